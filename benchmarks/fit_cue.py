@@ -1,0 +1,34 @@
+"""Fit the coefficients of the local boundary cue on BSDS train, for _embedding/region_cue.py."""
+
+from functools import partial
+
+import numpy as np
+
+from napari_pfe._embedding.pipeline import Source, prepare
+from napari_pfe._embedding.region_cue import cue_scale, local_evidence, region_evidence
+from napari_pfe._image.odds import probability
+from napari_pfe._settings import Settings
+
+from datasets import arguments, each, fit_logistic, overlap_table, photographs
+
+
+def examples(photograph, arc_coefficients=None):
+    """Evidence, the share of people who drew a boundary, and length: for arcs, or for borders."""
+    task, _ = prepare(Source.of(photograph.image, "auto"), Settings())
+    local = local_evidence(task.picture, cue_scale(task.size))
+    owners = [overlap_table(local.superpixels, t).argmax(axis=1) for t in photograph.truths]
+    drawn = np.mean([np.not_equal(*owner[local.arcs.pairs.T]) for owner in owners], axis=0)
+    length = local.arcs.length
+    if arc_coefficients is None:
+        return local.evidence, drawn, length
+    evidence, border = region_evidence(local, probability(local.evidence, arc_coefficients))
+    total = np.bincount(border + 1, length)[1:]
+    return evidence, np.bincount(border + 1, length * drawn)[1:] / total, total
+
+
+if __name__ == "__main__":
+    train = photographs(arguments(__doc__).parse_args().data, "train")
+    arcs = fit_logistic(*zip(*each(examples, train), strict=True))
+    borders = each(partial(examples, arc_coefficients=arcs), train)
+    print(f"ARC_COEFFICIENTS = {arcs}")
+    print(f"REGION_COEFFICIENTS = {fit_logistic(*zip(*borders, strict=True))}")

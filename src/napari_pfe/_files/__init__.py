@@ -1,0 +1,1 @@
+"""Reading and writing: images, truths, labels, tables, recipes and saved work."""

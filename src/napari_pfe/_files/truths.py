@@ -1,0 +1,47 @@
+"""True segmentations: BSDS .mat files, label images and text matrices."""
+
+from pathlib import Path
+
+import numpy as np
+
+from napari_pfe._files.text import read_text
+
+TRUTH_SUFFIXES = (".mat", ".png", ".tif", ".tiff", ".bmp", ".txt", ".csv")
+
+
+def _read(path: Path) -> list[np.ndarray]:
+    suffix = path.suffix.lower()
+    if suffix == ".mat":
+        from scipy.io import loadmat
+
+        contents = {k: v for k, v in loadmat(path).items() if not k.startswith("__")}
+        if "groundTruth" in contents:
+            return [cell["Segmentation"][0, 0] for cell in contents["groundTruth"].ravel()]
+        matrices = [v for v in contents.values() if v.dtype.kind in "biuf" and v.size > 1]
+        if len(matrices) != 1:
+            raise ValueError("it holds neither `groundTruth` nor exactly one matrix")
+        return matrices
+    if suffix in (".txt", ".csv"):
+        return [np.loadtxt(read_text(path).replace(",", " ").replace(";", " ").splitlines(), ndmin=2)]
+    if suffix in (".tif", ".tiff"):
+        import tifffile
+
+        return [tifffile.imread(path)]
+    from PIL import Image
+
+    with Image.open(path) as image:
+        labels = np.asarray(image)  # a palette image gives its indices
+    if labels.ndim == 3:  # one colour for each region, black for the background
+        labels = labels[..., :3] @ (256 ** np.arange(3))[: labels.shape[2]]
+    return [labels]
+
+
+def read_truths(path: Path) -> list[np.ndarray]:
+    """The one or more integer label images in a file."""
+    try:
+        truths = _read(path)
+        if any(truth.dtype.kind == "f" and (truth != np.rint(truth)).any() for truth in truths):
+            raise ValueError("its values are not whole numbers")
+    except Exception as error:  # each library has errors of its own
+        raise ValueError(f"Cannot read the truth {path}: {error}") from error
+    return [np.ascontiguousarray(truth, np.int64) for truth in truths]

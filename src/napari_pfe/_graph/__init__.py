@@ -1,0 +1,1 @@
+"""From pixels to graphs: superpixels, their borders, affinities and contraction."""

@@ -1,0 +1,129 @@
+"""Pixel affinities, summed straight into the graph of nodes. The pixel graph is never stored."""
+
+import itertools
+
+import numpy as np
+
+from napari_pfe._graph.graph import Graph, positive_degree, sum_at_nodes
+from napari_pfe._graph.partition import Partition, flat_strides, locate, stays_inside
+from napari_pfe._image.filters import pointwise
+from napari_pfe._runtime.threads import kernel, over_ranges
+
+_WEAKEST = 1e-6  # keeps the graph connected and squares clear of underflow
+
+
+def neighbourhood(radius: float, spacing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The offsets within `radius`, and a factor for each.
+
+    A neighbour across a face is always linked. If it lies beyond the radius, as the next plane
+    of a coarse stack does, its factor falls with its distance.
+    """
+    reach = [max(1, int(radius / step + 1e-9)) for step in spacing]
+    offsets = np.array(list(itertools.product(*(range(-r, r + 1) for r in reach))))
+    distance = np.linalg.norm(offsets * spacing, axis=1)
+    kept = (distance > 0) & ((distance <= radius + 1e-9) | (np.abs(offsets).sum(axis=1) == 1))
+    return offsets[kept], np.minimum(1, radius / distance[kept])
+
+
+def _lines(offsets: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Flat steps to the pixels on the line along each offset, after its first; and their counts."""
+    counts = np.abs(offsets).max(axis=1)
+    lines = np.zeros((len(offsets), counts.max()), np.int64)
+    for line, offset, count in zip(lines, offsets, counts, strict=True):
+        # Rounding halves upward picks the same pixels from either end of the line.
+        points = (2 * np.arange(1, count + 1)[:, None] * offset + count) // (2 * count)
+        line[:count] = points @ flat_strides(shape)
+    return lines, counts
+
+
+@kernel
+def _accumulate(
+    start: int,
+    stop: int,
+    pixels: tuple[np.ndarray, ...],
+    stencil: tuple[np.ndarray, ...],
+    links: tuple[np.ndarray, ...],
+    paths: tuple[np.ndarray, ...],
+    values: np.ndarray,
+    by_contour: bool,
+    sums: tuple[np.ndarray, ...],
+) -> None:
+    nodes, order, starts = pixels
+    shape, reach, offsets, steps = stencil
+    pairs, first_pair = links
+    lines, line_length, factors = paths
+    weight, square, inner = sums
+    edge_to, position = np.empty(len(starts), np.int64), np.empty(len(shape), np.int64)
+    for node in range(start, stop):
+        for edge in range(first_pair[node], first_pair[node + 1]):
+            edge_to[pairs[edge, 1]] = edge
+        inside = 0.0
+        for index in range(starts[node], starts[node + 1]):
+            pixel = order[index]
+            clear = locate(pixel, shape, reach, position)
+            for k in range(len(steps)):
+                if not (clear or stays_inside(position, offsets, k, shape)):
+                    continue
+                other = nodes[pixel + steps[k]]
+                if other < node or (other == node and steps[k] < 0):
+                    continue  # masked, or counted from its other end
+                if by_contour:
+                    passing = values[0, pixel]
+                    for point in range(line_length[k]):
+                        passing = min(passing, values[0, pixel + lines[k, point]])
+                    affinity = np.float64(passing)
+                else:
+                    distance = 0.0
+                    for channel in range(len(values)):
+                        distance += (values[channel, pixel] - values[channel, pixel + steps[k]]) ** 2
+                    affinity = np.exp(-distance)
+                affinity = max(affinity, _WEAKEST) * factors[k]
+                if other == node:
+                    inside += 2 * affinity
+                else:
+                    weight[edge_to[other]] += affinity
+                    square[edge_to[other]] += affinity * affinity
+        inner[node] = inside
+
+
+def _contract(
+    partition: Partition, values: np.ndarray, by_contour: bool, radius: float, spacing: np.ndarray
+) -> Graph:
+    offsets, factors = neighbourhood(radius, spacing)
+    only_faces = len(offsets) == 2 * len(spacing)
+    links = partition.touching_pairs if only_faces else partition.linked_pairs(offsets)
+    pairs, count = links[0], partition.n_nodes
+    weight, square, inner = sums = np.zeros(len(pairs)), np.zeros(len(pairs)), np.zeros(count)
+    paths = (*_lines(offsets, partition.nodes.shape), factors)
+    flat = np.ascontiguousarray(values, np.float32).reshape(len(values), -1)
+    arguments = partition.pixels, partition.stencil(offsets), links, paths, flat, by_contour, sums
+    over_ranges(_accumulate, count, *arguments, work=flat.size * len(offsets) // 4)
+    return Graph(pairs, weight, square, positive_degree(inner + sum_at_nodes(pairs, weight, count)))
+
+
+def contour_graph(
+    partition: Partition, boundary: np.ndarray, softness: float, radius: float, spacing: np.ndarray
+) -> Graph:
+    """Intervening contour: exp(-m / softness), m the largest `boundary` between two pixels."""
+    passing = pointwise(lambda strength: np.exp(strength * np.float32(-1 / softness)), boundary)
+    return _contract(partition, passing[None], True, radius, spacing)
+
+
+def colour_graph(
+    partition: Partition, channels: np.ndarray, softness: float, radius: float, spacing: np.ndarray
+) -> Graph:
+    """Colour or intensity: exp(-d / (softness x the mean d)), d the squared difference."""
+    total, count = 0.0, 0
+    offsets = neighbourhood(radius, spacing)[0]
+    shape, inside = partition.nodes.shape, partition.nodes >= 0
+    thinning = max(1, round((inside.size / 20_000) ** (1 / len(shape))))  # a sample will do
+    for offset in offsets[len(offsets) // 2 :]:
+        here, there = (
+            tuple(slice(max(0, -o), max(0, n - max(0, o)), thinning) for o, n in zip(way, shape, strict=True))
+            for way in (offset, -offset)
+        )
+        both = inside[here] & inside[there]
+        squared = ((channels[(..., *here)] - channels[(..., *there)]) ** 2).sum(axis=0)
+        total, count = total + squared.sum(where=both, dtype=np.float64), count + both.sum()
+    scale = (softness * total / count) ** -0.5 if total > 0 else 1.0
+    return _contract(partition, channels * np.float32(scale), False, radius, spacing)

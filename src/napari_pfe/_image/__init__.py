@@ -1,0 +1,1 @@
+"""Pixels: axes, normalisation, limits, filters and the cues made from them."""

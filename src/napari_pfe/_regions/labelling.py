@@ -1,0 +1,41 @@
+"""Labels from an embedding: by k-means, or by a cut of its hierarchy."""
+
+import numpy as np
+
+from napari_pfe._embedding.result import Solved
+from napari_pfe._graph.partition import Partition
+from napari_pfe._regions.hierarchy import Hierarchy, Tree, build_tree
+from napari_pfe._runtime.progress import Progress, silent
+from napari_pfe._runtime.threads import one_blas_thread
+from napari_pfe._settings import Settings
+from napari_pfe._solver.spectral import kmeans
+
+PAPER_CLUSTERS = 9
+
+
+def cluster_labels(solved: Solved, k: int, seed: int) -> np.ndarray:
+    """k-means of the pixels, numbered from the largest cluster down."""
+    nodes, values = solved.superpixels, solved.values
+    if solved.pixel_values is not None:
+        nodes = Partition.of_pixels(solved.picture.shape, solved.picture.mask)
+        values = solved.pixel_values[:, nodes.nodes >= 0].T.astype(float)
+    with one_blas_thread:
+        clusters = kmeans(values, nodes.sizes, k, seed, tries=3)
+    rank = np.argsort(np.argsort(-np.bincount(clusters, nodes.sizes), kind="stable"))
+    return nodes.paint(rank[clusters].astype(np.int32) + 1).reshape(solved.shape)
+
+
+def clusters_wanted(settings: Settings) -> int | None:
+    """k, if the settings ask for k-means rather than a cut."""
+    uncut = settings.level is None and settings.n_regions is None
+    return settings.k or (PAPER_CLUSTERS if settings.preset == "paper-clustering" and uncut else None)
+
+
+def label(
+    solved: Solved, settings: Settings, progress: Progress = silent, tree: Tree | None = None
+) -> np.ndarray:
+    """The labels that `settings` ask for. Pass the `tree` if it is already built."""
+    if k := clusters_wanted(settings):
+        return cluster_labels(solved, k, settings.seed)
+    tree = tree or build_tree(solved, settings.multiscale, progress)
+    return Hierarchy(tree).cut(settings.level, n_regions=settings.n_regions)

@@ -1,0 +1,1 @@
+"""Threads, compiled kernels and progress: what every stage runs on."""

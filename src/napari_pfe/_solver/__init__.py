@@ -1,0 +1,1 @@
+"""Piecewise flat embedding of a weighted graph. Nothing here knows of images."""

@@ -1,0 +1,101 @@
+"""`embed_graph`: the solver for any affinity matrix."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from napari_pfe._graph.graph import Graph, positive_degree
+from napari_pfe._runtime.progress import Progress, silent
+from napari_pfe._runtime.threads import one_blas_thread
+from napari_pfe._settings import checked
+from napari_pfe._solver.bregman import Schedule, solve
+from napari_pfe._solver.starts import spectral_start
+
+
+def graph_of(affinity: Any) -> Graph:
+    """Check an affinity matrix, and list its edges."""
+    if not sparse.issparse(affinity):
+        affinity = np.asarray(affinity)
+    if affinity.dtype.kind not in "biuf":
+        raise TypeError(f"affinity must be a matrix of real numbers, not of {affinity.dtype}.")
+    if affinity.ndim != 2 or affinity.shape[0] != affinity.shape[1] or affinity.shape[0] == 0:
+        raise ValueError(f"affinity must be a square matrix, not of shape {affinity.shape}.")
+    matrix = sparse.csr_matrix(affinity, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if not np.isfinite(matrix.data).all() or (matrix.data < 0).any():
+        raise ValueError("affinity has negative, NaN or infinite entries. Set them to 0.")
+    if abs(matrix - matrix.T).max() > 1e-6 * matrix.max():
+        raise ValueError("affinity is not symmetric. Use (affinity + affinity.T) / 2.")
+    upper = sparse.triu(matrix, k=1).tocoo()
+    pairs = np.stack([upper.row, upper.col], axis=1).astype(np.int32)
+    degree = positive_degree(np.asarray(matrix.sum(axis=1)).ravel())
+    return Graph(pairs, upper.data, upper.data**2, degree)
+
+
+def _start(graph: Graph, init: Any, n_channels: int, seed: int) -> np.ndarray:
+    shape = (graph.n_nodes, n_channels)
+    if isinstance(init, str):
+        if init not in ("wsc", "random"):
+            raise ValueError(f'init must be "wsc", "random" or an array, not {init!r}.')
+        if init == "wsc":
+            return spectral_start(graph, n_channels, seed)
+        return np.random.default_rng(seed).random(shape)
+    start = np.asarray(init, float)
+    if start.shape != shape or not np.isfinite(start).all():
+        raise ValueError(f"init must be finite and of shape {shape}, not {start.shape}.")
+    return start
+
+
+def embed_graph(
+    affinity: Any,
+    n_channels: int = 4,
+    *,
+    p: float = 1.0,
+    init: Any = "wsc",
+    weighting: bool = True,
+    seed: int = 0,
+    on_energy: Callable[[np.ndarray], object] | None = None,
+    progress: Progress | None = None,
+) -> np.ndarray:
+    """Embed the nodes of a weighted graph so that each channel is piecewise flat.
+
+    Parameters
+    ----------
+    affinity : (n, n) sparse or dense matrix
+        Symmetric and not negative. The solver has the paper's constants for clustering, which
+        suit affinities between 0 and 1.
+    n_channels : int
+    p : float in (0, 1]
+        Lower values give fewer, larger steps.
+    init : "wsc", "random" or (n, n_channels) array
+    weighting : bool
+        Whether to scale each channel by its residual cost.
+    seed : int
+    on_energy : callable, optional
+        Receives, at the end, the energy after each iteration.
+    progress : callable, optional
+        As in `embed`.
+
+    Returns
+    -------
+    (n, n_channels) float64 array
+
+    Examples
+    --------
+    >>> affinity = np.kron(np.eye(2), np.ones((5, 5))) + 0.001
+    >>> channel = embed_graph(affinity, n_channels=1)[:, 0]
+    >>> bool(np.ptp(channel[:5]) < 0.01 * abs(channel[0] - channel[5]))
+    True
+    """
+    graph = graph_of(affinity)
+    schedule = replace(Schedule(), p=checked("p", p), weighting=checked("weighting", weighting))
+    with one_blas_thread:
+        start = _start(graph, init, checked("n_channels", n_channels), checked("seed", seed))
+        solution = solve(graph, start, schedule, progress or silent)
+    if on_energy is not None:
+        on_energy(solution.energy)
+    return solution.values

@@ -1,0 +1,105 @@
+"""The paper's five initialisations, from the colours of a graph's nodes."""
+
+import itertools
+import warnings
+
+import numpy as np
+from scipy.special import softmax
+
+from napari_pfe._graph.graph import Graph
+from napari_pfe._solver.spectral import spectral_clusters
+
+_RIDGE = 1e-3  # on colours in [0, 1]
+_MOST_BITS = 6  # more clusters than 2 to this power would be too small to fit
+_SAMPLE = 1500
+_EIGENVECTORS = 8
+
+
+def cluster_count(n_channels: int) -> int:
+    return int(2 ** min(n_channels, _MOST_BITS))
+
+
+def encode(membership: np.ndarray, n_channels: int, seed: int) -> np.ndarray:
+    """Channel i sums the membership of the clusters whose index has bit i clear.
+
+    Where there are too few clusters for that bit, it sums a random half of them.
+    """
+    count = membership.shape[1]
+    codes = np.random.default_rng(seed).integers(2, size=(count, n_channels))
+    bits = min(n_channels, (count - 1).bit_length())
+    codes[:, :bits] = 1 - (np.arange(count)[:, None] >> np.arange(bits) & 1)
+    return np.asarray(membership @ codes)
+
+
+def spectral_start(graph: Graph, n_channels: int, seed: int) -> np.ndarray:
+    """The WSC start of a graph without colours: a node belongs wholly to its cluster."""
+    clusters = _wsc(graph, n_channels, seed)
+    return encode(clusters[:, None] == np.unique(clusters), n_channels, seed).astype(float)
+
+
+def _wsc(graph: Graph, n_channels: int, seed: int) -> np.ndarray:
+    return spectral_clusters(graph, cluster_count(n_channels), max(_EIGENVECTORS, n_channels), seed)
+
+
+def _posteriors(
+    colours: np.ndarray, members: np.ndarray, weights: np.ndarray, clusters: np.ndarray
+) -> np.ndarray:
+    """Fit a Gaussian to each cluster of `members`; each colour's posteriors, dark to bright."""
+    fits = []
+    for cluster in np.unique(clusters):
+        own, share = members[clusters == cluster], weights[clusters == cluster]
+        mean = share @ own / share.sum()
+        covariance = ((own - mean).T * share) @ (own - mean) / share.sum()
+        covariance += _RIDGE * np.eye(len(mean))
+        distance = (((colours - mean) @ np.linalg.inv(covariance)) * (colours - mean)).sum(axis=1)
+        fits.append((mean.sum(), -0.5 * (distance + np.linalg.slogdet(covariance)[1])))
+    fits.sort(key=lambda fit: fit[0])  # the numbering of clusters is chance; their order is not
+    return np.asarray(softmax(np.stack([density for _, density in fits], axis=1), axis=1))
+
+
+def _colour_clusters(init: str, colours: np.ndarray, count: int, seed: int) -> np.ndarray:
+    count = min(count, len(np.unique(colours, axis=0)))
+    if count < 2:
+        return np.zeros(len(colours), int)
+    if init == "hierarchical":
+        from scipy.cluster.hierarchy import fcluster, ward
+
+        return np.asarray(fcluster(ward(colours), count, "maxclust"))
+    from sklearn.mixture import GaussianMixture  # slow to import
+
+    model = GaussianMixture(count, reg_covar=_RIDGE, init_params="k-means++", random_state=seed)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Best performing initialization did not converge")
+        return np.asarray(model.fit_predict(colours))
+
+
+def _colour_products(colours: np.ndarray, n_channels: int) -> np.ndarray:
+    """RG, RB, GB and RGB; with other numbers of colours, products and then powers alike."""
+    indices = range(colours.shape[1])
+    distinct = (c for n in indices for c in itertools.combinations(indices, n + 2))
+    repeated = (
+        c
+        for n in itertools.count(1)
+        for c in itertools.combinations_with_replacement(indices, n)
+        if n == 1 or len(set(c)) < n
+    )
+    chosen = itertools.islice(itertools.chain(distinct, repeated), n_channels)
+    return np.stack([colours[:, factors].prod(axis=1) for factors in chosen], axis=1)
+
+
+def image_start(
+    init: str, graph: Graph, colours: np.ndarray, sizes: np.ndarray, n_channels: int, seed: int
+) -> np.ndarray:
+    """Initial channels for nodes with these mean colours and pixel counts. "wsc" clusters `graph`."""
+    random = np.random.default_rng(seed)
+    if init == "random":
+        return random.random((len(colours), n_channels))
+    if init == "colour":
+        return _colour_products(colours, n_channels)
+    if init == "wsc":
+        membership = _posteriors(colours, colours, sizes, _wsc(graph, n_channels, seed))
+    else:
+        sample = colours[random.choice(len(colours), _SAMPLE, p=sizes / sizes.sum())]
+        clusters = _colour_clusters(init, sample, cluster_count(n_channels), seed)
+        membership = _posteriors(colours, sample, np.ones(_SAMPLE), clusters)
+    return encode(membership, n_channels, seed)

@@ -1,0 +1,78 @@
+"""F_b: boundary pixels matched one to one within a tolerance."""
+
+import numpy as np
+from scipy.spatial import KDTree
+from skimage.morphology import thin
+
+from napari_pfe._runtime.threads import kernel
+from napari_pfe.metrics._overlap import Truths, as_truths, f_measure
+
+_TOLERANCE = 0.0075  # of the image diagonal
+
+
+def boundary_points(labels: np.ndarray) -> KDTree:
+    """The thinned boundary: pixels whose lower right corner touches two regions."""
+    if labels.ndim != 2:
+        raise ValueError(f"F_b is defined for 2D labels, not shape {labels.shape}. Score planes.")
+    padded = np.pad(labels, ((0, 1), (0, 1)), mode="edge")
+    corner = (labels != padded[1:, :-1]) | (labels != padded[:-1, 1:]) | (labels != padded[1:, 1:])
+    return KDTree(np.argwhere(thin(corner)))
+
+
+@kernel
+def _largest_matching(
+    true: np.ndarray, found: np.ndarray, by_true: np.ndarray, starts: np.ndarray, n_found: int
+) -> np.ndarray:
+    """Match the nearest pairs first, then grow the matching along shortest augmenting paths.
+
+    Near pairs thus win, as in the official assignment. (SciPy's matching can take minutes here.)
+    """
+    n_true = len(starts) - 1
+    of_true, of_found = np.full(n_true, -1), np.full(n_found, -1)
+    for pair in range(len(true)):
+        if of_true[true[pair]] < 0 and of_found[found[pair]] < 0:
+            of_true[true[pair]], of_found[found[pair]] = found[pair], true[pair]
+    reached_from = np.full(n_found, -1)
+    for root in np.flatnonzero(of_true < 0):
+        queue, reached, free = [root], [root][:0], -1
+        for point in queue:
+            for other in by_true[starts[point] : starts[point + 1]]:
+                if free < 0 and reached_from[other] < 0:
+                    reached_from[other] = point
+                    reached.append(other)
+                    if of_found[other] < 0:
+                        free = other
+                    else:
+                        queue.append(of_found[other])
+        if free >= 0:  # points reached in a failed search can never help, and stay marked
+            while free >= 0:
+                point = reached_from[free]
+                of_found[free], of_true[point], free = point, free, of_true[point]
+            for other in reached:
+                reached_from[other] = -1
+    return of_true[of_true >= 0]
+
+
+def _matched(found: KDTree, true: KDTree, tolerance: float) -> np.ndarray:
+    """The found points that have a partner."""
+    near = true.sparse_distance_matrix(found, tolerance, output_type="ndarray")
+    order = np.argsort(near["v"], kind="stable")
+    of_true, of_found = near["i"][order], near["j"][order]
+    by_true = of_found[np.argsort(of_true, kind="stable")]
+    starts = np.r_[0, np.cumsum(np.bincount(of_true, minlength=true.n))]
+    return _largest_matching(of_true, of_found, by_true, starts, found.n)
+
+
+def boundary_counts(labels: np.ndarray, true_boundaries: list[KDTree]) -> np.ndarray:
+    found = boundary_points(labels)
+    tolerance = _TOLERANCE * float(np.hypot(*labels.shape))
+    matched = np.concatenate([_matched(found, true, tolerance) for true in true_boundaries])
+    n_true = sum(true.n for true in true_boundaries)
+    return np.array([len(np.unique(matched)), found.n, len(matched), n_true], float)
+
+
+def boundary_f(labels: np.ndarray, truths: Truths) -> float:
+    """F_b of the Berkeley benchmark, for 2D labels."""
+    labels = np.asarray(labels)
+    true_boundaries = [boundary_points(truth) for truth in as_truths(labels, truths)]
+    return float(f_measure(boundary_counts(labels, true_boundaries)))
