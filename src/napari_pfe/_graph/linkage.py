@@ -88,9 +88,10 @@ def _key(first: int, second: int) -> int:
 
 @kernel
 def _agglomerate(
-    ends: np.ndarray, length: np.ndarray, strength: np.ndarray, n_nodes: int
+    ends: np.ndarray, length: np.ndarray, strength: np.ndarray, seeds: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Arc i has the ends 2i and 2i + 1. Each region keeps a linked list of the ends at it."""
+    n_nodes = len(seeds)
     first_end, next_end = np.full(n_nodes, -1), np.full(len(ends), -1)
     n_ends = np.zeros(n_nodes, np.int64)
     for end in range(len(ends)):
@@ -106,6 +107,9 @@ def _agglomerate(
         if length[arc] == 0 or height != strength[arc]:
             continue  # the arc has since been joined to another
         kept, gone = ends[2 * arc], ends[2 * arc + 1]
+        if 0 < seeds[kept] != seeds[gone] > 0:
+            continue
+        seeds[kept] = seeds[gone] = max(seeds[kept], seeds[gone])
         if n_ends[kept] < n_ends[gone]:
             kept, gone = gone, kept
         parents[tree_node[kept]] = parents[tree_node[gone]] = made
@@ -134,13 +138,15 @@ def _agglomerate(
     return parents, heights
 
 
-def average_linkage(arcs: Arcs, n_nodes: int) -> Dendrogram:
+def average_linkage(arcs: Arcs, n_nodes: int, seeds: np.ndarray | None = None) -> Dendrogram:
     """Keep merging the two regions whose common border is weakest on average.
 
+    Regions that hold different `seeds` (numbers from 1; 0 for none) are never merged.
     This builds the tree of higra's `binary_partition_tree_average_linkage`, which is several
     times slower and holds the GIL throughout, freezing the window.
     """
     ends = arcs.pairs.astype(np.int64).reshape(-1)
     length, strength = arcs.length.astype(np.float64), arcs.strength.astype(np.float64)
-    parents, heights = _agglomerate(ends, length, strength, max(n_nodes, 1))
+    marks = np.zeros(max(n_nodes, 1), np.int64) if seeds is None else seeds.astype(np.int64)
+    parents, heights = _agglomerate(ends, length, strength, marks)
     return Dendrogram(parents, np.maximum.accumulate(heights))  # rounding can undo the order

@@ -44,11 +44,16 @@ def noise_after(noise: float, sigma: float, spacing: np.ndarray) -> float:
     return float(noise / np.sqrt(np.prod(np.maximum(1, 3.5 * sigma / spacing))))
 
 
+def coarse_factors(size: float, spacing: np.ndarray) -> list[int]:
+    """The binning of the grid on which the background and the peaks are found."""
+    return bin_factors(size * _PEAK_BLUR, spacing)
+
+
 def _background_and_height(
     brightness: np.ndarray, size: float, spacing: np.ndarray, noise: float
 ) -> tuple[np.ndarray, np.ndarray, list[int]]:
     """Both on a grid that is coarser by the returned factors."""
-    factors = bin_factors(size * _PEAK_BLUR, spacing)
+    factors = coarse_factors(size, spacing)
     span = size / (spacing * factors)
     smooth = blur(shrink(brightness, factors), span * _PEAK_BLUR)
     reach = span * _BACKGROUND_REACH

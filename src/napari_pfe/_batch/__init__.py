@@ -1,0 +1,1 @@
+"""Many frames, tiles and files, as Dask tasks."""

@@ -1,0 +1,110 @@
+"""Scoring settings on a folder of images and truths."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from napari_pfe._batch.one_file import Job, open_for
+from napari_pfe._batch.records import stem_of
+from napari_pfe._batch.tasks import checkpoint
+from napari_pfe._embedding.pipeline import embed_source
+from napari_pfe._files.atomic import replacing
+from napari_pfe._files.exports import write_csv
+from napari_pfe._files.images import open_image
+from napari_pfe._files.truths import TRUTH_SUFFIXES, read_truths
+from napari_pfe._regions.hierarchy import build_tree
+from napari_pfe._regions.labelling import clusters_wanted, label
+from napari_pfe._settings import Settings
+from napari_pfe.metrics import Score, score_levels, summarise
+from napari_pfe.metrics._sweep import NAMES
+
+OUTPUTS = ("summary.csv", "levels.csv", "images.csv", "precision_recall.png")
+TITLES = dict(zip(NAMES, ("Covering", "PRI", "VI", "F_b", "F_op", "Object F1"), strict=True))
+Counts = Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The setting that is varied, and its values."""
+
+    name: str
+    values: Sequence[float]
+
+    @classmethod
+    def of(cls, settings: Settings, n_levels: int) -> "Sweep":
+        if clusters_wanted(settings):
+            return cls("k", range(5, 26, 2))  # the paper's dynamic scheme
+        return cls("level", [round((step + 1) / (n_levels + 1), 6) for step in range(n_levels)])
+
+
+def partner(image: Path, folder: Path) -> Path:
+    """The file in `folder` named after `image`, such as 12.mat or 12.layers.txt for 12.jpg."""
+    stem = stem_of(image)
+    files = [p for p in sorted(folder.iterdir()) if p.suffix.lower() in TRUTH_SUFFIXES]
+    files = [p for p in files if p.name.startswith(f"{stem}.") and not p.samefile(image)]
+    for matches in ([p for p in files if stem_of(p) in (stem, f"{stem}.layers")], files):
+        if len(matches) == 1:
+            return matches[0]
+    raise FileNotFoundError(f"{folder} has {len(files)} files named {stem}.*; it must have one.")
+
+
+def score_file(image: Path, truths: Path, boundaries: Path | None, job: Job, sweep: Sweep) -> Counts | str:
+    """The counts, or what went wrong."""
+    try:
+        known, opened = read_truths(partner(image, truths)), open_for(image, job)
+        if len(opened.frames) > 1:
+            raise ValueError("It is a series. Save the frames as files, or correct --axes.")
+        source, settings = opened.frames[0], opened.settings
+        given = None if boundaries is None else open_image(partner(image, boundaries))[0]
+        source = replace(source, boundaries=source.layout.matching("boundaries", given))
+        shape = source.layout.solved_shape
+        known = [source.layout.matching("The truth", truth).reshape(shape) for truth in known]
+        solved = embed_source(source, settings, checkpoint)
+        tree = None if sweep.name == "k" else build_tree(solved, settings.multiscale)
+        uncut = replace(settings, level=None, n_regions=None, k=None)
+        cuts = (Settings.from_keywords({**uncut.keywords(), sweep.name: v}) for v in sweep.values)
+        scores = [name for name in NAMES if name != "f_b" or len(shape) == 2]
+        return score_levels((label(solved, cut, tree=tree).reshape(shape) for cut in cuts), known, scores)
+    except (OSError, ValueError, TypeError) as error:
+        return str(error)
+
+
+def _plot(path: Path, scores: Mapping[str, Score]) -> None:
+    from matplotlib.figure import Figure
+
+    curves = {name: s for name, s in scores.items() if s.recall is not None}
+    figure = Figure(figsize=(4.5 * len(curves), 4.5), layout="constrained")
+    for axes, (name, score) in zip(figure.subplots(1, len(curves), squeeze=False)[0], curves.items(), strict=True):
+        points = np.array([score.recall, score.precision])
+        recall, precision = np.meshgrid(*[np.linspace(0.01, 1, 100)] * 2)
+        f_measure = 2 * recall * precision / (recall + precision)
+        axes.clabel(axes.contour(recall, precision, f_measure, np.arange(1, 10) / 10, colors="0.8"))
+        axes.plot(*points, marker=".")
+        axes.plot(*points[:, score.best_level], "o")
+        title = f"{TITLES[name]} = {score.ods:.3f}"
+        axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Recall", ylabel="Precision", title=title)
+    with replacing(path) as draft:
+        figure.savefig(draft, dpi=110)
+
+
+def write_report(out: Path, images: Mapping[Path, Counts], sweep: Sweep) -> dict[str, list]:
+    """Write OUTPUTS, and return the summary's columns."""
+    shared = [name for name in NAMES if all(name in counts for counts in images.values())]
+    counts = [{name: image[name] for name in shared} for image in images.values()]
+    scores = summarise(counts)
+    table: dict[str, list] = {
+        "score": [TITLES[name] for name in scores],
+        "ODS": [score.ods for score in scores.values()],
+        "OIS": [score.ois for score in scores.values()],
+        f"best {sweep.name}": [sweep.values[score.best_level] for score in scores.values()],
+    }
+    each = [summarise([image]) for image in counts]
+    at_ods = {name: [e[name].by_level[s.best_level] for e in each] for name, s in scores.items()}
+    out.mkdir(parents=True, exist_ok=True)
+    write_csv(out / OUTPUTS[0], table)
+    write_csv(out / OUTPUTS[1], {sweep.name: sweep.values, **{k: s.by_level for k, s in scores.items()}})
+    write_csv(out / OUTPUTS[2], {"image": [path.name for path in images], **at_ods})
+    _plot(out / OUTPUTS[3], scores)
+    return table

@@ -1,0 +1,136 @@
+"""Segmenting many files into one folder, resumably."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from napari_pfe._batch.one_file import EXTRAS, LABELS, Job, open_for, write_outputs
+from napari_pfe._batch.records import FOLDER, Record, find_inputs, output_names, read_records, signature
+from napari_pfe._batch.tasks import checkpoint, compute, task, worker_count
+from napari_pfe._files.atomic import remove
+from napari_pfe._image.limits import available_memory
+from napari_pfe._runtime.progress import Cancelled, Progress, part_of, silent
+
+
+@dataclass(frozen=True)
+class Outcome:
+    source: Path
+    status: Literal["done", "skipped", "failed"]
+    notes: list[str] = field(default_factory=list)
+
+    def lines(self) -> list[str]:
+        prefix = "FAILED " if self.status == "failed" else ""
+        return [f"{prefix}{self.source}: {note}" for note in self.notes]
+
+
+@dataclass(frozen=True)
+class _Target:
+    source: Path
+    out: Path
+    name: str
+    record: Record | None
+    overwrite: bool
+
+    def path(self, ending: str) -> Path:
+        return self.out / f"{self.name}_{ending}"
+
+    def existing(self, endings: Sequence[str]) -> set[str]:
+        return {ending for ending in endings if self.path(ending).exists()}
+
+
+def _process(target: _Target, job: Job, progress: Progress, room: int | None) -> Outcome | None:
+    wanted = [EXTRAS[extra] for extra in job.extras]
+    current = signature(target.source, [job.recipe.entries(), job.axes, job.tile_size])
+    claimed = target.record.outputs if target.record else []
+    is_current = target.record is not None and target.record.signature == current
+    finished = target.existing(claimed) if is_current and not target.overwrite else set()
+    if LABELS[1] in finished:  # tiles have no common embedding
+        wanted = [ending for ending in wanted if ending != EXTRAS["embedding"]]
+    if finished & set(LABELS) and finished >= set(wanted):
+        return Outcome(target.source, "skipped")
+    in_the_way = target.existing([*LABELS, *wanted, *claimed]) - finished
+    if in_the_way and not target.overwrite:
+        why = "other settings or an earlier state of the input" if in_the_way & set(claimed) else "elsewhere"
+        raise FileExistsError(
+            f"{target.path(min(in_the_way))} exists already, from {why}. "
+            "Replace it with --overwrite, or choose another output folder."
+        )
+    opened = open_for(target.source, job)
+    if room is not None and (opened.is_tiled(job) or opened.needed_memory > room):
+        return None
+    staging = target.out / FOLDER / f"{target.name}.partial"
+    remove(staging)
+    staging.mkdir()
+    try:
+        write_outputs(staging, opened, job, progress)
+        made = {path.name for path in staging.iterdir()} - finished
+        # In this order, no moment has a record that vouches for an outdated file.
+        for ending in in_the_way:
+            remove(target.path(ending))
+        Record(str(target.source), current, sorted(made | finished)).save(target.out, target.name)
+        for ending in made:
+            (staging / ending).rename(target.path(ending))
+    finally:
+        remove(staging)
+    return Outcome(target.source, "done", opened.notes)
+
+
+def _try(target: _Target, job: Job, progress: Progress, room: int | None) -> Outcome | None:
+    """None if the file needs more than `room` bytes or tiles, and so must have the workers alone."""
+    try:
+        return _process(target, job, progress, room)
+    except Cancelled:
+        raise
+    except Exception as error:  # one bad file must not stop the rest
+        return Outcome(target.source, "failed", [str(error) or type(error).__name__])
+
+
+def segment_files(
+    inputs: Sequence[str],
+    out: Path,
+    job: Job,
+    overwrite: bool = False,
+    report: Callable[[Outcome], object] = lambda outcome: None,
+    progress: Progress = silent,
+) -> list[Outcome]:
+    """Segment the images that files, folders and patterns name; `report` each as it ends."""
+    out, outcomes = out.expanduser().resolve(), []
+    sources, empty = find_inputs(inputs)
+    records = read_records(out)
+    ours = {out / f"{name}_{ending}" for name, record in records.items() for ending in record.outputs}
+    sources = [s for s in sources if s not in ours and out / FOLDER not in s.parents]
+    targets = [
+        _Target(source, out, name, records.get(name), overwrite)
+        for source, name in zip(sources, output_names(sources, records), strict=True)
+    ]
+    if targets:
+        (out / FOLDER).mkdir(parents=True, exist_ok=True)
+
+    def finish(outcome: Outcome | None, target: _Target | None = None) -> None:
+        if outcome is not None:
+            outcomes.append(outcome)
+            report(outcome)
+        elif target is not None:
+            alone.append(target)
+
+    for given in empty:
+        finish(Outcome(Path(given), "failed", ["No such file, or no images there."]))
+    # A file on its own spreads its frames or tiles over the workers instead.
+    alone, together = (targets, []) if len(targets) == 1 else ([], targets)
+    room, total = available_memory() // worker_count(), len(empty) + len(targets)
+    compute(
+        [task(_try, target, job, checkpoint, room) for target in together],
+        lambda index, outcome: finish(outcome, together[index]),
+        lambda *_: progress(len(outcomes) / max(total, 1), "Segmenting files"),
+    )
+    for target in alone:
+        share = part_of(progress, len(outcomes) / total, (len(outcomes) + 1) / total)
+        finish(_try(target, job, share, None))
+    progress(1, "Done")
+    return outcomes
+
+
+def summary(outcomes: Sequence[Outcome]) -> str:
+    count = [outcome.status for outcome in outcomes].count
+    return f"{count('done')} segmented, {count('skipped')} already done, {count('failed')} failed."

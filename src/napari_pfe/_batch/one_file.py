@@ -1,0 +1,144 @@
+"""From one image file to its outputs."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_pfe._batch.frames import Frame, each_frame
+from napari_pfe._batch.sampling import crop, standard
+from napari_pfe._batch.tasks import results, task
+from napari_pfe._batch.tiles import cores, lazy_labels, tile_frames
+from napari_pfe._editing.boxes import corner
+from napari_pfe._editing.measure import Sums, stacked
+from napari_pfe._embedding.pipeline import Source
+from napari_pfe._files.exports import write_csv, write_overlay, write_tiff
+from napari_pfe._files.images import Header, open_image
+from napari_pfe._files.recipes import Recipe
+from napari_pfe._image.axes import Axes
+from napari_pfe._image.limits import available_memory, needed_memory
+from napari_pfe._runtime.progress import Progress
+from napari_pfe._settings import Settings
+
+EXTRAS = {"embedding": "embedding.tif", "measurements": "measurements.csv", "overlay": "overlay.png"}
+LABELS = ("labels.tif", "labels.ome.zarr")
+
+_LARGEST_FRAME, _LARGEST_TIFF = 40_000_000, 500_000_000  # pixels
+_OVERLAY_SIDE, _MEASURING_SIDE = 4096, {2: 2048, 3: 256}
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to do with each file."""
+
+    recipe: Recipe
+    axes: str | None = None  # insisted on, unlike the recipe's
+    tile_size: int | None = None
+    extras: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Opened:
+    path: Path
+    frames: list[Source]
+    header: Header  # of the labels, with the T axes first
+    settings: Settings
+    notes: list[str]
+
+    @property
+    def needed_memory(self) -> int:
+        layout = self.frames[0].layout
+        return needed_memory(layout.solved_shape, layout.n_channels) + 4 * math.prod(self.header.axes.shape)
+
+    def is_tiled(self, job: Job) -> bool:
+        large = math.prod(self.frames[0].layout.shape) > _LARGEST_FRAME
+        many = math.prod(self.header.axes.shape) > _LARGEST_TIFF
+        return job.tile_size is not None or large or many or self.needed_memory > available_memory()
+
+
+def open_for(path: Path, job: Job) -> Opened:
+    """Axes and pixel size come from the job, else the recipe, else the file."""
+    data, header = open_image(path)
+    settings, notes = job.recipe.settings, []
+    if job.axes or len(job.recipe.axes or "") == data.ndim:
+        header = header.with_letters(job.axes or str(job.recipe.axes))
+    axes = header.axes
+    if axes.guessed:
+        notes.append(
+            f"The file does not name its axes; taking shape {axes.shape} as {axes.letters} "
+            f"({axes.describe()}). Change that with --axes."
+        )
+    spatial = [letter for letter in axes.letters if letter in "ZYX"]
+    if settings.spacing is None:
+        settings = replace(settings, spacing=header.spacing)
+    elif header.spacing != (spacing := _for_long_axes(settings.spacing, axes.lengths("ZYX"))):
+        if header.spacing is not None:
+            notes.append(f"Using the given spacing {spacing}, not the file's {header.spacing}.")
+        settings = replace(settings, spacing=spacing)
+        header = Header(axes, dict(zip(spatial, spacing, strict=False)))
+    frames = [Source.of(data[axes.index(frame)], axes.channel_axis) for frame in axes.frames()]
+    letters = "T" * len(axes.where("T")) + "".join(spatial)
+    labels = Axes(letters, axes.lengths("T") + axes.lengths("ZYX"))
+    return Opened(path, frames, replace(header, axes=labels), settings, notes)
+
+
+def _for_long_axes(spacing: tuple[float, ...], shape: tuple[int, ...]) -> tuple[float, ...]:
+    """OME-Zarr often gives a 2D image a Z axis of length 1, which a 2D spacing should still fit."""
+    return (spacing[0], *spacing) if len(spacing) == 2 and shape[:-2] == (1,) else spacing
+
+
+def _write_measurements(path: Path, opened: Opened, labels: Any, progress: Progress) -> None:
+    layout, tables = opened.frames[0].layout, []
+    shape, spacing = layout.solved_shape, layout.solved_spacing(opened.settings.spacing)
+    boxes = list(cores(shape, [_MEASURING_SIDE[len(shape)]] * len(shape)))
+    for frame, source in zip(opened.header.axes.frames(), map(standard, opened.frames), strict=True):
+        plain = labels[frame].reshape(shape)
+        sums = [task(Sums.of, plain[box], crop(source, box)[0], corner(box)) for box in boxes]
+        pooled = Sums.pooled(results(sums, progress, "Measuring"))
+        tables.append(pooled.table(spacing, [str(index) for index in range(layout.n_channels)]))
+    table = stacked(tables)
+    count, unit = len(table["label"]), opened.header.unit or ("unknown" if opened.header.steps else "pixel")
+    write_csv(path, {"image": [opened.path.name] * count, **table, "unit": [unit] * count})
+
+
+def _write_overlay(path: Path, opened: Opened, labels: Any) -> None:
+    """Of the first frame's middle plane."""
+    source = standard(opened.frames[0])
+    shape = source.layout.shape
+    step = slice(None, None, -(-max(shape[-2:]) // _OVERLAY_SIDE))
+    view = (*(length // 2 for length in shape[:-2]), step, step)
+    first = labels[next(opened.header.axes.frames())].reshape(shape)
+    write_overlay(path, np.asarray(source.image[(slice(None), *view)]), np.asarray(first[view]))
+
+
+def _whole_frames(folder: Path, opened: Opened, with_embedding: bool, progress: Progress) -> np.ndarray:
+    header, found = opened.header, dict[int, Frame]()
+    each_frame(opened.frames, opened.settings, found.__setitem__, progress, with_embedding)
+    frames = [found[index] for index in range(len(found))]
+    labels = np.stack([frame.labels for frame in frames]).reshape(header.axes.shape)
+    write_tiff(folder / LABELS[0], labels, header)
+    if with_embedding:
+        steps = header.axes.lengths("T")
+        channels = np.stack([frame.channels for frame in frames if frame.channels is not None])
+        channels = channels.reshape(*steps, *channels.shape[1:])
+        letters = "T" * len(steps) + "C" + header.axes.letters[len(steps) :]
+        write_tiff(folder / EXTRAS["embedding"], channels, replace(header, axes=Axes(letters, channels.shape)))
+    return labels
+
+
+def write_outputs(folder: Path, opened: Opened, job: Job, progress: Progress) -> None:
+    """Write into an empty folder, under the names in LABELS and EXTRAS."""
+    if opened.is_tiled(job):
+        path = folder / LABELS[1]
+        tile_frames(path, opened.header, opened.frames, opened.settings, job.tile_size, progress)
+        labels: Any = lazy_labels(path)
+        if "embedding" in job.extras:
+            opened.notes.append("No embedding is written: each tile has one of its own.")
+    else:
+        labels = _whole_frames(folder, opened, "embedding" in job.extras, progress)
+    if "measurements" in job.extras:
+        _write_measurements(folder / EXTRAS["measurements"], opened, labels, progress)
+    if "overlay" in job.extras:
+        _write_overlay(folder / EXTRAS["overlay"], opened, labels)

@@ -1,0 +1,120 @@
+"""Computing Dask tasks, on the user's distributed Client or on local threads, with progress."""
+
+import sys
+import threading
+import time
+import uuid
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from typing import Any
+
+import dask
+from dask.delayed import Delayed
+
+from napari_pfe._runtime.progress import Cancelled, Progress, silent
+from napari_pfe._runtime.threads import core_count, single_threaded
+
+_running = threading.local()
+
+
+def checkpoint(fraction: float, stage: str) -> None:
+    """The progress callback for work inside a task: it lets a local run be cancelled."""
+    getattr(_running, "poll", lambda: None)()
+
+
+def _guarded(function: Callable[..., Any], *arguments: Any) -> Any:
+    nested, _running.task = getattr(_running, "task", False), True
+    try:
+        # Tasks already fill the cores, unless there is only one.
+        with nullcontext() if getattr(_running, "alone", False) else single_threaded():
+            return function(*arguments)
+    finally:
+        _running.task = nested
+
+
+def task(function: Callable[..., Any], *arguments: Any) -> Delayed:
+    """A call to make later. Dask arrays and other tasks among the arguments arrive computed."""
+    wrapped = [a if dask.is_dask_collection(a) else dask.delayed(a, traverse=False) for a in arguments]
+    key = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}"
+    return dask.delayed(_guarded)(function, *wrapped, dask_key_name=key)
+
+
+def _active_client() -> Any:
+    try:
+        return sys.modules["distributed"].default_client()
+    except (KeyError, ValueError):
+        return None
+
+
+def worker_count() -> int:
+    return int(dask.config.get("num_workers", None) or core_count())
+
+
+def compute(
+    tasks: Sequence[Delayed],
+    finished: Callable[[int, Any], None],
+    progress: Progress = silent,
+    stage: str = "",
+) -> None:
+    """Pass each task's index and result to `finished`, on this thread, as soon as it is done."""
+    index_of = {each.key: index for index, each in enumerate(tasks)}
+    done, stopped, reporting = 0, False, threading.Lock()
+
+    def poll() -> None:
+        with reporting:
+            if stopped:
+                raise Cancelled
+            progress(done / max(1, len(tasks)), stage)
+
+    def collect(key: Any, result: Any, *_: Any) -> None:
+        nonlocal done
+        if key in index_of:
+            finished(index_of[key], result)
+            done += 1
+            poll()
+
+    poll()
+    if getattr(_running, "task", False):  # within a task, do not start more threads
+        for each in tasks:
+            collect(each.key, each.compute(scheduler="synchronous"))
+    elif client := _active_client():
+        _on_cluster(client, tasks, collect, poll)
+    else:
+        workers = max(1, min(worker_count(), len(tasks)))
+        state = {"poll": poll, "alone": len(tasks) == 1 and worker_count() >= core_count()}
+        # Our own pool, so that no task is still writing once we return or raise.
+        with ThreadPoolExecutor(workers, initializer=lambda: vars(_running).update(state)) as pool:
+            try:
+                # Depending on the tasks, rather than returning them, lets Dask free each result.
+                ends = [dask.delayed(id)(each) for each in tasks]
+                hooks = [(None, None, None, collect, None)]
+                dask.compute(*ends, scheduler="threads", pool=pool, callbacks=hooks, optimize_graph=False)
+            finally:
+                stopped = True
+
+
+def _on_cluster(
+    client: Any, tasks: Sequence[Delayed], collect: Callable[[Any, Any], None], poll: Callable[[], None]
+) -> None:
+    from distributed import as_completed
+
+    futures = client.compute(list(tasks), optimize_graph=False)
+    keys = {future.key: each.key for future, each in zip(futures, tasks, strict=True)}
+    pending = as_completed(futures)
+    try:
+        while not pending.is_empty():
+            for future in pending.next_batch(block=False):
+                collect(keys[future.key], future.result())
+                future.release()
+            time.sleep(0.05)
+            poll()
+    finally:
+        client.cancel(futures)
+
+
+def results(tasks: Sequence[Delayed], progress: Progress = silent, stage: str = "") -> list[Any]:
+    """The tasks' results, in their order."""
+    found: dict[int, Any] = {}
+    compute(tasks, found.__setitem__, progress, stage)
+    return [found[index] for index in range(len(tasks))]

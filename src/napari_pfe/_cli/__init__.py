@@ -1,0 +1,1 @@
+"""The `napari-pfe` command. It needs no display or Qt binding."""

@@ -1,0 +1,96 @@
+"""What the subcommands do."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+import dask
+from tqdm import tqdm
+
+from napari_pfe._batch.folder import Outcome, segment_files, summary
+from napari_pfe._batch.one_file import EXTRAS, Job
+from napari_pfe._batch.records import find_inputs
+from napari_pfe._batch.tasks import results, task
+from napari_pfe._files.recipes import Recipe
+from napari_pfe._image.axes import check_letters
+from napari_pfe._runtime.progress import Progress
+from napari_pfe._settings import Settings, checked
+
+
+def workers(options: Namespace) -> AbstractContextManager[Any]:
+    if options.scheduler is None:
+        return dask.config.set(num_workers=options.workers)
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError('--scheduler needs the extra: pip install "napari-pfe[distributed]".') from None
+    return Client(options.scheduler)
+
+
+def _job(options: Namespace) -> Job:
+    given = {name: value for name, value in vars(options).items() if value is not None}
+    entries = (Recipe.load(options.recipe) if options.recipe else Recipe(Settings())).entries()
+    if "level" in given:
+        entries |= {"k": None, "n_regions": None}
+    entries |= {k: given[k] for k in ("preset", "object_size", "polarity", "spacing", "level") if k in given}
+    return Job(
+        Recipe.from_entries(entries),
+        check_letters(options.axes) if "axes" in given else None,
+        checked("tile_size", options.tile_size) if "tile_size" in given else None,
+        tuple(extra for extra in EXTRAS if given.get(extra)),
+    )
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Progress]:
+    shown = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    pause = 0.2 if sys.stderr.isatty() else 30  # a cluster's log should stay short
+    with tqdm(total=1.0, bar_format=shown, mininterval=pause, miniters=0, smoothing=0) as bar:
+
+        def show(fraction: float, stage: str) -> None:
+            bar.set_description_str(stage, refresh=False)
+            bar.update(max(0.0, min(fraction, 1) - bar.n))
+
+        yield show
+
+
+def _report(outcome: Outcome) -> None:
+    for line in outcome.lines():
+        tqdm.write(line, file=sys.stderr)
+
+
+def segment(options: Namespace) -> bool:
+    """Returns whether any input failed."""
+    job = _job(options)
+    with _progress_bar() as progress:
+        outcomes = segment_files(options.inputs, options.out, job, options.overwrite, _report, progress)
+    print(summary(outcomes))
+    return any(outcome.status == "failed" for outcome in outcomes)
+
+
+def evaluate(options: Namespace) -> bool:
+    """Returns whether any input failed."""
+    from napari_pfe._batch.evaluation import OUTPUTS, Sweep, score_file, write_report
+
+    job, images = _job(options), find_inputs([options.images])[0]
+    if not images:
+        raise ValueError(f"There are no images in {options.images}.")
+    for path in (options.out / name for name in OUTPUTS):
+        if path.exists() and not options.overwrite:
+            raise ValueError(f"{path} exists already. Pass --overwrite, or another --out.")
+    sweep = Sweep.of(job.recipe.settings, options.levels)
+    tasks = [task(score_file, image, options.truths, options.boundaries, job, sweep) for image in images]
+    with _progress_bar() as progress:
+        found = dict(zip(images, results(tasks, progress, "Scoring"), strict=True))
+    scored = {image: counts for image, counts in found.items() if not isinstance(counts, str)}
+    for image in sorted(found.keys() - scored.keys()):
+        _report(Outcome(image, "failed", [found[image]]))
+    if scored:
+        table = write_report(options.out, scored, sweep)
+        print("{:<10} {:>7} {:>7} {:>11}".format(*table))
+        for cells in zip(*table.values(), strict=True):
+            print("{:<10} {:7.3f} {:7.3f} {:11g}".format(*cells))
+        print(f"{len(scored)} images scored; tables and plots are in {options.out}.")
+    return len(scored) < len(images)

@@ -1,0 +1,81 @@
+"""The command's arguments. The stages are imported only once they are needed."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from napari_pfe._settings import POLARITIES, PRESETS
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1")
+    return int(text)
+
+
+def _spacing(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 0.3,0.1,0.1") from None
+
+
+def _add_shared(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--overwrite", action="store_true", help="replace existing outputs")
+    settings = parser.add_argument_group("settings", "The other flags override the recipe.")
+    base = settings.add_mutually_exclusive_group()
+    base.add_argument("--preset", choices=PRESETS, help="what the images show (default: regions)")
+    base.add_argument("--recipe", type=Path, metavar="FILE", help="settings saved by the widget")
+    add = settings.add_argument
+    add("--object-size", type=float, metavar="SIZE", help="typical diameter, in the pixel size's units")
+    add("--polarity", choices=POLARITIES, help="of the objects or walls")
+    add("--axes", type=str.upper, help="a letter for each axis, as in TCZYX; T is stepped through")
+    add("--spacing", type=_spacing, metavar="[Z,]Y,X", help="pixel size, in place of the file's")
+    where = parser.add_argument_group("where to run").add_mutually_exclusive_group()
+    where.add_argument("--workers", type=_positive, metavar="N", help="local threads (default: all cores)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="of a dask.distributed cluster")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser("napari-pfe", description="Segment images by Piecewise Flat Embedding.", allow_abbrev=False)
+    top.add_argument("--version", action="version", version=version("napari-pfe"))
+    commands = top.add_subparsers(dest="command", required=True)
+
+    segment = commands.add_parser("segment", help="write labels for image files", allow_abbrev=False)
+    add = segment.add_argument
+    add("inputs", nargs="+", metavar="INPUT", help="files, folders or quoted patterns")
+    add("--out", type=Path, required=True, metavar="DIR", help="the output folder")
+    add("--level", type=float, help="granularity, from 0 (finest) to 1 (default: 0.5)")
+    add("--tile-size", type=_positive, metavar="PIXELS", help="work in tiles, and write OME-Zarr")
+    add("--embedding", action="store_true", help="also write the embedding's channels")
+    add("--measurements", action="store_true", help="also write a table of the regions")
+    add("--overlay", action="store_true", help="also write a picture of the outlines")
+    _add_shared(segment)
+
+    evaluate = commands.add_parser("evaluate", help="score against true segmentations", allow_abbrev=False)
+    add = evaluate.add_argument
+    add("images", metavar="IMAGES", help="a folder or quoted pattern")
+    add("truths", type=Path, metavar="TRUTHS", help="a folder of files named after the images")
+    add("--out", type=Path, default=Path("evaluation"), metavar="DIR", help="(default: evaluation)")
+    add("--boundaries", type=Path, metavar="DIR", help="boundary maps named after the images")
+    add("--levels", type=_positive, default=19, metavar="N", help="levels to try (default: 19)")
+    _add_shared(evaluate)
+    return top
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exits with 1 if some inputs failed, and with 2 if nothing could be started."""
+    options = parser().parse_args(arguments)
+    from napari_pfe._cli import commands
+
+    try:
+        with commands.workers(options):
+            return int(getattr(commands, options.command)(options))
+    except (OSError, ValueError) as error:
+        print(f"napari-pfe: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted. `segment` goes on from here when run again.", file=sys.stderr)
+        return 130

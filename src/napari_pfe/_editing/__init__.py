@@ -1,0 +1,1 @@
+"""Correcting labels: scribbles, merge, split, locks and measurements. Arrays only."""

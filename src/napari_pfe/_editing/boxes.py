@@ -1,0 +1,68 @@
+"""Small helpers for working on the part of a label image that an edit concerns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+Box = tuple[slice, ...]
+
+
+def bounding_box(mask: np.ndarray, margin: int | Sequence[int] = 0) -> Box | None:
+    """The smallest box around the true pixels, widened by `margin`; None if there are none."""
+    box: list[slice] = []
+    for axis, extra in enumerate(np.broadcast_to(margin, mask.ndim).tolist()):
+        others = tuple(other for other in range(mask.ndim) if other != axis)
+        hits = np.flatnonzero(mask[tuple(box)].any(axis=others))
+        if len(hits) == 0:
+            return None
+        box.append(slice(max(0, hits[0] - extra), min(mask.shape[axis], hits[-1] + 1 + extra)))
+    return tuple(box)
+
+
+def as_labels(labels: Any, name: str = "labels") -> np.ndarray:
+    """An in-memory integer array that has room for new ids. It may be the input itself."""
+    labels = np.asarray(labels)
+    if labels.dtype.kind not in "biu":
+        raise TypeError(f"{name} must hold integers, not {labels.dtype}. Use .astype(int).")
+    if labels.dtype in (np.int32, np.int64):
+        return labels
+    return labels.astype(np.int32 if labels.max(initial=0) < 2**30 else np.int64)
+
+
+def as_points(points: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """One point or several as rows of pixel indices."""
+    rows = np.atleast_2d(np.asarray(points, float))
+    if rows.ndim != 2 or rows.shape[1] != len(shape) or not np.isfinite(rows).all():
+        raise ValueError(f"Each point needs {len(shape)} coordinates, for labels of shape {shape}.")
+    rows = np.rint(rows).astype(int)
+    if (outside := ((rows < 0) | (rows >= shape)).any(axis=1)).any():
+        raise ValueError(f"Point {rows[outside][0].tolist()} is outside labels of shape {shape}.")
+    return rows
+
+
+def region_at(labels: np.ndarray, points: np.ndarray) -> tuple[Box, np.ndarray]:
+    """The connected parts of one label that hold the points: a box, and their mask within it."""
+    ids = np.unique(labels[tuple(points.T)])
+    if len(ids) > 1:
+        raise ValueError("The points lie in different regions. Put them all inside one.")
+    if ids[0] == 0:
+        raise ValueError("That is background. Point at a region.")
+    same = labels == ids[0]
+    box = bounding_box(same, 3)
+    assert box is not None
+    parts, count = ndimage.label(same[box], np.ones((3,) * labels.ndim))
+    chosen = np.zeros(count + 1, bool)
+    chosen[parts[tuple((points - corner(box)).T)]] = True
+    return box, chosen[parts] if count > 1 else same[box]
+
+
+def corner(box: Box) -> np.ndarray:
+    return np.array([side.start for side in box])
+
+
+def nearest(labels: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Each pixel with the label of the nearest `known` one."""
+    indices = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
+    return labels[tuple(indices)]

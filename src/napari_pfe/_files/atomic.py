@@ -1,0 +1,41 @@
+"""Writing so that a kill or a full disk leaves the earlier file whole."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+PARTIAL = ".partial-"
+
+
+def remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yields a hidden path beside `path`; what is written there takes its place at the end."""
+    path = path.resolve()
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
+    draft = path.with_name(f"{PARTIAL}{uuid.uuid4().hex[:12]}{''.join(path.suffixes[-2:])[-20:]}")
+    try:
+        yield draft
+        if draft.is_file():
+            with draft.open("rb+") as written:
+                os.fsync(written.fileno())
+            if path.is_file():
+                shutil.copymode(path, draft)
+        elif path.is_dir():  # a folder cannot replace another in one step
+            old = path.rename(draft.with_name(draft.name + ".old"))
+            draft.rename(path)
+            remove(old)
+            return
+        draft.replace(path)
+    finally:
+        remove(draft)

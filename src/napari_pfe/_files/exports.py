@@ -1,0 +1,98 @@
+"""Writing results for other programs: TIFF, OME-Zarr, CSV and overlay pictures."""
+
+import csv
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from napari_pfe._files.atomic import replacing
+from napari_pfe._files.images import Header
+
+_LOOKS_COMPUTABLE = re.compile(r"\s*[=+\-@]|[\t\r]|[\d\s.,:/%eE+\-]+$")
+
+
+def write_tiff(path: Path, array: np.ndarray, header: Header) -> None:
+    """As OME-TIFF, which holds 32-bit labels and their pixel size. Fiji and napari open it."""
+    letters = header.axes.letters
+    metadata: dict[str, Any] = {"axes": letters}
+    for letter, step in header.steps.items():
+        if letter in letters and header.unit:
+            metadata |= {f"PhysicalSize{letter}": step, f"PhysicalSize{letter}Unit": "µm"}
+    options: dict[str, Any] = {"compression": "zlib", "photometric": "minisblack", "maxworkers": 1}
+    if header.unit:
+        resolution = [1e4 / header.steps.get(letter, header.steps.get("X", 1)) for letter in "XY"]
+        options |= {"resolution": resolution, "resolutionunit": "CENTIMETER"}
+    elif header.steps:
+        metadata["Description"] = f"Pixel size in unknown units: {header.steps}"
+    # OME allows one axis of each kind, ending in YX. Others get tifffile's own description.
+    is_ome = letters.endswith("YX") and letters.count("T") <= 1
+    with replacing(path) as draft:
+        tifffile.imwrite(
+            draft, array, ome=is_ome, bigtiff=array.nbytes > 2**31, metadata=metadata, **options
+        )
+
+
+def create_zarr(path: Path, header: Header, chunks: Sequence[int]) -> Any:
+    """An empty OME-Zarr 0.4 label image; returns its array."""
+    import zarr
+
+    letters = header.axes.letters
+    axes = [
+        {"name": k.lower(), "type": "space", **({"unit": header.unit} if header.unit else {})}
+        if k != "T"
+        else {"name": "t", "type": "time"}
+        if "T" not in letters[:index]
+        else {"name": f"t{index}"}
+        for index, k in enumerate(letters)
+    ]
+    spacing = iter(header.spacing or [1.0] * len(letters))
+    scale = {"type": "scale", "scale": [1.0 if k == "T" else next(spacing) for k in letters]}
+    level = {"path": "0", "coordinateTransformations": [scale]}
+    group = zarr.open_group(str(path), mode="w-", zarr_format=2)
+    group.attrs.update(
+        {
+            "multiscales": [{"version": "0.4", "name": "labels", "axes": axes, "datasets": [level]}],
+            "image-label": {"version": "0.4"},
+        }
+    )
+    return group.create_array(
+        "0",
+        shape=header.axes.shape,
+        chunks=tuple(chunks),
+        dtype="int32",
+        fill_value=0,
+        chunk_key_encoding={"name": "v2", "separator": "/"},
+    )
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text such as "=1+2", and turn "001" or "1-2" into numbers or dates."""
+    if isinstance(value, str):
+        return "'" + value if _LOOKS_COMPUTABLE.match(value) else value
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def write_csv(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
+    # The byte-order mark makes Excel read UTF-8.
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8-sig") as file:
+        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+        writer.writerow(map(_cell, columns))
+        writer.writerows(map(_cell, cells) for cells in zip(*columns.values(), strict=True))
+
+
+def write_overlay(path: Path, channels: np.ndarray, labels: np.ndarray) -> None:
+    """A PNG of the regions' outlines on a 2D image of shape (n_channels, rows, columns)."""
+    from PIL import Image
+    from skimage.segmentation import find_boundaries
+
+    shown = np.nan_to_num(channels[:3].astype(np.float32), posinf=0, neginf=0)
+    low, high = np.percentile(shown, [0.1, 99.9], axis=(1, 2), keepdims=True)
+    shown = np.clip((shown - low) / np.where(high > low, high - low, 1), 0, 1)
+    picture = (255 * np.dstack([shown[index % len(shown)] for index in range(3)])).astype(np.uint8)
+    picture[find_boundaries(labels, mode="inner")] = (255, 255, 0)
+    with replacing(path) as draft:
+        Image.fromarray(picture).save(draft, format="PNG")

@@ -1,0 +1,179 @@
+"""Opening image files, with their axes and pixel size."""
+
+import logging
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import tifffile
+
+from napari_pfe._image.axes import Axes
+
+TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".lsm", ".svs")
+SUFFIXES = (*TIFF_SUFFIXES, ".png", ".jpg", ".jpeg", ".bmp", ".zarr")
+
+_MICROMETRES = {
+    **dict.fromkeys(("um", "µm", "μm", "\\u00B5m", "micron", "microns", "micrometer"), 1.0),
+    **dict.fromkeys(("nm", "nanometer"), 1e-3),
+    **dict.fromkeys(("mm", "millimeter"), 1e3),
+    **dict.fromkeys(("cm", "centimeter"), 1e4),
+    **dict.fromkeys(("m", "meter"), 1e6),
+    **dict.fromkeys(("Å", "angstrom"), 1e-4),
+}
+_LAZY_ABOVE = 200_000_000  # bytes
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a file says about its image."""
+
+    axes: Axes
+    steps: dict[str, float]  # pixel size by axis letter, as far as it is known
+    unit: str | None = None
+
+    @property
+    def spacing(self) -> tuple[float, ...] | None:
+        if not self.steps:
+            return None
+        lateral = self.steps.get("X", 1.0)
+        return tuple(self.steps.get(k, lateral) for k in self.axes.letters if k in "ZYX")
+
+    def with_letters(self, letters: str) -> "Header":
+        return replace(self, axes=Axes(letters, self.axes.shape))
+
+
+def _header(axes: Axes, sizes: dict[str, tuple[Any, Any]]) -> Header:
+    """`sizes` holds a length and its unit for each axis. Known units become micrometres."""
+    sizes = {k: (float(size), unit) for k, (size, unit) in sizes.items() if size and float(size) > 0}
+    if sizes and all(unit in _MICROMETRES for _, unit in sizes.values()):
+        steps = {k: float(f"{size * _MICROMETRES[unit]:.9g}") for k, (size, unit) in sizes.items()}
+        return Header(axes, steps, "micrometer")
+    steps = {k: size for k, (size, _) in sizes.items()}
+    return Header(axes, {} if set(steps.values()) <= {1.0} else steps)
+
+
+def _tiff_sizes(tiff: tifffile.TiffFile) -> dict[str, tuple[Any, Any]]:
+    if tiff.ome_metadata:
+        pixels = ElementTree.fromstring(tiff.ome_metadata).find(".//{*}Pixels")
+        said = {} if pixels is None else pixels.attrib
+        return {k: (said.get(f"PhysicalSize{k}"), said.get(f"PhysicalSize{k}Unit", "µm")) for k in "ZYX"}
+    if scan := (tiff.fei_metadata or {}).get("Scan"):
+        return {"Y": (scan.get("PixelHeight"), "m"), "X": (scan.get("PixelWidth"), "m")}
+    page, imagej = tiff.pages.first, tiff.imagej_metadata or {}
+    # Inches are what photo software writes for printing; they say nothing of the specimen.
+    unit = imagej.get("unit", "cm" if page.resolutionunit == 3 and min(page.resolution) > 500 else None)
+    if unit in (None, "inch"):
+        return {"Z": (imagej.get("spacing"), None)}
+    across, down = (1 / count if count else None for count in page.resolution)
+    return {"Z": (imagej.get("spacing"), unit), "Y": (down, unit), "X": (across, unit)}
+
+
+def _tiff_header(tiff: tifffile.TiffFile) -> Header:
+    series = tiff.series[0]
+    return _header(Axes.infer(series.shape, series.axes), _tiff_sizes(tiff))
+
+
+def _cmyk_to_rgb(inks: np.ndarray) -> np.ndarray:
+    paper = 1 - inks / np.iinfo(inks.dtype).max
+    return paper[..., :3] * paper[..., 3:]
+
+
+def _open_tiff(path: Path) -> tuple[Any, Header]:
+    logging.getLogger("tifffile").setLevel(logging.ERROR)  # it remarks on harmless quirks
+    with tifffile.TiffFile(path) as tiff:
+        header, series = _tiff_header(tiff), tiff.series[0]
+        if len(tiff.series) > 1 and tiff.is_ome:
+            if any(other.shape != series.shape for other in tiff.series):
+                raise ValueError("it holds several images of different sizes; save them separately")
+            data = np.stack([other.asarray() for other in tiff.series])
+            axes = Axes("T" + header.axes.letters, data.shape, header.axes.guessed)
+            return data, replace(header, axes=axes)
+        if series.nbytes > _LAZY_ABOVE:
+            import dask.array as da
+
+            lazy, meta = _TiffArray(path.resolve(), series.shape, series.dtype), np.empty(0, series.dtype)
+            chunks = [1 if k in "TZ" else 2048 for k in header.axes.letters]
+            return da.from_array(lazy, tuple(chunks), name=False, fancy=False, meta=meta), header
+        data = series.asarray()
+        if series.keyframe.photometric == tifffile.PHOTOMETRIC.SEPARATED and data.shape[-1] == 4:
+            data = _cmyk_to_rgb(data)
+        return data, replace(header, axes=replace(header.axes, shape=data.shape))
+
+
+@dataclass(frozen=True)
+class _TiffArray:
+    """A large TIFF that is opened anew for each read, so that it can be sent to other processes."""
+
+    path: Path
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        import zarr
+
+        with tifffile.TiffFile(self.path) as tiff:
+            if tiff.series[0].dataoffset is not None:
+                return np.array(tifffile.memmap(self.path, mode="r")[index], self.dtype)
+            return np.asarray(zarr.open_array(tiff.series[0].aszarr(level=0), mode="r")[index])
+
+
+def _open_zarr(path: Path) -> tuple[Any, Header]:
+    import dask.array as da
+    import zarr
+
+    root: Any = zarr.open(str(path), mode="r")
+    if isinstance(root, zarr.Array):
+        names = getattr(root.metadata, "dimension_names", None) or root.attrs.get("_ARRAY_DIMENSIONS")
+        return da.from_zarr(root), Header(Axes.infer(root.shape, list(names or ())), {})
+    for group in (root, root.get("0")):  # converters put the first image in a subgroup
+        said = {} if group is None else dict(group.attrs.get("ome", group.attrs))
+        if "multiscales" in said:
+            break
+    else:
+        raise ValueError("it is no OME-Zarr image; name the image's own folder inside it")
+    image = said["multiscales"][0]
+    level, axes = image["datasets"][0], image.get("axes", list("tczyx"))
+    axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in axes]
+    data, scale = da.from_zarr(group[level["path"]]), np.ones(len(axes))
+    for owner in (level, image):
+        for transform in owner.get("coordinateTransformations", []):
+            scale *= transform.get("scale", 1)
+    found = Axes.infer(data.shape, [axis["name"] for axis in axes])
+    sizes = {found.letters[i]: (scale[i], axes[i].get("unit")) for i in found.where("ZYX")}
+    return data, _header(found, sizes)
+
+
+def _open_picture(path: Path) -> tuple[Any, Header]:
+    from PIL import Image
+
+    with Image.open(path) as picture:
+        converted = {"P": "RGBA", "PA": "RGBA", "CMYK": "RGB", "YCbCr": "RGB"}.get(picture.mode)
+        data = np.asarray(picture.convert(converted) if converted else picture)
+    return data, Header(Axes("YXC"[: data.ndim], data.shape), {})
+
+
+def open_image(path: Path) -> tuple[Any, Header]:
+    """The pixels, lazily if they are many, and the header."""
+    try:
+        if path.is_dir():
+            return _open_zarr(path)
+        return _open_tiff(path) if path.suffix.lower() in TIFF_SUFFIXES else _open_picture(path)
+    except Exception as error:  # each library has errors of its own
+        raise ValueError(f"Cannot read {path} as an image: {error}") from error
+
+
+def header_of(path: Path) -> Header | None:
+    """Without reading pixels; None for files that have no metadata of use, or are unreadable."""
+    try:
+        if path.is_dir():
+            return _open_zarr(path)[1]
+        with tifffile.TiffFile(path) as tiff:
+            return _tiff_header(tiff)
+    except Exception:
+        return None

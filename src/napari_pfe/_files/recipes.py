@@ -1,0 +1,75 @@
+"""Recipes: settings as a small TOML file. docs/formats.md describes it."""
+
+import difflib
+import json
+import os
+import tomllib
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from napari_pfe._files.atomic import replacing
+from napari_pfe._files.text import read_text
+from napari_pfe._image.axes import check_letters
+from napari_pfe._settings import Settings
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Recipe:
+    settings: Settings
+    axes: str | None = None  # of the images that it was made for
+
+    def entries(self) -> dict[str, Any]:
+        return {**self.settings.keywords(), **({"axes": self.axes} if self.axes else {})}
+
+    def keywords(self) -> dict[str, Any]:
+        """For `segment`, on one frame."""
+        keywords = self.settings.keywords()
+        if self.axes is not None and not self.axes.endswith("C"):  # there, "auto" leaves out alpha
+            frame = self.axes.replace("T", "")
+            keywords["channel_axis"] = frame.index("C") if "C" in frame else None
+        return keywords
+
+    def python(self) -> str:
+        lines = "".join(f"    {name}={value!r},\n" for name, value in self.keywords().items())
+        return f"import napari_pfe as pfe\n\nlabels = pfe.segment(\n    image,\n{lines})\n"
+
+    def save(self, path: Path) -> None:
+        # These values read the same in JSON and TOML.
+        lines = [f"{k} = {json.dumps(v)}\n" for k, v in {"version": VERSION, **self.entries()}.items()]
+        with replacing(path) as draft:
+            draft.write_text("# napari-pfe recipe\n" + "".join(lines), encoding="utf-8")
+
+    @classmethod
+    def from_entries(cls, entries: dict[str, Any]) -> "Recipe":
+        known = [field.name for field in fields(Settings)] + ["axes"]
+        for name in entries:
+            if name not in known:
+                close = difflib.get_close_matches(name.lower(), known, 1)
+                hint = f"Did you mean {close[0]!r}?" if close else f"Keys are: {', '.join(known)}."
+                raise ValueError(f"unknown key {name!r}. {hint}")
+        settings = Settings(**{k: v for k, v in entries.items() if k != "axes"})
+        return cls(settings, check_letters(entries["axes"]) if "axes" in entries else None)
+
+    @classmethod
+    def load(cls, path: Path) -> "Recipe":
+        try:
+            entries = tomllib.loads(read_text(path))
+            version = entries.pop("version", None)
+            if type(version) is not int or version < 1:
+                raise ValueError(f"it needs the line `version = {VERSION}`.")
+            if version > VERSION:
+                raise ValueError(f"its version {version} is newer than this napari-pfe. Upgrade it.")
+            return cls.from_entries(entries)
+        except tomllib.TOMLDecodeError as error:
+            example = 'Each line must read like `level = 0.5` or `preset = "objects"`.'
+            raise ValueError(f"Recipe {path}: {error}. {example}") from error
+        except ValueError as error:
+            raise ValueError(f"Recipe {path}: {error}") from error
+
+
+def load_recipe(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The keywords in a recipe file: `segment(image, **load_recipe(path))`."""
+    return Recipe.load(Path(path)).keywords()

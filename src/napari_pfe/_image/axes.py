@@ -1,0 +1,110 @@
+"""What each axis of an array is: T (stepped through), C (channels), or Z, Y and X (space)."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from napari_pfe._image.layout import ChannelAxis, is_colour
+
+_NAMES = {
+    "T": ("t", "time", "frame", "frames", "timepoint", "position", "p", "r"),
+    "C": ("c", "ch", "channel", "channels", "s", "rgb", "rgba", "colour", "color", "band"),
+    "Z": ("z", "depth", "plane", "slice"),
+    "Y": ("y", "row", "rows", "height"),
+    "X": ("x", "col", "column", "columns", "width"),
+}
+_MOST_GUESSED_CHANNELS = 4
+_TIME_ASPECT = 10  # an unnamed axis this much longer than the picture is wide is a movie
+
+
+def letter_of(name: object) -> str | None:
+    """The letter for an axis name from metadata; None if it says nothing."""
+    return next((k for k, names in _NAMES.items() if str(name).strip().lower() in names), None)
+
+
+@dataclass(frozen=True)
+class Axes:
+    letters: str
+    shape: tuple[int, ...]
+    guessed: bool = False
+
+    def __post_init__(self) -> None:
+        letters = self.letters
+        if len(letters) != len(self.shape):
+            raise ValueError(f'axes "{letters}" must have one letter for each axis of shape {self.shape}.')
+        check_letters(letters)
+
+    @classmethod
+    def infer(cls, shape: Sequence[int], names: Sequence[object] = ()) -> "Axes":
+        """From the names that metadata gives, and from the shape for the axes that have none."""
+        shape = tuple(map(int, shape))
+        if len(shape) < 2:
+            raise ValueError(f"An array of shape {shape} is no picture: it needs rows and columns.")
+        found = [letter_of(name) for name in names] if len(names) == len(shape) else [None] * len(shape)
+        found = [None if k != "T" and k in found[i + 1 :] else k for i, k in enumerate(found)]
+        if found[-1] is None and "C" not in found and is_colour(shape) and shape[-2] > shape[-1]:
+            found[-1] = "C"
+        for letter in "XY":
+            unnamed = [axis for axis, known in enumerate(found) if known is None]
+            if letter not in found and unnamed:
+                long = [axis for axis in unnamed if shape[axis] > 1]
+                found[(long if len(long) >= 2 - (letter == "Y") else unnamed)[-1]] = letter
+        width = max((n for n, known in zip(shape, found, strict=True) if known in ("Y", "X")), default=1)
+        unnamed = [axis for axis, known in enumerate(found) if known is None and shape[axis] > 1]
+        for axis in reversed(unnamed):
+            if shape[axis] <= _MOST_GUESSED_CHANNELS and "C" not in found:
+                found[axis] = "C"
+            elif "Z" not in found and shape[axis] < _TIME_ASPECT * width:
+                found[axis] = "Z"
+        return cls("".join(known or "T" for known in found), shape, bool(unnamed))
+
+    def where(self, letters: str) -> list[int]:
+        return [axis for axis, letter in enumerate(self.letters) if letter in letters]
+
+    def lengths(self, letters: str) -> tuple[int, ...]:
+        return tuple(self.shape[axis] for axis in self.where(letters))
+
+    @property
+    def channel_axis(self) -> ChannelAxis:
+        """Within one frame, for `embed`."""
+        frame = self.letters.replace("T", "")
+        if "C" not in frame:
+            return None
+        return "auto" if frame[-1] == "C" and is_colour(self.lengths("CZYX")) else frame.index("C")
+
+    def frames(self) -> Iterator[tuple[int, ...]]:
+        """The position of each frame along the T axes."""
+        return itertools.product(*map(range, self.lengths("T")))
+
+    def index(self, frame: Sequence[int], letters: str | None = None) -> tuple[Any, ...]:
+        """What selects a frame from an array with these axes, or with the given `letters`."""
+        steps = iter(frame)
+        return tuple(next(steps) if k == "T" else slice(None) for k in letters or self.letters)
+
+    @property
+    def label_letters(self) -> str:
+        return self.letters.replace("C", "")
+
+    def describe(self) -> str:
+        """In words, as in "3D, 2 channels, 10 frames"."""
+        words = ["3D" if sum(n > 1 for n in self.lengths("ZYX")) > 2 else "2D"]
+        channels = (self.lengths("C") or (1,))[0]
+        if self.channel_axis == "auto" and channels == 4:
+            words.append("3 channels and alpha")
+        elif channels > 1:
+            words.append(f"{channels} channels")
+        if steps := [str(n) for n in self.lengths("T") if n > 1]:
+            words.append(" x ".join(steps) + " frames")
+        return ", ".join(words)
+
+
+def check_letters(letters: object) -> str:
+    text = letters if isinstance(letters, str) else "?"
+    once = all(text.count(letter) <= 1 for letter in "CZ") and text.count("Y") == text.count("X") == 1
+    if not (once and set(text) <= set("TCZYX")):
+        raise ValueError(
+            f"axes must be letters such as \"ZCYX\", not {letters!r}: Y and X, and if need be Z for "
+            "depth, C for channels, and T for time or any other axis to step through."
+        )
+    return text
