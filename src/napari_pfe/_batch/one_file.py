@@ -14,7 +14,7 @@ from napari_pfe._batch.tiles import cores, lazy_labels, tile_frames
 from napari_pfe._editing.boxes import corner
 from napari_pfe._editing.measure import Sums, stacked
 from napari_pfe._embedding.pipeline import Source
-from napari_pfe._files.exports import write_csv, write_overlay, write_tiff
+from napari_pfe._files.exports import write_measurements, write_overlay, write_tiff
 from napari_pfe._files.images import Header, open_image
 from napari_pfe._files.recipes import Recipe
 from napari_pfe._image.axes import Axes
@@ -98,9 +98,7 @@ def _write_measurements(path: Path, opened: Opened, labels: Any, progress: Progr
         sums = [task(Sums.of, plain[box], crop(source, box)[0], corner(box)) for box in boxes]
         pooled = Sums.pooled(results(sums, progress, "Measuring"))
         tables.append(pooled.table(spacing, [str(index) for index in range(layout.n_channels)]))
-    table = stacked(tables)
-    count, unit = len(table["label"]), opened.header.unit or ("unknown" if opened.header.steps else "pixel")
-    write_csv(path, {"image": [opened.path.name] * count, **table, "unit": [unit] * count})
+    write_measurements(path, stacked(tables), opened.path.name, opened.header.unit, opened.settings.spacing)
 
 
 def _write_overlay(path: Path, opened: Opened, labels: Any) -> None:

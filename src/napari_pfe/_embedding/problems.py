@@ -76,8 +76,8 @@ def region_problem(task: Task, progress: Progress) -> Problem:
 
     def run(nodes: Partition, graph: Graph, start: np.ndarray, progress: Progress) -> Solution:
         # A disc survives when its diameter exceeds the affinity across its border over rho.
-        rho = 0.3 * task.choice("radius") / (100 * scale)
-        own = Schedule(25, 60 * rho, rho, alpha=50, epsilon=1e-2).scaled(graph)
+        rho = 0.2 * task.choice("radius") / (100 * scale)
+        own = Schedule(25, 50 * rho, rho, alpha=50, epsilon=1e-2).scaled(graph)
         schedule = _PAPER_SCHEDULES.get(settings.preset, own)
         schedule = replace(schedule, p=task.choice("p"), weighting=settings.weighting)
         return solve(graph, start, schedule, progress)
@@ -86,7 +86,10 @@ def region_problem(task: Task, progress: Progress) -> Problem:
         return _paper_start(task, nodes, graph, task.n_channels)
 
     boundary = draw_arcs(superpixels, arcs.pairs, arcs.strength)
-    softness = 0.12 if picture.boundaries is None else 0.12 / 0.7
+    # A network's maps are more confident than our cue.
+    softness = 0.09 if picture.boundaries is None else 0.3
+    if settings.preset in _PAPER_SCHEDULES:
+        softness = 0.12 / 0.7
     return Problem(superpixels, arcs, boundary, softness, groups, start, run)
 
 

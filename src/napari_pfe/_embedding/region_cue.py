@@ -43,7 +43,7 @@ def _gradients(picture: Picture, scale: float) -> tuple[np.ndarray, np.ndarray]:
     if len(picture.channels) > 1:
         colour = colour_gradient_squared(picture.channels, 1.5, unit)
     else:
-        colour = pointwise(lambda squared: 0.1 * squared, bright)
+        colour = pointwise(lambda squared: 0.3 * squared, bright)  # brightness stands in
     both = pointwise(lambda b, c: np.sqrt(b + 2 * c), bright, colour)
     return blur(both, 0.7 / unit), pointwise(np.sqrt, colour)
 

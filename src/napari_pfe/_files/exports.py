@@ -84,12 +84,20 @@ def write_csv(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
         writer.writerows(map(_cell, cells) for cells in zip(*columns.values(), strict=True))
 
 
+def write_measurements(
+    path: Path, table: Mapping[str, np.ndarray], image: str, unit: str | None, spacing: Sequence[float] | None
+) -> None:
+    count, unit = len(table["label"]), unit or ("unknown" if set(spacing or ()) - {1} else "pixel")
+    write_csv(path, {"image": [image] * count, **table, "unit": [unit] * count})
+
+
 def write_overlay(path: Path, channels: np.ndarray, labels: np.ndarray) -> None:
     """A PNG of the regions' outlines on a 2D image of shape (n_channels, rows, columns)."""
     from PIL import Image
     from skimage.segmentation import find_boundaries
 
     shown = np.nan_to_num(channels[:3].astype(np.float32), posinf=0, neginf=0)
+    shown = shown[np.ptp(shown, axis=(1, 2)) > 0] if len(shown) == 2 and np.ptp(shown[0]) else shown
     low, high = np.percentile(shown, [0.1, 99.9], axis=(1, 2), keepdims=True)
     shown = np.clip((shown - low) / np.where(high > low, high - low, 1), 0, 1)
     picture = (255 * np.dstack([shown[index % len(shown)] for index in range(3)])).astype(np.uint8)

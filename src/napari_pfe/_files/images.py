@@ -44,7 +44,7 @@ class Header:
         return replace(self, axes=Axes(letters, self.axes.shape))
 
 
-def _header(axes: Axes, sizes: dict[str, tuple[Any, Any]]) -> Header:
+def calibrated_header(axes: Axes, sizes: dict[str, tuple[Any, Any]]) -> Header:
     """`sizes` holds a length and its unit for each axis. Known units become micrometres."""
     sizes = {k: (float(size), unit) for k, (size, unit) in sizes.items() if size and float(size) > 0}
     if sizes and all(unit in _MICROMETRES for _, unit in sizes.values()):
@@ -72,7 +72,7 @@ def _tiff_sizes(tiff: tifffile.TiffFile) -> dict[str, tuple[Any, Any]]:
 
 def _tiff_header(tiff: tifffile.TiffFile) -> Header:
     series = tiff.series[0]
-    return _header(Axes.infer(series.shape, series.axes), _tiff_sizes(tiff))
+    return calibrated_header(Axes.infer(series.shape, series.axes), _tiff_sizes(tiff))
 
 
 def _cmyk_to_rgb(inks: np.ndarray) -> np.ndarray:
@@ -146,7 +146,7 @@ def _open_zarr(path: Path) -> tuple[Any, Header]:
             scale *= transform.get("scale", 1)
     found = Axes.infer(data.shape, [axis["name"] for axis in axes])
     sizes = {found.letters[i]: (scale[i], axes[i].get("unit")) for i in found.where("ZYX")}
-    return data, _header(found, sizes)
+    return data, calibrated_header(found, sizes)
 
 
 def _open_picture(path: Path) -> tuple[Any, Header]:

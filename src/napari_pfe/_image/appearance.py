@@ -60,7 +60,7 @@ def families(channels: np.ndarray, scale: float, spacing: np.ndarray) -> list[Fa
     """Brightness, colour and texture. In a grey image, brightness stands in for colour."""
     brightness = channels.mean(axis=0)
     texture = texture_maps(brightness, scale, spacing)
-    colour = Family([brightness], 16, 0.7)
+    colour = Family([brightness], 16, 1.0)
     if hues := [0.5 + 0.5 * np.tanh(4 * plane) for plane in opponents(channels)]:
         colour = Family(hues, 24, (2 / len(hues)) ** 0.5)
     return [Family([brightness], 16, 1.0), colour, Family(texture, 8, 3 / len(texture))]

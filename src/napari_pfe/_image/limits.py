@@ -8,6 +8,7 @@ import psutil
 
 _MOST_PIXELS = 2**31 - 1  # pixel indices are int32
 _BYTES_PER_PIXEL, _BYTES_PER_CHANNEL = 130, 12
+_TILES = "Segment it in tiles (segment_tiled), or take a crop or a coarser level."
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -35,14 +36,21 @@ def needed_memory(shape: tuple[int, ...], n_channels: int, exact_radius: float |
     return int(needed)
 
 
+def require_memory(needed: int, shape: tuple[int, ...], way_out: str = _TILES) -> None:
+    if needed > (free := available_memory()) or math.prod(shape) > _MOST_PIXELS:
+        raise TooLargeError(
+            f"An image of {' x '.join(map(str, shape))} pixels is too large for one piece: it needs "
+            f"about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB are free. {way_out}"
+        )
+
+
 def check_memory(shape: tuple[int, ...], n_channels: int, exact_radius: float | None) -> None:
-    needed, free = needed_memory(shape, n_channels, exact_radius), available_memory()
-    if needed <= free and math.prod(shape) <= _MOST_PIXELS:
-        return
-    way_out = "Segment it in tiles (segment_tiled), or take a crop or a coarser level."
-    if exact_radius is not None and needed_memory(shape, n_channels) <= free:
-        way_out = "Turn exact off, or take a crop."
-    raise TooLargeError(
-        f"An image of {' x '.join(map(str, shape))} pixels is too large for one piece: it needs "
-        f"about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB are free. {way_out}"
-    )
+    require_memory(needed_memory(shape, n_channels), shape)
+    if exact_radius is not None:
+        needed = needed_memory(shape, n_channels, exact_radius)
+        require_memory(needed, shape, "Turn exact off, or take a crop.")
+
+
+def check_editable(shape: tuple[int, ...]) -> None:
+    """Labels that can be corrected are held in memory, with a copy and marks."""
+    require_memory(16 * math.prod(shape), shape)

@@ -16,7 +16,7 @@ from napari_pfe._runtime.progress import Progress, part_of
 from napari_pfe._solver.bregman import jumps
 
 _OTHER_SCALES = (0.5, 2)
-_GLOBAL_SHARE, _GLOBAL_GAIN = 0.4, 1.5
+_GLOBAL_SHARE, _GLOBAL_GAIN = 0.3, 1.5
 _WALL_SHARE, _HALF_JUMP = 0.34, 0.031
 _SURELY_ONE_CELL, _SMALLEST_CELL, _TYPICAL_SPREAD, _TYPICAL_BONUS = 0.195, 0.03, 0.54, 0.29
 

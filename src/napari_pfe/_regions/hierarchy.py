@@ -18,7 +18,7 @@ from napari_pfe._settings import DEFAULT_LEVEL, checked
 
 # The boundary strength that becomes level 0.5: where each preset does best.
 _MIDDLE_STRENGTH = {"objects": 0.47, "membranes": 0.4}
-_MIDDLE_REGION_STRENGTH = 0.27
+_MIDDLE_OWN_CUE, _MIDDLE_GIVEN_CUE = 0.27, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,8 @@ def build_tree(solved: Solved, multiscale: bool = False, progress: Progress = si
             leaves, arcs = contour_leaves(solved, multiscale, progress)
         progress(1, "Merging regions")
         merges = average_linkage(arcs, leaves.n_nodes)
-    middle, strength = _MIDDLE_STRENGTH.get(preset, _MIDDLE_REGION_STRENGTH), merges.heights.clip(0, 1)
+    middle = _MIDDLE_OWN_CUE if solved.picture.boundaries is None else _MIDDLE_GIVEN_CUE
+    middle, strength = _MIDDLE_STRENGTH.get(preset, middle), merges.heights.clip(0, 1)
     levels = np.interp(strength, [0, middle, 1], [0, DEFAULT_LEVEL, 1])
     merges = Dendrogram(merges.parents, np.where(np.isinf(merges.heights), np.inf, levels))
     ids = merges.lasting_ids(leaves.sizes)

@@ -24,6 +24,7 @@ _SMALLEST_SHARED_JOB = 30_000  # array elements; less is done before a second th
 
 class _ThreadState(threading.local):
     serial = False
+    beside_window = False
 
 
 _state = _ThreadState()
@@ -58,6 +59,15 @@ def single_threaded() -> Iterator[None]:
         yield
     finally:
         _state.serial = before
+
+
+def mark_beside_window() -> None:
+    """Say that the calling thread works beside a window, which freezes while it holds the GIL."""
+    _state.beside_window = True
+
+
+def is_beside_window() -> bool:
+    return _state.beside_window
 
 
 @cache

@@ -10,9 +10,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from napari_pfe._runtime.threads import is_beside_window
+
 Solve = Callable[[np.ndarray], np.ndarray]
 Factorise = Callable[[sparse.csc_matrix], Solve]
 
+_BRIEF_CHOLMOD = 300_000  # non-zeros; about a twentieth of a second
 _choosing = threading.Lock()
 
 
@@ -50,6 +53,8 @@ def _backend() -> Factorise:
 
 def factorise(matrix: sparse.csc_matrix) -> Solve:
     """Factorise a symmetric positive definite matrix once, for many solves."""
+    if is_beside_window() and matrix.nnz > _BRIEF_CHOLMOD:
+        return scipy_factorise(matrix)  # scikit-sparse never releases the GIL
     with _choosing:
         backend = _backend()
     return backend(matrix)

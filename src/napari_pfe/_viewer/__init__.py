@@ -1,0 +1,1 @@
+"""Layers in, layers out. Works on a ViewerModel and imports no Qt."""

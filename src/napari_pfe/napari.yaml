@@ -1,0 +1,69 @@
+name: napari-pfe
+display_name: Piecewise Flat Embedding
+categories: [Segmentation]
+contributions:
+  commands:
+    - id: napari-pfe.segment
+      title: Segment by Piecewise Flat Embedding
+      python_name: napari_pfe._widgets.segment:SegmentWidget
+    - id: napari-pfe.correct
+      title: Correct a segmentation
+      python_name: napari_pfe._widgets.correct:CorrectWidget
+    - id: napari-pfe.batch
+      title: Segment a folder
+      python_name: napari_pfe._widgets.batch:BatchWidget
+    - id: napari-pfe.read_work
+      title: Open saved work
+      python_name: napari_pfe._viewer.saving:get_reader
+    - id: napari-pfe.sample_photograph
+      title: Photograph (Regions)
+      python_name: napari_pfe._viewer.samples:photograph
+    - id: napari-pfe.sample_tissue
+      title: Stained tissue (Regions)
+      python_name: napari_pfe._viewer.samples:tissue
+    - id: napari-pfe.sample_coins
+      title: Coins (Objects)
+      python_name: napari_pfe._viewer.samples:coins
+    - id: napari-pfe.sample_nuclei
+      title: Simulated nuclei (Objects)
+      python_name: napari_pfe._viewer.samples:nuclei
+    - id: napari-pfe.sample_membranes
+      title: Simulated cell walls (Membranes)
+      python_name: napari_pfe._viewer.samples:membranes
+    - id: napari-pfe.sample_nuclei_3d
+      title: Simulated nuclei in 3D (Objects)
+      python_name: napari_pfe._viewer.samples:nuclei_3d
+  widgets:
+    - command: napari-pfe.segment
+      display_name: Segment
+    - command: napari-pfe.correct
+      display_name: Correct
+    - command: napari-pfe.batch
+      display_name: Batch
+  menus:
+    napari/layers/segment:
+      - command: napari-pfe.segment
+      - command: napari-pfe.correct
+      - command: napari-pfe.batch
+  readers:
+    - command: napari-pfe.read_work
+      filename_patterns: ["*.pfe"]
+  sample_data:
+    - key: photograph
+      display_name: Photograph (Regions)
+      command: napari-pfe.sample_photograph
+    - key: tissue
+      display_name: Stained tissue (Regions)
+      command: napari-pfe.sample_tissue
+    - key: coins
+      display_name: Coins (Objects)
+      command: napari-pfe.sample_coins
+    - key: nuclei
+      display_name: Simulated nuclei (Objects)
+      command: napari-pfe.sample_nuclei
+    - key: membranes
+      display_name: Simulated cell walls (Membranes)
+      command: napari-pfe.sample_membranes
+    - key: nuclei_3d
+      display_name: Simulated nuclei in 3D (Objects)
+      command: napari-pfe.sample_nuclei_3d
