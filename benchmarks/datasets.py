@@ -1,6 +1,10 @@
 """Reading the public data sets, and what else the benchmarks share. See docs/benchmarks.md."""
 
 import argparse
+import json
+import os
+import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,13 +19,15 @@ from napari_pfe._runtime.threads import core_count, single_threaded
 VOXELS = {"ovule_nuclei_3d": (0.284, 0.127, 0.127), "ovule_cells_3d": (0.235, 0.15, 0.15)}
 
 
-def arguments(description, parts=()):
-    """A parser for the data folder and, if the benchmark has `parts`, which of them to run."""
+def command_line(description, *parts):
+    """The data folder, and those of the benchmark's `parts` that were asked for."""
+    names = [part.__name__ for part in parts]
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("data", type=Path, help="the folder that holds the data sets")
     if parts:
-        parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
-    return parser
+        parser.add_argument("--only", nargs="+", choices=names)
+    options = parser.parse_args()
+    return options.data, [part for part in parts if part.__name__ in (options.only or names)]
 
 
 def read(path):
@@ -93,6 +99,28 @@ def each(function, items):
     """`function` of each item, one process to a core."""
     with ProcessPoolExecutor(core_count()) as pool:
         return list(pool.map(_serially, [(function, item) for item in items]))
+
+
+def mirrored(image, side):
+    """A square of any size, from reflections of an image."""
+    return np.pad(image, [(0, side)] * 2 + [(0, 0)] * (image.ndim - 2), mode="reflect")[
+        :side, :side
+    ].copy()
+
+
+def in_new_process(code, cores=None):
+    """The `result` that the code sets, and the process's peak memory in GB. Needs Linux."""
+    report = (
+        "peak = next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1]\n"
+        "print(json.dumps([result, int(peak) * 1024 / 1e9]))"
+    )
+    allowed = sorted(os.sched_getaffinity(0))[:cores]
+    start = f"import json, os, sys, time; os.sched_setaffinity(0, {allowed}); sys.path.append({str(Path(__file__).parent)!r})"
+    done = subprocess.run(
+        [sys.executable, "-c", f"{start}\n{code}\n{report}"], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout.splitlines()[-1])
 
 
 def row(*cells):

@@ -9,7 +9,7 @@ from napari_pfe._embedding.region_cue import cue_scale, local_evidence, region_e
 from napari_pfe._image.odds import probability
 from napari_pfe._settings import Settings
 
-from datasets import arguments, each, fit_logistic, overlap_table, photographs
+from datasets import command_line, each, fit_logistic, overlap_table, photographs
 
 
 def examples(photograph, arc_coefficients=None):
@@ -27,7 +27,7 @@ def examples(photograph, arc_coefficients=None):
 
 
 if __name__ == "__main__":
-    train = photographs(arguments(__doc__).parse_args().data, "train")
+    train = photographs(command_line(__doc__)[0], "train")
     arcs = fit_logistic(*zip(*each(examples, train), strict=True))
     borders = each(partial(examples, arc_coefficients=arcs), train)
     print(f"ARC_COEFFICIENTS = {arcs}")

@@ -11,7 +11,7 @@ from napari_pfe._image.blobs import OUTLINE
 from napari_pfe._image.odds import probability
 from napari_pfe._regions import objects
 
-from datasets import arguments, each, fit_logistic, micrographs, overlap_table
+from datasets import command_line, each, fit_logistic, micrographs, overlap_table
 
 
 def embedded(micrograph):
@@ -63,7 +63,7 @@ def fit(images):
 
 
 if __name__ == "__main__":
-    data = arguments(__doc__).parse_args().data
+    data = command_line(__doc__)[0]
     nuclei = micrographs(data, "nuclei_dsb2018")
     *flat, volume = each(pieces_of, nuclei + micrographs(data, "ovule_nuclei_3d"))
     print("SPLIT_COEFFICIENTS = {}\nKEEP_COEFFICIENTS = {}".format(*fit([*flat, volume])))

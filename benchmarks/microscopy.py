@@ -18,7 +18,7 @@ from napari_pfe._graph.partition import Partition
 from napari_pfe._image.blobs import blob_cue
 from napari_pfe._regions import contours
 
-from datasets import arguments, each, header, micrographs, row
+from datasets import command_line, each, header, micrographs, row
 
 SETS = {
     "nuclei_dsb2018": "objects",
@@ -46,7 +46,9 @@ def threshold_peers(image, size):
         depth = ndimage.gaussian_filter(depth, size / 12)
         for apart in (0.4, 0.6, 0.8):
             window = np.ones((apart * size).astype(int) | 1)
-            peaks = feature.peak_local_max(depth, footprint=window, threshold_abs=0.1, exclude_border=False)
+            peaks = feature.peak_local_max(
+                depth, footprint=window, threshold_abs=0.1, exclude_border=False
+            )
             markers = np.zeros(image.shape, int)
             markers[tuple(peaks.T)] = np.arange(1, len(peaks) + 1)
             yield segmentation.watershed(-depth, markers, mask=foreground)
@@ -70,7 +72,9 @@ def without_embedding(embedding):
     solved = embedding._solved
     if solved.settings.preset == "objects":
         picture = solved.picture
-        cue = blob_cue(picture.brightness(), solved.size, picture.spacing, solved.calibration.signal)
+        cue = blob_cue(
+            picture.brightness(), solved.size, picture.spacing, solved.calibration.signal
+        )
         tree = pfe.hierarchy(pfe.Embedding(replace(solved, pixel_values=cue.cue[None])))
     else:
         share, contours._WALL_SHARE = contours._WALL_SHARE, 0
@@ -124,12 +128,22 @@ def quality(data):
 def robustness(data):
     header("nuclei_dsb2018 with", *COLUMNS)
     for noise, shading in ((0, 0.7), (0.2, 0), (0.4, 0.7)):
-        report(f"noise {noise}, shading {shading}", "nuclei_dsb2018", data, noise=noise, shading=shading)
+        report(
+            f"noise {noise}, shading {shading}",
+            "nuclei_dsb2018",
+            data,
+            noise=noise,
+            shading=shading,
+        )
 
 
 def stack(data):
     header("64 x 512 x 512, size estimated", "Seconds", "Peak of the process so far, GB")
-    for name, preset in (("ovule_nuclei_3d", "objects"), ("ovule_cells_3d", "membranes"), ("ovule_nuclei_3d", "regions")):
+    for name, preset in (
+        ("ovule_nuclei_3d", "objects"),
+        ("ovule_cells_3d", "membranes"),
+        ("ovule_nuclei_3d", "regions"),
+    ):
         source = micrographs(data, name)[0]
         volume = np.pad(source.image, [(0, 512)] * 3, mode="reflect")[:64, :512, :512].copy()
         pfe.segment(source.image, preset, spacing=source.spacing)
@@ -140,7 +154,6 @@ def stack(data):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (quality, robustness, stack)}
-    options = arguments(__doc__, parts).parse_args()
-    for name in options.only:
-        parts[name](options.data)
+    folder, chosen = command_line(__doc__, quality, robustness, stack)
+    for part in chosen:
+        part(folder)

@@ -66,8 +66,8 @@ def proofreading(viewer, segment, correct, folder):
 def classes(viewer, segment, correct):
     segmented(viewer, segment, "tissue")
     for strokes in (
-        [[(60, 40), (110, 70)], [(190, 120), (250, 90)]],
-        [[(400, 330), (440, 420)], [(270, 400), (310, 440)]],
+        [[(60, 40), (110, 70)], [(400, 60), (330, 50)], [(220, 380), (230, 430)]],
+        [[(290, 170), (280, 250)], [(400, 430), (470, 460)], [(120, 495), (200, 495)]],
     ):
         press(correct.scribble)
         for points in strokes:
@@ -98,7 +98,11 @@ def main():
     shoot(viewer, "segment")
     presets(viewer, segment)
     segmented(viewer, segment, "nuclei_3d")
-    viewer.layers[0].visible, viewer.dims.ndisplay, viewer.scene.camera.angles = False, 3, (-15, 25, 15)
+    viewer.layers[0].visible, viewer.dims.ndisplay, viewer.scene.camera.angles = (
+        False,
+        3,
+        (-15, 25, 15),
+    )
     shoot(viewer, "volume")
     viewer.dims.ndisplay = 2
     correct = dock(viewer, "Correct", tabify=True)

@@ -32,7 +32,18 @@ def weighted(M, D, Y):
     return (Y - Y.min(axis=0)) / np.ptp(Y, axis=0) / eta
 
 
-def pfe(W, Y, p=1.0, lam=40000, r1=600, r2=10, alpha=0.1, epsilon=1e-5, weighting=True, factorise=factorized):
+def pfe(
+    W,
+    Y,
+    p=1.0,
+    lam=40000,
+    r1=600,
+    r2=10,
+    alpha=0.1,
+    epsilon=1e-5,
+    weighting=True,
+    factorise=factorized,
+):
     """The embedding, and the energy after each iteration."""
     M, D, energies = incidence(W), np.asarray(W.sum(axis=1)).reshape(-1, 1), []
 
@@ -64,7 +75,9 @@ def pfe(W, Y, p=1.0, lam=40000, r1=600, r2=10, alpha=0.1, epsilon=1e-5, weightin
             M_hat = sparse.diags(w) @ M
             Y = split_bregman(M_hat, system(M_hat, r2), r2, P - B, 20)
             if weighting:
-                w = np.maximum(alpha * np.abs(M @ weighted(M, D, Y)).sum(axis=1), epsilon) ** (p - 1)
+                w = np.maximum(alpha * np.abs(M @ weighted(M, D, Y)).sum(axis=1), epsilon) ** (
+                    p - 1
+                )
             else:
                 w = p * np.maximum(np.abs(M @ Y).sum(axis=1), epsilon) ** (p - 1)
     return (weighted(M, D, Y) if weighting else Y), np.array(energies)
@@ -76,15 +89,27 @@ def pixel_affinity(shape, radius, affinity_along):
     everywhere = np.indices(shape).reshape(len(shape), -1).T
     for offset in itertools.product(range(-int(radius), int(radius) + 1), repeat=len(shape)):
         if offset > (0,) * len(shape) and np.linalg.norm(offset) <= radius:
-            starts = everywhere[((everywhere + offset >= 0) & (everywhere + offset < shape)).all(axis=1)]
+            starts = everywhere[
+                ((everywhere + offset >= 0) & (everywhere + offset < shape)).all(axis=1)
+            ]
             steps = max(map(abs, offset))
-            along = [np.floor(np.multiply(offset, k / steps) + 0.5).astype(int) for k in range(steps + 1)]
+            along = [
+                np.floor(np.multiply(offset, k / steps) + 0.5).astype(int) for k in range(steps + 1)
+            ]
             line = np.array([index[tuple((starts + step).T)] for step in along])
-            rows, columns, values = [*rows, line[0]], [*columns, line[-1]], [*values, affinity_along(line)]
-    upper = sparse.coo_matrix((np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))), (index.size,) * 2)
+            rows, columns, values = (
+                [*rows, line[0]],
+                [*columns, line[-1]],
+                [*values, affinity_along(line)],
+            )
+    upper = sparse.coo_matrix(
+        (np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))), (index.size,) * 2
+    )
     return (upper + upper.T).tocsr()
 
 
 def intervening_contour(boundary, softness, radius):
     strength = boundary.ravel().astype(float)
-    return pixel_affinity(boundary.shape, radius, lambda line: np.exp(-strength[line].max(axis=0) / softness))
+    return pixel_affinity(
+        boundary.shape, radius, lambda line: np.exp(-strength[line].max(axis=0) / softness)
+    )

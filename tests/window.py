@@ -61,5 +61,7 @@ def stroke(viewer, layer, *points):
     events += [(QEvent.Type.MouseMove, place, nothing, LEFT) for place in places[1:]]
     events += [(QEvent.Type.MouseButtonRelease, places[-1], LEFT, nothing)]
     for kind, place, button, held in events:
-        QApplication.sendEvent(_canvas(viewer).native, QMouseEvent(kind, place, place, button, held, NO_KEYS))
+        QApplication.sendEvent(
+            _canvas(viewer).native, QMouseEvent(kind, place, place, button, held, NO_KEYS)
+        )
         pause(0.04)  # napari and vispy drop moves that come too fast

@@ -21,7 +21,9 @@ __all__ = ["edit_layer", "lock", "relabel_layer", "release", "save_layer", "segm
 
 def _source(viewer: ViewerModel, layer: Image | str | None) -> Image:
     if layer is None:
-        images = list(filter(layers.is_source, [viewer.layers.selection.active, *reversed(viewer.layers)]))
+        images = list(
+            filter(layers.is_source, [viewer.layers.selection.active, *reversed(viewer.layers)])
+        )
         if not images:
             raise ValueError("The viewer has no Image layer. Open an image first.")
         return images[0]
@@ -93,7 +95,9 @@ def segment_layer(
         all_frames=all_frames,
         tiled=tiled,
     )
-    result = running.compute(request, progress or silent, lambda *done: running.show_frame(viewer, request, *done))
+    result = running.compute(
+        request, progress or silent, lambda *done: running.show_frame(viewer, request, *done)
+    )
     return list(running.show(viewer, request, result))[-1]
 
 
@@ -109,7 +113,9 @@ def relabel_layer(
     session_of(viewer, layer).relabel(level=level, n_regions=n_regions, k=k)
 
 
-def edit_layer(viewer: ViewerModel, layer: Labels, tool: Callable[[np.ndarray, Any], np.ndarray]) -> None:
+def edit_layer(
+    viewer: ViewerModel, layer: Labels, tool: Callable[[np.ndarray, Any], np.ndarray]
+) -> None:
     """Apply `tool(labels, guide)` to the current frame, as one undo step that later runs keep.
 
     For example: `edit_layer(viewer, layer, lambda labels, guide: editing.add(labels, point, guide))`.

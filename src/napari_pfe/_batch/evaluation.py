@@ -50,7 +50,9 @@ def partner(image: Path, folder: Path) -> Path:
     raise FileNotFoundError(f"{folder} has {len(files)} files named {stem}.*; it must have one.")
 
 
-def score_file(image: Path, truths: Path, boundaries: Path | None, job: Job, sweep: Sweep) -> Counts | str:
+def score_file(
+    image: Path, truths: Path, boundaries: Path | None, job: Job, sweep: Sweep
+) -> Counts | str:
     """The counts, or what went wrong."""
     try:
         known, opened = read_truths(partner(image, truths)), open_for(image, job)
@@ -66,7 +68,9 @@ def score_file(image: Path, truths: Path, boundaries: Path | None, job: Job, swe
         uncut = replace(settings, level=None, n_regions=None, k=None)
         cuts = (Settings.from_keywords({**uncut.keywords(), sweep.name: v}) for v in sweep.values)
         scores = [name for name in NAMES if name != "f_b" or len(shape) == 2]
-        return score_levels((label(solved, cut, tree=tree).reshape(shape) for cut in cuts), known, scores)
+        return score_levels(
+            (label(solved, cut, tree=tree).reshape(shape) for cut in cuts), known, scores
+        )
     except (OSError, ValueError, TypeError) as error:
         return str(error)
 
@@ -76,7 +80,9 @@ def _plot(path: Path, scores: Mapping[str, Score]) -> None:
 
     curves = {name: s for name, s in scores.items() if s.recall is not None}
     figure = Figure(figsize=(4.5 * len(curves), 4.5), layout="constrained")
-    for axes, (name, score) in zip(figure.subplots(1, len(curves), squeeze=False)[0], curves.items(), strict=True):
+    for axes, (name, score) in zip(
+        figure.subplots(1, len(curves), squeeze=False)[0], curves.items(), strict=True
+    ):
         points = np.array([score.recall, score.precision])
         recall, precision = np.meshgrid(*[np.linspace(0.01, 1, 100)] * 2)
         f_measure = 2 * recall * precision / (recall + precision)
@@ -104,7 +110,9 @@ def write_report(out: Path, images: Mapping[Path, Counts], sweep: Sweep) -> dict
     at_ods = {name: [e[name].by_level[s.best_level] for e in each] for name, s in scores.items()}
     out.mkdir(parents=True, exist_ok=True)
     write_csv(out / OUTPUTS[0], table)
-    write_csv(out / OUTPUTS[1], {sweep.name: sweep.values, **{k: s.by_level for k, s in scores.items()}})
+    write_csv(
+        out / OUTPUTS[1], {sweep.name: sweep.values, **{k: s.by_level for k, s in scores.items()}}
+    )
     write_csv(out / OUTPUTS[2], {"image": [path.name for path in images], **at_ods})
     _plot(out / OUTPUTS[3], scores)
     return table

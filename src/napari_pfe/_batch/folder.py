@@ -6,7 +6,14 @@ from pathlib import Path
 from typing import Literal
 
 from napari_pfe._batch.one_file import EXTRAS, LABELS, Job, open_for, write_outputs
-from napari_pfe._batch.records import FOLDER, Record, find_inputs, output_names, read_records, signature
+from napari_pfe._batch.records import (
+    FOLDER,
+    Record,
+    find_inputs,
+    output_names,
+    read_records,
+    signature,
+)
 from napari_pfe._batch.tasks import checkpoint, compute, task, worker_count
 from napari_pfe._files.atomic import remove
 from napari_pfe._image.limits import available_memory
@@ -51,7 +58,11 @@ def _process(target: _Target, job: Job, progress: Progress, room: int | None) ->
         return Outcome(target.source, "skipped")
     in_the_way = target.existing([*LABELS, *wanted, *claimed]) - finished
     if in_the_way and not target.overwrite:
-        why = "other settings or an earlier state of the input" if in_the_way & set(claimed) else "elsewhere"
+        why = (
+            "other settings or an earlier state of the input"
+            if in_the_way & set(claimed)
+            else "elsewhere"
+        )
         raise FileExistsError(
             f"{target.path(min(in_the_way))} exists already, from {why}. "
             "Replace it with --overwrite, or choose another output folder."
@@ -98,7 +109,9 @@ def segment_files(
     out, outcomes = out.expanduser().resolve(), []
     sources, empty = find_inputs(inputs)
     records = read_records(out)
-    ours = {out / f"{name}_{ending}" for name, record in records.items() for ending in record.outputs}
+    ours = {
+        out / f"{name}_{ending}" for name, record in records.items() for ending in record.outputs
+    }
     sources = [s for s in sources if s not in ours and out / FOLDER not in s.parents]
     targets = [
         _Target(source, out, name, records.get(name), overwrite)

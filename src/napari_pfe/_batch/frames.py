@@ -32,7 +32,9 @@ def _segment_frame(
     calibration: Calibration | None,
     with_embedding: bool,
 ) -> Frame:
-    solved = embed_source(Source(image, layout, mask, boundaries), settings, checkpoint, calibration)
+    solved = embed_source(
+        Source(image, layout, mask, boundaries), settings, checkpoint, calibration
+    )
     channels = Embedding(solved).channels if with_embedding else None
     return Frame(label(solved, settings, checkpoint), channels)
 
@@ -65,10 +67,15 @@ def segment_frames(
 
     Takes the keywords of `segment` but `boundaries`. They describe one frame.
     """
-    chosen, series = Settings.from_keywords({"preset": preset, **settings}), sliceable(as_array(frames, "frames"))
+    chosen, series = (
+        Settings.from_keywords({"preset": preset, **settings}),
+        sliceable(as_array(frames, "frames")),
+    )
     if series.ndim < 3 or len(series) == 0:
         raise ValueError(f"frames of shape {series.shape} is no series. Use segment for one image.")
     sources = [Source.of(series[index], channel_axis, mask) for index in range(len(series))]
     labels = np.zeros((len(sources), *sources[0].layout.shape), np.int32)
-    each_frame(sources, chosen, lambda i, done: np.copyto(labels[i], done.labels), progress or silent)
+    each_frame(
+        sources, chosen, lambda i, done: np.copyto(labels[i], done.labels), progress or silent
+    )
     return labels

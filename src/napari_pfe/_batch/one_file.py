@@ -22,7 +22,11 @@ from napari_pfe._image.limits import available_memory, needed_memory
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._settings import Settings
 
-EXTRAS = {"embedding": "embedding.tif", "measurements": "measurements.csv", "overlay": "overlay.png"}
+EXTRAS = {
+    "embedding": "embedding.tif",
+    "measurements": "measurements.csv",
+    "overlay": "overlay.png",
+}
 LABELS = ("labels.tif", "labels.ome.zarr")
 
 _LARGEST_FRAME, _LARGEST_TIFF = 40_000_000, 500_000_000  # pixels
@@ -50,7 +54,9 @@ class Opened:
     @property
     def needed_memory(self) -> int:
         layout = self.frames[0].layout
-        return needed_memory(layout.solved_shape, layout.n_channels) + 4 * math.prod(self.header.axes.shape)
+        return needed_memory(layout.solved_shape, layout.n_channels) + 4 * math.prod(
+            self.header.axes.shape
+        )
 
     def is_tiled(self, job: Job) -> bool:
         large = math.prod(self.frames[0].layout.shape) > _LARGEST_FRAME
@@ -93,12 +99,16 @@ def _write_measurements(path: Path, opened: Opened, labels: Any, progress: Progr
     layout, tables = opened.frames[0].layout, []
     shape, spacing = layout.solved_shape, layout.solved_spacing(opened.settings.spacing)
     boxes = list(cores(shape, [_MEASURING_SIDE[len(shape)]] * len(shape)))
-    for frame, source in zip(opened.header.axes.frames(), map(standard, opened.frames), strict=True):
+    for frame, source in zip(
+        opened.header.axes.frames(), map(standard, opened.frames), strict=True
+    ):
         plain = labels[frame].reshape(shape)
         sums = [task(Sums.of, plain[box], crop(source, box)[0], corner(box)) for box in boxes]
         pooled = Sums.pooled(results(sums, progress, "Measuring"))
         tables.append(pooled.table(spacing, [str(index) for index in range(layout.n_channels)]))
-    write_measurements(path, stacked(tables), opened.path.name, opened.header.unit, opened.settings.spacing)
+    write_measurements(
+        path, stacked(tables), opened.path.name, opened.header.unit, opened.settings.spacing
+    )
 
 
 def _write_overlay(path: Path, opened: Opened, labels: Any) -> None:
@@ -111,7 +121,9 @@ def _write_overlay(path: Path, opened: Opened, labels: Any) -> None:
     write_overlay(path, np.asarray(source.image[(slice(None), *view)]), np.asarray(first[view]))
 
 
-def _whole_frames(folder: Path, opened: Opened, with_embedding: bool, progress: Progress) -> np.ndarray:
+def _whole_frames(
+    folder: Path, opened: Opened, with_embedding: bool, progress: Progress
+) -> np.ndarray:
     header, found = opened.header, dict[int, Frame]()
     each_frame(opened.frames, opened.settings, found.__setitem__, progress, with_embedding)
     frames = [found[index] for index in range(len(found))]
@@ -122,7 +134,11 @@ def _whole_frames(folder: Path, opened: Opened, with_embedding: bool, progress: 
         channels = np.stack([frame.channels for frame in frames if frame.channels is not None])
         channels = channels.reshape(*steps, *channels.shape[1:])
         letters = "T" * len(steps) + "C" + header.axes.letters[len(steps) :]
-        write_tiff(folder / EXTRAS["embedding"], channels, replace(header, axes=Axes(letters, channels.shape)))
+        write_tiff(
+            folder / EXTRAS["embedding"],
+            channels,
+            replace(header, axes=Axes(letters, channels.shape)),
+        )
     return labels
 
 

@@ -64,7 +64,9 @@ def find_inputs(inputs: Sequence[str]) -> tuple[list[Path], list[str]]:
     for given in inputs:
         path = Path(given).expanduser()
         named = [path] if path.exists() else map(Path, sorted(glob.glob(str(path), recursive=True)))
-        images = [p for n in named for p in (_images_in(n) if n.is_dir() and not _is_zarr(n) else [n])]
+        images = [
+            p for n in named for p in (_images_in(n) if n.is_dir() and not _is_zarr(n) else [n])
+        ]
         found |= dict.fromkeys(image.parent.resolve() / image.name for image in images)
         if not images:
             empty.append(given)

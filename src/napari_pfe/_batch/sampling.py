@@ -30,7 +30,9 @@ def sliceable(array: Any) -> Any:
 def standard(source: Source) -> Source:
     """The same source with its channels first and without axes of length 1, still unread."""
     shape = source.layout.solved_shape
-    extras = (None if a is None else sliceable(a).reshape(shape) for a in (source.mask, source.boundaries))
+    extras = (
+        None if a is None else sliceable(a).reshape(shape) for a in (source.mask, source.boundaries)
+    )
     return Source.of(source.layout.channels_first(sliceable(source.image)), 0, *extras)
 
 
@@ -51,7 +53,9 @@ def _read(source: Source, box: Box) -> tuple[np.ndarray, np.ndarray]:
     return image, inside if mask is None else inside & (np.asarray(mask) != 0)
 
 
-def _blocks(source: Source, most_pixels: int, progress: Progress) -> list[tuple[np.ndarray, np.ndarray]]:
+def _blocks(
+    source: Source, most_pixels: int, progress: Progress
+) -> list[tuple[np.ndarray, np.ndarray]]:
     """All of a small image; of a large one, some blocks of one shape that are not blank."""
     shape = source.layout.shape
     if math.prod(shape) <= most_pixels:
@@ -59,7 +63,10 @@ def _blocks(source: Source, most_pixels: int, progress: Progress) -> list[tuple[
     sides = np.array(shape)
     while sides.prod() > most_pixels / _BLOCKS:
         sides[np.argmax(sides)] //= 2
-    along = [[slice(s, s + side) for s in range(0, n - side + 1, side)] for n, side in zip(shape, sides, strict=True)]
+    along = [
+        [slice(s, s + side) for s in range(0, n - side + 1, side)]
+        for n, side in zip(shape, sides, strict=True)
+    ]
     boxes = list(itertools.product(*along))
     order = np.random.default_rng(0).permutation(len(boxes))
     contrast: dict[int, float] = {}
@@ -68,12 +75,18 @@ def _blocks(source: Source, most_pixels: int, progress: Progress) -> list[tuple[
             break
         progress(0, "Sampling the image")
         image, inside = _read(source, boxes[index])
-        contrast[index] = float(image[:, inside].std(axis=1, dtype=float).sum()) if inside.any() else 0
-    telling = sorted(index for index, value in contrast.items() if value >= 0.3 * max(contrast.values()))
+        contrast[index] = (
+            float(image[:, inside].std(axis=1, dtype=float).sum()) if inside.any() else 0
+        )
+    telling = sorted(
+        index for index, value in contrast.items() if value >= 0.3 * max(contrast.values())
+    )
     return [_read(source, boxes[index]) for index in _spread(telling, _BLOCKS)]
 
 
-def shared_calibration(frames: Sequence[Source], settings: Settings, progress: Progress) -> Calibration:
+def shared_calibration(
+    frames: Sequence[Source], settings: Settings, progress: Progress
+) -> Calibration:
     layout, chosen = frames[0].layout, _spread(frames, _MOST_FRAMES)
     share = _MOST_PIXELS // len(chosen)
     blocks = [block for frame in chosen for block in _blocks(standard(frame), share, progress)]

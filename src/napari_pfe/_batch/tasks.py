@@ -35,7 +35,9 @@ def _guarded(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def task(function: Callable[..., Any], *arguments: Any) -> Delayed:
     """A call to make later. Dask arrays and other tasks among the arguments arrive computed."""
-    wrapped = [a if dask.is_dask_collection(a) else dask.delayed(a, traverse=False) for a in arguments]
+    wrapped = [
+        a if dask.is_dask_collection(a) else dask.delayed(a, traverse=False) for a in arguments
+    ]
     key = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}"
     return dask.delayed(_guarded)(function, *wrapped, dask_key_name=key)
 
@@ -89,13 +91,18 @@ def compute(
                 # Depending on the tasks, rather than returning them, lets Dask free each result.
                 ends = [dask.delayed(id)(each) for each in tasks]
                 hooks = [(None, None, None, collect, None)]
-                dask.compute(*ends, scheduler="threads", pool=pool, callbacks=hooks, optimize_graph=False)
+                dask.compute(
+                    *ends, scheduler="threads", pool=pool, callbacks=hooks, optimize_graph=False
+                )
             finally:
                 stopped = True
 
 
 def _on_cluster(
-    client: Any, tasks: Sequence[Delayed], collect: Callable[[Any, Any], None], poll: Callable[[], None]
+    client: Any,
+    tasks: Sequence[Delayed],
+    collect: Callable[[Any, Any], None],
+    poll: Callable[[], None],
 ) -> None:
     from distributed import as_completed
 

@@ -49,7 +49,10 @@ def tile_shape(layout: Layout, tile_size: int | Sequence[int] | None) -> tuple[i
 
 
 def cores(shape: Sequence[int], sides: Sequence[int]) -> Iterator[Box]:
-    along = [[slice(s, min(s + side, n)) for s in range(0, n, side)] for n, side in zip(shape, sides, strict=True)]
+    along = [
+        [slice(s, min(s + side, n)) for s in range(0, n, side)]
+        for n, side in zip(shape, sides, strict=True)
+    ]
     return itertools.product(*along)
 
 
@@ -67,17 +70,24 @@ class _Tile:
     bands: dict[tuple[int, int], Band]  # by axis and side
 
 
-def _segment_tile(image: Any, mask: Any, boundaries: Any, core: Box, seen: Box, plan: _Plan) -> _Tile:
+def _segment_tile(
+    image: Any, mask: Any, boundaries: Any, core: Box, seen: Box, plan: _Plan
+) -> _Tile:
     source, origin = Source.of(image, 0, mask, boundaries), corner(seen)
     solved = embed_source(source, plan.settings, checkpoint, plan.calibration, tuple(origin))
     labels = label(solved, plan.settings, checkpoint)
-    inner = tuple(slice(side.start - o, side.stop - o) for side, o in zip(core, origin, strict=True))
+    inner = tuple(
+        slice(side.start - o, side.stop - o) for side, o in zip(core, origin, strict=True)
+    )
     # Labels of the core come first; those found only in the overlap never reach the result.
     present = np.bincount(labels[inner].ravel(), minlength=labels.max() + 1)[1:] > 0
     table = np.r_[0, np.argsort(np.argsort(~present, kind="stable")) + 1].astype(np.int32)
     labels = table[labels]
     plan.scratch[core] = labels[inner]
-    reach = [max(1, min(int(o) // 3, side)) for o, side in zip(plan.overlap, plan.scratch.chunks, strict=True)]
+    reach = [
+        max(1, min(int(o) // 3, side))
+        for o, side in zip(plan.overlap, plan.scratch.chunks, strict=True)
+    ]
     bands = {
         (axis, end): band(labels, inner, axis, seam, reach[axis])
         for axis, side in enumerate(inner)
@@ -94,7 +104,9 @@ def _count(tile: _Tile) -> int:
     return tile.count
 
 
-def _write(scratch: zarr.Array, core: Box, table: np.ndarray, out: Any, where: tuple[Any, ...]) -> None:
+def _write(
+    scratch: zarr.Array, core: Box, table: np.ndarray, out: Any, where: tuple[Any, ...]
+) -> None:
     out[where] = table[np.asarray(scratch[core])]
 
 
@@ -116,32 +128,49 @@ def tile_into(
 ) -> None:
     """Segment `source` into `out[frame]`, a chunk to a tile. `folder` takes the scratch data."""
     if clusters_wanted(settings) or settings.n_regions:
-        raise ValueError("k and n_regions count over a whole image, which no tile sees. Give a level.")
+        raise ValueError(
+            "k and n_regions count over a whole image, which no tile sees. Give a level."
+        )
     layout, spacing = source.layout, source.layout.solved_spacing(settings.spacing)
     calibration = calibration or shared_calibration([source], settings, progress)
     source, shape = standard(source), layout.solved_shape
     if (given := source.boundaries) is not None:
         full = full_boundary(*map(float, da.compute(given.min(), given.max())))
-        source = replace(source, boundaries=given if full == 1 else da.asarray(given) / np.float32(full))
+        source = replace(
+            source, boundaries=given if full == 1 else da.asarray(given) / np.float32(full)
+        )
     size, steps = in_pixels(calibration.object_size, spacing), relative(spacing)
-    overlap = np.ceil(_OVERLAP.get(settings.preset, _REGION_OVERLAP)[len(shape)] * size / steps).astype(int)
+    overlap = np.ceil(
+        _OVERLAP.get(settings.preset, _REGION_OVERLAP)[len(shape)] * size / steps
+    ).astype(int)
     sides = [out.chunks[len(frame) + axis] for axis in layout.solved_axes]
     boxes = list(cores(shape, sides))
-    with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=folder, ignore_cleanup_errors=True) as store:
+    with tempfile.TemporaryDirectory(
+        prefix=PARTIAL, dir=folder, ignore_cleanup_errors=True
+    ) as store:
         scratch = zarr.create_array(store, shape=shape, chunks=tuple(sides), dtype="int32")
         plan = _Plan(replace(settings, spacing=tuple(spacing)), calibration, overlap, scratch)
         seen = [_seen_from(core, shape, overlap, coarse_factors(size, steps)) for core in boxes]
-        tiles = [task(_segment_tile, *crop(source, wide), core, wide, plan) for core, wide in zip(boxes, seen, strict=True)]
-        numbers = np.arange(len(boxes)).reshape([-(-n // side) for n, side in zip(shape, sides, strict=True)])
+        tiles = [
+            task(_segment_tile, *crop(source, wide), core, wide, plan)
+            for core, wide in zip(boxes, seen, strict=True)
+        ]
+        numbers = np.arange(len(boxes)).reshape(
+            [-(-n // side) for n, side in zip(shape, sides, strict=True)]
+        )
         seams = [
             (int(before), int(after), axis)
             for axis in range(len(shape))
-            for before, after in zip(np.delete(numbers, -1, axis).flat, np.delete(numbers, 0, axis).flat, strict=True)
+            for before, after in zip(
+                np.delete(numbers, -1, axis).flat, np.delete(numbers, 0, axis).flat, strict=True
+            )
         ]
         jobs = [task(_count, tile) for tile in tiles]
         jobs += [task(_link, tiles[before], tiles[after], axis) for before, after, axis in seams]
         found = results(jobs, part_of(progress, 0, 0.95), "Segmenting tiles")
-        linked = [(*seam[:2], pairs) for seam, pairs in zip(seams, found[len(tiles) :], strict=True)]
+        linked = [
+            (*seam[:2], pairs) for seam, pairs in zip(seams, found[len(tiles) :], strict=True)
+        ]
         writes = []
         for core, table in zip(boxes, global_ids(found[: len(tiles)], linked), strict=True):
             sides_of = dict(zip(layout.solved_axes, core, strict=True))

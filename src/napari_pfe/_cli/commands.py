@@ -25,7 +25,9 @@ def workers(options: Namespace) -> AbstractContextManager[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError('--scheduler needs the extra: pip install "napari-pfe[distributed]".') from None
+        raise ValueError(
+            '--scheduler needs the extra: pip install "napari-pfe[distributed]".'
+        ) from None
     return Client(options.scheduler)
 
 
@@ -34,7 +36,9 @@ def _job(options: Namespace) -> Job:
     entries = (Recipe.load(options.recipe) if options.recipe else Recipe(Settings())).entries()
     if "level" in given:
         entries |= {"k": None, "n_regions": None}
-    entries |= {k: given[k] for k in ("preset", "object_size", "polarity", "spacing", "level") if k in given}
+    entries |= {
+        k: given[k] for k in ("preset", "object_size", "polarity", "spacing", "level") if k in given
+    }
     return Job(
         Recipe.from_entries(entries),
         check_letters(options.axes) if "axes" in given else None,
@@ -65,7 +69,9 @@ def segment(options: Namespace) -> bool:
     """Returns whether any input failed."""
     job = _job(options)
     with _progress_bar() as progress:
-        outcomes = segment_files(options.inputs, options.out, job, options.overwrite, _report, progress)
+        outcomes = segment_files(
+            options.inputs, options.out, job, options.overwrite, _report, progress
+        )
     print(summary(outcomes))
     return any(outcome.status == "failed" for outcome in outcomes)
 
@@ -81,7 +87,9 @@ def evaluate(options: Namespace) -> bool:
         if path.exists() and not options.overwrite:
             raise ValueError(f"{path} exists already. Pass --overwrite, or another --out.")
     sweep = Sweep.of(job.recipe.settings, options.levels)
-    tasks = [task(score_file, image, options.truths, options.boundaries, job, sweep) for image in images]
+    tasks = [
+        task(score_file, image, options.truths, options.boundaries, job, sweep) for image in images
+    ]
     with _progress_bar() as progress:
         found = dict(zip(images, results(tasks, progress, "Scoring"), strict=True))
     scored = {image: counts for image, counts in found.items() if not isinstance(counts, str)}

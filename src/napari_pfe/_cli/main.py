@@ -29,21 +29,32 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
     base.add_argument("--preset", choices=PRESETS, help="what the images show (default: regions)")
     base.add_argument("--recipe", type=Path, metavar="FILE", help="settings saved by the widget")
     add = settings.add_argument
-    add("--object-size", type=float, metavar="SIZE", help="typical diameter, in the pixel size's units")
+    add(
+        "--object-size",
+        type=float,
+        metavar="SIZE",
+        help="typical diameter, in the pixel size's units",
+    )
     add("--polarity", choices=POLARITIES, help="of the objects or walls")
     add("--axes", type=str.upper, help="a letter for each axis, as in TCZYX; T is stepped through")
     add("--spacing", type=_spacing, metavar="[Z,]Y,X", help="pixel size, in place of the file's")
     where = parser.add_argument_group("where to run").add_mutually_exclusive_group()
-    where.add_argument("--workers", type=_positive, metavar="N", help="local threads (default: all cores)")
+    where.add_argument(
+        "--workers", type=_positive, metavar="N", help="local threads (default: all cores)"
+    )
     where.add_argument("--scheduler", metavar="ADDRESS", help="of a dask.distributed cluster")
 
 
 def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser("napari-pfe", description="Segment images by Piecewise Flat Embedding.", allow_abbrev=False)
+    top = argparse.ArgumentParser(
+        "napari-pfe", description="Segment images by Piecewise Flat Embedding.", allow_abbrev=False
+    )
     top.add_argument("--version", action="version", version=version("napari-pfe"))
     commands = top.add_subparsers(dest="command", required=True)
 
-    segment = commands.add_parser("segment", help="write labels for image files", allow_abbrev=False)
+    segment = commands.add_parser(
+        "segment", help="write labels for image files", allow_abbrev=False
+    )
     add = segment.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="files, folders or quoted patterns")
     add("--out", type=Path, required=True, metavar="DIR", help="the output folder")
@@ -54,7 +65,9 @@ def parser() -> argparse.ArgumentParser:
     add("--overlay", action="store_true", help="also write a picture of the outlines")
     _add_shared(segment)
 
-    evaluate = commands.add_parser("evaluate", help="score against true segmentations", allow_abbrev=False)
+    evaluate = commands.add_parser(
+        "evaluate", help="score against true segmentations", allow_abbrev=False
+    )
     add = evaluate.add_argument
     add("images", metavar="IMAGES", help="a folder or quoted pattern")
     add("truths", type=Path, metavar="TRUTHS", help="a folder of files named after the images")

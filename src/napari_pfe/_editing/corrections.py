@@ -53,7 +53,9 @@ def _without_slivers(labels: np.ndarray, kept: np.ndarray, covered_ids: np.ndarr
     return labels
 
 
-def keep_corrections(labels: Any, corrected: Any, kept: Any, *, classes: bool = False) -> np.ndarray:
+def keep_corrections(
+    labels: Any, corrected: Any, kept: Any, *, classes: bool = False
+) -> np.ndarray:
     """`labels`, but with the values of `corrected` wherever `kept` is true.
 
     A region whose id a kept region has already gets a new one, unless the values are `classes`.

@@ -24,7 +24,9 @@ class Sums:
     highest: np.ndarray
 
     @classmethod
-    def of(cls, labels: np.ndarray, channels: Iterable[np.ndarray], origin: Sequence[int]) -> "Sums":
+    def of(
+        cls, labels: np.ndarray, channels: Iterable[np.ndarray], origin: Sequence[int]
+    ) -> "Sums":
         """From the runs of equal labels along the rows, which are far fewer than the pixels."""
         flat, last = labels.reshape(-1), labels.ndim - 1
         begins = np.r_[True, flat[1:] != flat[:-1]]
@@ -41,7 +43,9 @@ class Sums:
         totals = [lengths * moment for moment in (1, *middles, *products)]
         totals += [np.add.reduceat(plane, starts, dtype=float) for plane in planes]
         lowest, highest = (
-            np.array([extreme.reduceat(plane, starts) for plane in planes], float).reshape(-1, len(starts))
+            np.array([extreme.reduceat(plane, starts) for plane in planes], float).reshape(
+                -1, len(starts)
+            )
             for extreme in (np.minimum, np.maximum)
         )
         return cls.pooled([cls(flat[starts], np.array(totals), lowest, highest)])
@@ -49,7 +53,10 @@ class Sums:
     @classmethod
     def pooled(cls, parts: Sequence["Sums"]) -> "Sums":
         """With one column for each id but 0."""
-        ids, *rows = (np.concatenate(each, axis=-1) for each in zip(*(vars(part).values() for part in parts), strict=True))
+        ids, *rows = (
+            np.concatenate(each, axis=-1)
+            for each in zip(*(vars(part).values() for part in parts), strict=True)
+        )
         order = np.flatnonzero(ids)
         order = order[np.argsort(ids[order], kind="stable")]
         ids, starts = np.unique(ids[order], return_index=True)
@@ -61,20 +68,27 @@ class Sums:
         centroid, products, means = np.split(self.totals[1:] / pixels, [ndim, ndim + ndim**2])
         spread = products.reshape(ndim, ndim, -1) - centroid[:, None] * centroid
         # The axes of the ellipse or ellipsoid with the same second moments.
-        axes = 2 * np.sqrt((ndim + 2) * np.linalg.eigvalsh(spread.T * np.outer(spacing, spacing)).clip(0))
+        axes = 2 * np.sqrt(
+            (ndim + 2) * np.linalg.eigvalsh(spread.T * np.outer(spacing, spacing)).clip(0)
+        )
         size = pixels * spacing.prod()
         table = {
             "label": self.ids,
             "pixels": pixels.astype(np.int64),
             "area" if ndim == 2 else "volume": size,
             "diameter": (size * 2 * ndim / np.pi) ** (1 / ndim),
-            **{f"centroid_{k}": c * s for k, c, s in zip("zyx"[-ndim:], centroid, spacing, strict=True)},
+            **{
+                f"centroid_{k}": c * s
+                for k, c, s in zip("zyx"[-ndim:], centroid, spacing, strict=True)
+            },
             "major_axis": axes[:, -1],
             "minor_axis": axes[:, 0],
             "eccentricity": np.sqrt(1 - ((axes[:, 0] + 1e-12) / (axes[:, -1] + 1e-12)) ** 2),
         }
         for name, *columns in zip(channel_names, means, self.lowest, self.highest, strict=True):
-            table |= {f"{k}_{name}": c for k, c in zip(("mean", "min", "max"), columns, strict=True)}
+            table |= {
+                f"{k}_{name}": c for k, c in zip(("mean", "min", "max"), columns, strict=True)
+            }
         return table
 
 
@@ -116,4 +130,6 @@ def measure(
     names = list(channel_names or map(str, range(len(channels))))
     if not len(set(names)) == len(names) == len(channels):
         raise ValueError(f"channel_names must be {len(channels)} different names, not {names}.")
-    return Sums.of(labels.reshape(layout.solved_shape), channels, [0] * len(steps)).table(steps, names)
+    return Sums.of(labels.reshape(layout.solved_shape), channels, [0] * len(steps)).table(
+        steps, names
+    )

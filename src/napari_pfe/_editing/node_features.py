@@ -39,9 +39,13 @@ class NodeFeatures:
 _computed: "WeakKeyDictionary[Solved, NodeFeatures]" = WeakKeyDictionary()
 
 
-def _appearance(nodes: Partition, channels: np.ndarray, brightness: np.ndarray, unit: np.ndarray) -> list[np.ndarray]:
+def _appearance(
+    nodes: Partition, channels: np.ndarray, brightness: np.ndarray, unit: np.ndarray
+) -> list[np.ndarray]:
     planes = [brightness, *opponents(channels)]
-    columns = [nodes.mean(wide_blur(plane, sigma, unit)) for plane in planes for sigma in (1, 4, 12)]
+    columns = [
+        nodes.mean(wide_blur(plane, sigma, unit)) for plane in planes for sigma in (1, 4, 12)
+    ]
     levels = [brightness, *(wide_blur(brightness, sigma, unit) for sigma in (1, 2, 4))]
     own = nodes.mean(levels[1])
     columns.append(own - nodes.mean(wide_blur(brightness, 64, unit)))

@@ -66,7 +66,9 @@ def _seed_groups(seeds: Any, shape: tuple[int, ...]) -> list[np.ndarray]:
         groups = [np.argwhere(seeds == value) for value in np.unique(seeds[seeds != 0])]
     else:
         groups = [as_points(seed, shape) for seed in seeds]
-    if not 2 <= len(groups) <= _MOST_PARTS or len({group.tobytes() for group in groups}) < len(groups):
+    if not 2 <= len(groups) <= _MOST_PARTS or len({group.tobytes() for group in groups}) < len(
+        groups
+    ):
         raise ValueError(f"seeds must mark 2 to {_MOST_PARTS} different places, one in each part.")
     return groups
 

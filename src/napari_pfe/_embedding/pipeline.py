@@ -37,7 +37,9 @@ class Source:
         layout = Layout.of(image.shape, channel_axis)
         if np.ma.is_masked(image):
             image = image.astype(float).filled(np.nan)
-        return cls(image, layout, layout.matching("mask", mask), layout.matching("boundaries", boundaries))
+        return cls(
+            image, layout, layout.matching("mask", mask), layout.matching("boundaries", boundaries)
+        )
 
     def check_memory(self, settings: Settings) -> None:
         radius = completed(settings, False).radius if settings.exact else None
@@ -78,11 +80,17 @@ def pose(task: Task, progress: Progress = silent) -> Problem:
     return PROBLEMS.get(task.settings.preset, region_problem)(task, progress)
 
 
-def solve_task(task: Task, calibration: Calibration, shape: tuple[int, ...], progress: Progress) -> Solved:
+def solve_task(
+    task: Task, calibration: Calibration, shape: tuple[int, ...], progress: Progress
+) -> Solved:
     progress(0, "Finding boundaries")
     problem = pose(task, part_of(progress, 0, 0.5))
     superpixels, picture = problem.superpixels, task.picture
-    values, pixel_values, energy = np.zeros((superpixels.n_nodes, task.n_channels)), None, np.zeros(0)
+    values, pixel_values, energy = (
+        np.zeros((superpixels.n_nodes, task.n_channels)),
+        None,
+        np.zeros(0),
+    )
     if superpixels.n_nodes and (any(calibration.ranges) or picture.boundaries is not None):
         progress(0.5, "Computing affinities")
         nodes = superpixels if problem.groups is None else superpixels.merged(problem.groups)

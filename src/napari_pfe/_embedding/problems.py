@@ -25,6 +25,7 @@ _PAPER_SCHEDULES = {
     "paper-clustering": Schedule(40_000, 600, 10, alpha=0.1, epsilon=1e-5),
     "paper-contours": Schedule(4_000, 600, 10, alpha=50, epsilon=1e-2),
 }
+_OBJECT_FIDELITY = 80
 _MOST_FACTORISED_NODES = {2: 5000, 3: 2000}  # by dimension; fill-in grows much faster in 3D
 
 
@@ -135,21 +136,30 @@ def object_problem(task: Task, progress: Progress) -> Problem:
     progress(0.5, "Finding superpixels")
     # Nodes end at three levels of the cue, so that the outline can settle on any of them.
     levels = OUTLINE * np.array([0.6, 1, 1.4], np.float32)
-    zones = pointwise(lambda c: 1 + sum((c > level).view(np.uint8) for level in levels), cue, dtype=np.uint8)
+    zones = pointwise(
+        lambda c: 1 + sum((c > level).view(np.uint8) for level in levels), cue, dtype=np.uint8
+    )
     if picture.mask is not None:
         zones *= picture.mask
-    superpixels = basins(pointwise(np.negative, blur(cue, size / 8 / spacing)), zones)
+    # Levelling the plain background leaves it in a few large nodes.
+    superpixels = basins(
+        pointwise(lambda c: -np.maximum(c, 0.1), blur(cue, size / 8 / spacing)), zones
+    )
     cue = pointwise(lambda c: c.clip(0, 0.9), cue)
     edges = pointwise(np.sqrt, gradient_squared(cue, spacing * (8 / size)))
     if picture.boundaries is not None:
         edges = 4 * picture.boundaries
 
     def start(nodes: Partition, graph: Graph) -> np.ndarray:
-        more = [_local_start(task, nodes, graph, task.n_channels - 1)] if task.n_channels > 1 else []
+        more = (
+            [_local_start(task, nodes, graph, task.n_channels - 1)] if task.n_channels > 1 else []
+        )
         return np.column_stack([nodes.mean(cue), *more])
 
     no_arcs = Arcs(np.zeros((0, 2), np.int32), np.zeros(0), np.zeros(0))
-    run = _local_solver(task, flattening(80 / len(spacing), steps=12, stiffness=3, sweeps=4))
+    run = _local_solver(
+        task, flattening(_OBJECT_FIDELITY / len(spacing), steps=12, stiffness=3, sweeps=4)
+    )
     return Problem(superpixels, no_arcs, edges, 1.5, None, start, run)
 
 

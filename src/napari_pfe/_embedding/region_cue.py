@@ -82,7 +82,12 @@ def local_evidence(picture: Picture, scale: float, progress: Progress = silent) 
     jobs = [(values, family.bins) for family in groups for values in family.maps]
     found = iter(map_threads(lambda job: discs.differences(*job), jobs))
     sides = [family.weight * sum(next(found) for _ in family.maps) + 0.01 for family in groups]
-    columns = [arcs.strength / (busy + 0.003) + 0.1, colour + 0.002, busy + 0.003, *np.vstack(sides)]
+    columns = [
+        arcs.strength / (busy + 0.003) + 0.1,
+        colour + 0.002,
+        busy + 0.003,
+        *np.vstack(sides),
+    ]
     evidence = np.log(np.stack(columns, axis=1))
     return LocalEvidence(partition, arcs, evidence, groups, factors, picture.spacing / scale)
 
@@ -93,11 +98,15 @@ def region_evidence(local: LocalEvidence, strength: np.ndarray) -> tuple[np.ndar
     groups = average_linkage(arcs, partition.n_nodes).groups(_SURELY_INSIDE)
     borders, border_of = arcs.between(groups)
     first, second = borders.pairs.T
-    owners = np.append(groups, np.int32(-1))[partition.nodes[tuple(slice(None, None, f) for f in local.factors)]]
+    owners = np.append(groups, np.int32(-1))[
+        partition.nodes[tuple(slice(None, None, f) for f in local.factors)]
+    ]
 
     def difference(family: Family) -> np.ndarray:
         tables = (histograms(owners, groups.max() + 1, m, family.bins) for m in family.maps)
-        return np.asarray(family.weight * sum(chi_squared(t[first], t[second]) for t in tables) + 0.01)
+        return np.asarray(
+            family.weight * sum(chi_squared(t[first], t[second]) for t in tables) + 0.01
+        )
 
     # In 3D, volumes and areas become the areas and lengths of a section.
     area = (np.bincount(groups, partition.sizes) * local.unit.prod()) ** (2 / ndim)
@@ -115,7 +124,9 @@ def own_cue(picture: Picture, scale: float, progress: Progress = silent) -> tupl
     progress(0.9, "Comparing textures")
     evidence, border_of = region_evidence(local, strength)
     revised = np.append(probability(evidence, REGION_COEFFICIENTS), 0)[border_of]
-    return local.superpixels, local.arcs.with_strength(np.where(border_of < 0, strength / 2, revised))
+    return local.superpixels, local.arcs.with_strength(
+        np.where(border_of < 0, strength / 2, revised)
+    )
 
 
 def given_cue(picture: Picture, boundaries: np.ndarray, scale: float) -> tuple[Partition, Arcs]:

@@ -34,7 +34,9 @@ def busiest_part(picture: Picture, most_pixels: int = _MOST_PIXELS) -> Picture:
     boxes = [tuple(map(slice, corner * sides, (np.add(corner, 1)) * sides)) for corner in corners]
     brightness = picture.brightness()
     inside = np.ones(picture.shape, bool) if picture.mask is None else picture.mask
-    box = max(boxes, key=lambda b: brightness[b][..., ::3, ::3].std() * inside[b][..., ::3, ::3].mean())
+    box = max(
+        boxes, key=lambda b: brightness[b][..., ::3, ::3].std() * inside[b][..., ::3, ::3].mean()
+    )
     return Picture(np.ascontiguousarray(brightness[box])[None], picture.spacing, inside[box])
 
 
@@ -92,7 +94,9 @@ def measured_size(picture: Picture, preset: str, guess: float) -> float:
         small, step = _binned(picture, size)
         before = size
         measure = _measure_blobs if preset == "objects" else _measure_cells
-        size = float(np.clip(step * measure(small, size / step), max(size / 2, SMALLEST_SIZE), 2 * size))
+        size = float(
+            np.clip(step * measure(small, size / step), max(size / 2, SMALLEST_SIZE), 2 * size)
+        )
         if 0.8 < size / before < 1.25:
             break
     return size

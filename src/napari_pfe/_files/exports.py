@@ -55,7 +55,9 @@ def create_zarr(path: Path, header: Header, chunks: Sequence[int]) -> Any:
     group = zarr.open_group(str(path), mode="w-", zarr_format=2)
     group.attrs.update(
         {
-            "multiscales": [{"version": "0.4", "name": "labels", "axes": axes, "datasets": [level]}],
+            "multiscales": [
+                {"version": "0.4", "name": "labels", "axes": axes, "datasets": [level]}
+            ],
             "image-label": {"version": "0.4"},
         }
     )
@@ -85,7 +87,11 @@ def write_csv(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
 
 
 def write_measurements(
-    path: Path, table: Mapping[str, np.ndarray], image: str, unit: str | None, spacing: Sequence[float] | None
+    path: Path,
+    table: Mapping[str, np.ndarray],
+    image: str,
+    unit: str | None,
+    spacing: Sequence[float] | None,
 ) -> None:
     count, unit = len(table["label"]), unit or ("unknown" if set(spacing or ()) - {1} else "pixel")
     write_csv(path, {"image": [image] * count, **table, "unit": [unit] * count})

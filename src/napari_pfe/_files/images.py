@@ -46,7 +46,9 @@ class Header:
 
 def calibrated_header(axes: Axes, sizes: dict[str, tuple[Any, Any]]) -> Header:
     """`sizes` holds a length and its unit for each axis. Known units become micrometres."""
-    sizes = {k: (float(size), unit) for k, (size, unit) in sizes.items() if size and float(size) > 0}
+    sizes = {
+        k: (float(size), unit) for k, (size, unit) in sizes.items() if size and float(size) > 0
+    }
     if sizes and all(unit in _MICROMETRES for _, unit in sizes.values()):
         steps = {k: float(f"{size * _MICROMETRES[unit]:.9g}") for k, (size, unit) in sizes.items()}
         return Header(axes, steps, "micrometer")
@@ -58,12 +60,16 @@ def _tiff_sizes(tiff: tifffile.TiffFile) -> dict[str, tuple[Any, Any]]:
     if tiff.ome_metadata:
         pixels = ElementTree.fromstring(tiff.ome_metadata).find(".//{*}Pixels")
         said = {} if pixels is None else pixels.attrib
-        return {k: (said.get(f"PhysicalSize{k}"), said.get(f"PhysicalSize{k}Unit", "µm")) for k in "ZYX"}
+        return {
+            k: (said.get(f"PhysicalSize{k}"), said.get(f"PhysicalSize{k}Unit", "µm")) for k in "ZYX"
+        }
     if scan := (tiff.fei_metadata or {}).get("Scan"):
         return {"Y": (scan.get("PixelHeight"), "m"), "X": (scan.get("PixelWidth"), "m")}
     page, imagej = tiff.pages.first, tiff.imagej_metadata or {}
     # Inches are what photo software writes for printing; they say nothing of the specimen.
-    unit = imagej.get("unit", "cm" if page.resolutionunit == 3 and min(page.resolution) > 500 else None)
+    unit = imagej.get(
+        "unit", "cm" if page.resolutionunit == 3 and min(page.resolution) > 500 else None
+    )
     if unit in (None, "inch"):
         return {"Z": (imagej.get("spacing"), None)}
     across, down = (1 / count if count else None for count in page.resolution)
@@ -93,7 +99,10 @@ def _open_tiff(path: Path) -> tuple[Any, Header]:
         if series.nbytes > _LAZY_ABOVE:
             import dask.array as da
 
-            lazy, meta = _TiffArray(path.resolve(), series.shape, series.dtype), np.empty(0, series.dtype)
+            lazy, meta = (
+                _TiffArray(path.resolve(), series.shape, series.dtype),
+                np.empty(0, series.dtype),
+            )
             chunks = [1 if k in "TZ" else 2048 for k in header.axes.letters]
             return da.from_array(lazy, tuple(chunks), name=False, fancy=False, meta=meta), header
         data = series.asarray()
@@ -129,7 +138,9 @@ def _open_zarr(path: Path) -> tuple[Any, Header]:
 
     root: Any = zarr.open(str(path), mode="r")
     if isinstance(root, zarr.Array):
-        names = getattr(root.metadata, "dimension_names", None) or root.attrs.get("_ARRAY_DIMENSIONS")
+        names = getattr(root.metadata, "dimension_names", None) or root.attrs.get(
+            "_ARRAY_DIMENSIONS"
+        )
         return da.from_zarr(root), Header(Axes.infer(root.shape, list(names or ())), {})
     for group in (root, root.get("0")):  # converters put the first image in a subgroup
         said = {} if group is None else dict(group.attrs.get("ome", group.attrs))

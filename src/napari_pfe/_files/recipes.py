@@ -38,7 +38,9 @@ class Recipe:
 
     def save(self, path: Path) -> None:
         # These values read the same in JSON and TOML.
-        lines = [f"{k} = {json.dumps(v)}\n" for k, v in {"version": VERSION, **self.entries()}.items()]
+        lines = [
+            f"{k} = {json.dumps(v)}\n" for k, v in {"version": VERSION, **self.entries()}.items()
+        ]
         with replacing(path) as draft:
             draft.write_text("# napari-pfe recipe\n" + "".join(lines), encoding="utf-8")
 
@@ -61,7 +63,9 @@ class Recipe:
             if type(version) is not int or version < 1:
                 raise ValueError(f"it needs the line `version = {VERSION}`.")
             if version > VERSION:
-                raise ValueError(f"its version {version} is newer than this napari-pfe. Upgrade it.")
+                raise ValueError(
+                    f"its version {version} is newer than this napari-pfe. Upgrade it."
+                )
             return cls.from_entries(entries)
         except tomllib.TOMLDecodeError as error:
             example = 'Each line must read like `level = 0.5` or `preset = "objects"`.'

@@ -22,7 +22,9 @@ def _read(path: Path) -> list[np.ndarray]:
             raise ValueError("it holds neither `groundTruth` nor exactly one matrix")
         return matrices
     if suffix in (".txt", ".csv"):
-        return [np.loadtxt(read_text(path).replace(",", " ").replace(";", " ").splitlines(), ndmin=2)]
+        return [
+            np.loadtxt(read_text(path).replace(",", " ").replace(";", " ").splitlines(), ndmin=2)
+        ]
     if suffix in (".tif", ".tiff"):
         import tifffile
 

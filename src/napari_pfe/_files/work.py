@@ -64,11 +64,19 @@ class Work:
 
 
 def _graph_arrays(prefix: str, partition: Partition, arcs: Arcs) -> Arrays:
-    return {f"{prefix}/{name}": array for name, array in {"nodes": partition.nodes, **vars(arcs)}.items()}
+    return {
+        f"{prefix}/{name}": array
+        for name, array in {"nodes": partition.nodes, **vars(arcs)}.items()
+    }
 
 
 def _pack(work: Work) -> tuple[dict[str, Any], Arrays]:
-    facts = {"format": FORMAT, "version": VERSION, "fingerprint": work._fingerprint, "view": work._view}
+    facts = {
+        "format": FORMAT,
+        "version": VERSION,
+        "fingerprint": work._fingerprint,
+        "view": work._view,
+    }
     arrays: Arrays = {"labels": work.labels, "marks": work._marks, "scribbles": work.scribbles}
     if work.embedding is not None:
         solved = solved_of(work.embedding)
@@ -80,12 +88,17 @@ def _pack(work: Work) -> tuple[dict[str, Any], Arrays]:
         }
         arrays |= {f"picture/{name}": array for name, array in vars(solved.picture).items()}
         arrays |= _graph_arrays("embedding", solved.superpixels, solved.arcs)
-        arrays |= {f"embedding/{k}": getattr(solved, k) for k in ("values", "pixel_values", "energy")}
+        arrays |= {
+            f"embedding/{k}": getattr(solved, k) for k in ("values", "pixel_values", "energy")
+        }
     if work.hierarchy is not None:
         tree = work.hierarchy._tree
         facts["hierarchy"] = {"shape": tree.shape, "outlined": tree.outlined}
         arrays |= _graph_arrays("hierarchy", tree.leaves, tree.arcs)
-        arrays |= {"hierarchy/parents": tree.merges.parents, "hierarchy/levels": tree.merges.heights}
+        arrays |= {
+            "hierarchy/parents": tree.merges.parents,
+            "hierarchy/levels": tree.merges.heights,
+        }
     return facts, arrays
 
 
@@ -108,8 +121,12 @@ def _require(sound: object, part: str) -> None:
         raise ValueError(f"its {part} is inconsistent")
 
 
-def _read_graph(prefix: str, arrays: dict[str, np.ndarray], shape: list[int]) -> tuple[Partition, Arcs]:
-    nodes, pairs, length, strength = (arrays[f"{prefix}/{k}"] for k in ("nodes", "pairs", "length", "strength"))
+def _read_graph(
+    prefix: str, arrays: dict[str, np.ndarray], shape: list[int]
+) -> tuple[Partition, Arcs]:
+    nodes, pairs, length, strength = (
+        arrays[f"{prefix}/{k}"] for k in ("nodes", "pairs", "length", "strength")
+    )
     count = int(nodes.max()) + 1
     _require(nodes.size == math.prod(shape) and nodes.min() >= -1, prefix)
     _require(pairs.shape == (len(length), 2) and length.shape == strength.shape, prefix)
@@ -124,12 +141,17 @@ def _read_embedding(facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> Emb
     values, pixel_values = arrays["embedding/values"], arrays.get("embedding/pixel_values")
     planes = [superpixels.nodes, *parts, None if pixel_values is None else pixel_values[0]]
     _require(all(plane is None or plane.shape == picture.shape for plane in planes), "embedding")
-    _require(len(values) == superpixels.n_nodes and len(picture.spacing) == len(picture.shape), "embedding")
+    _require(
+        len(values) == superpixels.n_nodes and len(picture.spacing) == len(picture.shape),
+        "embedding",
+    )
     said = facts["calibration"]
     ranges = tuple(found and tuple(found) for found in said["ranges"])
     calibration = Calibration(ranges, said["object_size"], Signal(**said["signal"]))
     head = Settings(**facts["settings"]), calibration, picture, facts["size"], tuple(facts["shape"])
-    return Embedding(Solved(*head, superpixels, arcs, values, pixel_values, arrays["embedding/energy"]))
+    return Embedding(
+        Solved(*head, superpixels, arcs, values, pixel_values, arrays["embedding/energy"])
+    )
 
 
 def _read_hierarchy(facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> Hierarchy:
@@ -147,12 +169,22 @@ def _read(archive: zipfile.ZipFile, facts: dict[str, Any]) -> Work:
     for name in archive.namelist():
         if name.endswith(".npy"):
             with archive.open(name) as member:
-                arrays[name.removesuffix(".npy")] = np.lib.format.read_array(member, allow_pickle=False)
+                arrays[name.removesuffix(".npy")] = np.lib.format.read_array(
+                    member, allow_pickle=False
+                )
     labels, marks = arrays["labels"], arrays["marks"]
     _require(labels.dtype.kind == "i" and labels.shape == marks.shape, "label image")
     embedding = _read_embedding(facts["embedding"], arrays) if "embedding" in facts else None
     hierarchy = _read_hierarchy(facts["hierarchy"], arrays) if "hierarchy" in facts else None
-    return Work(labels, embedding, hierarchy, arrays.get("scribbles"), marks, facts["fingerprint"], facts["view"])
+    return Work(
+        labels,
+        embedding,
+        hierarchy,
+        arrays.get("scribbles"),
+        marks,
+        facts["fingerprint"],
+        facts["view"],
+    )
 
 
 def load_work(path: str | os.PathLike[str], image: Any = None) -> Work:
@@ -163,7 +195,15 @@ def load_work(path: str | os.PathLike[str], image: Any = None) -> Work:
             facts = json.loads(archive.read("work.json"))
             _require(facts["format"] == FORMAT, "header")
             work = _read(archive, facts) if facts["version"] <= VERSION else None
-        except (zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, TypeError, ValueError) as error:
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            OSError,
+            LookupError,
+            TypeError,
+            ValueError,
+        ) as error:
             raise ValueError(
                 f"{path} is damaged or incomplete, or is not work saved by napari-pfe ({error}). "
                 "Copy it again from where it was saved."
@@ -193,7 +233,11 @@ def save_work(
     Of `image`, only a fingerprint is stored. The earlier file stays whole until the new one is.
     """
     labels = as_labels(labels)
-    marks = np.zeros(labels.shape, np.uint8) if locked is None else LOCKED * (np.asarray(locked) != 0).astype(np.uint8)
+    marks = (
+        np.zeros(labels.shape, np.uint8)
+        if locked is None
+        else LOCKED * (np.asarray(locked) != 0).astype(np.uint8)
+    )
     strokes = None if scribbles is None else as_labels(scribbles, "scribbles")
     parts = {
         "locked": marks,

@@ -75,7 +75,9 @@ def _accumulate(
                 else:
                     distance = 0.0
                     for channel in range(len(values)):
-                        distance += (values[channel, pixel] - values[channel, pixel + steps[k]]) ** 2
+                        distance += (
+                            values[channel, pixel] - values[channel, pixel + steps[k]]
+                        ) ** 2
                     affinity = np.exp(-distance)
                 affinity = max(affinity, _WEAKEST) * factors[k]
                 if other == node:
@@ -119,7 +121,10 @@ def colour_graph(
     thinning = max(1, round((inside.size / 20_000) ** (1 / len(shape))))  # a sample will do
     for offset in offsets[len(offsets) // 2 :]:
         here, there = (
-            tuple(slice(max(0, -o), max(0, n - max(0, o)), thinning) for o, n in zip(way, shape, strict=True))
+            tuple(
+                slice(max(0, -o), max(0, n - max(0, o)), thinning)
+                for o, n in zip(way, shape, strict=True)
+            )
             for way in (offset, -offset)
         )
         both = inside[here] & inside[there]

@@ -24,7 +24,9 @@ class Arcs:
         first, second = groups[self.pairs[:, 0]], groups[self.pairs[:, 1]]
         crossing = np.flatnonzero((first != second) & (first >= 0) & (second >= 0))
         low = np.minimum(first, second)[crossing].astype(np.int64)
-        keys, joined = np.unique(low << 32 | np.maximum(first, second)[crossing], return_inverse=True)
+        keys, joined = np.unique(
+            low << 32 | np.maximum(first, second)[crossing], return_inverse=True
+        )
         length = np.bincount(joined, self.length[crossing], len(keys))
         total = np.bincount(joined, (self.length * self.strength)[crossing], len(keys))
         part_of = np.full(len(first), -1)

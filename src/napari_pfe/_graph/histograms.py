@@ -65,7 +65,10 @@ class HalfDiscs:
         along = [np.arange(length) // side for length, side in zip(shape, cell, strict=True)]
         self._cells = np.ravel_multi_index(np.ix_(*along), self._grid).astype(np.int32)
         self._points = [
-            [(centres + side * step * reach + 0.5) / (step * np.array(cell)) - 0.5 for side in (-1, 1)]
+            [
+                (centres + side * step * reach + 0.5) / (step * np.array(cell)) - 0.5
+                for side in (-1, 1)
+            ]
             for step in (1, 2)
         ]
 

@@ -78,7 +78,9 @@ class Dendrogram:
 
         ancestors = higra.Tree(self.parents).lowest_common_ancestor_preprocess()
         first, second = np.ascontiguousarray(pairs.T, np.int64)
-        return np.asarray(np.r_[np.zeros(self.n_leaves), self.heights][ancestors.lca(first, second)])
+        return np.asarray(
+            np.r_[np.zeros(self.n_leaves), self.heights][ancestors.lca(first, second)]
+        )
 
 
 @kernel

@@ -36,12 +36,18 @@ def _sum_noise(
             for channel in range(sums.shape[1]):
                 if channel % 8 == 0:
                     state = _scramble(state)
-                sums[node, channel] += np.int64(state >> np.uint64(channel % 8 * 8) & np.uint64(255))
+                sums[node, channel] += np.int64(
+                    state >> np.uint64(channel % 8 * 8) & np.uint64(255)
+                )
 
 
-def mean_noise(partition: Partition, origin: tuple[int, ...], n_channels: int, seed: int) -> np.ndarray:
+def mean_noise(
+    partition: Partition, origin: tuple[int, ...], n_channels: int, seed: int
+) -> np.ndarray:
     """For each node and channel, the mean over its pixels of noise with mean 0 and variance 1."""
     sums = np.zeros((partition.n_nodes, n_channels), np.int64)
     grid = np.array(partition.nodes.shape, np.int64), np.array(origin, np.int64)
-    over_ranges(_sum_noise, len(sums), partition.pixels, *grid, seed, sums, work=partition.nodes.size)
+    over_ranges(
+        _sum_noise, len(sums), partition.pixels, *grid, seed, sums, work=partition.nodes.size
+    )
     return np.asarray((sums / partition.sizes[:, None] - 127.5) / (256 / 12**0.5))

@@ -136,8 +136,13 @@ class Partition:
         return self.linked_pairs(face_offsets(self.nodes.ndim))
 
     def _summarise(self, image: np.ndarray) -> np.ndarray:
-        values, out = np.ascontiguousarray(image, np.float32).reshape(-1), np.empty((2, self.n_nodes))
-        over_ranges(_mean_and_maximum, self.n_nodes, self.pixels, values, out, work=values.size // 4)
+        values, out = (
+            np.ascontiguousarray(image, np.float32).reshape(-1),
+            np.empty((2, self.n_nodes)),
+        )
+        over_ranges(
+            _mean_and_maximum, self.n_nodes, self.pixels, values, out, work=values.size // 4
+        )
         return out
 
     def mean(self, image: np.ndarray) -> np.ndarray:

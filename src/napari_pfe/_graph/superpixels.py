@@ -124,7 +124,9 @@ def basins(
     arguments = heights, flat_zones, grid, downhill
     pits = np.concatenate(over_ranges(_drain, size // shape[-1], *arguments, work=size))
     if slope_spacing is not None:
-        over_ranges(_follow_slope, size, heights, flat_zones, grid, slope_spacing, downhill, work=size)
+        over_ranges(
+            _follow_slope, size, heights, flat_zones, grid, slope_spacing, downhill, work=size
+        )
     nodes = np.full(size, -1, np.int32)
     nodes[pits] = np.arange(len(pits))
     over_ranges(_follow, size, downhill, nodes, work=size // 2)
@@ -143,7 +145,10 @@ def _root(parent: np.ndarray, node: int) -> int:
 def _absorbing_arcs(pairs: np.ndarray, sizes: np.ndarray, smallest: float) -> np.ndarray:
     parent, used = np.arange(len(sizes)), np.zeros(len(pairs), np.bool_)
     for arc in range(len(pairs)):
-        first, second = _root(parent, np.int64(pairs[arc, 0])), _root(parent, np.int64(pairs[arc, 1]))
+        first, second = (
+            _root(parent, np.int64(pairs[arc, 0])),
+            _root(parent, np.int64(pairs[arc, 1])),
+        )
         if first != second and min(sizes[first], sizes[second]) < smallest:
             parent[second], used[arc] = first, True
             sizes[first] += sizes[second]

@@ -32,7 +32,9 @@ class Axes:
     def __post_init__(self) -> None:
         letters = self.letters
         if len(letters) != len(self.shape):
-            raise ValueError(f'axes "{letters}" must have one letter for each axis of shape {self.shape}.')
+            raise ValueError(
+                f'axes "{letters}" must have one letter for each axis of shape {self.shape}.'
+            )
         check_letters(letters)
 
     @classmethod
@@ -41,7 +43,9 @@ class Axes:
         shape = tuple(map(int, shape))
         if len(shape) < 2:
             raise ValueError(f"An array of shape {shape} is no picture: it needs rows and columns.")
-        found = [letter_of(name) for name in names] if len(names) == len(shape) else [None] * len(shape)
+        found = (
+            [letter_of(name) for name in names] if len(names) == len(shape) else [None] * len(shape)
+        )
         found = [None if k != "T" and k in found[i + 1 :] else k for i, k in enumerate(found)]
         if found[-1] is None and "C" not in found and is_colour(shape) and shape[-2] > shape[-1]:
             found[-1] = "C"
@@ -50,7 +54,9 @@ class Axes:
             if letter not in found and unnamed:
                 long = [axis for axis in unnamed if shape[axis] > 1]
                 found[(long if len(long) >= 2 - (letter == "Y") else unnamed)[-1]] = letter
-        width = max((n for n, known in zip(shape, found, strict=True) if known in ("Y", "X")), default=1)
+        width = max(
+            (n for n, known in zip(shape, found, strict=True) if known in ("Y", "X")), default=1
+        )
         unnamed = [axis for axis, known in enumerate(found) if known is None and shape[axis] > 1]
         for axis in reversed(unnamed):
             if shape[axis] <= _MOST_GUESSED_CHANNELS and "C" not in found:
@@ -101,10 +107,12 @@ class Axes:
 
 def check_letters(letters: object) -> str:
     text = letters if isinstance(letters, str) else "?"
-    once = all(text.count(letter) <= 1 for letter in "CZ") and text.count("Y") == text.count("X") == 1
+    once = (
+        all(text.count(letter) <= 1 for letter in "CZ") and text.count("Y") == text.count("X") == 1
+    )
     if not (once and set(text) <= set("TCZYX")):
         raise ValueError(
-            f"axes must be letters such as \"ZCYX\", not {letters!r}: Y and X, and if need be Z for "
+            f'axes must be letters such as "ZCYX", not {letters!r}: Y and X, and if need be Z for '
             "depth, C for channels, and T for time or any other axis to step through."
         )
     return text

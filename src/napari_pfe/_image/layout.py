@@ -44,9 +44,13 @@ class Layout:
                 axis, count = len(shape) - 1, min(shape[-1], 3)
         elif channel_axis is not None:
             if isinstance(channel_axis, bool) or not isinstance(channel_axis, Integral):
-                raise TypeError(f'channel_axis must be "auto", an int or None, not {channel_axis!r}.')
+                raise TypeError(
+                    f'channel_axis must be "auto", an int or None, not {channel_axis!r}.'
+                )
             if not -len(shape) <= int(channel_axis) < len(shape):
-                raise ValueError(f"channel_axis {channel_axis} is no axis of an image of shape {shape}.")
+                raise ValueError(
+                    f"channel_axis {channel_axis} is no axis of an image of shape {shape}."
+                )
             axis = int(channel_axis) % len(shape)
             count = shape[axis]
         spatial = tuple(length for index, length in enumerate(shape) if index != axis)
@@ -79,7 +83,9 @@ class Layout:
 
     def channels_first(self, image: Any) -> Any:
         """A view of shape (n_channels, *solved_shape) of a NumPy or dask array."""
-        moved = image[None] if self.channel_axis is None else np.moveaxis(image, self.channel_axis, 0)
+        moved = (
+            image[None] if self.channel_axis is None else np.moveaxis(image, self.channel_axis, 0)
+        )
         return moved[: self.n_channels].reshape((self.n_channels, *self.solved_shape))
 
     def matching(self, name: str, array: Any) -> Any:

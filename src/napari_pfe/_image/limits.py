@@ -24,7 +24,9 @@ def available_memory() -> int:
     return free
 
 
-def needed_memory(shape: tuple[int, ...], n_channels: int, exact_radius: float | None = None) -> int:
+def needed_memory(
+    shape: tuple[int, ...], n_channels: int, exact_radius: float | None = None
+) -> int:
     """An estimate in bytes. `exact_radius` is the affinity's, when every pixel is a node."""
     pixels = math.prod(shape)
     needed = float(pixels * (_BYTES_PER_PIXEL + _BYTES_PER_CHANNEL * n_channels))

@@ -78,6 +78,11 @@ def _quantised(values: np.ndarray, zero: float, one: float) -> np.ndarray:
     return np.rint((values.astype(np.float64) - zero) * (_STEPS / (one - zero)))
 
 
+def _same(first: np.ndarray, second: np.ndarray) -> bool:
+    glance = (slice(None, None, 16),) * first.ndim
+    return all(np.array_equal(first[part], second[part], equal_nan=True) for part in (glance, ...))
+
+
 def measure_ranges(channels: np.ndarray, mask: np.ndarray | None) -> tuple[Range, ...]:
     """Each channel's range, all turned over if need be so that the long tail points up.
 
@@ -87,8 +92,8 @@ def measure_ranges(channels: np.ndarray, mask: np.ndarray | None) -> tuple[Range
     skew = 0.0
     for index, plane in enumerate(channels):
         found = _range_of(plane, mask)
-        twins = (other for other in range(index) if ranges[other] == found)
-        if found is None or any(np.array_equal(plane, channels[t], equal_nan=True) for t in twins):
+        twins = (channels[other] for other in range(index) if ranges[other] == found)
+        if found is None or any(_same(plane, twin) for twin in twins):
             ranges.append(None)
             continue
         values = np.clip(_quantised(sample_of(plane, mask, _SAMPLE // 8), *found), 0, _STEPS)
@@ -124,7 +129,9 @@ def _mend_outliers(plane: np.ndarray) -> None:
     plane[where] = np.where(lone, usual, value)
 
 
-def normalise(channels: np.ndarray, ranges: tuple[Range, ...], mask: np.ndarray | None) -> np.ndarray:
+def normalise(
+    channels: np.ndarray, ranges: tuple[Range, ...], mask: np.ndarray | None
+) -> np.ndarray:
     """The varying channels as float32, with masked pixels filled in from nearby."""
     kept = [(plane, found) for plane, found in zip(channels, ranges, strict=True) if found]
     out = np.zeros((max(1, len(kept)), *channels.shape[1:]), np.float32)

@@ -63,8 +63,12 @@ def wall_cue(
     grain = around(pointwise(lambda raw, s, i: (raw - s) ** 2 * i, brightness, smooth, inside))
     ridges = pointwise(np.divide, response, contrast)
 
-    def strength(ridge: np.ndarray, grain: np.ndarray, share: np.ndarray, full: np.ndarray) -> np.ndarray:
+    def strength(
+        ridge: np.ndarray, grain: np.ndarray, share: np.ndarray, full: np.ndarray
+    ) -> np.ndarray:
         clutter = np.minimum(np.sqrt(grain / (share + 1e-3)) / (full * _FULL_CLUTTER), 1)
-        return np.asarray(np.clip((ridge + _OFFSET - _CLUTTER_PENALTY * clutter) / _FULL_WALL, 0, 1))
+        return np.asarray(
+            np.clip((ridge + _OFFSET - _CLUTTER_PENALTY * clutter) / _FULL_WALL, 0, 1)
+        )
 
     return ridges, pointwise(strength, ridges, grain, around(inside), contrast)

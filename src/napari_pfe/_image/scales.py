@@ -28,8 +28,16 @@ class Scales:
             cubes = excess * excess * excess
             sides = [float((cubes * side).mean()) for side in (response > 0, response < 0)]
             rows.append([sigma, *sides, float(response.std())])
-            factors = [2 if sigma > 2.5 * s and n > 8 else 1 for s, n in zip(steps, image.shape, strict=True)]
-            image, steps, blurred, sigma = shrink(image, factors), steps * factors, sigma, sigma * 2**0.5
+            factors = [
+                2 if sigma > 2.5 * s and n > 8 else 1
+                for s, n in zip(steps, image.shape, strict=True)
+            ]
+            image, steps, blurred, sigma = (
+                shrink(image, factors),
+                steps * factors,
+                sigma,
+                sigma * 2**0.5,
+            )
         return cls(*np.array(rows).T)
 
     def negative(self) -> "Scales":

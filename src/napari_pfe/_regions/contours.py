@@ -76,8 +76,13 @@ def contour_leaves(solved: Solved, multiscale: bool, progress: Progress) -> tupl
     if multiscale:
         heights = [_aligned(solved, solved, arcs)]
         for index, factor in enumerate(_OTHER_SCALES):
-            settings, origin = replace(solved.settings, exact=False), (0,) * len(solved.picture.shape)
-            task = Task(solved.picture, solved.size * factor, solved.calibration.signal, settings, origin)
+            settings, origin = (
+                replace(solved.settings, exact=False),
+                (0,) * len(solved.picture.shape),
+            )
+            task = Task(
+                solved.picture, solved.size * factor, solved.calibration.signal, settings, origin
+            )
             share = part_of(progress, index / 2, (index + 1) / 2)
             other = solve_task(task, solved.calibration, solved.shape, share)
             heights.append(_aligned(solved, other, combined(other)))

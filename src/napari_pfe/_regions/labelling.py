@@ -28,7 +28,9 @@ def cluster_labels(solved: Solved, k: int, seed: int) -> np.ndarray:
 def clusters_wanted(settings: Settings) -> int | None:
     """k, if the settings ask for k-means rather than a cut."""
     uncut = settings.level is None and settings.n_regions is None
-    return settings.k or (PAPER_CLUSTERS if settings.preset == "paper-clustering" and uncut else None)
+    return settings.k or (
+        PAPER_CLUSTERS if settings.preset == "paper-clustering" and uncut else None
+    )
 
 
 def label(

@@ -82,7 +82,9 @@ def cut_pieces(solved: Solved, foreground: np.ndarray) -> Pieces:
         "peak": partition.mean(blobs.peak),
         "texture": partition.mean(pointwise(lambda b, r: b * b * (1 - r), bend, rim)),
         "rim": partition.mean(rim),
-        "edge": partition.mean(pointwise(lambda g, r: np.sqrt(g) * r, gradient_squared(smooth, unit), rim)),
+        "edge": partition.mean(
+            pointwise(lambda g, r: np.sqrt(g) * r, gradient_squared(smooth, unit), rim)
+        ),
     }
     neck, valley = (measure_arcs(partition, m, spacing) for m in (inward, bend))
     area = partition.sizes / picture.pixels_in_ball(size)
@@ -132,7 +134,9 @@ def judge_splits(
             chance = np.maximum(chance, given.between(groups)[0].strength)
         border_of = pieces.neck.between(groups)[1]
         strength = np.where(border_of < 0, strength, np.append(chance, 0)[border_of])
-        groups = average_linkage(borders.with_strength(chance), groups.max() + 1).groups(height)[groups]
+        groups = average_linkage(borders.with_strength(chance), groups.max() + 1).groups(height)[
+            groups
+        ]
         inside = groups[pieces.neck.pairs[:, 0]] == groups[pieces.neck.pairs[:, 1]]
         if height in SURE_MERGES:
             strength[inside] = np.minimum(strength[inside], height)
@@ -150,6 +154,8 @@ def object_leaves(solved: Solved, progress: Progress) -> tuple[Partition, Arcs]:
     if picture.boundaries is not None:
         given = measure_arcs(partition, picture.boundaries, picture.spacing)
     arcs, objects = judge_splits(pieces, SPLIT_COEFFICIENTS, given)
-    kept = (probability(keep_evidence(pieces, objects), KEEP_COEFFICIENTS) > _DROPPED_BELOW)[objects]
+    kept = (probability(keep_evidence(pieces, objects), KEEP_COEFFICIENTS) > _DROPPED_BELOW)[
+        objects
+    ]
     renumbered = np.where(kept, np.cumsum(kept) - 1, -1)
     return partition.merged(renumbered), arcs.between(renumbered)[0]

@@ -1,15 +1,17 @@
 """The paper's two stages: split Bregman inside the orthogonality splitting, then without it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from napari_pfe._graph.graph import Graph
 from napari_pfe._runtime.progress import Progress, silent
-from napari_pfe._runtime.threads import kernel
+from napari_pfe._runtime.threads import kernel, map_threads
 from napari_pfe._solver.factor import factorise
 from napari_pfe._solver.relaxation import relaxation
+
+_CHANNELS_PER_THREAD = 4
 
 
 @dataclass(frozen=True)
@@ -87,28 +89,39 @@ class _Flattener:
     def __init__(self, graph: Graph, schedule: Schedule, fidelity: float, rows: np.ndarray | float):
         """`rows` scales the rows of M, as reweighting does."""
         penalty = np.maximum(schedule.stiffness * graph.square * rows**2, np.finfo(float).tiny)
-        self._pairs = graph.pairs
+        self._pairs, self._sweeps = graph.pairs.astype(np.uint32), schedule.sweeps
         self._terms = np.stack([graph.weight, penalty, graph.weight * rows / penalty], axis=1)
         self._pull = fidelity * np.sqrt(graph.degree)[:, None]
-        matrix = graph.laplacian(penalty, fidelity * graph.degree)
-        self._solve = relaxation(matrix, schedule.sweeps) if schedule.sweeps else factorise(matrix)
+        self._matrix = graph.laplacian(penalty, fidelity * graph.degree)
+        self._factor = None if schedule.sweeps else factorise(self._matrix)
+
+    def _iterations(self, target: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
+        solve = self._factor or relaxation(self._matrix, self._sweeps)
+        residual = np.zeros((len(self._pairs), target.shape[1]))
+        right_side = anchor = np.ascontiguousarray(self._pull * target)
+        while True:
+            values = np.ascontiguousarray(solve(right_side))
+            right_side = anchor.copy()
+            yield values, _shrink(self._pairs, self._terms, values, residual, right_side)
 
     def run(self, target: np.ndarray, steps: int, record: Callable[[float], None]) -> np.ndarray:
         """Y after `steps` iterations toward the paper's F, from C = E = 0."""
-        residual = np.zeros((len(self._pairs), target.shape[1]))
-        right_side = anchor = np.ascontiguousarray(self._pull * target)
+        # Channels are independent here. A factor serves one thread at a time; sweeps serve any.
+        count = 1 if self._factor else -(-target.shape[1] // _CHANNELS_PER_THREAD)
+        runs = [self._iterations(part) for part in np.array_split(target, count, axis=1)]
         for _ in range(steps):
-            values = np.ascontiguousarray(self._solve(right_side))
-            right_side = anchor.copy()
-            record(_shrink(self._pairs, self._terms, values, residual, right_side))
-        return values
+            parts, energies = zip(*map_threads(next, runs), strict=True)
+            record(sum(energies))
+        return np.hstack(parts)
 
 
 def nearest_orthonormal(matrix: np.ndarray) -> np.ndarray:
     """The polar factor, from a d x d eigenproblem. Directions that `matrix` lacks stay zero."""
     squares, axes = np.linalg.eigh(matrix.T @ matrix)
     present = squares > 1e-12 * max(squares[-1], np.finfo(float).tiny)
-    return np.asarray(matrix @ ((axes[:, present] / np.sqrt(squares[present])) @ axes[:, present].T))
+    return np.asarray(
+        matrix @ ((axes[:, present] / np.sqrt(squares[present])) @ axes[:, present].T)
+    )
 
 
 def jumps(pairs: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -120,7 +133,9 @@ def weight_channels(graph: Graph, values: np.ndarray) -> np.ndarray:
     """Map each channel to [0, 1] and divide it by the root of its residual cost (eta)."""
     span, norm = np.ptp(values, axis=0), np.sqrt(graph.degree @ values**2)
     varying = span > 1e-9 * np.abs(values).max(axis=0)
-    cost = np.where(varying, graph.weight @ jumps(graph.pairs, values), 1) / np.where(varying, norm, 1)
+    cost = np.where(varying, graph.weight @ jumps(graph.pairs, values), 1) / np.where(
+        varying, norm, 1
+    )
     # A channel that separates unconnected parts costs nothing, but must stay finite.
     cost = np.maximum(cost, 1e-12 * np.sqrt(graph.degree.sum()))
     scale = np.where(varying, 1 / (np.where(varying, span, 1) * np.sqrt(cost)), 0)
@@ -181,7 +196,9 @@ def solve(
     for index, steps in enumerate(rounds):
         rows = _row_scales(graph, values, schedule) if index else 1.0
         values = _Flattener(graph, schedule, schedule.fidelity, rows).run(target, steps, record)
-    return Solution(weight_channels(graph, values) if schedule.weighting else values, np.array(energy))
+    return Solution(
+        weight_channels(graph, values) if schedule.weighting else values, np.array(energy)
+    )
 
 
 def flattening(fidelity: float, steps: int, stiffness: float = 3, sweeps: int = 4) -> Schedule:

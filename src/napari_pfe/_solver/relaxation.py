@@ -15,24 +15,23 @@ from napari_pfe._solver.factor import Solve
 def _sweep(
     matrix: tuple[np.ndarray, ...], right_side: np.ndarray, values: np.ndarray, sweeps: int
 ) -> None:
-    starts, columns, entries, diagonal = matrix
+    starts, columns, entries, reciprocal = matrix
     n_nodes, n_channels = values.shape
-    rest = np.empty(n_channels)
     for sweep in range(sweeps):
         for step in range(n_nodes):
             node = n_nodes - 1 - step if sweep % 2 else step  # to and fro, to favour no direction
             for channel in range(n_channels):
-                rest[channel] = right_side[node, channel]
-            for index in range(starts[node], starts[node + 1]):
-                for channel in range(n_channels):
-                    rest[channel] -= entries[index] * values[columns[index], channel]
-            for channel in range(n_channels):
-                values[node, channel] += rest[channel] / diagonal[node]
+                rest = right_side[node, channel]
+                for index in range(starts[node], starts[node + 1]):
+                    rest -= entries[index] * values[columns[index], channel]
+                values[node, channel] += rest * reciprocal[node]
 
 
 def relaxation(matrix: sparse.csc_matrix, sweeps: int) -> Solve:
     """An approximate solver for a Laplacian plus a diagonal, which goes on from its last result."""
-    parts = matrix.indptr, matrix.indices, matrix.data, matrix.diagonal()
+    # Unsigned indices spare numba its check for negative ones.
+    indices = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
+    parts = (*indices, matrix.data, 1 / matrix.diagonal())
     values: np.ndarray | None = None
 
     def solve(right_side: np.ndarray) -> np.ndarray:

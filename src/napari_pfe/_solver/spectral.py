@@ -53,7 +53,9 @@ def _openmp() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="openmp")
 
 
-def kmeans(points: np.ndarray, weights: np.ndarray, k: int, seed: int, tries: int = 1) -> np.ndarray:
+def kmeans(
+    points: np.ndarray, weights: np.ndarray, k: int, seed: int, tries: int = 1
+) -> np.ndarray:
     """Each point's cluster, from 0. There are fewer than `k` if so few points differ."""
     from sklearn.cluster import KMeans  # slow to import
 

@@ -38,14 +38,18 @@ def _whole(image: Image) -> Selection:
     return Selection.of(image, read_axes(image), None)
 
 
-def matching_inputs(viewer: ViewerModel, selection: Selection | None, wanted: str | None, shape: tuple[int, ...]) -> Inputs | None:
+def matching_inputs(
+    viewer: ViewerModel, selection: Selection | None, wanted: str | None, shape: tuple[int, ...]
+) -> Inputs | None:
     """The open image that labels of `shape` belong to: by fingerprint, or else by shape alone."""
     for image in filter(layers.is_source, reversed(viewer.layers)):
         if selection is None:
             part = _whole(image)
             if shape not in (Placement.over(image, part).shape, part.axes.lengths("TZYX")):
                 continue
-        elif tuple(level_data(image).shape) == selection.full_shape and selection.level < len(image.level_shapes):
+        elif tuple(level_data(image).shape) == selection.full_shape and selection.level < len(
+            image.level_shapes
+        ):
             part = selection
         else:
             continue
@@ -57,7 +61,9 @@ def matching_inputs(viewer: ViewerModel, selection: Selection | None, wanted: st
 
 def saved_selection(work: Work) -> Selection | None:
     saved = work._view.get("selection")
-    return saved and Selection(**{k: tuple(v) if isinstance(v, list) else v for k, v in saved.items()})
+    return saved and Selection(
+        **{k: tuple(v) if isinstance(v, list) else v for k, v in saved.items()}
+    )
 
 
 def _reopened(viewer: ViewerModel, layer: Labels, work: Work) -> Session:
@@ -70,7 +76,11 @@ def _reopened(viewer: ViewerModel, layer: Labels, work: Work) -> Session:
     session.settings = Settings(**view["settings"]) if "settings" in view else session.settings
     session.ledger.note = SCRIBBLES if view.get("by_scribbles") else session.settings
     session.spacing = view.get("spacing") or session.settings.spacing
-    session.unit, session.selection, session.fingerprint = view.get("unit"), saved_selection(work), work._fingerprint
+    session.unit, session.selection, session.fingerprint = (
+        view.get("unit"),
+        saved_selection(work),
+        work._fingerprint,
+    )
     return session
 
 
@@ -80,7 +90,9 @@ def _foreign(viewer: ViewerModel, layer: Labels) -> Session:
     data = layer.data
     if not isinstance(data, np.ndarray):
         check_editable(data.shape)
-    if not (isinstance(data, np.ndarray) and data.dtype in (np.int32, np.int64) and data.flags.writeable):
+    if not (
+        isinstance(data, np.ndarray) and data.dtype in (np.int32, np.int64) and data.flags.writeable
+    ):
         layer.data = np.array(as_labels(data))  # new ids must fit, and edits need memory
     inputs = matching_inputs(viewer, None, None, layer.data.shape)
     letters = inputs.selection.axes.label_letters if inputs else ""
@@ -93,17 +105,31 @@ def _foreign(viewer: ViewerModel, layer: Labels) -> Session:
 
 
 def _link_image(session: Session) -> None:
-    inputs = matching_inputs(session.viewer, session.selection, session.fingerprint, session.placement.shape)
+    inputs = matching_inputs(
+        session.viewer, session.selection, session.fingerprint, session.placement.shape
+    )
     source = inputs and inputs.layer()
-    if inputs is None or source is None or inputs.selection.axes.lengths("ZYX") != session.labels.shape:
+    if (
+        inputs is None
+        or source is None
+        or inputs.selection.axes.lengths("ZYX") != session.labels.shape
+    ):
         return
     names = session.channel_layers
-    others = [layer for layer in session.viewer.layers if layers.is_source(layer) and layer.name in names]
+    others = [
+        layer for layer in session.viewer.layers if layers.is_source(layer) and layer.name in names
+    ]
     others = [layer for layer in others if np.array_equal(layer.level_shapes, source.level_shapes)]
-    session.inputs, session.selection = Inputs.of(source, inputs.selection, others), inputs.selection
+    session.inputs, session.selection = (
+        Inputs.of(source, inputs.selection, others),
+        inputs.selection,
+    )
     for layer in layers.owned(session.viewer, session.token):  # reopened with the labels
         if isinstance(layer, Image) and layers.role_of(layer) != "locks":
-            layer.metadata[layers.TAG] = {**layer.metadata[layers.TAG], "owner": str(source.unique_id)}
+            layer.metadata[layers.TAG] = {
+                **layer.metadata[layers.TAG],
+                "owner": str(source.unique_id),
+            }
     session.refresh()
 
 
@@ -128,7 +154,8 @@ def sessions_of(viewer: ViewerModel, image: Image | None = None) -> list[Session
     ours = [
         layer
         for layer in viewer.layers
-        if layers.role_of(layer) == "labels" and (known_session(layer) or REOPENED in layer.metadata)
+        if layers.role_of(layer) == "labels"
+        and (known_session(layer) or REOPENED in layer.metadata)
     ]
     sessions = [session_of(viewer, layer) for layer in ours]
     return [session for session in sessions if image is None or session.source is image]

@@ -90,7 +90,9 @@ class Ledger:
         self.layer.data[index] = labels
         self.layer.refresh(thumbnail=False, extent=False)
 
-    def commit(self, index: tuple[Any, ...], labels: np.ndarray, marks: np.ndarray, note: Any) -> None:
+    def commit(
+        self, index: tuple[Any, ...], labels: np.ndarray, marks: np.ndarray, note: Any
+    ) -> None:
         """Write the labels and marks of one frame as one step of napari's undo."""
         layer, previewed = self.layer, self._before_preview is not None
         if self._before_preview is not None:
@@ -145,7 +147,9 @@ class Ledger:
         if self._writing:
             return
         data = self.layer.data
-        where = np.nonzero((self.marks == LOCKED) & (data != self.baseline)) if self.marks.any() else ()
+        where = (
+            np.nonzero((self.marks == LOCKED) & (data != self.baseline)) if self.marks.any() else ()
+        )
         if len(where) and len(where[0]):
             event.value.append((where, data[where], self.baseline[where]))
             data[where] = self.baseline[where]

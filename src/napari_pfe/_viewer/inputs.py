@@ -16,14 +16,20 @@ from napari_pfe._viewer.selection import Selection, level_data
 def _rasterised(shapes: Shapes, image: Image, selection: Selection) -> np.ndarray:
     """The shapes as a mask for Y and X, which holds for every plane and frame."""
     if not shapes.nshapes:
-        raise ValueError(f"The mask layer {shapes.name!r} has no shapes. Draw one, or choose no mask.")
+        raise ValueError(
+            f"The mask layer {shapes.name!r} has no shapes. Draw one, or choose no mask."
+        )
     plane, outlines = selection.axes.where("YX"), []
     for vertices in shapes.data:
         world = np.array([shapes.data_to_world(vertex) for vertex in vertices])
         world = np.pad(world, ((0, 0), (max(0, image.ndim - shapes.ndim), 0)))
         pixels = np.array([image.world_to_data(point) for point in world])[:, plane]
-        outlines.append((pixels + 0.5) / selection.binning[plane] - 0.5 - np.take(selection.starts, plane))
-    return Shapes(outlines, shape_type=shapes.shape_type).to_labels(selection.axes.lengths("YX")) > 0
+        outlines.append(
+            (pixels + 0.5) / selection.binning[plane] - 0.5 - np.take(selection.starts, plane)
+        )
+    return (
+        Shapes(outlines, shape_type=shapes.shape_type).to_labels(selection.axes.lengths("YX")) > 0
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +53,9 @@ class Inputs:
     ) -> "Inputs":
         images = [layer, *(other for other in channels if other is not layer)]
         for other in images:
-            shapes = [tuple(level_data(other, level).shape) for level in range(len(other.level_shapes))]
+            shapes = [
+                tuple(level_data(other, level).shape) for level in range(len(other.level_shapes))
+            ]
             if shapes[selection.level : selection.level + 1] != [selection.shape]:
                 raise ValueError(
                     f"The channel {other.name!r} has shape {shapes[0]}, but {layer.name!r} has shape "
@@ -67,11 +75,18 @@ class Inputs:
     def is_current(self) -> bool:
         """Whether the layer still holds the data that were taken from it."""
         layer, level = self.layer(), self.selection.level
-        return layer is not None and level < len(layer.level_shapes) and level_data(layer, level) is self.arrays[0]
+        return (
+            layer is not None
+            and level < len(layer.level_shapes)
+            and level_data(layer, level) is self.arrays[0]
+        )
 
     def image(self, frame: tuple[int, ...]) -> Source:
         axes = self.selection.axes
-        parts = [Source.of(self.selection.take(a)[axes.index(frame)], axes.channel_axis) for a in self.arrays]
+        parts = [
+            Source.of(self.selection.take(a)[axes.index(frame)], axes.channel_axis)
+            for a in self.arrays
+        ]
         if len(parts) == 1:
             return parts[0]
         stacks = [p.layout.channels_first(da.asarray(p.image, name=False)) for p in parts]
@@ -85,7 +100,9 @@ class Inputs:
         )
         if self.drawn_mask is not None:
             axes = self.selection.axes
-            flat = [axes.shape[axis] if axes.letters[axis] != "Z" else 1 for axis in axes.where("ZYX")]
+            flat = [
+                axes.shape[axis] if axes.letters[axis] != "Z" else 1 for axis in axes.where("ZYX")
+            ]
             mask = np.broadcast_to(self.drawn_mask.reshape(flat), axes.lengths("ZYX"))
         return replace(self.image(frame), mask=mask, boundaries=boundaries)
 
@@ -93,4 +110,8 @@ class Inputs:
         count = self.image(next(self.selection.axes.frames())).layout.n_channels // len(self.names)
         if len(self.names) == 1:
             return [str(index) for index in range(count)]
-        return [f"{name} {index}" if count > 1 else name for name in self.names for index in range(count)]
+        return [
+            f"{name} {index}" if count > 1 else name
+            for name in self.names
+            for index in range(count)
+        ]

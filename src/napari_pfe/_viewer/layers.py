@@ -82,8 +82,14 @@ def put(viewer: ViewerModel, layer_data: LayerData) -> Any:
         viewer.layers.remove(layer)
     layer = Layer.create(data, keywords, kind)
     # Images go beneath our labels, which they would otherwise hide.
-    above = (i for i, other in enumerate(viewer.layers) if kind == "image" and role_of(other) == "labels")
-    position = len(viewer.layers) if keywords.get("blending") == "additive" else next(above, len(viewer.layers))
+    above = (
+        i for i, other in enumerate(viewer.layers) if kind == "image" and role_of(other) == "labels"
+    )
+    position = (
+        len(viewer.layers)
+        if keywords.get("blending") == "additive"
+        else next(above, len(viewer.layers))
+    )
     viewer.layers.insert(position, layer)
     if active is not None and active in viewer.layers:
         viewer.layers.selection.active = active
@@ -104,20 +110,32 @@ def _colour_view(solved: Solved) -> np.ndarray:
     return np.stack(planes, axis=-1)
 
 
-def embedding_layers(solved: Solved, placement: Placement, name: str, owner: str) -> Iterator[LayerData]:
+def embedding_layers(
+    solved: Solved, placement: Placement, name: str, owner: str
+) -> Iterator[LayerData]:
     for index in range(solved.values.shape[1]):
         channel = solved.channel(index)
         low, high = float(channel.min()), float(channel.max())
-        options = {"visible": False, "rgb": False, "contrast_limits": (low, high if high > low else low + 1)}
+        options = {
+            "visible": False,
+            "rgb": False,
+            "contrast_limits": (low, high if high > low else low + 1),
+        }
         yield described("image", channel, placement, name, owner, f"channel {index + 1}", **options)
-    yield described("image", _colour_view(solved), placement, name, owner, "embedding", rgb=True, visible=False)
+    yield described(
+        "image", _colour_view(solved), placement, name, owner, "embedding", rgb=True, visible=False
+    )
 
 
 def marks_layer(marks: np.ndarray, placement: Placement, name: str, owner: str) -> LayerData:
     """Locked regions hatched in white, and edited ones dotted."""
-    rows, columns = (np.indices(marks.shape, np.int32, sparse=True)[placement.letters.index(k)] for k in "YX")
+    rows, columns = (
+        np.indices(marks.shape, np.int32, sparse=True)[placement.letters.index(k)] for k in "YX"
+    )
     pitch = max(1, round(max(rows.size, columns.size) / 500))
     rows, columns = (rows // pitch % 8).astype(np.uint8), (columns // pitch % 8).astype(np.uint8)
-    pattern = (marks == LOCKED) & ((rows + columns) % 8 < 2) | (marks == EDITED) & (rows + columns == 0)
+    pattern = (marks == LOCKED) & ((rows + columns) % 8 < 2) | (marks == EDITED) & (
+        rows + columns == 0
+    )
     options = {"blending": "additive", "opacity": 0.7, "rgb": False, "contrast_limits": (0, 1)}
     return described("image", pattern.view(np.uint8), placement, name, owner, "locks", **options)

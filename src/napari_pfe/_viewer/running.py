@@ -68,8 +68,16 @@ class Request:
             first.check_memory(settings)
             check_editable(selection.axes.lengths("TZYX"))
         earlier = [s for s in sessions_of(viewer, layer) if s.selection == selection]
-        strokes = earlier[-1].scribbles_layer() if earlier and earlier[-1].ledger.note == SCRIBBLES else None
-        scribbles = np.array(strokes.data[earlier[-1].index]) if strokes is not None and strokes.data.any() else None
+        strokes = (
+            earlier[-1].scribbles_layer()
+            if earlier and earlier[-1].ledger.note == SCRIBBLES
+            else None
+        )
+        scribbles = (
+            np.array(strokes.data[earlier[-1].index])
+            if strokes is not None and strokes.data.any()
+            else None
+        )
         placement = Placement.over(layer, selection)
         return cls(inputs, settings, unit, placement, str(layer.unique_id), tiled, scribbles)
 
@@ -94,7 +102,9 @@ def _tiled(request: Request, sources: list, progress: Progress) -> Result:
     return Result(labels.transpose(np.argsort(axes.where("T") + axes.where("ZYX")).tolist()))
 
 
-def compute(request: Request, progress: Progress, on_frame: Callable[[Frame, np.ndarray], object]) -> Result:
+def compute(
+    request: Request, progress: Progress, on_frame: Callable[[Frame, np.ndarray], object]
+) -> Result:
     frames, settings = request.frames, request.settings
     sources = [request.inputs.source(frame) for frame in frames]
     if request.tiled:
@@ -106,14 +116,18 @@ def compute(request: Request, progress: Progress, on_frame: Callable[[Frame, np.
 
         each_frame(sources, settings, finished, progress)
         return Result()
-    origin = tuple(np.take(request.inputs.selection.starts, request.inputs.selection.axes.where("ZYX")))
+    origin = tuple(
+        np.take(request.inputs.selection.starts, request.inputs.selection.axes.where("ZYX"))
+    )
     solved = embed_source(sources[0], settings, part_of(progress, 0, 0.75), origin=origin)
     tree = build_tree(solved, settings.multiscale, part_of(progress, 0.75, 0.95))
     if request.scribbles is None:
         labels = label(solved, settings, tree=tree)
     else:
         labels = propagate(Embedding(solved), request.scribbles)
-    images = layers.embedding_layers(solved, request.placement, request.inputs.names[0], request.owner)
+    images = layers.embedding_layers(
+        solved, request.placement, request.inputs.names[0], request.owner
+    )
     return Result(labels, solved, tree, list(images))
 
 
@@ -131,14 +145,26 @@ def session_for(viewer: ViewerModel, request: Request, labels: np.ndarray | None
                 viewer.layers.remove(layer)
     if found is None:
         data = np.zeros(request.placement.shape, np.int32) if labels is None else labels
-        described = layers.described("labels", data, request.placement, inputs.names[0], layers.new_token(), "labels", opacity=0.5)
+        described = layers.described(
+            "labels",
+            data,
+            request.placement,
+            inputs.names[0],
+            layers.new_token(),
+            "labels",
+            opacity=0.5,
+        )
         found = Session(viewer, layers.put(viewer, described), request.placement)
     elif found.placement != request.placement:  # the image was moved or rescaled
         found.placement = request.placement
         for layer in layers.owned(viewer, found.token):
             layers.move(layer, request.placement)
     found.inputs, found.selection, found.fingerprint = inputs, inputs.selection, None
-    found.settings, found.spacing, found.unit = request.settings, request.settings.spacing, request.unit
+    found.settings, found.spacing, found.unit = (
+        request.settings,
+        request.settings.spacing,
+        request.unit,
+    )
     return found
 
 
@@ -152,7 +178,18 @@ def show(viewer: ViewerModel, request: Request, result: Result) -> Iterator[Labe
     """Add or update the layers. Yields the labels layer after each, so that the window can breathe."""
     if request.tiled:
         name = request.inputs.names[0]
-        layer = layers.put(viewer, layers.described("labels", result.labels, request.placement, name, request.owner, "tiled labels", opacity=0.5))
+        layer = layers.put(
+            viewer,
+            layers.described(
+                "labels",
+                result.labels,
+                request.placement,
+                name,
+                request.owner,
+                "tiled labels",
+                opacity=0.5,
+            ),
+        )
         layer.editable = False
         yield layer
         return
@@ -179,6 +216,16 @@ def show_contours(session: Session) -> Image:
     if session.tree is None:
         raise ValueError("These labels have no hierarchy. Press Run on one frame first.")
     owner = session.token if session.source is None else str(session.source.unique_id)
-    options: dict[str, Any] = {"blending": "additive", "colormap": "yellow", "rgb": False, "contrast_limits": (0, 1)}
+    options: dict[str, Any] = {
+        "blending": "additive",
+        "colormap": "yellow",
+        "rgb": False,
+        "contrast_limits": (0, 1),
+    }
     contours = session.tree.contours()
-    return layers.put(session.viewer, layers.described("image", contours, session.placement, session.name, owner, "contours", **options))
+    return layers.put(
+        session.viewer,
+        layers.described(
+            "image", contours, session.placement, session.name, owner, "contours", **options
+        ),
+    )

@@ -17,7 +17,9 @@ def _sample(image: np.ndarray, name: str, preset: str, **keywords: Any) -> list[
 def _positions(shape: tuple[int, ...], spacing: tuple[float, ...], wobble: float) -> np.ndarray:
     """Each pixel's position, smoothly distorted so that no outline is a perfect curve."""
     random, steps = np.random.default_rng(1), np.array(spacing)
-    noise = ndimage.gaussian_filter(random.standard_normal((*shape, len(shape))), [*(7 * wobble / steps), 0])
+    noise = ndimage.gaussian_filter(
+        random.standard_normal((*shape, len(shape))), [*(7 * wobble / steps), 0]
+    )
     return np.moveaxis(np.indices(shape), 0, -1) * steps + wobble * noise / noise.std()
 
 
@@ -36,11 +38,16 @@ def _photographed(light: np.ndarray) -> np.ndarray:
     return np.random.default_rng(3).poisson(150 * lit + 8).astype(np.uint16)
 
 
-def _nuclei(shape: tuple[int, ...], spacing: tuple[float, ...], diameter: float, tries: int) -> np.ndarray:
+def _nuclei(
+    shape: tuple[int, ...], spacing: tuple[float, ...], diameter: float, tries: int
+) -> np.ndarray:
     positions, random = _positions(shape, spacing, diameter / 20), np.random.default_rng(4)
     centres = _centres(positions, 0.9 * diameter, tries)
     distance, nearest = centres.query(positions)
-    radius, light = diameter * random.uniform(0.42, 0.56, centres.n), random.uniform(0.35, 1, centres.n)
+    radius, light = (
+        diameter * random.uniform(0.42, 0.56, centres.n),
+        random.uniform(0.35, 1, centres.n),
+    )
     return _photographed((distance < radius[nearest]) * light[nearest])
 
 
@@ -64,11 +71,15 @@ def nuclei() -> list[LayerData]:
 def membranes() -> list[LayerData]:
     positions = _positions((400, 500), (0.3, 0.3), 0.7)
     distances = _centres(positions, 7.5, 900).query(positions, 2)[0]
-    image = _photographed(0.1 + 0.6 * np.exp(-(((distances[..., 1] - distances[..., 0]) / 0.9) ** 2)))
+    image = _photographed(
+        0.1 + 0.6 * np.exp(-(((distances[..., 1] - distances[..., 0]) / 0.9) ** 2))
+    )
     return _sample(image, "membranes", "membranes", scale=(0.3, 0.3), units="um")
 
 
 def nuclei_3d() -> list[LayerData]:
     spacing = (0.8, 0.3, 0.3)
     image = _nuclei((30, 160, 160), spacing, 8, 60)
-    return _sample(image, "nuclei 3D", "objects", scale=spacing, units="um", axis_labels=tuple("zyx"))
+    return _sample(
+        image, "nuclei 3D", "objects", scale=spacing, units="um", axis_labels=tuple("zyx")
+    )

@@ -38,16 +38,23 @@ def _save_work(session: Session, path: Path) -> None:
         "selection": session.selection and asdict(session.selection),
         "channels": inputs.names[1:] if inputs else session.channel_layers,
     }
-    digest = session.fingerprint or (inputs and fingerprint(inputs.selection.take(inputs.arrays[0])))
+    digest = session.fingerprint or (
+        inputs and fingerprint(inputs.selection.take(inputs.arrays[0]))
+    )
     scribbles = None if strokes is None else np.asarray(strokes.data)
     hierarchy = session.tree and Hierarchy(session.tree)
-    write_work(path, Work(session.ledger.labels, session.embedding, hierarchy, scribbles, marks, digest, view))
+    write_work(
+        path,
+        Work(session.ledger.labels, session.embedding, hierarchy, scribbles, marks, digest, view),
+    )
 
 
 def _header(session: Session) -> Header:
     axes = session.placement.axes
     spatial = [letter for letter in axes.letters if letter in "ZYX"]
-    sizes = {k: (step, session.unit) for k, step in zip(spatial, session.spacing or (), strict=False)}
+    sizes = {
+        k: (step, session.unit) for k, step in zip(spatial, session.spacing or (), strict=False)
+    }
     return calibrated_header(Axes(axes.label_letters, axes.lengths("TZYX")), sizes)
 
 
@@ -63,7 +70,12 @@ def _export_table(session: Session, path: Path) -> None:
 
 
 def save(session: Session, path: Path) -> None:
-    writers = {SUFFIX: _save_work, ".tif": _export_labels, ".tiff": _export_labels, ".csv": _export_table}
+    writers = {
+        SUFFIX: _save_work,
+        ".tif": _export_labels,
+        ".tiff": _export_labels,
+        ".csv": _export_table,
+    }
     if path.suffix.lower() not in writers:
         raise ValueError(f"path must end in one of {', '.join(writers)}, unlike {path.name}.")
     writers[path.suffix.lower()](session, path)
@@ -79,9 +91,19 @@ def _stand_in(solved: Solved, placement: Placement, name: str, token: str) -> la
 
 def read_work(path: str) -> list[layers.LayerData]:
     work = load_work(path)
-    placement, token, name = placement_of(work), layers.new_token(), work._view.get("name", Path(path).stem)
-    solved, found, viewer = work.embedding and solved_of(work.embedding), [], napari.current_viewer()
-    if viewer and not matching_inputs(viewer, saved_selection(work), work._fingerprint, placement.shape):
+    placement, token, name = (
+        placement_of(work),
+        layers.new_token(),
+        work._view.get("name", Path(path).stem),
+    )
+    solved, found, viewer = (
+        work.embedding and solved_of(work.embedding),
+        [],
+        napari.current_viewer(),
+    )
+    if viewer and not matching_inputs(
+        viewer, saved_selection(work), work._fingerprint, placement.shape
+    ):
         if work._fingerprint and any(map(layers.is_source, viewer.layers)):
             message = "No open image matches the one that this work was made from. Open that one to run again or to measure intensities."
             warnings.warn(message, UserWarning, stacklevel=2)
@@ -89,15 +111,21 @@ def read_work(path: str) -> list[layers.LayerData]:
             found.append(_stand_in(solved, placement, name, token))
     if solved is not None:
         found += layers.embedding_layers(solved, placement, name, token)
-    labels = layers.described("labels", work.labels.copy(), placement, name, token, "labels", opacity=0.5)
+    labels = layers.described(
+        "labels", work.labels.copy(), placement, name, token, "labels", opacity=0.5
+    )
     labels[1]["metadata"][REOPENED] = work
     found.append(labels)
     if work.scribbles is not None:
-        found.append(layers.described("labels", work.scribbles, placement, name, token, SCRIBBLES, opacity=1))
+        found.append(
+            layers.described("labels", work.scribbles, placement, name, token, SCRIBBLES, opacity=1)
+        )
     if work._marks.any():
         found.append(layers.marks_layer(work._marks, placement, name, token))
     return found
 
 
 def get_reader(path: Any) -> Callable[[str], list[layers.LayerData]] | None:
-    return read_work if isinstance(path, str | Path) and str(path).lower().endswith(SUFFIX) else None
+    return (
+        read_work if isinstance(path, str | Path) and str(path).lower().endswith(SUFFIX) else None
+    )

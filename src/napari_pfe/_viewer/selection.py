@@ -51,13 +51,27 @@ def read_spacing(layer: Layer, axes: Axes) -> tuple[tuple[float, ...], str | Non
     """The size of a pixel along each spatial axis, and its unit if it has one."""
     spatial = axes.where("ZYX")
     corner = np.array(layer.data_to_world(np.zeros(layer.ndim)))
-    steps = [np.linalg.norm(layer.data_to_world(step) - corner) for step in np.eye(layer.ndim)[spatial]]
+    steps = [
+        np.linalg.norm(layer.data_to_world(step) - corner) for step in np.eye(layer.ndim)[spatial]
+    ]
     unit = layer.units[spatial[-1]]
-    if unit.is_compatible_with("m") and all(layer.units[axis].is_compatible_with(unit) for axis in spatial):
-        steps = [(step * layer.units[axis]).to(unit).magnitude for step, axis in zip(steps, spatial, strict=True)]
-    spacing, name = tuple(float(f"{step:.9g}") for step in steps), str(unit) if unit.is_compatible_with("m") else None
+    if unit.is_compatible_with("m") and all(
+        layer.units[axis].is_compatible_with(unit) for axis in spatial
+    ):
+        steps = [
+            (step * layer.units[axis]).to(unit).magnitude
+            for step, axis in zip(steps, spatial, strict=True)
+        ]
+    spacing, name = (
+        tuple(float(f"{step:.9g}") for step in steps),
+        str(unit) if unit.is_compatible_with("m") else None,
+    )
     # napari's own reader drops a file's pixel size.
-    header = file_header(layer) if isinstance(layer, Image) and set(spacing) == {1} and not name else None
+    header = (
+        file_header(layer)
+        if isinstance(layer, Image) and set(spacing) == {1} and not name
+        else None
+    )
     if header and (from_file := Header(axes, header.steps).spacing):
         return from_file, header.unit
     return spacing, name
@@ -80,9 +94,13 @@ class Selection:
     ) -> "Selection":
         """`point` is the viewer's position, which picks the frame; None takes all frames."""
         if not 0 <= level < len(layer.level_shapes):
-            raise ValueError(f"multiscale_level must be from 0 to {len(layer.level_shapes) - 1}, not {level}.")
+            raise ValueError(
+                f"multiscale_level must be from 0 to {len(layer.level_shapes) - 1}, not {level}."
+            )
         if layer.rgb and axes.letters[-1] != "C":
-            raise ValueError(f'The layer is RGB, so the axes must end in C, unlike "{axes.letters}".')
+            raise ValueError(
+                f'The layer is RGB, so the axes must end in C, unlike "{axes.letters}".'
+            )
         shape = np.array(level_data(layer, level).shape)
         starts, stops = np.zeros_like(shape), shape.copy()
         if point is not None:
@@ -94,7 +112,10 @@ class Selection:
             low, high = layer.corner_pixels
             for axis in (axis for axis in axes.where("ZYX") if high[axis] > low[axis]):
                 zoom = shape[axis] / layer.level_shapes[layer.data_level][axis]
-                starts[axis], stops[axis] = low[axis] * zoom, min(np.ceil((high[axis] + 1) * zoom), shape[axis])
+                starts[axis], stops[axis] = (
+                    low[axis] * zoom,
+                    min(np.ceil((high[axis] + 1) * zoom), shape[axis]),
+                )
         parts = (tuple(part.tolist()) for part in (shape, starts, stops))
         return cls(axes.letters, axes.shape, next(parts), level, *parts)
 
@@ -137,7 +158,9 @@ class Selection:
             elif shape[axis] == self.shape[axis]:
                 data = data[(*before, slice(self.starts[axis], self.stops[axis]))]
             else:
-                centres = (np.arange(self.starts[axis], self.stops[axis]) + 0.5) * self.binning[axis]
+                centres = (np.arange(self.starts[axis], self.stops[axis]) + 0.5) * self.binning[
+                    axis
+                ]
                 data = data[(*before, centres.astype(int))]
         return np.broadcast_to(data, self.axes.lengths("ZYX"))
 
@@ -153,7 +176,11 @@ class Placement:
     @classmethod
     def of(cls, layer: Layer, letters: str) -> "Placement":
         """That of the layer itself."""
-        return cls(letters, tuple(level_data(layer).shape), _transform(layer, range(layer.ndim), layer.scale, layer.translate))
+        return cls(
+            letters,
+            tuple(level_data(layer).shape),
+            _transform(layer, range(layer.ndim), layer.scale, layer.translate),
+        )
 
     @classmethod
     def over(cls, layer: Image, selection: Selection) -> "Placement":
@@ -166,14 +193,20 @@ class Placement:
         if "C" in letters:
             axis = letters.index("C")
             step[axis], start[axis], shape[axis] = shape[axis], (shape[axis] - 1) / 2, 1
-        physical = CompositeAffine(layer.scale, layer.translate, rotate=layer.rotate, shear=layer.shear)
+        physical = CompositeAffine(
+            layer.scale, layer.translate, rotate=layer.rotate, shear=layer.shear
+        )
         transform = _transform(layer, kept, layer.scale * step, physical(start))
-        return cls("".join(letters[axis] for axis in kept), tuple(shape[axis] for axis in kept), transform)
+        return cls(
+            "".join(letters[axis] for axis in kept), tuple(shape[axis] for axis in kept), transform
+        )
 
     def index(self, frame: tuple[int, ...]) -> tuple[Any, ...]:
         """What selects one frame's spatial axes."""
         steps = iter(frame)
-        return tuple(next(steps) if k == "T" else 0 if k == "C" else slice(None) for k in self.letters)
+        return tuple(
+            next(steps) if k == "T" else 0 if k == "C" else slice(None) for k in self.letters
+        )
 
     @property
     def axes(self) -> Axes:

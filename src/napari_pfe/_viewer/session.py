@@ -34,7 +34,11 @@ _sessions: "weakref.WeakKeyDictionary[Labels, Session]" = weakref.WeakKeyDiction
 def known_session(layer: Labels) -> "Session | None":
     """None too if the layer's data were replaced by some of another shape or kind."""
     session = _sessions.get(layer)
-    fits = session and isinstance(layer.data, np.ndarray) and layer.data.shape == session.placement.shape
+    fits = (
+        session
+        and isinstance(layer.data, np.ndarray)
+        and layer.data.shape == session.placement.shape
+    )
     return session if fits else None
 
 
@@ -54,7 +58,9 @@ class Session:
         self.spacing: tuple[float, ...] | None = None
         self.unit: str | None = None
         self.fingerprint: str | None = None  # of an image that reopened work is waiting for
-        self.channel_layers: list[str] = []  # ... and the names of the layers with its other channels
+        self.channel_layers: list[
+            str
+        ] = []  # ... and the names of the layers with its other channels
         self._pixels: tuple[Any, Frame, np.ndarray] | None = None
         self._shown_marks: np.ndarray | None = None
         self._measured: list[str] = []
@@ -94,7 +100,11 @@ class Session:
         if all(length == 1 for length in self.placement.axes.lengths("T")):
             return next(self.placement.axes.frames())
         position = np.rint(self.layer.world_to_data(self.viewer.dims.point)).astype(int)
-        return tuple(position.clip(0, np.array(self.placement.shape) - 1)[self.placement.axes.where("T")].tolist())
+        return tuple(
+            position.clip(0, np.array(self.placement.shape) - 1)[
+                self.placement.axes.where("T")
+            ].tolist()
+        )
 
     @property
     def index(self) -> tuple[Any, ...]:
@@ -112,9 +122,13 @@ class Session:
     def has_corrections(self) -> bool:
         strokes = self.scribbles_layer()
         painted = not np.array_equal(self.ledger.labels, self.ledger.baseline)
-        return bool(painted or self.ledger.marks.any() or (strokes is not None and strokes.data.any()))
+        return bool(
+            painted or self.ledger.marks.any() or (strokes is not None and strokes.data.any())
+        )
 
-    def show(self, labels: np.ndarray, note: Any, frame: Frame | None = None, preview: bool = False) -> None:
+    def show(
+        self, labels: np.ndarray, note: Any, frame: Frame | None = None, preview: bool = False
+    ) -> None:
         """Show an automatic result everywhere but on the user's corrections."""
         frame = self.frame if frame is None else frame
         index, marks = self.placement.index(frame), self.marks(frame)
@@ -130,7 +144,9 @@ class Session:
         """Cut the hierarchy elsewhere, or cluster anew, without solving again."""
         if self.solved is None:
             raise ValueError("These labels have no embedding. Press Run on one frame first.")
-        self.settings = replace(self.settings, **{"level": None, "n_regions": None, "k": None, **cut})
+        self.settings = replace(
+            self.settings, **{"level": None, "n_regions": None, "k": None, **cut}
+        )
         self.show(label(self.solved, self.settings, tree=self.tree), self.settings, preview=preview)
 
     def edit(self, tool: Callable[[np.ndarray, Guide], np.ndarray]) -> None:
@@ -140,7 +156,9 @@ class Session:
         touched = touched_regions(before, after, both_sides=True)
         if (touched & (marks == LOCKED)).any():
             raise ValueError("That would change a locked region. Release it first.")
-        self.ledger.commit(self.index, after, np.maximum(marks, touched * np.uint8(EDITED)), self.ledger.note)
+        self.ledger.commit(
+            self.index, after, np.maximum(marks, touched * np.uint8(EDITED)), self.ledger.note
+        )
 
     def mark(self, points: Any, mark: int) -> None:
         """Lock the regions under `points`, or with `mark` 0 release them; None means everywhere."""
@@ -153,7 +171,9 @@ class Session:
             if mark and not under.any():
                 raise ValueError("That is background. Point at a region.")
             # A deleted region is background, and is found by its mark.
-            regions = labels if mark or under.any() else ((labels == 0) & (marks > 0)).view(np.uint8)
+            regions = (
+                labels if mark or under.any() else ((labels == 0) & (marks > 0)).view(np.uint8)
+            )
             under = regions[tuple(points.T)]
             for value in np.unique(under[under != 0]):
                 box, inside = region_at(regions, points[under == value])
@@ -164,7 +184,12 @@ class Session:
         layer = layers.find(self.viewer, self.token, SCRIBBLES)
         if layer is None and create:
             blank = np.zeros(self.placement.shape, np.int32)
-            layer = layers.put(self.viewer, layers.described("labels", blank, self.placement, self.name, self.token, SCRIBBLES, opacity=1))
+            layer = layers.put(
+                self.viewer,
+                layers.described(
+                    "labels", blank, self.placement, self.name, self.token, SCRIBBLES, opacity=1
+                ),
+            )
         return layer
 
     def channels(self, frame: Frame) -> np.ndarray | None:
@@ -182,11 +207,18 @@ class Session:
         if self.embedding is not None:
             return Guide.of(self.embedding, shape)
         steps = np.array(self.spacing or [1.0] * len(shape))
-        return Guide(self.channels(self.frame), steps / steps[np.array(shape) > 1].min(initial=steps.max()))
+        return Guide(
+            self.channels(self.frame), steps / steps[np.array(shape) > 1].min(initial=steps.max())
+        )
 
     def table(self, frame: Frame) -> Table:
-        labels, names = self.ledger.labels[self.placement.index(frame)], self.inputs and self.inputs.channel_names()
-        return measure(labels, self.channels(frame), channel_axis=0, spacing=self.spacing, channel_names=names)
+        labels, names = (
+            self.ledger.labels[self.placement.index(frame)],
+            self.inputs and self.inputs.channel_names(),
+        )
+        return measure(
+            labels, self.channels(frame), channel_axis=0, spacing=self.spacing, channel_names=names
+        )
 
     def refresh(self) -> None:
         """Bring the features and the marking of locks up to date."""
@@ -203,7 +235,9 @@ class Session:
         overlay = layers.find(self.viewer, self.token, "locks")
         if marks.any() if overlay is None else not np.array_equal(marks, self._shown_marks):
             self._shown_marks = marks.copy()
-            layers.put(self.viewer, layers.marks_layer(marks, self.placement, self.name, self.token))
+            layers.put(
+                self.viewer, layers.marks_layer(marks, self.placement, self.name, self.token)
+            )
         self.changed.emit()
 
     def _on_frame(self) -> None:

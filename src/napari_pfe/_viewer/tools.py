@@ -24,7 +24,9 @@ class Tool:
 
 
 def _at_point(function: Callable[..., np.ndarray]) -> Callable[[Session, np.ndarray], None]:
-    return lambda session, points: session.edit(lambda labels, guide: function(labels, points[0], guide))
+    return lambda session, points: session.edit(
+        lambda labels, guide: function(labels, points[0], guide)
+    )
 
 
 TOOLS = {
@@ -37,15 +39,27 @@ TOOLS = {
     "Split": Tool(
         "K",
         "Drag from one part to the other, or click both.",
-        lambda session, points: session.edit(lambda labels, guide: editing.split(labels, points[[0, -1]], guide)),
+        lambda session, points: session.edit(
+            lambda labels, guide: editing.split(labels, points[[0, -1]], guide)
+        ),
         "Now click inside the other part.",
     ),
     "Add": Tool("N", "Click the middle of a missed object.", _at_point(editing.add)),
-    "Delete": Tool("W", "Click a false object.", _at_point(lambda labels, point, _: editing.delete(labels, point))),
+    "Delete": Tool(
+        "W",
+        "Click a false object.",
+        _at_point(lambda labels, point, _: editing.delete(labels, point)),
+    ),
     "Refine": Tool("H", "Click a region to divide it in two.", _at_point(editing.refine)),
     "Coarsen": Tool("G", "Click a region to grow it by a neighbour.", _at_point(editing.coarsen)),
-    "Lock": Tool("Q", "Click a region to protect it from any change.", lambda s, points: s.mark(points, LOCKED)),
-    "Release": Tool("U", "Click a hatched or dotted region to free it.", lambda s, points: s.mark(points, 0)),
+    "Lock": Tool(
+        "Q",
+        "Click a region to protect it from any change.",
+        lambda s, points: s.mark(points, LOCKED),
+    ),
+    "Release": Tool(
+        "U", "Click a hatched or dotted region to free it.", lambda s, points: s.mark(points, 0)
+    ),
 }
 
 
@@ -53,7 +67,9 @@ def _under_cursor(layer: Labels, event: Any) -> np.ndarray | None:
     """In data coordinates. In the 3D view: the middle of the first region along the line of sight."""
     if len(event.dims_displayed) < 3 or layer.ndim < 3:
         return np.rint(layer.world_to_data(event.position)).astype(int)
-    near, far = layer.get_ray_intersections(event.position, event.view_direction, event.dims_displayed)
+    near, far = layer.get_ray_intersections(
+        event.position, event.view_direction, event.dims_displayed
+    )
     if near is None:
         return None
     ray = np.rint(np.linspace(near, far, 2 + int(2 * np.linalg.norm(far - near)))).astype(int)

@@ -19,18 +19,35 @@ class BatchWidget(Panel):
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
-        self.inputs = FileEdit(mode="d", label="Images", tooltip="A folder, or a pattern such as plates/**/*.tif.")
-        self.out = FileEdit(mode="d", label="Results", tooltip="A run that was cancelled goes on where it stopped.")
-        self.recipe = FileEdit(mode="r", label="Recipe", filter="*.toml", tooltip="Empty takes the Segment widget's settings.")
+        self.inputs = FileEdit(
+            mode="d", label="Images", tooltip="A folder, or a pattern such as plates/**/*.tif."
+        )
+        self.out = FileEdit(
+            mode="d", label="Results", tooltip="A run that was cancelled goes on where it stopped."
+        )
+        self.recipe = FileEdit(
+            mode="r",
+            label="Recipe",
+            filter="*.toml",
+            tooltip="Empty takes the Segment widget's settings.",
+        )
         self.recipe.line_edit.native.setPlaceholderText("as in Segment")
         for field in (self.inputs, self.out, self.recipe):
             field.choose_btn.text = "Browse"
-        self.extras = {name: CheckBox(text=name.capitalize(), value=name == "measurements") for name in EXTRAS}
+        self.extras = {
+            name: CheckBox(text=name.capitalize(), value=name == "measurements") for name in EXTRAS
+        }
         self.overwrite = CheckBox(text="Overwrite existing results")
         self.controls, self.log = RunControls(self, self.run), TextEdit()
         self.log.read_only, self.log.max_height = True, 160
         fields = column(self.inputs, self.out, self.recipe, labels=True)
-        self.lay_out(fields, column(*self.extras.values(), self.overwrite), self.controls, self.message, self.log)
+        self.lay_out(
+            fields,
+            column(*self.extras.values(), self.overwrite),
+            self.controls,
+            self.message,
+            self.log,
+        )
 
     def _job(self) -> Job:
         if chosen := self.recipe.line_edit.value.strip():
@@ -38,7 +55,9 @@ class BatchWidget(Panel):
         elif segment := next((w for w in open_widgets if w.viewer is self.viewer), None):
             recipe = segment.recipe()
         else:
-            raise ValueError("Choose a recipe, or open the Segment widget and try the settings there.")
+            raise ValueError(
+                "Choose a recipe, or open the Segment widget and try the settings there."
+            )
         return Job(recipe, extras=tuple(name for name, box in self.extras.items() if box.value))
 
     def run(self) -> None:
@@ -49,7 +68,9 @@ class BatchWidget(Panel):
             job, overwrite = self._job(), self.overwrite.value
 
             def work(progress: Progress, post: Post) -> list[Outcome]:
-                return segment_files([inputs], Path(out), job, overwrite, lambda o: post(self._report, o), progress)
+                return segment_files(
+                    [inputs], Path(out), job, overwrite, lambda o: post(self._report, o), progress
+                )
 
             self.log.value = ""
             self.tell("")
@@ -59,5 +80,10 @@ class BatchWidget(Panel):
         cursor = self.log.native.textCursor()
         cursor.movePosition(cursor.MoveOperation.End)
         words = [f"{outcome.source.name}: {outcome.status}.", *outcome.notes]
-        cursor.insertText(" ".join(words).replace("--overwrite", "Overwrite").replace("--axes", "the recipe's axes") + "\n")
+        cursor.insertText(
+            " ".join(words)
+            .replace("--overwrite", "Overwrite")
+            .replace("--axes", "the recipe's axes")
+            + "\n"
+        )
         self.log.native.setTextCursor(cursor)

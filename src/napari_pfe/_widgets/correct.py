@@ -21,7 +21,11 @@ _IDLE = "Pick a tool, or press its key in the canvas. Ctrl+Z undoes."
 _SAVES = {
     "Save work": ("", [".pfe"], "Everything in one file. Drop it on napari to go on."),
     "Export labels": (" labels", [".tif", ".tiff"], "A TIFF with the pixel size."),
-    "Export table": (" measurements", [".csv"], "Size, position, shape and intensity of each region."),
+    "Export table": (
+        " measurements",
+        [".csv"],
+        "Size, position, shape and intensity of each region.",
+    ),
 }
 
 
@@ -31,11 +35,21 @@ class CorrectWidget(Panel):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         self.labels = LayerChoice(self.viewer, is_segmentation, label="Labels")
-        self.tools = {name: PushButton(text=f"{name} ({tool.key})", tooltip=tool.hint) for name, tool in TOOLS.items()}
-        self.release_all = PushButton(text="Release all", tooltip="Let the next result replace every correction.")
-        self.scribble = PushButton(text="Paint a class", tooltip="Paint a few strokes; press again for the next class. The whole image follows.")
+        self.tools = {
+            name: PushButton(text=f"{name} ({tool.key})", tooltip=tool.hint)
+            for name, tool in TOOLS.items()
+        }
+        self.release_all = PushButton(
+            text="Release all", tooltip="Let the next result replace every correction."
+        )
+        self.scribble = PushButton(
+            text="Paint a class",
+            tooltip="Paint a few strokes; press again for the next class. The whole image follows.",
+        )
         self.show_table = PushButton(text="Show table")
-        self.saves = {name: PushButton(text=name, tooltip=hint) for name, (*_, hint) in _SAVES.items()}
+        self.saves = {
+            name: PushButton(text=name, tooltip=hint) for name, (*_, hint) in _SAVES.items()
+        }
         self._canvas: CanvasTools | None = None
         self._strokes: Labels | None = None
         self._propagated: np.ndarray | None = None
@@ -79,7 +93,11 @@ class CorrectWidget(Panel):
         if layer is not (self._canvas and self._canvas.layer):
             if self._canvas is not None:
                 self._canvas.unbind()
-            self._canvas = None if layer is None else CanvasTools(layer, self.session, self._on_chosen, self._hint, self.fail)
+            self._canvas = (
+                None
+                if layer is None
+                else CanvasTools(layer, self.session, self._on_chosen, self._hint, self.fail)
+            )
             self._on_chosen(None)
         self._actions.enabled = layer is not None
         # Another plugin's layer gets no session, and so is not changed, until a tool is used on it.
@@ -115,7 +133,9 @@ class CorrectWidget(Panel):
         with self.reporting():
             session = self.session()
             if (solved := session.solved) is None:
-                raise ValueError("Classes need an embedding. Run Segment on one frame of the image first.")
+                raise ValueError(
+                    "Classes need an embedding. Run Segment on one frame of the image first."
+                )
             strokes = session.scribbles_layer(create=True)
             assert strokes is not None
             self.viewer.layers.selection.active = strokes
@@ -149,7 +169,9 @@ class CorrectWidget(Panel):
         def show(classes: np.ndarray) -> None:
             if session.solved is embedding._solved and session.is_open:
                 session.show(classes, SCRIBBLES)
-                self.tell("Add strokes where it is wrong. The Granularity slider brings regions back.")
+                self.tell(
+                    "Add strokes where it is wrong. The Granularity slider brings regions back."
+                )
 
         self.worker.start(lambda *_: propagate(embedding, strokes), show)
 

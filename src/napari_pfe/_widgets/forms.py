@@ -44,19 +44,48 @@ class SourceForm:
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
         self.image = LayerChoice(viewer, is_source, label="Image")
-        self.axes = LineEdit(tooltip="A letter for each axis: Z, Y, X for space, C for channels, T for time or any axis to step through. For plane by plane, write T in place of Z.")
+        self.axes = LineEdit(
+            tooltip="A letter for each axis: Z, Y, X for space, C for channels, T for time or any axis to step through. For plane by plane, write T in place of Z."
+        )
         self.axes.max_width = 64
         self.reading = text()
         self.level = ComboBox(label="Level", tooltip="Coarser levels are faster.")
-        self.channels = Select(label="Channels", tooltip="Further layers of the same shape, segmented together with the image. Click to tick.")
+        self.channels = Select(
+            label="Channels",
+            tooltip="Further layers of the same shape, segmented together with the image. Click to tick.",
+        )
         self.channels.max_height = 58
         self.channels.native.setSelectionMode(self.channels.native.SelectionMode.MultiSelection)
-        self.visible_only = CheckBox(text="Visible region only", tooltip="A quick try on the part that the canvas shows.")
-        self.all_frames = CheckBox(text="All frames", tooltip="Every frame, with one normalisation and object size.")
-        self.mask = LayerChoice(viewer, lambda layer: isinstance(layer, Labels | Shapes) and role_of(layer) is None, optional=True, label="Mask", tooltip="Segment only inside these labels or shapes.")
-        self.boundaries = LayerChoice(viewer, is_source, optional=True, label="Boundaries", tooltip="A boundary probability map from ilastik, PlantSeg or a network, in place of our own.")
-        self.spacing = LineEdit(label="Pixel size", tooltip="Along each spatial axis, with spaces between. Empty takes it from the layer or its file.")
-        self.rows = [self.image, row(self.axes, self.reading, label="Axes"), self.level, self.channels]
+        self.visible_only = CheckBox(
+            text="Visible region only", tooltip="A quick try on the part that the canvas shows."
+        )
+        self.all_frames = CheckBox(
+            text="All frames", tooltip="Every frame, with one normalisation and object size."
+        )
+        self.mask = LayerChoice(
+            viewer,
+            lambda layer: isinstance(layer, Labels | Shapes) and role_of(layer) is None,
+            optional=True,
+            label="Mask",
+            tooltip="Segment only inside these labels or shapes.",
+        )
+        self.boundaries = LayerChoice(
+            viewer,
+            is_source,
+            optional=True,
+            label="Boundaries",
+            tooltip="A boundary probability map from ilastik, PlantSeg or a network, in place of our own.",
+        )
+        self.spacing = LineEdit(
+            label="Pixel size",
+            tooltip="Along each spatial axis, with spaces between. Empty takes it from the layer or its file.",
+        )
+        self.rows = [
+            self.image,
+            row(self.axes, self.reading, label="Axes"),
+            self.level,
+            self.channels,
+        ]
         self.options = row(self.visible_only, self.all_frames)
         self.advanced = [self.mask, self.boundaries, self.spacing]
         self.axes.changed.connect(self._describe)
@@ -77,7 +106,9 @@ class SourceForm:
     def read(self, image: Image | None) -> None:
         """Show how a newly chosen image is read."""
         shapes = [] if image is None else image.level_shapes
-        self.level.choices = [(f"{n}: " + " x ".join(map(str, shape)), n) for n, shape in enumerate(shapes)]
+        self.level.choices = [
+            (f"{n}: " + " x ".join(map(str, shape)), n) for n, shape in enumerate(shapes)
+        ]
         self.level.visible = len(shapes) > 1
         self.axes.value = "" if image is None else read_axes(image).letters
         self._describe()
@@ -96,7 +127,9 @@ class SourceForm:
             self.reading.value = f"Needs {len(self.image.layer.data.shape)} letters, with Y and X."
             return
         read = read_axes(self.image.layer)
-        self.reading.value = axes.describe() + (" (a guess)" if read.guessed and read.letters == axes.letters else "")
+        self.reading.value = axes.describe() + (
+            " (a guess)" if read.guessed and read.letters == axes.letters else ""
+        )
         self.all_frames.visible = any(length > 1 for length in axes.lengths("T"))
         spacing, unit = read_spacing(self.image.layer, axes)
         self.unit = _SYMBOLS.get(unit, str(unit)) if unit or set(spacing) == {1} else "scale units"
@@ -104,7 +137,12 @@ class SourceForm:
 
     def given_spacing(self) -> tuple[float, ...] | None:
         try:
-            return tuple(float(step.strip(",").replace(",", ".")) for step in self.spacing.value.split()) or None
+            return (
+                tuple(
+                    float(step.strip(",").replace(",", ".")) for step in self.spacing.value.split()
+                )
+                or None
+            )
         except ValueError:
             raise ValueError("Pixel size must be numbers with spaces between, or empty.") from None
 
@@ -114,7 +152,9 @@ class SourceForm:
     def load(self, spacing: tuple[float, ...] | None, axes: str | None) -> None:
         if self.image.layer is not None and len(axes or "") == len(self.image.layer.data.shape):
             self.axes.value = str(axes)
-        self.spacing.value = "" if spacing is None or spacing == self.layer_spacing() else _listed(spacing)
+        self.spacing.value = (
+            "" if spacing is None or spacing == self.layer_spacing() else _listed(spacing)
+        )
 
     def keywords(self) -> dict[str, Any]:
         """For `Request.of`."""
@@ -134,17 +174,41 @@ class SettingsForm:
 
     def __init__(self) -> None:
         self.preset = ComboBox(label="Contents", choices=_CONTENTS)
-        self.object_size = LineEdit(label="Object size", tooltip="The typical diameter of an object or cell. Empty estimates it.")
-        self.polarity = ComboBox(label="Polarity", choices=POLARITIES, tooltip="Whether the objects or walls are brighter or darker than the rest.")
-        self.n_channels = LineEdit(label="Dimensions", tooltip="How many channels the embedding has.")
-        self.p = LineEdit(label="Sparsity p", tooltip="Above 0, up to 1. Lower gives fewer, larger steps.")
+        self.object_size = LineEdit(
+            label="Object size",
+            tooltip="The typical diameter of an object or cell. Empty estimates it.",
+        )
+        self._estimate = "estimated"
+        self.polarity = ComboBox(
+            label="Polarity",
+            choices=lambda _: [(self._estimate if p == "auto" else p, p) for p in POLARITIES],
+            tooltip="Whether the objects or walls are brighter or darker than the rest.",
+        )
+        self.n_channels = LineEdit(
+            label="Dimensions", tooltip="How many channels the embedding has."
+        )
+        self.p = LineEdit(
+            label="Sparsity p", tooltip="Above 0, up to 1. Lower gives fewer, larger steps."
+        )
         self.radius = LineEdit(label="Radius", tooltip="Pixels up to this far apart are compared.")
-        self.init = ComboBox(label="Start", choices=[("preset's own", None), *zip(STARTS, STARTS, strict=True)])
-        self.affinity = ComboBox(label="Affinity", choices=[("preset's own", None), *zip(AFFINITIES, AFFINITIES, strict=True)])
+        self.init = ComboBox(
+            label="Start", choices=[("preset's own", None), *zip(STARTS, STARTS, strict=True)]
+        )
+        self.affinity = ComboBox(
+            label="Affinity",
+            choices=[("preset's own", None), *zip(AFFINITIES, AFFINITIES, strict=True)],
+        )
         self.seed = SpinBox(label="Seed", min=0, max=2**31 - 1)
-        self.weighting = CheckBox(text="Weight the channels", value=True, tooltip="Flatter channels count more.")
-        self.multiscale = CheckBox(text="Combine three scales", tooltip="Also solves at half and twice the size. Not for Objects.")
-        self.exact = CheckBox(text="Exact (slow)", tooltip="Solve on every pixel, as the paper does.")
+        self.weighting = CheckBox(
+            text="Weight the channels", value=True, tooltip="Flatter channels count more."
+        )
+        self.multiscale = CheckBox(
+            text="Combine three scales",
+            tooltip="Also solves at half and twice the size. Not for Objects.",
+        )
+        self.exact = CheckBox(
+            text="Exact (slow)", tooltip="Solve on every pixel, as the paper does."
+        )
         self.rows = [self.preset, self.object_size, self.polarity]
         self.advanced = [self.n_channels, self.p, self.radius, self.init, self.affinity, self.seed]
         self.switches = column(self.weighting, self.multiscale, self.exact)
@@ -160,18 +224,33 @@ class SettingsForm:
 
     def show_estimates(self, embedding: Embedding | None, unit: str) -> None:
         size = "estimated" if embedding is None else f"{embedding.object_size:g} {unit} (estimated)"
-        self.object_size.native.setPlaceholderText(size if not self.object_size.value else "estimated")
+        self.object_size.native.setPlaceholderText(
+            size if not self.object_size.value else "estimated"
+        )
         found = embedding is not None and self.polarity.value == "auto"
-        self.polarity.native.setItemText(0, f"{embedding.polarity} (estimated)" if embedding and found else "estimated")
+        self._estimate = f"{embedding.polarity} (estimated)" if embedding and found else "estimated"
+        self.polarity.reset_choices()
 
     def settings(self, **more: Any) -> Settings:
-        chosen = {n: getattr(self, n).value for n in ("preset", "polarity", "init", "affinity", "seed", "weighting", "exact")}
+        chosen = {
+            n: getattr(self, n).value
+            for n in ("preset", "polarity", "init", "affinity", "seed", "weighting", "exact")
+        }
         numbers = {n: _number(getattr(self, n)) for n in ("object_size", "p", "radius")}
         settings = Settings(**chosen, **numbers, n_channels=_number(self.n_channels, int), **more)
         return replace(settings, multiscale=self.multiscale.value and settings.preset != "objects")
 
     def load(self, settings: Settings) -> None:
-        for name in ("preset", "polarity", "init", "affinity", "seed", "weighting", "exact", "multiscale"):
+        for name in (
+            "preset",
+            "polarity",
+            "init",
+            "affinity",
+            "seed",
+            "weighting",
+            "exact",
+            "multiscale",
+        ):
             getattr(self, name).value = getattr(settings, name)
         for name in ("object_size", "p", "radius", "n_channels"):
             value = getattr(settings, name)

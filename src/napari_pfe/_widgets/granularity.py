@@ -16,13 +16,29 @@ _STEPS = 200
 
 class Granularity(Container):
     def __init__(self, panel: Panel) -> None:
-        self.slider = Slider(min=0, max=_STEPS, value=round(DEFAULT_LEVEL * _STEPS), readout=False, tooltip="Left splits more, right merges more. Your corrections stay.")
+        self.slider = Slider(
+            min=0,
+            max=_STEPS,
+            value=round(DEFAULT_LEVEL * _STEPS),
+            readout=False,
+            tooltip="Left splits more, right merges more. Your corrections stay.",
+        )
         self.regions = text()
-        self.by_clusters = CheckBox(text="or k clusters", tooltip="Group pixels that are alike, whether or not they touch.")
+        self.by_clusters = CheckBox(
+            text="or k clusters", tooltip="Group pixels that are alike, whether or not they touch."
+        )
         self.k = SpinBox(min=1, max=999, value=PAPER_CLUSTERS)
-        self.contours = PushButton(text="Contour map", tooltip="Each border, as bright as the level at which it disappears.")
+        self.contours = PushButton(
+            text="Contour map",
+            tooltip="Each border, as bright as the level at which it disappears.",
+        )
         self.energy = PushButton(text="Energy curve", tooltip="How the solver converged.")
-        parts = row(text("Granularity"), self.regions), row(Label(value="fine"), self.slider, Label(value="coarse")), row(self.by_clusters, self.k), row(self.contours, self.energy)
+        parts = (
+            row(text("Granularity"), self.regions),
+            row(Label(value="fine"), self.slider, Label(value="coarse")),
+            row(self.by_clusters, self.k),
+            row(self.contours, self.energy),
+        )
         super().__init__(widgets=parts, labels=False)
         self.margins, self._panel = (0, 0, 0, 0), panel
         self._session: Session | None = None
@@ -49,11 +65,20 @@ class Granularity(Container):
             self._on_labels()
 
     def load(self, settings: Settings) -> None:
-        self.cut = {k: v for k, v in settings.keywords().items() if k in ("level", "n_regions", "k")}
-        k, level = clusters_wanted(settings), DEFAULT_LEVEL if settings.level is None else settings.level
+        self.cut = {
+            k: v for k, v in settings.keywords().items() if k in ("level", "n_regions", "k")
+        }
+        k, level = (
+            clusters_wanted(settings),
+            DEFAULT_LEVEL if settings.level is None else settings.level,
+        )
         if settings.n_regions and self._session and self._session.tree:
             level = self._session.tree.level_for(settings.n_regions)
-        with self.slider.changed.blocked(), self.k.changed.blocked(), self.by_clusters.changed.blocked():
+        with (
+            self.slider.changed.blocked(),
+            self.k.changed.blocked(),
+            self.by_clusters.changed.blocked(),
+        ):
             self.by_clusters.value = k is not None
             if k is None:
                 self.slider.value = round(level * _STEPS)
@@ -61,7 +86,9 @@ class Granularity(Container):
                 self.k.value = min(k, int(self.k.max))
 
     def _on_mode(self, by_clusters: bool) -> None:
-        self._choose(**({"k": self.k.value} if by_clusters else {"level": self.slider.value / _STEPS}))
+        self._choose(
+            **({"k": self.k.value} if by_clusters else {"level": self.slider.value / _STEPS})
+        )
 
     def _choose(self, **cut: Any) -> None:
         self.cut = cut

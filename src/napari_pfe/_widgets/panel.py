@@ -42,19 +42,29 @@ def column(*widgets: Widget, labels: bool = False) -> Container:
     names = [widget.label for widget in widgets] if labels else []
     captions = [each for each in container.native.findChildren(QLabel) if each.text() in names]
     for caption in captions:  # magicgui lines them up only once they are on screen
-        caption.setFixedWidth(max(each.sizeHint().width() for each in captions) + 8)
+        caption.setMinimumWidth(round(1.3 * max(each.sizeHint().width() for each in captions)))
     return container
 
 
 class LayerChoice(ComboBox):
     """A choice among the viewer's layers of one kind."""
 
-    def __init__(self, viewer: ViewerModel, suits: Callable[[Any], bool], optional: bool = False, **options: Any) -> None:
+    def __init__(
+        self,
+        viewer: ViewerModel,
+        suits: Callable[[Any], bool],
+        optional: bool = False,
+        **options: Any,
+    ) -> None:
         def choices(_: Any) -> list[tuple[str, Layer | None]]:
-            return [("none", None)] * optional + [(each.name, each) for each in viewer.layers if suits(each)]
+            return [("none", None)] * optional + [
+                (each.name, each) for each in viewer.layers if suits(each)
+            ]
 
         super().__init__(choices=choices, **options)
-        self.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.native.setSizeAdjustPolicy(
+            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        )
         self.native.setMinimumContentsLength(8)
 
     @property
@@ -115,7 +125,10 @@ class Panel(QScrollArea):
             return Path(chosen) if chosen else None
         path = Path(chosen + suffixes[0])  # the dialog has not asked about this name
         question = "A file with that name and the proper ending exists. Replace it?"
-        if path.exists() and QMessageBox.question(self, title, question) != QMessageBox.StandardButton.Yes:
+        if (
+            path.exists()
+            and QMessageBox.question(self, title, question) != QMessageBox.StandardButton.Yes
+        ):
             return None
         return path
 
@@ -147,9 +160,16 @@ class Panel(QScrollArea):
         if bound == self._bound:
             return
         self._bound, layers = bound, self.viewer.layers
-        for event in (layers.events.inserted, layers.events.removed, layers.events.renamed, layers.selection.events.active):
+        for event in (
+            layers.events.inserted,
+            layers.events.removed,
+            layers.events.renamed,
+            layers.selection.events.active,
+        ):
             (event.connect if bound else event.disconnect)(self._on_layers)
-        (layers.events.removing.connect if bound else layers.events.removing.disconnect)(self._on_removing)
+        (layers.events.removing.connect if bound else layers.events.removing.disconnect)(
+            self._on_removing
+        )
         (self._on_layers if bound else self.left)()
 
     def event(self, event: Any) -> bool:

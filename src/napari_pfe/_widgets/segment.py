@@ -36,11 +36,22 @@ class SegmentWidget(Panel):
         super().__init__(napari_viewer)
         self.source, self.form = SourceForm(self.viewer), SettingsForm()
         self.controls, self.granularity = RunControls(self, self.run), Granularity(self)
-        self.in_tiles = PushButton(text="Segment in tiles", visible=False, tooltip="Needs little memory. The result is shown from disk, and cannot be corrected.")
-        self.save_recipe = PushButton(text="Save recipe", tooltip="These settings as a small file, for Batch or the command line.")
+        self.in_tiles = PushButton(
+            text="Segment in tiles",
+            visible=False,
+            tooltip="Needs little memory. The result is shown from disk, and cannot be corrected.",
+        )
+        self.save_recipe = PushButton(
+            text="Save recipe",
+            tooltip="These settings as a small file, for Batch or the command line.",
+        )
         self.load_recipe = PushButton(text="Load")
-        self.copy_python = PushButton(text="Copy Python", tooltip="A script that gives the same labels.")
-        self._advanced = column(column(*self.source.advanced, *self.form.advanced, labels=True), self.form.switches)
+        self.copy_python = PushButton(
+            text="Copy Python", tooltip="A script that gives the same labels."
+        )
+        self._advanced = column(
+            column(*self.source.advanced, *self.form.advanced, labels=True), self.form.switches
+        )
         self.advanced, holder = QCollapsible("Advanced"), column()
         self.advanced.addWidget(self._advanced.native)
         for layout in (self.advanced.layout(), self.advanced.content().layout()):
@@ -59,7 +70,16 @@ class SegmentWidget(Panel):
         recipes = row(self.save_recipe, self.load_recipe, self.copy_python)
         self.form.show_defaults()
         self.source.read(None)
-        self.lay_out(fields, self.source.options, self.controls, self.message, self.in_tiles, self.granularity, recipes, holder)
+        self.lay_out(
+            fields,
+            self.source.options,
+            self.controls,
+            self.message,
+            self.in_tiles,
+            self.granularity,
+            recipes,
+            holder,
+        )
         open_widgets.add(self)
         self._announce_warming()
 
@@ -94,9 +114,15 @@ class SegmentWidget(Panel):
         image = self.source.image.layer
         if image is not self._image:
             self._watch(image)
-        candidates = [s for s in sessions_of(self.viewer) if s.source is image and (s.inputs is None or s.inputs.is_current())]
+        candidates = [
+            s
+            for s in sessions_of(self.viewer)
+            if s.source is image and (s.inputs is None or s.inputs.is_current())
+        ]
         if chosen is None or (chosen.inputs and not chosen.inputs.is_current()):
-            chosen = self._session if self._session in candidates else next(reversed(candidates), None)
+            chosen = (
+                self._session if self._session in candidates else next(reversed(candidates), None)
+            )
         if chosen is not self._session:
             self._session = chosen
             if chosen is not None and chosen.solved is not None and not self.worker.busy:
@@ -142,17 +168,27 @@ class SegmentWidget(Panel):
         with self.reporting():
             if self._image is None:
                 raise ValueError("There is no image to segment. Open one first.")
-            settings = self.form.settings(spacing=self.source.given_spacing(), **self.granularity.cut)
-            request = running.Request.of(self.viewer, self._image, settings, tiled=tiled, **self.source.keywords())
+            settings = self.form.settings(
+                spacing=self.source.given_spacing(), **self.granularity.cut
+            )
+            request = running.Request.of(
+                self.viewer, self._image, settings, tiled=tiled, **self.source.keywords()
+            )
             viewer, started = self.viewer, time.perf_counter()
 
             def work(progress: Progress, post: Post) -> running.Result:
-                return running.compute(request, progress, lambda *done: post(running.show_frame, viewer, request, *done))
+                return running.compute(
+                    request,
+                    progress,
+                    lambda *done: post(running.show_frame, viewer, request, *done),
+                )
 
             self.tell(NOTICE if warming().is_alive() else "")
             self.worker.start(work, lambda result: self._show(request, result, started))
 
-    def _show(self, request: running.Request, result: running.Result, started: float) -> Iterator[Any]:
+    def _show(
+        self, request: running.Request, result: running.Result, started: float
+    ) -> Iterator[Any]:
         for layer in running.show(self.viewer, request, result):
             yield layer
             if layer not in self.viewer.layers:
@@ -181,7 +217,9 @@ class SegmentWidget(Panel):
 
     def _load_recipe(self) -> None:
         with self.reporting():
-            if chosen := QFileDialog.getOpenFileName(self, "Recipe", "", "Recipe (*.toml);;All (*)")[0]:
+            if chosen := QFileDialog.getOpenFileName(
+                self, "Recipe", "", "Recipe (*.toml);;All (*)"
+            )[0]:
                 recipe = Recipe.load(Path(chosen))
                 self.form.load(recipe.settings)
                 self.source.load(recipe.settings.spacing, recipe.axes)

@@ -14,7 +14,9 @@ NOTICE = "Getting ready. The first time after installing, compiling takes about 
 def _rehearse() -> None:
     rows, columns = np.indices((96, 96))
     spots = 1.0 * (np.sin(rows / 4) * np.sin(columns / 4) > 0.3)
-    image = np.dstack([spots, spots**2, rows / 96]) + np.random.default_rng(0).normal(0, 0.05, (96, 96, 3))
+    image = np.dstack([spots, spots**2, rows / 96]) + np.random.default_rng(0).normal(
+        0, 0.05, (96, 96, 3)
+    )
     with single_threaded():
         for preset in ("regions", "objects", "membranes"):
             embedding = pfe.embed(image, preset)

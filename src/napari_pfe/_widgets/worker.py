@@ -34,12 +34,16 @@ class Worker(QObject):
     def busy(self) -> bool:
         return self._job is not None
 
-    def start(self, work: Callable[[Progress, Post], Any], then: Callable[[Any], Iterator[Any] | None]) -> None:
+    def start(
+        self, work: Callable[[Progress, Post], Any], then: Callable[[Any], Iterator[Any] | None]
+    ) -> None:
         """Pass the result of `work` to `then` on the main thread. A generator runs step by step."""
         self.cancel()
         self._job = job = threading.Event()
         self.busy_changed.emit(True)
-        threading.Thread(target=self._work, args=(job, work, then), name="napari-pfe worker", daemon=True).start()
+        threading.Thread(
+            target=self._work, args=(job, work, then), name="napari-pfe worker", daemon=True
+        ).start()
 
     def cancel(self) -> None:
         if self._job is not None:

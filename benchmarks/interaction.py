@@ -1,0 +1,128 @@
+"""How quickly a real window answers. Run it under a display, or xvfb-run."""
+
+import gc
+import sys
+import time
+from pathlib import Path
+
+import napari
+import numpy as np
+import psutil
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication
+
+from napari_pfe._viewer.attaching import session_of
+from napari_pfe._viewer.tools import TOOLS
+from napari_pfe._widgets.warming import warming
+
+from datasets import command_line, header, mirrored, row
+from speed import example
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from window import dock, pause, press, run, wait_until
+
+
+def opened(viewer, widget, image, preset):
+    viewer.layers.clear()
+    viewer.add_image(image)
+    widget.form.preset.value = preset
+    pause(1)
+
+
+def milliseconds(action):
+    """Until the labels are updated, and until the canvas has been painted too."""
+    start = time.perf_counter()
+    action()
+    updated = time.perf_counter()
+    QApplication.processEvents()
+    return 1000 * (updated - start), 1000 * (time.perf_counter() - start)
+
+
+def median(times):
+    return "{:.0f} / {:.0f}".format(*np.median(times, axis=0))
+
+
+def responses(viewer, segment, data):
+    header("One megapixel, median ms: updated / painted", "Slider step", "Merge", "Split", "Stroke")
+    correct, random = dock(viewer, "Correct", tabify=True), np.random.default_rng(0)
+    for preset in ("regions", "objects", "membranes"):
+        opened(viewer, segment, mirrored(example(data, preset), 1024), preset)
+        run(segment)
+        session, slider = (
+            session_of(viewer, viewer.layers.selection.active),
+            segment.granularity._handle,
+        )
+        merges, splits = [], []
+        for _ in range(7):
+            ids = random.choice(
+                np.flatnonzero(np.bincount(session.labels.ravel())[1:] > 100) + 1, 3, False
+            )
+            first, second, third = (np.argwhere(session.labels == each) for each in ids)
+            merges.append(
+                milliseconds(lambda: TOOLS["Merge"].apply(session, np.array([first[0], second[0]])))
+            )  # noqa: B023
+            splits.append(milliseconds(lambda: TOOLS["Split"].apply(session, third[[10, -10]])))  # noqa: B023
+        slider.setSliderDown(True)
+        steps = [
+            milliseconds(lambda value=value: slider.setValue(value)) for value in range(60, 140, 4)
+        ]
+        slider.setSliderDown(False)
+        strokes = []
+        for number in range(8):
+            press(correct.scribble)
+            wait_until(lambda: not correct.worker.busy)
+            layer, point = viewer.layers.selection.active, random.integers(1024, size=2)
+
+            def stroke(layer=layer, point=point, number=number):
+                layer.paint(point, 1 + number % 2)
+                wait_until(lambda: not correct.worker.busy)
+
+            strokes.append(milliseconds(stroke))
+        row(preset, *map(median, (steps, merges, splits, strokes[1:])))
+
+
+def stalls(viewer, segment, data):
+    header(
+        "Four megapixels: longest stall, ms",
+        "While computing",
+        "While adding the layers",
+        "Second run",
+    )
+    for preset in ("regions", "objects", "membranes"):
+        opened(viewer, segment, mirrored(example(data, preset), 2048), preset)
+        cells = []
+        for _ in range(2):
+            ticks, timer = [], QTimer()
+            timer.timeout.connect(
+                lambda ticks=ticks: ticks.append((time.perf_counter(), len(viewer.layers)))
+            )
+            timer.start(5)
+            pause()
+            run(segment)
+            pause(0.3)
+            timer.stop()
+            times, layers = np.transpose(ticks)
+            gaps, adding = 1000 * np.diff(times), layers[1:] > layers[0]
+            cells += [gaps[~adding].max(), gaps[adding].max()] if adding.any() else [gaps.max()]
+        row(preset, *map(round, cells))
+
+
+def repeats(viewer, segment, data):
+    header("Runs in one viewer, each with a new seed", "Resident MB")
+    opened(viewer, segment, example(data, "regions"), "regions")
+    for number in range(1, 51):
+        segment.form.seed.value = number
+        run(segment)
+        if number in (5, 25, 50):
+            gc.collect()
+            row(number, round(psutil.Process().memory_info().rss / 1e6))
+
+
+if __name__ == "__main__":
+    folder, chosen = command_line(__doc__, responses, stalls, repeats)
+    window = napari.Viewer()
+    widget = dock(window, "Segment")
+    wait_until(lambda: not warming().is_alive())
+    for part in chosen:
+        part(window, widget, folder)
+    window.close()

@@ -1,0 +1,158 @@
+"""The paper's comparisons, redone on BSDS val."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+import napari_pfe as pfe
+from napari_pfe._embedding.pipeline import Source, affinity_graph, pose, prepare
+from napari_pfe._regions import contours
+from napari_pfe._settings import Settings
+from napari_pfe._solver.spectral import eigenmaps, kmeans
+from napari_pfe.metrics import score_levels, summarise
+
+from datasets import command_line, each, header, photographs, row
+
+REGION_SCORES = ("f_op", "covering", "pri", "vi")
+LEVELS = np.linspace(0.1, 0.9, 41)
+BOUNDARY_LEVELS = np.linspace(0.15, 0.75, 7)  # F_b is slow, and flat around its best level
+DYNAMIC_K = range(5, 26, 2)
+
+
+def graph_of(photograph, preset, given):
+    source = Source.of(
+        photograph.image, "auto", boundaries=photograph.boundaries if given else None
+    )
+    task = prepare(source, Settings(preset))[0]
+    problem = pose(task)
+    return problem.superpixels, affinity_graph(task, problem, problem.superpixels)
+
+
+def embedded(photograph, given=False, **settings):
+    return pfe.embed(
+        photograph.image, boundaries=photograph.boundaries if given else None, **settings
+    )
+
+
+def normalised_cut(vectors, k):
+    """Yu and Shi's discretisation: rotate the first k eigenvectors toward an indicator matrix."""
+    rows = np.c_[np.ones(len(vectors)) * vectors.std(), vectors[:, : k - 1]]
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    rotation = rows[:1]
+    while len(rotation) < rows.shape[1]:
+        rotation = np.vstack([rotation, rows[np.abs(rows @ rotation.T).sum(axis=1).argmin()]])
+    for _ in range(20):
+        clusters = (rows @ rotation.T).argmax(axis=1)
+        left, _, right = np.linalg.svd(np.eye(len(rotation))[clusters].T @ rows)
+        rotation = left @ right
+    return clusters
+
+
+def both_schemes(labels_for, truths):
+    """Counts for the fixed scheme (as a single level) and for the dynamic one."""
+    fixed = [score_levels([labels_for(len(np.unique(t)))], t, REGION_SCORES) for t in truths]
+    pooled = {
+        n: (np.sum if n == "covering" else np.mean)([f[n] for f in fixed], 0) for n in REGION_SCORES
+    }
+    return pooled, score_levels(map(labels_for, DYNAMIC_K), truths, REGION_SCORES)
+
+
+def cluster_pfe(photograph, **settings):
+    return both_schemes(partial(pfe.cluster, embedded(photograph, **settings)), photograph.truths)
+
+
+def cluster_spectrally(photograph, preset):
+    nodes, graph = graph_of(photograph, preset, given=False)
+    vectors, eigenvalues = eigenmaps(graph, 32, seed=0)
+    methods = {"Normalised cut": partial(normalised_cut, vectors)}
+    for count in (4, 8, 16):
+        for name, points in (
+            ("Spectral", vectors),
+            ("Weighted spectral", vectors / np.sqrt(eigenvalues)),
+        ):
+            methods[f"{name}, {count} vectors"] = partial(
+                kmeans, points[:, :count], nodes.sizes, seed=0
+            )
+    return {
+        name: both_schemes(lambda k, method=method: nodes.paint(method(k)), photograph.truths)
+        for name, method in methods.items()
+    }
+
+
+def clustering_row(name, results):
+    fixed, dynamic = (summarise(scheme) for scheme in zip(*results, strict=True))
+    row(name, *(f"{fixed[n].ods:.3f} / {dynamic[n].ois:.3f}" for n in REGION_SCORES))
+
+
+def clustering(images):
+    header("k-means, fixed / dynamic", "F_op", "Covering", "PRI", "VI")
+    for name, settings in {
+        "PFE, regions": {},
+        "PFE, regions, given maps": {"given": True},
+        "PFE, paper-clustering": {"preset": "paper-clustering"},
+    }.items():
+        clustering_row(name, each(partial(cluster_pfe, **settings), images))
+
+
+def spectral(images):
+    header("On the graph of paper-clustering", "F_op", "Covering", "PRI", "VI")
+    results = each(partial(cluster_spectrally, preset="paper-clustering"), images)
+    for name in results[0]:
+        clustering_row(name, [result[name] for result in results])
+
+
+def exact(images):
+    header("First ten images, fixed / dynamic", "F_op", "Covering", "PRI", "VI")
+    for name, is_exact in (("Fast path", False), ("exact=True", True)):
+        clustering_row(name, each(partial(cluster_pfe, exact=is_exact), images[:10]))
+
+
+def sweep(photograph, channels="pfe", with_boundaries=False, multiscale=False, **settings):
+    embedding, share = embedded(photograph, **settings), contours._GLOBAL_SHARE
+    if channels == "eigenmaps":
+        graph = graph_of(photograph, "regions", settings.get("given", False))[1]
+        vectors, eigenvalues = eigenmaps(graph, 16, seed=0)
+        embedding = pfe.Embedding(replace(embedding._solved, values=vectors / np.sqrt(eigenvalues)))
+    contours._GLOBAL_SHARE = 0 if channels == "none" else share
+    tree, truths = pfe.hierarchy(embedding, multiscale=multiscale), photograph.truths
+    contours._GLOBAL_SHARE = share
+    counts = score_levels(map(tree.cut, LEVELS), truths, REGION_SCORES)
+    return counts | (
+        score_levels(map(tree.cut, BOUNDARY_LEVELS), truths, ["f_b"]) if with_boundaries else {}
+    )
+
+
+def hierarchy_row(name, images, **options):
+    scores = summarise(each(partial(sweep, **options), images))
+    names = ["f_b"] * ("f_b" in scores) + list(REGION_SCORES)
+    cells = [f"{scores[n].ods:.3f} / {scores[n].ois:.3f}" for n in names]
+    row(name, *cells, f"{LEVELS[scores['covering'].best_level]:.2f}")
+
+
+def hierarchy(images):
+    header("Hierarchy, ODS / OIS", "F_b", "F_op", "Covering", "PRI", "VI", "Best level")
+    for cue, given in (("Own cue", False), ("Given maps", True)):
+        for name, channels in (
+            ("no embedding", "none"),
+            ("Laplacian Eigenmaps", "eigenmaps"),
+            ("PFE", "pfe"),
+        ):
+            hierarchy_row(
+                f"{cue}, {name}", images, channels=channels, given=given, with_boundaries=True
+            )
+
+
+def ablation(images):
+    header("Given maps, ODS / OIS", "F_op", "Covering", "PRI", "VI", "Best level")
+    variants = [{"init": init} for init in ("random", "colour", "gmm", "hierarchical", "wsc")]
+    variants += [{"weighting": False}, {"p": 0.8}, {"p": 0.5}, {"preset": "paper-contours"}]
+    for variant in [*variants, {"multiscale": True}, {"multiscale": True, "given": False}]:
+        name = ", ".join(f"{key}={value}" for key, value in variant.items())
+        hierarchy_row(name, images, **{"given": True, **variant})
+
+
+if __name__ == "__main__":
+    folder, chosen = command_line(__doc__, clustering, spectral, exact, hierarchy, ablation)
+    for part in chosen:
+        part(photographs(folder, "val"))

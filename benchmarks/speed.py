@@ -1,0 +1,203 @@
+"""Time, memory and covering beside the plain transcription and scikit-image; stages; scaling."""
+
+import hashlib
+import sys
+import tempfile
+import time
+from collections import Counter
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, eigsh
+from skimage import graph, segmentation
+
+import napari_pfe as pfe
+from napari_pfe._embedding.pipeline import Source, pose, prepare
+from napari_pfe._embedding.result import Solved
+from napari_pfe._settings import Settings
+from napari_pfe._solver import starts
+from napari_pfe._solver.spectral import kmeans
+
+from datasets import command_line, header, in_new_process, micrographs, mirrored, photographs, row
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+import transcription
+
+PHOTOGRAPHS = 3
+
+
+def transcribed(image):
+    """The default's job with the paper's steps on pixels. Only the cue and the tree are ours."""
+    from sksparse.cholmod import cholesky
+
+    task, calibration = prepare(Source.of(image, "auto"), Settings())
+    problem, shape = pose(task), image.shape[:2]
+    affinity = transcription.intervening_contour(
+        problem.boundary, problem.softness, task.settings.radius
+    )
+    degree = sparse.diags(np.asarray(affinity.sum(axis=1)).ravel())
+    inverse = LinearOperator(affinity.shape, cholesky(((1 + 1e-6) * degree - affinity).tocsc()))
+    eigenvalues, vectors = eigsh(degree - affinity, 9, degree, sigma=-1e-6, OPinv=inverse, tol=1e-4)
+    clusters = kmeans(
+        vectors[:, 1:] / np.sqrt(eigenvalues[1:] + 1e-6), degree.diagonal(), 16, seed=0
+    )
+    colours = task.picture.channels.reshape(3, -1).T
+    start = starts.encode(
+        starts._posteriors(colours, colours, np.ones(len(colours)), clusters), 4, 0
+    )
+    unit = np.sqrt(affinity.sum())
+    values = transcription.pfe(
+        affinity, start, lam=25 * unit, r1=0.3 * unit, r2=0.006 * unit, factorise=cholesky
+    )[0]
+    means = np.stack([problem.superpixels.mean(channel) for channel in values.T], axis=1)
+    parts = (
+        task.settings,
+        calibration,
+        task.picture,
+        task.size,
+        shape,
+        problem.superpixels,
+        problem.arcs,
+    )
+    return pfe.hierarchy(pfe.Embedding(Solved(*parts, means, None, np.zeros(0)))).cut()
+
+
+def normalised_cut(image):
+    superpixels = segmentation.slic(image, 400, compactness=30)
+    return graph.cut_normalized(
+        superpixels, graph.rag_mean_color(image, superpixels, mode="similarity"), rng=0
+    )
+
+
+METHODS = {
+    "felzenszwalb (the yardstick)": lambda image: segmentation.felzenszwalb(image, scale=300),
+    "segment(image)": pfe.segment,
+    "exact=True": lambda image: pfe.segment(image, exact=True),
+    "Plain transcription, CHOLMOD": transcribed,
+    "slic": segmentation.slic,
+    "slic with cut_normalized": normalised_cut,
+}
+
+
+def seconds_of(function, *given, repeats=5):
+    """The best of several runs, or a single one if it is slow; and the result."""
+    times = []
+    while len(times) < repeats and (sum(times) < 4 or max(times) < 5):
+        start = time.perf_counter()
+        result = function(*given)
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def measure_method(name, data):
+    images = photographs(Path(data), "val")[:PHOTOGRAPHS]
+    METHODS[name](images[0].image[:80, :80])
+    runs = [seconds_of(METHODS[name], each.image) for each in images]
+    covering = [
+        pfe.metrics.covering(labels, each.truths)
+        for (_, labels), each in zip(runs, images, strict=True)
+    ]
+    return np.mean([seconds for seconds, _ in runs]), np.mean(covering)
+
+
+def methods(data):
+    header("Method", "Seconds", "Yardsticks", "Peak MB of the process", "Covering")
+    yardstick = None
+    for name in METHODS:
+        (seconds, covering), peak = in_new_process(
+            f"import speed; result = speed.measure_method({name!r}, {str(data)!r})"
+        )
+        yardstick = yardstick or seconds
+        row(name, seconds, f"{seconds / yardstick:.2f}", round(1000 * peak), covering)
+
+
+def stages(data):
+    header("Stage of segment(image)", "Milliseconds")
+    images, spent, yardstick = [each.image for each in photographs(data, "val")[:20]], Counter(), 0
+    pfe.segment(images[0])
+    for image in images:
+        marks = []
+        pfe.segment(
+            image, progress=lambda _, stage, marks=marks: marks.append((stage, time.perf_counter()))
+        )
+        for (stage, start), (_, end) in pairwise(marks):
+            spent[stage] += 1000 * (end - start) / len(images)
+        yardstick += (
+            1000 * seconds_of(segmentation.felzenszwalb, image, 300, repeats=1)[0] / len(images)
+        )
+    for stage, milliseconds in [
+        *spent.items(),
+        ("All", spent.total()),
+        ("felzenszwalb", yardstick),
+    ]:
+        row(stage, round(milliseconds))
+
+
+def example(data, preset):
+    if preset == "regions":
+        return photographs(data, "val")[0].image
+    return micrographs(data, "nuclei_dsb2018" if preset == "objects" else "em_isbi2012")[1].image
+
+
+def measure_size(data, preset, side):
+    image = mirrored(example(Path(data), preset), side)
+    pfe.segment(image[:200, :200], preset)
+    seconds, labels = seconds_of(pfe.segment, image, preset)
+    return seconds, hashlib.sha256(labels).hexdigest()
+
+
+def scaling(data):
+    header(
+        "Preset",
+        "512², s",
+        "2048², s",
+        "Ratio",
+        "Bytes a pixel",
+        "2048² on one core, s",
+        "Speed-up",
+        "Same labels",
+    )
+    for preset in ("regions", "objects", "membranes"):
+        code = f"import speed; result = speed.measure_size({str(data)!r}, {preset!r}, {{}})"
+        ((small, _), low), ((large, labels), high) = (
+            in_new_process(code.format(side)) for side in (512, 2048)
+        )
+        serial, serial_labels = in_new_process(code.format(2048), cores=1)[0]
+        per_pixel = round(1e9 * (high - low) / (2048**2 - 512**2))
+        row(
+            preset,
+            f"{small:.2f}",
+            f"{large:.2f}",
+            f"{large / small:.1f}",
+            per_pixel,
+            f"{serial:.2f}",
+            f"{serial / large:.2f}",
+            labels == serial_labels,
+        )
+
+
+FIRST_RESULT = """
+import imageio.v3 as iio
+image = iio.imread({path!r})
+start = time.perf_counter()
+import napari_pfe
+napari_pfe.segment(image)
+result = time.perf_counter() - start
+"""
+
+
+def start_up(data):
+    header("First segment(image) of a process, with imports", "Seconds")
+    with tempfile.TemporaryDirectory() as cache:
+        code = f"import os; os.environ['NUMBA_CACHE_DIR'] = {cache!r}"
+        code += FIRST_RESULT.format(path=str(photographs(data, "val")[0].path))
+        for name in ("First ever, compiling", "Later"):
+            row(name, f"{in_new_process(code)[0]:.1f}")
+
+
+if __name__ == "__main__":
+    folder, chosen = command_line(__doc__, methods, stages, scaling, start_up)
+    for part in chosen:
+        part(folder)

@@ -1,0 +1,72 @@
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import npe2
+import pytest
+
+import napari_pfe
+from napari_pfe._cli.main import parser
+from napari_pfe._viewer.layers import SUGGESTED_PRESET
+from napari_pfe.viewer import segment_layer
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+MANIFEST = npe2.PluginManifest.from_file(Path(napari_pfe.__file__).with_name("napari.yaml"))
+
+
+def test_importing_loads_nothing_heavy_and_the_viewer_module_no_qt():
+    code = (
+        "import sys, napari_pfe; assert not {'numpy', 'numba', 'napari'} & set(sys.modules);"
+        "import napari_pfe.viewer; assert not [m for m in sys.modules if m.endswith('.QtWidgets')]"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_the_manifest_is_valid_and_has_the_menu_entry():
+    MANIFEST.validate_imports()
+    assert MANIFEST.contributions.menus["napari/layers/segment"][0].command == "napari-pfe.segment"
+
+
+@pytest.mark.parametrize("key", [sample.key for sample in MANIFEST.contributions.sample_data])
+def test_samples_segment_with_their_preset(model, key):
+    (image,) = model.open_sample("napari-pfe", key)
+    count = segment_layer(model, preset=image.metadata[SUGGESTED_PRESET]).data.max()
+    assert count == 24 if key == "coins" else 3 < count < 300
+
+
+def test_every_public_name_is_in_the_reference():
+    reference = (ROOT / "docs" / "api.md").read_text("utf-8")
+    modules = napari_pfe, napari_pfe.editing, napari_pfe.metrics, napari_pfe.viewer
+    assert [
+        name
+        for module in modules
+        for name in module.__all__
+        if not re.search(rf"[`.]{name}\b", reference)
+    ] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_and_links_of_a_page_work(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text("utf-8"), {}
+    for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(code, names)
+    for command in re.findall(r"^napari-pfe (.*)", text, re.MULTILINE):
+        parser().parse_args(command.split())
+    for recipe in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
+        Path("recipe.toml").write_text(recipe, "utf-8")
+        assert "preset" in napari_pfe.load_recipe("recipe.toml")
+    assert [
+        link for link in re.findall(r"\]\(([^)#]+)", text) if not (page.parent / link).exists()
+    ] == []
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def test_examples_write_their_results(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [script.name, "--no-window"])
+    runpy.run_path(str(script), run_name="__main__")
+    assert list(tmp_path.iterdir())

@@ -1,0 +1,26 @@
+import pytest
+from qtpy.QtWidgets import QFileDialog
+
+from window import dock, pause
+
+
+@pytest.fixture
+def viewer(make_napari_viewer):
+    shown = make_napari_viewer(show=True, block_plugin_discovery=False)
+    shown.window.resize(1300, 760)
+    yield shown
+    pause()
+
+
+@pytest.fixture
+def segment(viewer):
+    return dock(viewer, "Segment")
+
+
+@pytest.fixture
+def choose_file(monkeypatch):
+    def choose(path):
+        for dialog in ("getSaveFileName", "getOpenFileName"):
+            monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(path), ""))
+
+    return choose

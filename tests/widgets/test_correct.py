@@ -1,0 +1,135 @@
+import numpy as np
+import pytest
+from napari.utils.shortcuts import default_shortcuts
+from qtpy.QtCore import Qt
+
+from napari_pfe._viewer.tools import TOOLS
+from napari_pfe.metrics import covering, object_f1
+
+import pictures
+from window import dock, pause, press, run, stroke, type_key, wait_until
+
+
+@pytest.fixture
+def correct(viewer):
+    return dock(viewer, "Correct")
+
+
+def segmented(viewer, segment, preset):
+    image, truth = pictures.EXAMPLES[preset]()
+    viewer.add_image(image, name="x", scale=(2, 2), translate=(30, 10))
+    segment.form.preset.value = preset
+    run(segment)
+    viewer.reset_view()
+    pause()
+    return viewer.layers["x labels"], truth
+
+
+def undo(viewer):
+    type_key(viewer, "Z", Qt.KeyboardModifier.ControlModifier)
+
+
+def test_no_key_is_one_of_naparis():
+    taken = {str(key).upper() for keys in default_shortcuts.values() for key in keys}
+    assert "E" in taken
+    assert len({tool.key for tool in TOOLS.values()} - taken) == len(TOOLS)
+
+
+def test_merge_split_refine_and_coarsen(viewer, segment, correct):
+    labels, truth = segmented(viewer, segment, "membranes")
+    start = labels.data.copy()
+    type_key(viewer, "J")
+    assert (
+        correct.message.value == TOOLS["Merge"].hint and correct.tools["Merge"].native.isChecked()
+    )
+    stroke(viewer, labels, (12, 12), (12, 36), (12, 60))
+    assert labels.data[12, 12] == labels.data[12, 36] == labels.data[12, 60]
+    undo(viewer)
+    assert np.array_equal(labels.data, start)
+    for key, clicks in (("K", [(12, 12), (12, 36)]), ("H", [(12, 12)])):
+        press(correct.tools["Merge"]) if correct._canvas.active != "Merge" else None
+        stroke(viewer, labels, (12, 12))
+        stroke(viewer, labels, (12, 36))
+        assert len(np.unique(labels.data)) == truth.max() - 1
+        type_key(viewer, key)
+        for click in clicks:
+            stroke(viewer, labels, click)
+        assert object_f1(labels.data, truth) == 1
+    assert np.array_equal(labels.data[40:], start[40:])
+    type_key(viewer, "G")
+    stroke(viewer, labels, (84, 84))
+    assert len(np.unique(labels.data)) == truth.max() - 1
+
+
+def test_delete_add_lock_and_release(viewer, segment, correct):
+    labels, truth = segmented(viewer, segment, "objects")
+    point = np.argwhere(truth == 7).mean(axis=0).round().astype(int)
+
+    def use(key):
+        type_key(viewer, key)
+        stroke(viewer, labels, point)
+        return labels.data[tuple(point)]
+
+    assert use("W") == 0
+    assert use("N") == 21 and object_f1(labels.data, truth) == 1
+    use("Q")
+    assert use("W") == 21 and "locked" in correct.message.value
+    type_key(viewer, "E")
+    stroke(viewer, labels, point)
+    assert labels.data[tuple(point)] == 21 and not correct.tools["Delete"].native.isChecked()
+    use("U")
+    assert use("W") == 0
+
+
+def test_tools_in_a_volume_from_another_plugin(viewer, correct):
+    image, truth = pictures.balls((30, 40, 70), [(15, 20, 20), (15, 20, 40)], 24)
+    viewer.add_image(image)
+    labels = viewer.add_labels((truth > 0).astype(np.uint16))
+    viewer.dims.set_point(0, 15)
+    pause()
+    type_key(viewer, "K")
+    stroke(viewer, labels, (15, 20, 16), (15, 20, 30), (15, 20, 44))
+    assert covering(labels.data[truth > 0], truth[truth > 0]) > 0.9
+    viewer.dims.ndisplay = 3
+    pause()
+    type_key(viewer, "W")
+    stroke(viewer, labels, (15, 20, 20))
+    assert labels.data[15, 20, 20] == 0 < labels.data[15, 20, 40]
+
+
+def test_classes_follow_each_stroke_and_its_undo(viewer, segment, correct):
+    labels, truth = segmented(viewer, segment, "objects")
+    centre = np.argwhere(truth == 7).mean(axis=0)
+    for points in ([(64, 10), (64, 80)], [centre - 2, centre + 2]):
+        press(correct.scribble)
+        stroke(viewer, viewer.layers["x scribbles"], *points)
+    wait_until(lambda: not correct.worker.busy)
+    assert np.mean(labels.data == 1 + (truth > 0)) > 0.85
+    press(correct.scribble)
+    stroke(viewer, viewer.layers["x scribbles"], (120, 150))
+    wait_until(lambda: labels.data.max() == 3)
+    undo(viewer)
+    wait_until(lambda: labels.data.max() == 2)
+
+
+def test_save_and_reopen_goes_on_without_solving(
+    viewer, segment, correct, choose_file, tmp_path, monkeypatch
+):
+    labels, _ = segmented(viewer, segment, "membranes")
+    type_key(viewer, "Q")
+    stroke(viewer, labels, (12, 12))
+    choose_file(tmp_path / "work")
+    for button in correct.saves.values():
+        press(button)
+    assert {path.name for path in tmp_path.iterdir()} >= {"work.pfe", "work.tif", "work.csv"}
+    viewer.layers.clear()
+    viewer.add_image(np.zeros((120, 144)))
+    monkeypatch.setattr("napari_pfe._embedding.problems.solve", None)
+    with pytest.warns(UserWarning, match="No open image matches"):
+        viewer.open(tmp_path / "work.pfe", plugin="napari-pfe")
+    reopened = viewer.layers["x labels"]
+    assert np.array_equal(reopened.data, labels.data)
+    segment.granularity.slider.value = 200
+    assert len(np.unique(reopened.data)) == 2
+    press(correct.show_table)
+    assert any("Features" in name for name in viewer.window.dock_widgets)
