@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from microscopy import SETS, score
 from scipy import ndimage
 
 import napari_pfe as pfe
@@ -12,7 +13,6 @@ from napari_pfe import editing
 from napari_pfe.metrics._overlap import Overlap
 
 from datasets import command_line, each, header, micrographs, row
-from microscopy import SETS, score
 
 ACTIONS = 20
 PLOT = Path(__file__).resolve().parents[1] / "docs" / "images" / "proofreading.png"

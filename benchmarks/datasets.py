@@ -115,7 +115,8 @@ def in_new_process(code, cores=None):
         "print(json.dumps([result, int(peak) * 1024 / 1e9]))"
     )
     allowed = sorted(os.sched_getaffinity(0))[:cores]
-    start = f"import json, os, sys, time; os.sched_setaffinity(0, {allowed}); sys.path.append({str(Path(__file__).parent)!r})"
+    start = f"import json, os, sys, time; os.sched_setaffinity(0, {allowed})\n"
+    start += f"sys.path.append({str(Path(__file__).parent)!r})"
     done = subprocess.run(
         [sys.executable, "-c", f"{start}\n{code}\n{report}"], capture_output=True, text=True
     )

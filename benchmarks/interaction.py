@@ -10,13 +10,13 @@ import numpy as np
 import psutil
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication
+from speed import example
 
 from napari_pfe._viewer.attaching import session_of
 from napari_pfe._viewer.tools import TOOLS
 from napari_pfe._widgets.warming import warming
 
 from datasets import command_line, header, mirrored, row
-from speed import example
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from window import dock, pause, press, run, wait_until
@@ -29,10 +29,10 @@ def opened(viewer, widget, image, preset):
     pause(1)
 
 
-def milliseconds(action):
+def milliseconds(action, *given):
     """Until the labels are updated, and until the canvas has been painted too."""
     start = time.perf_counter()
-    action()
+    action(*given)
     updated = time.perf_counter()
     QApplication.processEvents()
     return 1000 * (updated - start), 1000 * (time.perf_counter() - start)
@@ -59,13 +59,11 @@ def responses(viewer, segment, data):
             )
             first, second, third = (np.argwhere(session.labels == each) for each in ids)
             merges.append(
-                milliseconds(lambda: TOOLS["Merge"].apply(session, np.array([first[0], second[0]])))
-            )  # noqa: B023
-            splits.append(milliseconds(lambda: TOOLS["Split"].apply(session, third[[10, -10]])))  # noqa: B023
+                milliseconds(TOOLS["Merge"].apply, session, np.array([first[0], second[0]]))
+            )
+            splits.append(milliseconds(TOOLS["Split"].apply, session, third[[10, -10]]))
         slider.setSliderDown(True)
-        steps = [
-            milliseconds(lambda value=value: slider.setValue(value)) for value in range(60, 140, 4)
-        ]
+        steps = [milliseconds(slider.setValue, value) for value in range(60, 140, 4)]
         slider.setSliderDown(False)
         strokes = []
         for number in range(8):

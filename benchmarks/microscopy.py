@@ -37,7 +37,7 @@ def score(preset, labels, truth):
 
 
 def threshold_peers(image, size):
-    """Background subtraction, a threshold and a distance watershed. `size` is in pixels per axis."""
+    """Background subtraction, a threshold and a distance watershed. `size` is in pixels."""
     smooth = ndimage.gaussian_filter(image.astype(np.float32), size / 16)
     flat = smooth - ndimage.grey_opening(smooth, (2.5 * size).astype(int))
     for threshold in (filters.threshold_otsu, filters.threshold_li):

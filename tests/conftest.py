@@ -1,12 +1,25 @@
+import npe2
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 
 import napari_pfe as pfe
 
 import pictures
 
-settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
+settings.register_profile(
+    "quick",
+    max_examples=25,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    phases=[Phase.generate],
+)
 settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def plugins():
+    npe2.PluginManager.instance().discover()
 
 
 @pytest.fixture(scope="session")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -113,6 +113,11 @@ class Settings:
             if name not in known:
                 raise TypeError(f"Unknown setting {name!r}. The settings are: {', '.join(known)}.")
         return cls(**keywords)
+
+    def with_cut(
+        self, level: float | None = None, n_regions: int | None = None, k: int | None = None
+    ) -> "Settings":
+        return replace(self, level=level, n_regions=n_regions, k=k)
 
     def keywords(self) -> dict[str, Any]:
         """The preset, and each setting that is not at its default."""

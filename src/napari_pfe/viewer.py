@@ -118,7 +118,7 @@ def edit_layer(
 ) -> None:
     """Apply `tool(labels, guide)` to the current frame, as one undo step that later runs keep.
 
-    For example: `edit_layer(viewer, layer, lambda labels, guide: editing.add(labels, point, guide))`.
+    A `tool` such as `lambda labels, guide: editing.add(labels, point, guide)` adds an object.
     """
     session_of(viewer, layer).edit(tool)
 

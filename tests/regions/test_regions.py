@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.sparse.linalg import eigsh
+from scipy.ndimage import gaussian_filter
 from scipy.sparse import diags
+from scipy.sparse.linalg import eigsh
 from skimage import data
 from skimage.segmentation import find_boundaries
 
@@ -60,10 +61,10 @@ def test_every_variant_recovers_the_regions(settings):
 
 
 def test_textures_are_told_apart_and_do_not_shatter():
-    halves = [texture[:200, :150].astype(float) for texture in (data.grass(), data.brick())]
-    image = np.hstack([half - half.mean() for half in halves])
-    labels = pfe.hierarchy(pfe.embed(image)).cut(n_regions=2)
-    assert covering(labels, np.indices(image.shape)[1] >= 150) > 0.9
+    noise, right = pictures.noisy(np.zeros((200, 300)), 1), np.indices((200, 300))[1] >= 140
+    upright, level = (gaussian_filter(noise, sigma) for sigma in ((3, 0.6), (0.6, 3)))
+    tree = pfe.hierarchy(pfe.embed(np.where(right, upright, level)))
+    assert covering(tree.cut(n_regions=2), right) > 0.9
     assert np.bincount(pfe.segment(data.grass()).ravel()).max() > 0.8 * data.grass().size
 
 

@@ -133,7 +133,7 @@ def test_axes_and_pixel_size_come_from_the_file(model, tmp_path):
 
 def test_several_layers_as_channels_and_shapes_as_a_mask(model):
     image = pictures.patches()[0]
-    red, green, blue = model.add_image(image, channel_axis=2, scale=(2, 2), name=["r", "g", "b"])
+    red, green, _ = model.add_image(image, channel_axis=2, scale=(2, 2), name=["r", "g", "b"])
     labels = segment_layer(model, red, channels=[green, "b"])
     assert np.array_equal(labels.data, pfe.segment(image))
     assert "mean_g" in labels.features

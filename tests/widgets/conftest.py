@@ -1,3 +1,4 @@
+import napari
 import pytest
 from qtpy.QtWidgets import QFileDialog
 
@@ -5,11 +6,12 @@ from window import dock, pause
 
 
 @pytest.fixture
-def viewer(make_napari_viewer):
-    shown = make_napari_viewer(show=True, block_plugin_discovery=False)
+def viewer(qtbot):
+    shown = napari.Viewer()
     shown.window.resize(1300, 760)
     yield shown
     pause()
+    shown.close()
 
 
 @pytest.fixture

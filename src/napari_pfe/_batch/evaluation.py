@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Sweep:
     """The setting that is varied, and its values."""
 
     name: str
-    values: Sequence[float]
+    values: Sequence[Any]
 
     @classmethod
     def of(cls, settings: Settings, n_levels: int) -> "Sweep":
@@ -65,8 +66,7 @@ def score_file(
         known = [source.layout.matching("The truth", truth).reshape(shape) for truth in known]
         solved = embed_source(source, settings, checkpoint)
         tree = None if sweep.name == "k" else build_tree(solved, settings.multiscale)
-        uncut = replace(settings, level=None, n_regions=None, k=None)
-        cuts = (Settings.from_keywords({**uncut.keywords(), sweep.name: v}) for v in sweep.values)
+        cuts = (settings.with_cut(**{sweep.name: value}) for value in sweep.values)
         scores = [name for name in NAMES if name != "f_b" or len(shape) == 2]
         return score_levels(
             (label(solved, cut, tree=tree).reshape(shape) for cut in cuts), known, scores

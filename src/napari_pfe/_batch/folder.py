@@ -88,7 +88,7 @@ def _process(target: _Target, job: Job, progress: Progress, room: int | None) ->
 
 
 def _try(target: _Target, job: Job, progress: Progress, room: int | None) -> Outcome | None:
-    """None if the file needs more than `room` bytes or tiles, and so must have the workers alone."""
+    """None if the file needs more than `room` bytes or tiles, and so must run on its own."""
     try:
         return _process(target, job, progress, room)
     except Cancelled:

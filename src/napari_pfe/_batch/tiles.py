@@ -28,12 +28,12 @@ from napari_pfe._image.blobs import coarse_factors
 from napari_pfe._image.layout import ChannelAxis, Layout
 from napari_pfe._regions.labelling import clusters_wanted, label
 from napari_pfe._runtime.progress import Progress, part_of, silent
-from napari_pfe._settings import Settings, checked
+from napari_pfe._settings import SIZED_PRESETS, Settings, checked
 
 _DEFAULT_SIDE = {2: 1024, 3: 256}
 # How far a tile looks beyond its core, in object sizes. Volumes cannot afford as much.
-_OVERLAP = {"objects": {2: 3, 3: 1.5}, "membranes": {2: 6, 3: 2}}
-_REGION_OVERLAP = {2: 1, 3: 0.3}
+_OVERLAP = {"objects": {2: 3.0, 3: 1.5}, "membranes": {2: 6.0, 3: 2.0}}
+_REGION_OVERLAP = {2: 1.0, 3: 0.3}
 
 
 def tile_shape(layout: Layout, tile_size: int | Sequence[int] | None) -> tuple[int, ...]:
@@ -96,8 +96,8 @@ def _segment_tile(
     return _Tile(int(present.sum()), bands)
 
 
-def _link(before: _Tile, after: _Tile, axis: int) -> np.ndarray:
-    return links(before.bands[axis, 1], after.bands[axis, 0])
+def _link(before: _Tile, after: _Tile, axis: int, preset: str) -> np.ndarray:
+    return links(before.bands[axis, 1], after.bands[axis, 0], preset not in SIZED_PRESETS)
 
 
 def _count(tile: _Tile) -> int:
@@ -166,7 +166,10 @@ def tile_into(
             )
         ]
         jobs = [task(_count, tile) for tile in tiles]
-        jobs += [task(_link, tiles[before], tiles[after], axis) for before, after, axis in seams]
+        jobs += [
+            task(_link, tiles[before], tiles[after], axis, settings.preset)
+            for before, after, axis in seams
+        ]
         found = results(jobs, part_of(progress, 0, 0.95), "Segmenting tiles")
         linked = [
             (*seam[:2], pairs) for seam, pairs in zip(seams, found[len(tiles) :], strict=True)

@@ -4,6 +4,7 @@ They are finer than the embedding's own, whose size follows the objects: a class
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -52,7 +53,7 @@ def _appearance(
     # How far the node sticks out of an opening and a closing: whether it is a speck.
     for first, second in ((local_minimum, local_maximum), (local_maximum, local_minimum)):
         columns.append(nodes.mean(second(first(levels[1], 8 / unit), 8 / unit)) - own)
-    for finer, coarser in zip(levels, levels[1:], strict=False):
+    for finer, coarser in pairwise(levels):
         detail = blur(pointwise(lambda a, b: np.abs(a - b), finer, coarser), 1 / unit)
         detail = pointwise(lambda energy: np.log(energy + 1e-3), detail)
         columns.append(nodes.mean(blur(detail, 1 / unit)))

@@ -42,7 +42,7 @@ def _nearest_centre(
 
 
 def _with_parts(labels: np.ndarray, box: Box, inside: np.ndarray, parts: np.ndarray) -> np.ndarray:
-    """The largest of the `parts` (numbered from 1) keeps the region's id; the others get new ones."""
+    """The largest of the `parts` (numbered from 1) keeps the id; the others get new ones."""
     if not np.array_equal(parts > 0, inside):  # pieces that hang on by a corner
         parts = nearest(parts, parts > 0) * inside
     numbers = range(1, parts.max() + 1)

@@ -33,7 +33,7 @@ def _check_size(object_size: float, pixel: float, extent: float) -> None:
     if pixels < SMALLEST_SIZE / 2 or pixels > max(20 * extent, 1000):
         raise ValueError(
             f"object_size {object_size:g} is {pixels:.3g} pixels. It is a diameter in the units of "
-            f"spacing, where a pixel is {pixel:g}: correct one of them, or leave it to be estimated."
+            f"spacing, where a pixel is {pixel:g}: correct one of them, or leave it out."
         )
 
 

@@ -10,6 +10,7 @@ from napari_pfe._embedding.presets import completed
 from napari_pfe._embedding.problems import PROBLEMS, Problem, Task, region_problem
 from napari_pfe._embedding.result import Solved
 from napari_pfe._graph.affinity import colour_graph, contour_graph
+from napari_pfe._graph.arcs import NO_ARCS
 from napari_pfe._graph.graph import Graph
 from napari_pfe._graph.partition import Partition
 from napari_pfe._image.layout import ChannelAxis, Layout, as_array
@@ -80,10 +81,19 @@ def pose(task: Task, progress: Progress = silent) -> Problem:
     return PROBLEMS.get(task.settings.preset, region_problem)(task, progress)
 
 
+def _nothing(task: Task, calibration: Calibration, shape: tuple[int, ...]) -> Solved:
+    """The embedding of a picture that is wholly masked."""
+    nodes = Partition.of_pixels(task.picture.shape, task.picture.mask)
+    head = task.settings, calibration, task.picture, task.size, shape
+    return Solved(*head, nodes, NO_ARCS, np.zeros((0, task.n_channels)), None, np.zeros(0))
+
+
 def solve_task(
     task: Task, calibration: Calibration, shape: tuple[int, ...], progress: Progress
 ) -> Solved:
     progress(0, "Finding boundaries")
+    if task.picture.mask is not None and not task.picture.mask.any():
+        return _nothing(task, calibration, shape)
     problem = pose(task, part_of(progress, 0, 0.5))
     superpixels, picture = problem.superpixels, task.picture
     values, pixel_values, energy = (
@@ -91,7 +101,7 @@ def solve_task(
         None,
         np.zeros(0),
     )
-    if superpixels.n_nodes and (any(calibration.ranges) or picture.boundaries is not None):
+    if any(calibration.ranges) or picture.boundaries is not None:
         progress(0.5, "Computing affinities")
         nodes = superpixels if problem.groups is None else superpixels.merged(problem.groups)
         graph = affinity_graph(task, problem, nodes)

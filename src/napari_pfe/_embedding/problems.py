@@ -8,7 +8,7 @@ import numpy as np
 from napari_pfe._embedding.region_cue import cue_scale, given_cue, own_cue
 from napari_pfe._embedding.walls import wall_arcs
 from napari_pfe._graph.affinity import colour_graph, neighbourhood
-from napari_pfe._graph.arcs import Arcs, draw_arcs
+from napari_pfe._graph.arcs import NO_ARCS, Arcs, draw_arcs
 from napari_pfe._graph.graph import Graph
 from napari_pfe._graph.noise import mean_noise
 from napari_pfe._graph.partition import Partition
@@ -25,7 +25,7 @@ _PAPER_SCHEDULES = {
     "paper-clustering": Schedule(40_000, 600, 10, alpha=0.1, epsilon=1e-5),
     "paper-contours": Schedule(4_000, 600, 10, alpha=50, epsilon=1e-2),
 }
-_OBJECT_FIDELITY = 80
+_OBJECT_FIDELITY = 60
 _MOST_FACTORISED_NODES = {2: 5000, 3: 2000}  # by dimension; fill-in grows much faster in 3D
 
 
@@ -156,11 +156,10 @@ def object_problem(task: Task, progress: Progress) -> Problem:
         )
         return np.column_stack([nodes.mean(cue), *more])
 
-    no_arcs = Arcs(np.zeros((0, 2), np.int32), np.zeros(0), np.zeros(0))
     run = _local_solver(
         task, flattening(_OBJECT_FIDELITY / len(spacing), steps=12, stiffness=3, sweeps=4)
     )
-    return Problem(superpixels, no_arcs, edges, 1.5, None, start, run)
+    return Problem(superpixels, NO_ARCS, edges, 1.5, None, start, run)
 
 
 PROBLEMS = {"objects": object_problem, "membranes": membrane_problem}

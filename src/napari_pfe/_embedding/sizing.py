@@ -1,4 +1,4 @@
-"""Estimating the object size: a guess from the picture's scales, refined by a rough segmentation."""
+"""Estimating the object size: a first guess, refined by a rough segmentation."""
 
 import math
 

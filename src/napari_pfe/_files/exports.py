@@ -41,7 +41,7 @@ def create_zarr(path: Path, header: Header, chunks: Sequence[int]) -> Any:
     import zarr
 
     letters = header.axes.letters
-    axes = [
+    axes: list[Any] = [
         {"name": k.lower(), "type": "space", **({"unit": header.unit} if header.unit else {})}
         if k != "T"
         else {"name": "t", "type": "time"}
@@ -51,7 +51,7 @@ def create_zarr(path: Path, header: Header, chunks: Sequence[int]) -> Any:
     ]
     spacing = iter(header.spacing or [1.0] * len(letters))
     scale = {"type": "scale", "scale": [1.0 if k == "T" else next(spacing) for k in letters]}
-    level = {"path": "0", "coordinateTransformations": [scale]}
+    level: Any = {"path": "0", "coordinateTransformations": [scale]}
     group = zarr.open_group(str(path), mode="w-", zarr_format=2)
     group.attrs.update(
         {
@@ -72,7 +72,7 @@ def create_zarr(path: Path, header: Header, chunks: Sequence[int]) -> Any:
 
 
 def _cell(value: Any) -> Any:
-    """A spreadsheet would run text such as "=1+2", and turn "001" or "1-2" into numbers or dates."""
+    """A spreadsheet would run "=1+2", and turn "001" or "1-2" into numbers or dates."""
     if isinstance(value, str):
         return "'" + value if _LOOKS_COMPUTABLE.match(value) else value
     return value.item() if isinstance(value, np.generic) else value

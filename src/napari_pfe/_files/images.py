@@ -138,7 +138,7 @@ def _open_zarr(path: Path) -> tuple[Any, Header]:
 
     root: Any = zarr.open(str(path), mode="r")
     if isinstance(root, zarr.Array):
-        names = getattr(root.metadata, "dimension_names", None) or root.attrs.get(
+        names: Any = getattr(root.metadata, "dimension_names", None) or root.attrs.get(
             "_ARRAY_DIMENSIONS"
         )
         return da.from_zarr(root), Header(Axes.infer(root.shape, list(names or ())), {})

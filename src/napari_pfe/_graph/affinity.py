@@ -128,7 +128,7 @@ def colour_graph(
             for way in (offset, -offset)
         )
         both = inside[here] & inside[there]
-        squared = ((channels[(..., *here)] - channels[(..., *there)]) ** 2).sum(axis=0)
+        squared = ((channels[:, *here] - channels[:, *there]) ** 2).sum(axis=0)
         total, count = total + squared.sum(where=both, dtype=np.float64), count + both.sum()
     scale = (softness * total / count) ** -0.5 if total > 0 else 1.0
     return _contract(partition, channels * np.float32(scale), False, radius, spacing)

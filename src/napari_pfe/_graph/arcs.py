@@ -35,6 +35,9 @@ class Arcs:
         return Arcs(pairs, length, total / length), part_of
 
 
+NO_ARCS = Arcs(np.zeros((0, 2), np.int32), np.zeros(0), np.zeros(0))
+
+
 @kernel
 def _sum_over_faces(
     start: int,

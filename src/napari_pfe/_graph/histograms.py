@@ -74,7 +74,7 @@ class HalfDiscs:
 
     def differences(self, values: np.ndarray, bins: int) -> np.ndarray:
         """Shape (2, n_arcs): for the nearer windows, and for those twice as far and as wide."""
-        ndim, found = len(self._grid), []
+        ndim, found = len(self._grid), list[np.ndarray]()
         grid = histograms(self._cells, int(np.prod(self._grid)), values, bins)
         grid = grid.reshape(*self._grid, bins)
         for points in self._points:

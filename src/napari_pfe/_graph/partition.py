@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from napari_pfe._image.filters import pointwise
-from napari_pfe._runtime.threads import kernel, over_ranges, thread_count, map_threads
+from napari_pfe._runtime.threads import kernel, map_threads, over_ranges, thread_count
 
 
 @kernel

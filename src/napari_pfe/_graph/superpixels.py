@@ -134,11 +134,12 @@ def basins(
 
 
 @kernel
-def _root(parent: np.ndarray, node: int) -> int:
+def _root(parent: np.ndarray, start: int) -> int:
+    node = np.int64(start)
     while parent[node] != node:
         parent[node] = parent[parent[node]]
         node = parent[node]
-    return node
+    return int(node)
 
 
 @kernel
@@ -146,8 +147,8 @@ def _absorbing_arcs(pairs: np.ndarray, sizes: np.ndarray, smallest: float) -> np
     parent, used = np.arange(len(sizes)), np.zeros(len(pairs), np.bool_)
     for arc in range(len(pairs)):
         first, second = (
-            _root(parent, np.int64(pairs[arc, 0])),
-            _root(parent, np.int64(pairs[arc, 1])),
+            _root(parent, pairs[arc, 0]),
+            _root(parent, pairs[arc, 1]),
         )
         if first != second and min(sizes[first], sizes[second]) < smallest:
             parent[second], used[arc] = first, True
@@ -156,7 +157,7 @@ def _absorbing_arcs(pairs: np.ndarray, sizes: np.ndarray, smallest: float) -> np
 
 
 def absorb_small(arcs: Arcs, sizes: np.ndarray, smallest: float) -> np.ndarray:
-    """Groups in which each node under `smallest` has joined its neighbour across the weakest arc."""
+    """Groups in which each node under `smallest` has merged across its weakest arc."""
     pairs = arcs.pairs[np.argsort(arcs.strength, kind="stable")]
     used = _absorbing_arcs(pairs, sizes.astype(np.float64), float(smallest))
     return components(pairs[used], len(sizes))

@@ -15,13 +15,14 @@ from napari_pfe._image.filters import (
     stretch,
 )
 
-OUTLINE = 0.42  # the cue's value on the edge of an object
+OUTLINE = 0.45  # the cue's value on the edge of an object
 
 # Lengths are shares of the object size.
 _PEAK_BLUR, _PEAK_REACH, _PEAK_SPREAD, _BACKGROUND_REACH = 1 / 8, 0.4, 0.15, 1.2
 _DIMMEST_PEAK = 0.12  # of the typical contrast
 _NOISE_ALLOWED = 0.035  # of the typical contrast; the cue is smoothed until no more is left
-_BACKGROUND_NOISES, _PEAK_NOISES = 1.5, 4
+_BACKGROUND_NOISES, _PEAK_NOISES = 3, 5
+_BEYOND_ANY_PEAK = 1e3  # the contrast of a picture without objects
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def blob_signal(brightness: np.ndarray, size: float, spacing: np.ndarray) -> Sig
     peaks = height[height == local_maximum(height, size / 2 / (spacing * factors))]
     peaks = np.sort(peaks[peaks > _PEAK_NOISES * noise_after(noise, size * _PEAK_BLUR, spacing)])
     if len(peaks) == 0:
-        return Signal(1.0, noise)
+        return Signal(_BEYOND_ANY_PEAK, noise)
     return Signal(float(peaks[np.searchsorted(np.cumsum(peaks), peaks.sum() / 2)]), noise)
 
 

@@ -41,8 +41,9 @@ def needed_memory(
 def require_memory(needed: int, shape: tuple[int, ...], way_out: str = _TILES) -> None:
     if needed > (free := available_memory()) or math.prod(shape) > _MOST_PIXELS:
         raise TooLargeError(
-            f"An image of {' x '.join(map(str, shape))} pixels is too large for one piece: it needs "
-            f"about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB are free. {way_out}"
+            f"An image of {' x '.join(map(str, shape))} pixels is too large for one piece: it "
+            f"needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB are free. "
+            + way_out
         )
 
 

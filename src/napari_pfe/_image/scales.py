@@ -1,4 +1,4 @@
-"""A first look at a picture's scales: how large its blobs are, and which way its contrast points."""
+"""A first look at a picture's scales: the size of its blobs, and its polarity."""
 
 from dataclasses import dataclass
 
@@ -20,11 +20,12 @@ class Scales:
     @classmethod
     def of(cls, brightness: np.ndarray, spacing: np.ndarray) -> "Scales":
         noise, largest = noise_of(brightness, spacing), max(brightness.shape * spacing) / 8
-        image, steps, sigma, blurred, rows = brightness, spacing, 1.0, 0.0, []
+        image, steps, sigma, blurred = brightness, spacing, 1.0, 0.0
+        rows: list[list[float]] = []
         while not rows or sigma < largest:
             image = blur(image, np.sqrt(sigma**2 - blurred**2) / steps)
             response = -laplacian(image, steps / sigma)
-            excess = np.maximum(np.abs(response) - noise_after(noise, sigma, spacing), 0)
+            excess = np.maximum(np.abs(response) - 4 * noise_after(noise, sigma, spacing), 0)
             cubes = excess * excess * excess
             sides = [float((cubes * side).mean()) for side in (response > 0, response < 0)]
             rows.append([sigma, *sides, float(response.std())])

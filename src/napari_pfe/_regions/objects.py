@@ -23,20 +23,22 @@ from napari_pfe._image.odds import probability
 from napari_pfe._runtime.progress import Progress
 
 # Logistic coefficients, the constant last. benchmarks/fit_objects.py fits them.
-SPLIT_COEFFICIENTS = (-3.31, 31.0, -0.19, 2.89, -5.04, 2.66, 0.77)
-KEEP_COEFFICIENTS = (2.55, 2.91, 18.12, -5.74, 0.56)
+SPLIT_COEFFICIENTS = (-3.4, 31.37, -0.23, 3.01, -4.73, 3.02, 0.73)
+KEEP_COEFFICIENTS = (2.59, 2.88, 19.48, -6.54, 0.28)
 
 SURE_MERGES = (0.1, 0.2)  # after each, the necks are measured anew between the larger pieces
+_SADDLE_POWER = 8
 _DROPPED_BELOW = 0.4
 _LARGEST_HOLE = 0.1  # of a cube with the object size as its side
 
 
 @dataclass(frozen=True)
 class Pieces:
-    """The foreground, cut at every neck and valley however slight, and what is known of each piece."""
+    """The foreground, cut at every neck and valley however slight, with each piece's measures."""
 
     partition: Partition
     neck: Arcs  # with the depth below the outline as strength
+    saddle: Arcs  # with a high power of it, whose mean tells of the deepest point
     valley: Arcs  # with the cue's upward curvature as strength
     area: np.ndarray  # over that of a typical object
     deepest: np.ndarray
@@ -45,6 +47,11 @@ class Pieces:
 
     def pooled(self, name: str, groups: np.ndarray) -> np.ndarray:
         return np.bincount(groups, self.area * self.means[name]) / np.bincount(groups, self.area)
+
+    def deepest_of(self, groups: np.ndarray) -> np.ndarray:
+        deepest = np.zeros(groups.max() + 1)
+        np.maximum.at(deepest, groups, self.deepest)
+        return deepest
 
     def contrast(self, groups: np.ndarray) -> np.ndarray:
         """Each group's height above the background, over the typical one."""
@@ -86,16 +93,18 @@ def cut_pieces(solved: Solved, foreground: np.ndarray) -> Pieces:
             pointwise(lambda g, r: np.sqrt(g) * r, gradient_squared(smooth, unit), rim)
         ),
     }
-    neck, valley = (measure_arcs(partition, m, spacing) for m in (inward, bend))
+    powered = pointwise(lambda deep: deep**_SADDLE_POWER, inward)
+    neck, saddle, valley = (measure_arcs(partition, m, spacing) for m in (inward, powered, bend))
     area = partition.sizes / picture.pixels_in_ball(size)
-    return Pieces(partition, neck, valley, area, partition.maximum(inward), means, blobs.noise)
+    return Pieces(
+        partition, neck, saddle, valley, area, partition.maximum(inward), means, blobs.noise
+    )
 
 
 def split_evidence(pieces: Pieces, groups: np.ndarray) -> tuple[Arcs, np.ndarray]:
-    """The borders between groups of pieces, and a row of evidence for each that it parts objects."""
+    """The borders between groups of pieces, and the evidence that each parts two objects."""
     neck, valley = pieces.neck.between(groups)[0], pieces.valley.between(groups)[0]
-    area, deepest = np.bincount(groups, pieces.area), np.zeros(groups.max() + 1)
-    np.maximum.at(deepest, groups, pieces.deepest)
+    area, deepest = np.bincount(groups, pieces.area), pieces.deepest_of(groups)
     sides, ndim = neck.pairs.T, pieces.partition.nodes.ndim
     columns = [
         neck.strength / deepest[sides].min(axis=0),
@@ -121,6 +130,16 @@ def keep_evidence(pieces: Pieces, groups: np.ndarray) -> np.ndarray:
     return np.stack(columns, axis=1)
 
 
+def _waist(pieces: Pieces, groups: np.ndarray) -> np.ndarray:
+    """A clear waist between two full-sized parts divides them, even where the light is even."""
+    saddle = pieces.saddle.between(groups)[0]
+    sides, ndim = saddle.pairs.T, pieces.partition.nodes.ndim
+    unpinched = 0.83 if ndim == 2 else 0.69  # what a cut through an ellipsoid gives
+    width = saddle.strength ** (1 / _SADDLE_POWER) / pieces.deepest_of(groups)[sides].min(axis=0)
+    smaller = np.bincount(groups, pieces.area)[sides].min(axis=0)
+    return np.clip(3 * (1 - width / unpinched), 0, 0.7) * np.minimum(smaller / 0.7, 1)
+
+
 def judge_splits(
     pieces: Pieces, coefficients: tuple[float, ...], given: Arcs | None = None
 ) -> tuple[Arcs, np.ndarray]:
@@ -129,7 +148,7 @@ def judge_splits(
     strength = np.zeros(len(pieces.neck.pairs))
     for height in (*SURE_MERGES, 0.5):
         borders, evidence = split_evidence(pieces, groups)
-        chance = probability(evidence, coefficients)
+        chance = np.maximum(probability(evidence, coefficients), _waist(pieces, groups))
         if given is not None:
             chance = np.maximum(chance, given.between(groups)[0].strength)
         border_of = pieces.neck.between(groups)[1]

@@ -90,7 +90,7 @@ def _colour_products(colours: np.ndarray, n_channels: int) -> np.ndarray:
 def image_start(
     init: str, graph: Graph, colours: np.ndarray, sizes: np.ndarray, n_channels: int, seed: int
 ) -> np.ndarray:
-    """Initial channels for nodes with these mean colours and pixel counts. "wsc" clusters `graph`."""
+    """Initial channels for nodes of these colours and pixel counts. "wsc" clusters `graph`."""
     random = np.random.default_rng(seed)
     if init == "random":
         return random.random((len(colours), n_channels))

@@ -60,10 +60,9 @@ def matching_inputs(
 
 
 def saved_selection(work: Work) -> Selection | None:
-    saved = work._view.get("selection")
-    return saved and Selection(
-        **{k: tuple(v) if isinstance(v, list) else v for k, v in saved.items()}
-    )
+    saved = work._view.get("selection") or {}
+    parts: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in saved.items()}
+    return Selection(**parts) if parts else None
 
 
 def _reopened(viewer: ViewerModel, layer: Labels, work: Work) -> Session:
@@ -72,7 +71,7 @@ def _reopened(viewer: ViewerModel, layer: Labels, work: Work) -> Session:
     if work.embedding is not None:
         session.solved = solved_of(work.embedding)
         session.settings = session.solved.settings
-    session.tree = work.hierarchy and work.hierarchy._tree
+    session.tree = work.hierarchy._tree if work.hierarchy else None
     session.settings = Settings(**view["settings"]) if "settings" in view else session.settings
     session.ledger.note = SCRIBBLES if view.get("by_scribbles") else session.settings
     session.spacing = view.get("spacing") or session.settings.spacing
@@ -108,7 +107,7 @@ def _link_image(session: Session) -> None:
     inputs = matching_inputs(
         session.viewer, session.selection, session.fingerprint, session.placement.shape
     )
-    source = inputs and inputs.layer()
+    source = inputs.layer() if inputs else None
     if (
         inputs is None
         or source is None

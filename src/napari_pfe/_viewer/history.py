@@ -45,7 +45,7 @@ class _RedoQueue(deque):
         super().append(item)
         self.replay(item, True)
 
-    def pop(self) -> list:
+    def pop(self) -> list:  # type: ignore[override]
         item = super().pop()
         self.replay(item, False)
         return item
@@ -158,7 +158,7 @@ class Ledger:
         self._on_change()
 
     def _on_new_data(self) -> None:
-        """napari keeps the old history when `data` is assigned, and would undo into stale pixels."""
+        """napari keeps its history when `data` is assigned, and would undo into stale pixels."""
         layer, self._before_preview = self.layer, None
         layer._reset_history()
         if layer.data.shape != self.baseline.shape:

@@ -58,8 +58,8 @@ class Inputs:
             ]
             if shapes[selection.level : selection.level + 1] != [selection.shape]:
                 raise ValueError(
-                    f"The channel {other.name!r} has shape {shapes[0]}, but {layer.name!r} has shape "
-                    f"{selection.full_shape}. Tick only layers of the same shape."
+                    f"The channel {other.name!r} has shape {shapes[0]}, but {layer.name!r} has "
+                    f"shape {selection.full_shape}. Tick only layers of the same shape."
                 )
         arrays = tuple(level_data(image, selection.level) for image in images)
         inputs = cls(selection, weakref.ref(layer), arrays, tuple(image.name for image in images))

@@ -18,7 +18,7 @@ LayerData = tuple[Any, dict[str, Any], str]
 
 
 def unwrapped(thing: Any) -> Any:
-    """napari hands widgets a proxy of the viewer, whose layers are not identical to the real ones."""
+    """napari hands widgets a proxy of the viewer, whose layers are proxies too."""
     return getattr(thing, "__wrapped__", thing)
 
 
@@ -129,13 +129,10 @@ def embedding_layers(
 
 def marks_layer(marks: np.ndarray, placement: Placement, name: str, owner: str) -> LayerData:
     """Locked regions hatched in white, and edited ones dotted."""
-    rows, columns = (
-        np.indices(marks.shape, np.int32, sparse=True)[placement.letters.index(k)] for k in "YX"
-    )
+    grid = np.indices(marks.shape, np.int32, sparse=True)
+    rows, columns = grid[placement.letters.index("Y")], grid[placement.letters.index("X")]
     pitch = max(1, round(max(rows.size, columns.size) / 500))
-    rows, columns = (rows // pitch % 8).astype(np.uint8), (columns // pitch % 8).astype(np.uint8)
-    pattern = (marks == LOCKED) & ((rows + columns) % 8 < 2) | (marks == EDITED) & (
-        rows + columns == 0
-    )
+    diagonal = (rows // pitch % 8).astype(np.uint8) + (columns // pitch % 8).astype(np.uint8)
+    pattern = (marks == LOCKED) & (diagonal % 8 < 2) | (marks == EDITED) & (diagonal == 0)
     options = {"blending": "additive", "opacity": 0.7, "rgb": False, "contrast_limits": (0, 1)}
     return described("image", pattern.view(np.uint8), placement, name, owner, "locks", **options)

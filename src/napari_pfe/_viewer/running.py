@@ -175,7 +175,7 @@ def show_frame(viewer: ViewerModel, request: Request, frame: Frame, labels: np.n
 
 
 def show(viewer: ViewerModel, request: Request, result: Result) -> Iterator[Labels]:
-    """Add or update the layers. Yields the labels layer after each, so that the window can breathe."""
+    """Add or update the layers. Yields the labels after each, so that the window can respond."""
     if request.tiled:
         name = request.inputs.names[0]
         layer = layers.put(

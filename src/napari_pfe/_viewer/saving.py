@@ -39,10 +39,10 @@ def _save_work(session: Session, path: Path) -> None:
         "channels": inputs.names[1:] if inputs else session.channel_layers,
     }
     digest = session.fingerprint or (
-        inputs and fingerprint(inputs.selection.take(inputs.arrays[0]))
+        fingerprint(inputs.selection.take(inputs.arrays[0])) if inputs else None
     )
     scribbles = None if strokes is None else np.asarray(strokes.data)
-    hierarchy = session.tree and Hierarchy(session.tree)
+    hierarchy = Hierarchy(session.tree) if session.tree else None
     write_work(
         path,
         Work(session.ledger.labels, session.embedding, hierarchy, scribbles, marks, digest, view),
@@ -97,7 +97,7 @@ def read_work(path: str) -> list[layers.LayerData]:
         work._view.get("name", Path(path).stem),
     )
     solved, found, viewer = (
-        work.embedding and solved_of(work.embedding),
+        solved_of(work.embedding) if work.embedding else None,
         [],
         napari.current_viewer(),
     )
@@ -105,7 +105,10 @@ def read_work(path: str) -> list[layers.LayerData]:
         viewer, saved_selection(work), work._fingerprint, placement.shape
     ):
         if work._fingerprint and any(map(layers.is_source, viewer.layers)):
-            message = "No open image matches the one that this work was made from. Open that one to run again or to measure intensities."
+            message = (
+                "No open image matches the one that this work was made from. "
+                "Open that one to run again or to measure intensities."
+            )
             warnings.warn(message, UserWarning, stacklevel=2)
         if solved is not None:
             found.append(_stand_in(solved, placement, name, token))

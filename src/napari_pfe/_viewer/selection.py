@@ -38,7 +38,7 @@ def read_axes(layer: Image) -> Axes:
 
 
 def axes_with_channel(layer: Image, channel_axis: ChannelAxis) -> str:
-    """The layer's axes, with those of one frame as `embed` would read them for this `channel_axis`."""
+    """The layer's axes, with a frame read as `embed` would for this `channel_axis`."""
     axes = read_axes(layer)
     layout = Layout.of(axes.lengths("CZYX"), channel_axis)
     frame = list(("TTZYX")[-len(layout.shape) :])

@@ -2,7 +2,6 @@
 
 import weakref
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -62,7 +61,7 @@ class Session:
             str
         ] = []  # ... and the names of the layers with its other channels
         self._pixels: tuple[Any, Frame, np.ndarray] | None = None
-        self._shown_marks: np.ndarray | None = None
+        self._shown_marks = np.zeros(0, np.uint8)
         self._measured: list[str] = []
         _sessions[layer] = self
         viewer.dims.events.point.connect(self._on_frame)
@@ -144,9 +143,7 @@ class Session:
         """Cut the hierarchy elsewhere, or cluster anew, without solving again."""
         if self.solved is None:
             raise ValueError("These labels have no embedding. Press Run on one frame first.")
-        self.settings = replace(
-            self.settings, **{"level": None, "n_regions": None, "k": None, **cut}
-        )
+        self.settings = self.settings.with_cut(**cut)
         self.show(label(self.solved, self.settings, tree=self.tree), self.settings, preview=preview)
 
     def edit(self, tool: Callable[[np.ndarray, Guide], np.ndarray]) -> None:
@@ -214,7 +211,7 @@ class Session:
     def table(self, frame: Frame) -> Table:
         labels, names = (
             self.ledger.labels[self.placement.index(frame)],
-            self.inputs and self.inputs.channel_names(),
+            self.inputs.channel_names() if self.inputs else None,
         )
         return measure(
             labels, self.channels(frame), channel_axis=0, spacing=self.spacing, channel_names=names

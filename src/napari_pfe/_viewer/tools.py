@@ -64,7 +64,7 @@ TOOLS = {
 
 
 def _under_cursor(layer: Labels, event: Any) -> np.ndarray | None:
-    """In data coordinates. In the 3D view: the middle of the first region along the line of sight."""
+    """In data coordinates. In the 3D view: the middle of the first region in sight."""
     if len(event.dims_displayed) < 3 or layer.ndim < 3:
         return np.rint(layer.world_to_data(event.position)).astype(int)
     near, far = layer.get_ray_intersections(

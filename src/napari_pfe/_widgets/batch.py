@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from magicgui.types import FileDialogMode
 from magicgui.widgets import CheckBox, FileEdit, TextEdit
 from napari.components import ViewerModel
 
@@ -20,13 +21,17 @@ class BatchWidget(Panel):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         self.inputs = FileEdit(
-            mode="d", label="Images", tooltip="A folder, or a pattern such as plates/**/*.tif."
+            mode=FileDialogMode.EXISTING_DIRECTORY,
+            label="Images",
+            tooltip="A folder, or a pattern such as plates/**/*.tif.",
         )
         self.out = FileEdit(
-            mode="d", label="Results", tooltip="A run that was cancelled goes on where it stopped."
+            mode=FileDialogMode.EXISTING_DIRECTORY,
+            label="Results",
+            tooltip="A run that was cancelled goes on where it stopped.",
         )
         self.recipe = FileEdit(
-            mode="r",
+            mode=FileDialogMode.EXISTING_FILE,
             label="Recipe",
             filter="*.toml",
             tooltip="Empty takes the Segment widget's settings.",

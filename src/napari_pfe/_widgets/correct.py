@@ -52,7 +52,7 @@ class CorrectWidget(Panel):
         }
         self._canvas: CanvasTools | None = None
         self._strokes: Labels | None = None
-        self._propagated: np.ndarray | None = None
+        self._propagated = np.zeros(0, np.int32)  # the strokes that the labels last followed
         for name, button in self.tools.items():
             button.native.setCheckable(True)
             button.changed.connect(partial(self._on_tool, name))
@@ -154,7 +154,7 @@ class CorrectWidget(Panel):
                 getattr(layer.events.paint, method)(self._on_stroke)
                 getattr(layer.events.set_data, method)(self._on_stroke)
         self._strokes = strokes
-        self._propagated = None if strokes is None else np.array(strokes.data)
+        self._propagated = np.array([] if strokes is None else strokes.data)
 
     def _on_stroke(self) -> None:
         if self._strokes is None or np.array_equal(self._strokes.data, self._propagated):

@@ -45,14 +45,16 @@ class SourceForm:
         self._viewer = viewer
         self.image = LayerChoice(viewer, is_source, label="Image")
         self.axes = LineEdit(
-            tooltip="A letter for each axis: Z, Y, X for space, C for channels, T for time or any axis to step through. For plane by plane, write T in place of Z."
+            tooltip="A letter for each axis: Z, Y, X for space, C for channels, "
+            "T for time or any axis to step through.\n"
+            "For plane by plane, write T in place of Z."
         )
         self.axes.max_width = 64
         self.reading = text()
         self.level = ComboBox(label="Level", tooltip="Coarser levels are faster.")
         self.channels = Select(
             label="Channels",
-            tooltip="Further layers of the same shape, segmented together with the image. Click to tick.",
+            tooltip="Click further layers to segment them together with the image.",
         )
         self.channels.max_height = 58
         self.channels.native.setSelectionMode(self.channels.native.SelectionMode.MultiSelection)
@@ -74,11 +76,11 @@ class SourceForm:
             is_source,
             optional=True,
             label="Boundaries",
-            tooltip="A boundary probability map from ilastik, PlantSeg or a network, in place of our own.",
+            tooltip="A boundary probability map from ilastik, PlantSeg or a network.",
         )
         self.spacing = LineEdit(
             label="Pixel size",
-            tooltip="Along each spatial axis, with spaces between. Empty takes it from the layer or its file.",
+            tooltip="For each spatial axis, with spaces between. Empty takes the layer's.",
         )
         self.rows = [
             self.image,

@@ -54,7 +54,7 @@ class SegmentWidget(Panel):
         )
         self.advanced, holder = QCollapsible("Advanced"), column()
         self.advanced.addWidget(self._advanced.native)
-        for layout in (self.advanced.layout(), self.advanced.content().layout()):
+        for layout in filter(None, (self.advanced.layout(), self.advanced.content().layout())):
             layout.setContentsMargins(0, 0, 0, 0)
         holder.native.layout().addWidget(self.advanced)
         self._image: Image | None = None
@@ -131,7 +131,9 @@ class SegmentWidget(Panel):
 
     def _show_session(self) -> None:
         self.granularity.follow(self._session)
-        self.form.show_estimates(self._session and self._session.embedding, self.source.unit)
+        self.form.show_estimates(
+            self._session.embedding if self._session else None, self.source.unit
+        )
 
     def _watch(self, image: Image | None) -> None:
         if self._image is not None:

@@ -25,7 +25,7 @@ class Worker(QObject):
     busy_changed = Signal(bool)
     _posted = Signal(object, object)
 
-    def __init__(self, parent: QObject) -> None:
+    def __init__(self, parent: Any) -> None:
         super().__init__(parent)
         self._job: threading.Event | None = None  # set once the job is no longer wanted
         self._posted.connect(self._run_posted, Qt.ConnectionType.QueuedConnection)
