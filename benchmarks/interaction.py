@@ -73,6 +73,7 @@ def responses(viewer, segment, data):
 
             def stroke(layer=layer, point=point, number=number):
                 layer.paint(point, 1 + number % 2)
+                wait_until(lambda: not correct._soon.isActive())
                 wait_until(lambda: not correct.worker.busy)
 
             strokes.append(milliseconds(stroke))

@@ -15,8 +15,8 @@ from napari_pfe.metrics import score_levels, summarise
 from datasets import command_line, each, header, photographs, row
 
 REGION_SCORES = ("f_op", "covering", "pri", "vi")
-LEVELS = np.linspace(0.1, 0.9, 41)
-BOUNDARY_LEVELS = np.linspace(0.15, 0.75, 7)  # F_b is slow, and flat around its best level
+LEVELS = np.linspace(0.14, 0.86, 25)
+BOUNDARY_LEVELS = np.linspace(0.2, 0.6, 5)  # F_b is slow, and flat around its best level
 DYNAMIC_K = range(5, 26, 2)
 
 

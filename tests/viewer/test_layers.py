@@ -224,6 +224,16 @@ def test_another_plugins_labels_can_be_corrected_and_measured(model, stored):
     assert 256 not in labels.features["index"].tolist()
 
 
+def test_a_duplicate_of_the_labels_is_never_updated_or_removed(model):
+    model.add_image(IMAGE)
+    data, state, _ = segment_layer(model, preset="objects").as_layer_data_tuple()
+    copy = model.add_labels(data.copy(), metadata=dict(state["metadata"]))
+    segment_layer(model, preset="objects", axes="XY")
+    lock(model, copy, np.argwhere(TRUTH == 1).mean(axis=0))
+    assert segment_layer(model, preset="regions") is not copy
+    assert copy in model.layers and np.array_equal(copy.data, data)
+
+
 def test_exports(model, tmp_path):
     model.add_image(IMAGE, name="=cmd", scale=(250, 250), units="nm")
     labels = segment_layer(model, preset="objects")

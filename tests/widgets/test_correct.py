@@ -46,8 +46,9 @@ def test_merge_split_refine_and_coarsen(viewer, segment, correct):
     assert labels.data[12, 12] == labels.data[12, 36] == labels.data[12, 60]
     undo(viewer)
     assert np.array_equal(labels.data, start)
+    type_key(viewer, "J")
     for key, clicks in (("K", [(12, 12), (12, 36)]), ("H", [(12, 12)])):
-        press(correct.tools["Merge"]) if correct._canvas.active != "Merge" else None
+        press(correct.tools["Merge"])
         stroke(viewer, labels, (12, 12))
         stroke(viewer, labels, (12, 36))
         assert len(np.unique(labels.data)) == truth.max() - 1
@@ -103,7 +104,7 @@ def test_classes_follow_each_stroke_and_its_undo(viewer, segment, correct):
     for points in ([(64, 10), (64, 80)], [centre - 2, centre + 2]):
         press(correct.scribble)
         stroke(viewer, viewer.layers["x scribbles"], *points)
-    wait_until(lambda: not correct.worker.busy)
+    wait_until(lambda: labels.data.max() == 2)
     assert np.mean(labels.data == 1 + (truth > 0)) > 0.85
     press(correct.scribble)
     stroke(viewer, viewer.layers["x scribbles"], (120, 150))

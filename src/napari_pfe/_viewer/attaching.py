@@ -86,6 +86,7 @@ def _reopened(viewer: ViewerModel, layer: Labels, work: Work) -> Session:
 def _foreign(viewer: ViewerModel, layer: Labels) -> Session:
     if layer.multiscale:
         raise ValueError("Multiscale labels cannot be edited. Add one level as a layer of its own.")
+    layer.metadata.pop(layers.TAG, None)  # a duplicate of ours is the user's own
     data = layer.data
     if not isinstance(data, np.ndarray):
         check_editable(data.shape)

@@ -61,9 +61,11 @@ class Ledger:
         self.note: Any = None  # what made the labels; undo brings the earlier one back
         self._before_preview: np.ndarray | None = None
         self._replayed = self._writing = False
+        self._stroke: list | None = None
         self._watch_undo()
         layer.events.paint.connect(self._on_paint)
         layer.events.set_data.connect(self._on_refresh)
+        layer.events.labels_update.connect(self._on_refresh)
         layer.events.data.connect(self._on_new_data)
 
     @property
@@ -86,7 +88,7 @@ class Ledger:
     def preview(self, index: tuple[Any, ...], labels: np.ndarray) -> None:
         """Show labels without an undo step; `commit` ends the preview."""
         if self._before_preview is None:
-            self._before_preview = self.layer.data.copy()
+            self._before_preview, self._stroke = self.layer.data.copy(), None
         self.layer.data[index] = labels
         self.layer.refresh(thumbnail=False, extent=False)
 
@@ -138,28 +140,36 @@ class Ledger:
                 array[step[0]] = before if undoing else after
 
     def _on_refresh(self) -> None:
-        if self._replayed:  # only now has napari put the pixels back
-            self._replayed = False
+        """Undo, and `paint` called by a script, announce themselves before they write pixels."""
+        stroke, replayed = self._stroke, self._replayed
+        self._stroke, self._replayed = None, False
+        if stroke is not None and not replayed and not self.layer._block_history:
+            self._guard_locks(stroke)
+        if stroke is not None or replayed:
             self._on_change()
 
     def _on_paint(self, event: Any) -> None:
+        self._stroke = None
+        if not self._writing:
+            self._watch_undo()
+            self._guard_locks(event.value)
+            self._on_change()
+            self._stroke = event.value
+
+    def _guard_locks(self, stroke: list) -> None:
         """Take back what a brush stroke did to locked pixels, within the stroke's own undo step."""
-        if self._writing:
-            return
         data = self.layer.data
-        where = (
-            np.nonzero((self.marks == LOCKED) & (data != self.baseline)) if self.marks.any() else ()
-        )
-        if len(where) and len(where[0]):
-            event.value.append((where, data[where], self.baseline[where]))
+        if (locked := self.marks == LOCKED).any() and (
+            changed := locked & (data != self.baseline)
+        ).any():
+            where = np.nonzero(changed)
+            stroke.append((where, data[where], self.baseline[where]))
             data[where] = self.baseline[where]
             self.layer.refresh(extent=False)
-        self._watch_undo()
-        self._on_change()
 
     def _on_new_data(self) -> None:
         """napari keeps its history when `data` is assigned, and would undo into stale pixels."""
-        layer, self._before_preview = self.layer, None
+        layer, self._before_preview, self._stroke = self.layer, None, None
         layer._reset_history()
         if layer.data.shape != self.baseline.shape:
             self.baseline, self.marks = np.array(layer.data), np.zeros(layer.data.shape, np.uint8)

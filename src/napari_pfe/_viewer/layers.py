@@ -26,13 +26,19 @@ def role_of(layer: Layer) -> str | None:
     return layer.metadata.get(TAG, {}).get("role")
 
 
+def owner_of(layer: Layer | None) -> str | None:
+    return None if layer is None else layer.metadata.get(TAG, {}).get("owner")
+
+
 def is_source(layer: Any) -> bool:
     """Whether it is an image of the user's, rather than one of ours."""
     return isinstance(layer, Image) and role_of(layer) is None
 
 
 def owned(viewer: ViewerModel, owner: str) -> list[Layer]:
-    return [layer for layer in viewer.layers if layer.metadata.get(TAG, {}).get("owner") == owner]
+    """One layer for each role. A user's duplicate has the tag too, but lies above the original."""
+    tagged = (layer for layer in reversed(viewer.layers) if owner_of(layer) == owner)
+    return list({role_of(layer): layer for layer in tagged}.values())
 
 
 def find(viewer: ViewerModel, owner: str, role: str) -> Any:
@@ -129,7 +135,7 @@ def embedding_layers(
 
 def marks_layer(marks: np.ndarray, placement: Placement, name: str, owner: str) -> LayerData:
     """Locked regions hatched in white, and edited ones dotted."""
-    grid = np.indices(marks.shape, np.int32, sparse=True)
+    grid: Any = np.indices(marks.shape, np.int32, sparse=True)
     rows, columns = grid[placement.letters.index("Y")], grid[placement.letters.index("X")]
     pitch = max(1, round(max(rows.size, columns.size) / 500))
     diagonal = (rows // pitch % 8).astype(np.uint8) + (columns // pitch % 8).astype(np.uint8)

@@ -47,7 +47,7 @@ class Session:
     def __init__(self, viewer: ViewerModel, layer: Labels, placement: Placement) -> None:
         self._viewer = weakref.ref(viewer)
         self.placement = placement
-        self.token = layer.metadata.get(layers.TAG, {}).get("owner") or layers.new_token()
+        self.token = layers.owner_of(layer) or layers.new_token()
         self.ledger = Ledger(layer, self.refresh)
         self.solved: Solved | None = None
         self.tree: Tree | None = None
@@ -61,7 +61,7 @@ class Session:
             str
         ] = []  # ... and the names of the layers with its other channels
         self._pixels: tuple[Any, Frame, np.ndarray] | None = None
-        self._shown_marks = np.zeros(0, np.uint8)
+        self._shown_marks: np.ndarray = np.zeros(0, np.uint8)
         self._measured: list[str] = []
         _sessions[layer] = self
         viewer.dims.events.point.connect(self._on_frame)

@@ -7,6 +7,7 @@ import numpy as np
 from magicgui.widgets import PushButton
 from napari.components import ViewerModel
 from napari.layers import Labels
+from qtpy.QtCore import QTimer
 
 from napari_pfe._editing.node_features import node_features
 from napari_pfe._editing.scribbles import propagate
@@ -51,6 +52,10 @@ class CorrectWidget(Panel):
             name: PushButton(text=name, tooltip=hint) for name, (*_, hint) in _SAVES.items()
         }
         self._canvas: CanvasTools | None = None
+        # napari announces a stroke before it has written the pixels.
+        self._soon = QTimer(self)
+        self._soon.setSingleShot(True)
+        self._soon.timeout.connect(self._propagate)
         self._strokes: Labels | None = None
         self._propagated = np.zeros(0, np.int32)  # the strokes that the labels last followed
         for name, button in self.tools.items():
@@ -157,6 +162,9 @@ class CorrectWidget(Panel):
         self._propagated = np.array([] if strokes is None else strokes.data)
 
     def _on_stroke(self) -> None:
+        self._soon.start(0)
+
+    def _propagate(self) -> None:
         if self._strokes is None or np.array_equal(self._strokes.data, self._propagated):
             return
         session, self._propagated = self.session(), np.array(self._strokes.data)

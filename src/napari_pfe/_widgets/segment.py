@@ -18,7 +18,7 @@ from napari_pfe._runtime.progress import Progress
 from napari_pfe._settings import Settings
 from napari_pfe._viewer import running
 from napari_pfe._viewer.attaching import sessions_of
-from napari_pfe._viewer.layers import SUGGESTED_PRESET, is_source
+from napari_pfe._viewer.layers import SUGGESTED_PRESET, is_source, owner_of
 from napari_pfe._viewer.session import Session
 from napari_pfe._widgets.forms import SettingsForm, SourceForm
 from napari_pfe._widgets.granularity import Granularity
@@ -94,7 +94,7 @@ class SegmentWidget(Panel):
 
     def layers_changed(self) -> None:
         active, sessions = self.viewer.layers.selection.active, sessions_of(self.viewer)
-        chosen = next((session for session in sessions if session.layer is active), None)
+        chosen = next((session for session in sessions if session.token == owner_of(active)), None)
         wanted = active if is_source(active) else chosen and chosen.source
         self._refreshing = True
         try:
