@@ -114,7 +114,7 @@ def sweep(photograph, channels="pfe", with_boundaries=False, multiscale=False, *
         graph = graph_of(photograph, "regions", settings.get("given", False))[1]
         vectors, eigenvalues = eigenmaps(graph, 16, seed=0)
         embedding = pfe.Embedding(replace(embedding._solved, values=vectors / np.sqrt(eigenvalues)))
-    contours._GLOBAL_SHARE = 0 if channels == "none" else share
+    contours._GLOBAL_SHARE = dict.fromkeys(share, 0) if channels == "none" else share
     tree, truths = pfe.hierarchy(embedding, multiscale=multiscale), photograph.truths
     contours._GLOBAL_SHARE = share
     counts = score_levels(map(tree.cut, LEVELS), truths, REGION_SCORES)

@@ -16,7 +16,8 @@ from napari_pfe._runtime.progress import Progress, part_of
 from napari_pfe._solver.bregman import jumps
 
 _OTHER_SCALES = (0.5, 2)
-_GLOBAL_SHARE, _GLOBAL_GAIN = 0.3, 1.5
+_GLOBAL_SHARE = {"own": 0.45, "given": 0.3}  # beside our cue, and beside another tool's map
+_GLOBAL_GAIN = 1.5
 _WALL_SHARE, _HALF_JUMP = 0.34, 0.031
 _SURELY_ONE_CELL, _SMALLEST_CELL, _TYPICAL_SPREAD, _TYPICAL_BONUS = 0.195, 0.03, 0.54, 0.29
 
@@ -26,7 +27,8 @@ def _region_arcs(solved: Solved) -> Arcs:
     arcs, values = solved.arcs, solved.values
     steps = jumps(arcs.pairs, values).sum(axis=1) / max(np.ptp(values, axis=0).sum(), 1e-30)
     contour = _GLOBAL_GAIN * steps ** (2**-0.5)
-    return arcs.with_strength((1 - _GLOBAL_SHARE) * arcs.strength + _GLOBAL_SHARE * contour)
+    share = _GLOBAL_SHARE["own" if solved.picture.boundaries is None else "given"]
+    return arcs.with_strength((1 - share) * arcs.strength + share * contour)
 
 
 def _cell_arcs(solved: Solved) -> Arcs:

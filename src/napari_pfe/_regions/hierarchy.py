@@ -18,7 +18,7 @@ from napari_pfe._settings import DEFAULT_LEVEL, checked
 
 # The boundary strength that becomes level 0.5: where each preset does best.
 _MIDDLE_STRENGTH = {"objects": 0.47, "membranes": 0.4}
-_MIDDLE_OWN_CUE, _MIDDLE_GIVEN_CUE = 0.27, 0.6
+_MIDDLE_OWN_CUE, _MIDDLE_GIVEN_CUE = 0.26, 0.6
 
 
 @dataclass(frozen=True, eq=False)
