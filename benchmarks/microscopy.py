@@ -127,7 +127,7 @@ def quality(data):
 
 def robustness(data):
     header("nuclei_dsb2018 with", *COLUMNS)
-    for noise, shading in ((0, 0.7), (0.2, 0), (0.4, 0.7)):
+    for noise, shading in ((0.15, 0.7), (0.4, 0.7)):
         report(
             f"noise {noise}, shading {shading}",
             "nuclei_dsb2018",

@@ -17,6 +17,7 @@ from datasets import command_line, each, header, photographs, row
 REGION_SCORES = ("f_op", "covering", "pri", "vi")
 LEVELS = np.linspace(0.14, 0.86, 25)
 BOUNDARY_LEVELS = np.linspace(0.2, 0.6, 5)  # F_b is slow, and flat around its best level
+FEW = 30  # images, for the comparisons that need many runs of each
 DYNAMIC_K = range(5, 26, 2)
 
 
@@ -89,17 +90,21 @@ def clustering(images):
     header("k-means, fixed / dynamic", "F_op", "Covering", "PRI", "VI")
     for name, settings in {
         "PFE, regions": {},
-        "PFE, regions, given maps": {"given": True},
         "PFE, paper-clustering": {"preset": "paper-clustering"},
     }.items():
         clustering_row(name, each(partial(cluster_pfe, **settings), images))
 
 
 def spectral(images):
-    header("On the graph of paper-clustering", "F_op", "Covering", "PRI", "VI")
+    images = images[:FEW]
+    header(f"First {FEW} images, colour affinity", "F_op", "Covering", "PRI", "VI")
     results = each(partial(cluster_spectrally, preset="paper-clustering"), images)
     for name in results[0]:
         clustering_row(name, [result[name] for result in results])
+    for p in (0.8, 1):
+        clustering_row(
+            f"PFE, p = {p}", each(partial(cluster_pfe, preset="paper-clustering", p=p), images)
+        )
 
 
 def exact(images):
@@ -144,10 +149,11 @@ def hierarchy(images):
 
 
 def ablation(images):
-    header("Given maps, ODS / OIS", "F_op", "Covering", "PRI", "VI", "Best level")
+    images = images[:FEW]
+    header(f"First {FEW} images, given maps", "F_op", "Covering", "PRI", "VI", "Best level")
     variants = [{"init": init} for init in ("random", "colour", "gmm", "hierarchical", "wsc")]
     variants += [{"weighting": False}, {"p": 0.8}, {"p": 0.5}, {"preset": "paper-contours"}]
-    for variant in [*variants, {"multiscale": True}, {"multiscale": True, "given": False}]:
+    for variant in [*variants, {"multiscale": True}]:
         name = ", ".join(f"{key}={value}" for key, value in variant.items())
         hierarchy_row(name, images, **{"given": True, **variant})
 
