@@ -8,7 +8,7 @@ import numpy as np
 import napari_pfe as pfe
 from napari_pfe._runtime.threads import single_threaded
 
-NOTICE = "Getting ready. The first time after installing, compiling takes about half a minute."
+NOTICE = "Getting ready. The first time after installing, compiling takes up to a minute."
 
 
 def _rehearse() -> None:
