@@ -137,7 +137,8 @@ def test_axes_and_estimates_are_shown_and_can_be_changed(viewer, segment):
     segment.source.axes.value, segment.form.preset.value = "TYX", "objects"
     assert segment.source.reading.value == "2D, 3 frames"
     run(segment)
-    assert "µm (estimated)" in segment.form.object_size.native.placeholderText()
+    estimate = segment.form.object_size.native.placeholderText().removesuffix(" (estimated)")
+    assert (float(estimate), segment.source.unit.value) == (pytest.approx(8, rel=0.2), "µm")
     assert segment.form.polarity.native.currentText() == "dark (estimated)"
     segment.form.object_size.value = "big"
     run(segment)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, LineEdit, Select, SpinBox
+from magicgui.widgets import CheckBox, ComboBox, Label, LineEdit, Select, SpinBox
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Shapes
 
@@ -91,7 +91,7 @@ class SourceForm:
         self.options = row(self.visible_only, self.all_frames)
         self.advanced = [self.mask, self.boundaries, self.spacing]
         self.axes.changed.connect(self._describe)
-        self.unit = "px"
+        self.unit = Label(value="px")
 
     def refresh_choices(self) -> None:
         for choice in (self.image, self.mask, self.boundaries):
@@ -134,8 +134,8 @@ class SourceForm:
         )
         self.all_frames.visible = any(length > 1 for length in axes.lengths("T"))
         spacing, unit = read_spacing(self.image.layer, axes)
-        self.unit = _SYMBOLS.get(unit, str(unit)) if unit or set(spacing) == {1} else "scale units"
-        self.spacing.native.setPlaceholderText(f"{_listed(spacing)} {self.unit}")
+        self.unit.value = _SYMBOLS.get(unit, str(unit)) if unit or set(spacing) == {1} else "units"
+        self.spacing.native.setPlaceholderText(f"{_listed(spacing)} {self.unit.value}")
 
     def given_spacing(self) -> tuple[float, ...] | None:
         try:
@@ -174,7 +174,7 @@ class SourceForm:
 class SettingsForm:
     """An empty field stands for an estimate or the preset's own choice, which it shows in grey."""
 
-    def __init__(self) -> None:
+    def __init__(self, unit: Label) -> None:
         self.preset = ComboBox(label="Contents", choices=_CONTENTS)
         self.object_size = LineEdit(
             label="Object size",
@@ -211,7 +211,7 @@ class SettingsForm:
         self.exact = CheckBox(
             text="Exact (slow)", tooltip="Solve on every pixel, as the paper does."
         )
-        self.rows = [self.preset, self.object_size, self.polarity]
+        self.rows = [self.preset, row(self.object_size, unit, label="Object size"), self.polarity]
         self.advanced = [self.n_channels, self.p, self.radius, self.init, self.affinity, self.seed]
         self.switches = column(self.weighting, self.multiscale, self.exact)
         self.preset.changed.connect(self.show_defaults)
@@ -222,10 +222,10 @@ class SettingsForm:
             getattr(self, name).native.setPlaceholderText(f"{getattr(defaults, name):g}")
         self.polarity.visible = self.preset.value in SIZED_PRESETS
         self.multiscale.enabled = self.preset.value != "objects"
-        self.show_estimates(None, "")
+        self.show_estimates(None)
 
-    def show_estimates(self, embedding: Embedding | None, unit: str) -> None:
-        size = "estimated" if embedding is None else f"{embedding.object_size:g} {unit} (estimated)"
+    def show_estimates(self, embedding: Embedding | None) -> None:
+        size = "estimated" if embedding is None else f"{embedding.object_size:g} (estimated)"
         self.object_size.native.setPlaceholderText(
             size if not self.object_size.value else "estimated"
         )

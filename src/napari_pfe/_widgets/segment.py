@@ -34,7 +34,8 @@ class SegmentWidget(Panel):
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
-        self.source, self.form = SourceForm(self.viewer), SettingsForm()
+        self.source = SourceForm(self.viewer)
+        self.form = SettingsForm(self.source.unit)
         self.controls, self.granularity = RunControls(self, self.run), Granularity(self)
         self.in_tiles = PushButton(
             text="Segment in tiles",
@@ -131,9 +132,7 @@ class SegmentWidget(Panel):
 
     def _show_session(self) -> None:
         self.granularity.follow(self._session)
-        self.form.show_estimates(
-            self._session.embedding if self._session else None, self.source.unit
-        )
+        self.form.show_estimates(self._session.embedding if self._session else None)
 
     def _watch(self, image: Image | None) -> None:
         if self._image is not None:
