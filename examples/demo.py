@@ -9,7 +9,7 @@ from skimage import data, segmentation, util
 import napari_pfe as pfe
 
 if "--no-window" in sys.argv:
-    print("Segmenting. The first run compiles for about half a minute.")
+    print("Segmenting. The first run compiles for up to a minute.")
     image, folder = data.coffee(), Path("demo-output").resolve()
     labels = pfe.segment(image)
     folder.mkdir(exist_ok=True)
