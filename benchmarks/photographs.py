@@ -107,10 +107,18 @@ def spectral(images):
         )
 
 
+def fixed_covering(photograph, **settings):
+    """Summed over the truths, and their number."""
+    embedding, truths = embedded(photograph, **settings), photograph.truths
+    scores = [pfe.metrics.covering(pfe.cluster(embedding, len(np.unique(t))), t) for t in truths]
+    return sum(scores), len(scores)
+
+
 def exact(images):
-    header("First ten images, fixed / dynamic", "F_op", "Covering", "PRI", "VI")
+    header("First ten images, fixed scheme", "Covering")
     for name, is_exact in (("Fast path", False), ("exact=True", True)):
-        clustering_row(name, each(partial(cluster_pfe, exact=is_exact), images[:10]))
+        total, count = np.sum(each(partial(fixed_covering, exact=is_exact), images[:10]), axis=0)
+        row(name, float(total / count))
 
 
 def sweep(photograph, channels="pfe", with_boundaries=False, multiscale=False, **settings):

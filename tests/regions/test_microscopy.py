@@ -40,14 +40,22 @@ def test_touching_objects_are_split_until_the_slider_joins_them():
     assert tree.cut(1).max() == 2
 
 
-def test_dim_objects_beside_bright_ones_under_uneven_light():
+STEEP_AT_THE_EDGE = pytest.mark.xfail(strict=True, reason="a known limit: one dim object is lost")
+
+
+@pytest.mark.parametrize(
+    ("shading", "glow"),
+    [
+        (np.sin(np.linspace(0, np.pi, 182)) ** 2, 0.5),
+        pytest.param(np.linspace(0, 1, 182), 1, marks=STEEP_AT_THE_EDGE),
+    ],
+)
+def test_dim_objects_beside_bright_ones_under_uneven_light(shading, glow):
     centres = pictures.jittered_grid((130, 182), 26, 2)
     image, truth = pictures.balls(
         (130, 182), centres, 16, heights=np.resize([1, 0.2], len(centres))
     )
-    # The glow peaks inside the field; one that peaks at its edge can hide dim objects there.
-    shading = np.sin(np.linspace(0, np.pi, 182)) ** 2
-    lit = pictures.noisy(image * (1 - shading / 3) + 0.5 * shading, 0.01)
+    lit = pictures.noisy(image * (1 - shading / 3) + glow * shading, 0.01)
     assert object_f1(pfe.segment(lit, "objects"), truth) == 1
 
 

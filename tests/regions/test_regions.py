@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter
 from scipy.sparse import diags
 from scipy.sparse.linalg import eigsh
 from skimage import data
@@ -63,6 +64,14 @@ def test_rough_is_told_from_smooth_and_grass_does_not_shatter():
     noise, right = pictures.noisy(np.zeros((200, 300)), 1), np.indices((200, 300))[1] >= 140
     assert covering(pfe.segment(np.where(right, noise, 0.3 * noise)), right) > 0.95
     assert np.bincount(pfe.segment(data.grass()).ravel()).max() > 0.8 * data.grass().size
+
+
+@pytest.mark.xfail(strict=True, reason="a known limit: direction alone is too weak a cue")
+def test_textures_that_differ_only_in_direction():
+    noise, right = pictures.noisy(np.zeros((200, 300)), 1), np.indices((200, 300))[1] >= 140
+    upright, level = (gaussian_filter(noise, sigma) for sigma in ((3, 0.6), (0.6, 3)))
+    tree = pfe.hierarchy(pfe.embed(np.where(right, upright, level)))
+    assert covering(tree.cut(n_regions=2), right) > 0.9
 
 
 def test_a_volume_of_regions():
