@@ -20,4 +20,6 @@ def completed(settings: Settings, has_boundaries: bool) -> Settings:
     choices = dict(_CHOICES[settings.preset])
     if has_boundaries:
         choices["affinity"] = "contour"
+        if settings.preset == "regions":  # measured to do better with a network's maps
+            choices["radius"] = 2
     return replace(settings, **{k: v for k, v in choices.items() if getattr(settings, k) is None})
