@@ -85,9 +85,7 @@ def open_for(path: Path, job: Job) -> Opened:
         settings = replace(settings, spacing=spacing)
         header = Header(axes, dict(zip(spatial, spacing, strict=False)))
     frames = [Source.of(data[axes.index(frame)], axes.channel_axis) for frame in axes.frames()]
-    letters = "T" * len(axes.where("T")) + "".join(spatial)
-    labels = Axes(letters, axes.lengths("T") + axes.lengths("ZYX"))
-    return Opened(path, frames, replace(header, axes=labels), settings, notes)
+    return Opened(path, frames, replace(header, axes=axes.frames_first()), settings, notes)
 
 
 def _for_long_axes(spacing: tuple[float, ...], shape: tuple[int, ...]) -> tuple[float, ...]:

@@ -83,14 +83,20 @@ class Axes:
         """The position of each frame along the T axes."""
         return itertools.product(*map(range, self.lengths("T")))
 
-    def index(self, frame: Sequence[int], letters: str | None = None) -> tuple[Any, ...]:
-        """What selects a frame from an array with these axes, or with the given `letters`."""
+    def index(self, frame: Sequence[int]) -> tuple[Any, ...]:
+        """What selects a frame from an array with these axes."""
         steps = iter(frame)
-        return tuple(next(steps) if k == "T" else slice(None) for k in letters or self.letters)
+        return tuple(next(steps) if k == "T" else slice(None) for k in self.letters)
 
     @property
     def label_letters(self) -> str:
         return self.letters.replace("C", "")
+
+    def frames_first(self) -> "Axes":
+        """Of labels that are written out: the T axes, then space."""
+        order = self.where("T") + self.where("ZYX")
+        letters = "".join(self.letters[axis] for axis in order)
+        return Axes(letters, tuple(self.shape[axis] for axis in order))
 
     def describe(self) -> str:
         """In words, as in "3D, 2 channels, 10 frames"."""

@@ -96,8 +96,7 @@ class Result:
 
 def _tiled(request: Request, sources: list, progress: Progress) -> Result:
     axes = request.placement.axes
-    letters = "T" * len(axes.where("T")) + "".join(k for k in axes.letters if k in "ZYX")
-    header = Header(Axes(letters, axes.lengths("T") + axes.lengths("ZYX")), {})
+    header = Header(axes.frames_first(), {})
     labels = tile_temporarily(header, sources, request.settings, None, progress)
     return Result(labels.transpose(np.argsort(axes.where("T") + axes.where("ZYX")).tolist()))
 
