@@ -15,7 +15,7 @@ from skimage import graph, segmentation
 
 import napari_pfe as pfe
 from napari_pfe._embedding.pipeline import Source, pose, prepare
-from napari_pfe._embedding.result import Solved
+from napari_pfe._embedding.result import SolvedImage
 from napari_pfe._settings import Settings
 from napari_pfe._solver import starts
 from napari_pfe._solver.spectral import kmeans
@@ -61,7 +61,7 @@ def transcribed(image):
         problem.superpixels,
         problem.arcs,
     )
-    return pfe.hierarchy(pfe.Embedding(Solved(*parts, means, None, np.zeros(0)))).cut()
+    return pfe.hierarchy(pfe.Embedding(SolvedImage(*parts, means, None, np.zeros(0)))).cut()
 
 
 def normalised_cut(image):

@@ -18,7 +18,7 @@ from napari_pfe._settings import Settings
 
 
 @dataclass(frozen=True)
-class Frame:
+class SegmentedFrame:
     labels: np.ndarray
     channels: np.ndarray | None  # of the embedding, if they were asked for
 
@@ -31,18 +31,18 @@ def _segment_frame(
     settings: Settings,
     calibration: Calibration | None,
     with_embedding: bool,
-) -> Frame:
+) -> SegmentedFrame:
     solved = embed_source(
         Source(image, layout, mask, boundaries), settings, checkpoint, calibration
     )
     channels = Embedding(solved).channels if with_embedding else None
-    return Frame(label(solved, settings, checkpoint), channels)
+    return SegmentedFrame(label(solved, settings, checkpoint), channels)
 
 
 def each_frame(
     frames: Sequence[Source],
     settings: Settings,
-    finished: Callable[[int, Frame], None],
+    finished: Callable[[int, SegmentedFrame], None],
     progress: Progress = silent,
     with_embedding: bool = False,
 ) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._batch.frames import Frame, each_frame
+from napari_pfe._batch.frames import SegmentedFrame, each_frame
 from napari_pfe._batch.sampling import crop, standard
 from napari_pfe._batch.tasks import results, task
 from napari_pfe._batch.tiles import cores, lazy_labels, tile_frames
@@ -122,7 +122,7 @@ def _write_overlay(path: Path, opened: Opened, labels: Any) -> None:
 def _whole_frames(
     folder: Path, opened: Opened, with_embedding: bool, progress: Progress
 ) -> np.ndarray:
-    header, found = opened.header, dict[int, Frame]()
+    header, found = opened.header, dict[int, SegmentedFrame]()
     each_frame(opened.frames, opened.settings, found.__setitem__, progress, with_embedding)
     frames = [found[index] for index in range(len(found))]
     labels = np.stack([frame.labels for frame in frames]).reshape(header.axes.shape)

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from napari_pfe._embedding.result import Solved
+from napari_pfe._embedding.result import SolvedImage
 from napari_pfe._graph.arcs import measure_arcs
 from napari_pfe._graph.graph import Graph
 from napari_pfe._graph.partition import Partition
@@ -37,7 +37,7 @@ class NodeFeatures:
     graph: Graph  # in units of the features' scale
 
 
-_computed: "WeakKeyDictionary[Solved, NodeFeatures]" = WeakKeyDictionary()
+_computed: "WeakKeyDictionary[SolvedImage, NodeFeatures]" = WeakKeyDictionary()
 
 
 def _appearance(
@@ -63,7 +63,7 @@ def _appearance(
     return columns
 
 
-def _compute(solved: Solved) -> NodeFeatures:
+def _compute(solved: SolvedImage) -> NodeFeatures:
     picture, ndim = solved.picture, len(solved.picture.shape)
     squares = np.prod(picture.shape) / picture.pixels_in(_SMALLEST_SIDE)
     scale = max(1.0, float(squares / _FULL_DETAIL_NODES) ** (1 / ndim))
@@ -91,7 +91,7 @@ def _compute(solved: Solved) -> NodeFeatures:
     return NodeFeatures(Partition(nodes.nodes, nodes.n_nodes), features.astype(np.float32), graph)
 
 
-def node_features(solved: Solved) -> NodeFeatures:
+def node_features(solved: SolvedImage) -> NodeFeatures:
     """Computed once for each embedding, since every stroke needs them."""
     if solved not in _computed:
         _computed[solved] = _compute(solved)

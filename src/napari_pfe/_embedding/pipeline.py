@@ -7,8 +7,8 @@ import numpy as np
 
 from napari_pfe._embedding.calibration import Calibration, calibrate, in_pixels, relative
 from napari_pfe._embedding.presets import completed
-from napari_pfe._embedding.problems import PROBLEMS, Problem, Task, region_problem
-from napari_pfe._embedding.result import Solved
+from napari_pfe._embedding.problems import PROBLEMS, PreparedImage, Problem, region_problem
+from napari_pfe._embedding.result import SolvedImage
 from napari_pfe._graph.affinity import colour_graph, contour_graph
 from napari_pfe._graph.arcs import NO_ARCS
 from napari_pfe._graph.graph import Graph
@@ -70,27 +70,27 @@ def _boundary_map(source: Source) -> np.ndarray | None:
     return np.asarray(given / np.float32(full_boundary(float(given.min()), float(given.max()))))
 
 
-def affinity_graph(task: Task, problem: Problem, nodes: Partition) -> Graph:
+def affinity_graph(task: PreparedImage, problem: Problem, nodes: Partition) -> Graph:
     radius, spacing = task.choice("radius"), task.picture.spacing
     if task.settings.affinity == "colour":
         return colour_graph(nodes, task.picture.channels, 1, radius, spacing)
     return contour_graph(nodes, problem.boundary, problem.softness, radius, spacing)
 
 
-def pose(task: Task, progress: Progress = silent) -> Problem:
+def pose(task: PreparedImage, progress: Progress = silent) -> Problem:
     return PROBLEMS.get(task.settings.preset, region_problem)(task, progress)
 
 
-def _nothing(task: Task, calibration: Calibration, shape: tuple[int, ...]) -> Solved:
+def _nothing(task: PreparedImage, calibration: Calibration, shape: tuple[int, ...]) -> SolvedImage:
     """The embedding of a picture that is wholly masked."""
     nodes = Partition.of_pixels(task.picture.shape, task.picture.mask)
     head = task.settings, calibration, task.picture, task.size, shape
-    return Solved(*head, nodes, NO_ARCS, np.zeros((0, task.n_channels)), None, np.zeros(0))
+    return SolvedImage(*head, nodes, NO_ARCS, np.zeros((0, task.n_channels)), None, np.zeros(0))
 
 
 def solve_task(
-    task: Task, calibration: Calibration, shape: tuple[int, ...], progress: Progress
-) -> Solved:
+    task: PreparedImage, calibration: Calibration, shape: tuple[int, ...], progress: Progress
+) -> SolvedImage:
     progress(0, "Finding boundaries")
     if task.picture.mask is not None and not task.picture.mask.any():
         return _nothing(task, calibration, shape)
@@ -123,7 +123,7 @@ def solve_task(
     # A fresh partition drops the walk's index, which would double the memory that a result keeps.
     kept = Partition(superpixels.nodes, superpixels.n_nodes)
     parts = task.settings, calibration, picture, task.size, shape, kept, problem.arcs
-    return Solved(*parts, values, pixel_values, energy)
+    return SolvedImage(*parts, values, pixel_values, energy)
 
 
 def prepare(
@@ -131,7 +131,7 @@ def prepare(
     settings: Settings,
     calibration: Calibration | None = None,
     origin: tuple[int, ...] | None = None,
-) -> tuple[Task, Calibration]:
+) -> tuple[PreparedImage, Calibration]:
     """Read and normalise the image, calibrating on it unless it is part of a larger whole."""
     spacing = source.layout.solved_spacing(settings.spacing)
     source.check_memory(settings)
@@ -142,7 +142,7 @@ def prepare(
     else:
         picture = Picture(normalise(channels, calibration.ranges, mask), relative(spacing), mask)
     corner = np.array(origin or [0] * len(source.layout.shape))[source.layout.solved_axes]
-    task = Task(
+    task = PreparedImage(
         replace(picture, boundaries=boundaries),
         in_pixels(calibration.object_size, spacing),
         calibration.signal,
@@ -158,7 +158,7 @@ def embed_source(
     progress: Progress = silent,
     calibration: Calibration | None = None,
     origin: tuple[int, ...] | None = None,
-) -> Solved:
+) -> SolvedImage:
     with one_blas_thread:
         progress(0, "Reading the image")
         task, calibration = prepare(source, settings, calibration, origin)

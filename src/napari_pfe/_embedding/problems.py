@@ -18,7 +18,7 @@ from napari_pfe._image.filters import blur, gradient_squared, pointwise
 from napari_pfe._image.picture import Picture
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._settings import Settings
-from napari_pfe._solver.bregman import Schedule, Solution, flattening, solve
+from napari_pfe._solver.bregman import NodeChannels, Schedule, flattening, solve
 from napari_pfe._solver.starts import image_start
 
 _PAPER_SCHEDULES = {
@@ -30,7 +30,7 @@ _MOST_FACTORISED_NODES = {2: 5000, 3: 2000}  # by dimension; fill-in grows much 
 
 
 @dataclass(frozen=True)
-class Task:
+class PreparedImage:
     picture: Picture
     size: float  # the object size in pixels of the finest axis
     signal: Signal
@@ -53,10 +53,12 @@ class Problem:
     softness: float  # ... and the strength at which its affinity has fallen to 1 / e
     groups: np.ndarray | None  # superpixels that the fast path solves as one node
     start: Callable[[Partition, Graph], np.ndarray]
-    solve: Callable[[Partition, Graph, np.ndarray, Progress], Solution]
+    solve: Callable[[Partition, Graph, np.ndarray, Progress], NodeChannels]
 
 
-def _paper_start(task: Task, nodes: Partition, graph: Graph, n_channels: int) -> np.ndarray:
+def _paper_start(
+    task: PreparedImage, nodes: Partition, graph: Graph, n_channels: int
+) -> np.ndarray:
     picture, settings = task.picture, task.settings
     if settings.preset in _PAPER_SCHEDULES and settings.init == "wsc":
         graph = colour_graph(nodes, picture.channels, 5, 5, picture.spacing)
@@ -64,7 +66,7 @@ def _paper_start(task: Task, nodes: Partition, graph: Graph, n_channels: int) ->
     return image_start(str(settings.init), graph, colours, nodes.sizes, n_channels, settings.seed)
 
 
-def region_problem(task: Task, progress: Progress) -> Problem:
+def region_problem(task: PreparedImage, progress: Progress) -> Problem:
     """The paper's two stages, on a boundary cue."""
     picture, settings, scale = task.picture, task.settings, cue_scale(task.size)
     if picture.boundaries is None:
@@ -75,7 +77,7 @@ def region_problem(task: Task, progress: Progress) -> Problem:
     if superpixels.n_nodes > most:
         groups = absorb_small(arcs, superpixels.sizes, superpixels.sizes.sum() / (2.2 * most))
 
-    def run(nodes: Partition, graph: Graph, start: np.ndarray, progress: Progress) -> Solution:
+    def run(nodes: Partition, graph: Graph, start: np.ndarray, progress: Progress) -> NodeChannels:
         # A disc survives when its diameter exceeds the affinity across its border over rho.
         rho = 0.2 * task.choice("radius") / (100 * scale)
         own = Schedule(25, 50 * rho, rho, alpha=50, epsilon=1e-2).scaled(graph)
@@ -94,7 +96,9 @@ def region_problem(task: Task, progress: Progress) -> Problem:
     return Problem(superpixels, arcs, boundary, softness, groups, start, run)
 
 
-def _local_start(task: Task, nodes: Partition, graph: Graph, n_channels: int) -> np.ndarray:
+def _local_start(
+    task: PreparedImage, nodes: Partition, graph: Graph, n_channels: int
+) -> np.ndarray:
     """Channels in which a typical cell or object has a value of about 0.3."""
     if task.settings.init == "random":
         noise = mean_noise(nodes, task.origin, n_channels, task.settings.seed)
@@ -104,21 +108,21 @@ def _local_start(task: Task, nodes: Partition, graph: Graph, n_channels: int) ->
 
 
 def _local_solver(
-    task: Task, schedule: Schedule
-) -> Callable[[Partition, Graph, np.ndarray, Progress], Solution]:
+    task: PreparedImage, schedule: Schedule
+) -> Callable[[Partition, Graph, np.ndarray, Progress], NodeChannels]:
     """Stage II alone, with every pixel held equally to its start."""
     links = neighbourhood(task.choice("radius"), task.picture.spacing)[1].sum()
     fidelity = schedule.fidelity * task.choice("radius") / task.size
     sweeps = 0 if task.settings.exact else schedule.sweeps
     schedule = replace(schedule, fidelity=fidelity, p=task.choice("p"), sweeps=sweeps)
 
-    def run(nodes: Partition, graph: Graph, start: np.ndarray, progress: Progress) -> Solution:
+    def run(nodes: Partition, graph: Graph, start: np.ndarray, progress: Progress) -> NodeChannels:
         return solve(replace(graph, degree=nodes.sizes * links), start, schedule, progress)
 
     return run
 
 
-def membrane_problem(task: Task, progress: Progress) -> Problem:
+def membrane_problem(task: PreparedImage, progress: Progress) -> Problem:
     """Cells all look alike, so noise is flattened: it evens out within a cell, not across walls."""
     superpixels, arcs, walls = wall_arcs(task.picture, task.size, task.signal)
     run = _local_solver(task, flattening(0.033, steps=80, stiffness=2, sweeps=2))
@@ -129,7 +133,7 @@ def membrane_problem(task: Task, progress: Progress) -> Problem:
     return Problem(superpixels, arcs, walls, 0.158, None, start, run)
 
 
-def object_problem(task: Task, progress: Progress) -> Problem:
+def object_problem(task: PreparedImage, progress: Progress) -> Problem:
     """The first channel is the foreground cue, flattened."""
     picture, size, spacing = task.picture, task.size, task.picture.spacing
     cue = blob_cue(picture.brightness(), size, spacing, task.signal).cue

@@ -13,7 +13,7 @@ from napari_pfe._settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
+class SolvedImage:
     """The embedding and all that it was made from. Images here have no axes of length 1."""
 
     settings: Settings
@@ -36,7 +36,7 @@ class Solved:
 class Embedding:
     """A piecewise flat embedding of an image. `embed` makes it."""
 
-    def __init__(self, solved: Solved) -> None:
+    def __init__(self, solved: SolvedImage) -> None:
         self._solved = solved
 
     @cached_property
@@ -71,7 +71,7 @@ class Embedding:
         )
 
 
-def solved_of(embedding: Embedding) -> Solved:
+def solved_of(embedding: Embedding) -> SolvedImage:
     if not isinstance(embedding, Embedding):
         kind = type(embedding).__name__
         raise TypeError(f"embedding must be the result of napari_pfe.embed(image), not a {kind}.")

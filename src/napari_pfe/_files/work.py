@@ -15,15 +15,15 @@ import numpy as np
 from napari_pfe._editing.boxes import as_labels
 from napari_pfe._editing.corrections import LOCKED
 from napari_pfe._embedding.calibration import Calibration
-from napari_pfe._embedding.result import Embedding, Solved, solved_of
+from napari_pfe._embedding.result import Embedding, SolvedImage, solved_of
 from napari_pfe._files.atomic import replacing
 from napari_pfe._graph.arcs import Arcs
-from napari_pfe._graph.linkage import Dendrogram
+from napari_pfe._graph.linkage import MergeOrder
 from napari_pfe._graph.partition import Partition
 from napari_pfe._image.blobs import Signal
 from napari_pfe._image.layout import as_array
 from napari_pfe._image.picture import Picture
-from napari_pfe._regions.hierarchy import Hierarchy, Tree
+from napari_pfe._regions.hierarchy import Hierarchy, RegionTree
 from napari_pfe._settings import Settings
 
 FORMAT, VERSION, SUFFIX = "napari-pfe work", 1, ".pfe"
@@ -150,18 +150,20 @@ def _read_embedding(facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> Emb
     calibration = Calibration(ranges, said["object_size"], Signal(**said["signal"]))
     head = Settings(**facts["settings"]), calibration, picture, facts["size"], tuple(facts["shape"])
     return Embedding(
-        Solved(*head, superpixels, arcs, values, pixel_values, arrays["embedding/energy"])
+        SolvedImage(*head, superpixels, arcs, values, pixel_values, arrays["embedding/energy"])
     )
 
 
 def _read_hierarchy(facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> Hierarchy:
     leaves, arcs = _read_graph("hierarchy", arrays, facts["shape"])
-    merges = Dendrogram(arrays["hierarchy/parents"].astype(np.int64), arrays["hierarchy/levels"])
+    merges = MergeOrder(arrays["hierarchy/parents"].astype(np.int64), arrays["hierarchy/levels"])
     count = 2 * max(leaves.n_nodes, 1) - 1
     _require(len(merges.parents) == count == 2 * merges.n_leaves - 1, "hierarchy")
     _require(((merges.parents >= np.arange(count)) & (merges.parents < count)).all(), "hierarchy")
     ids = merges.lasting_ids(leaves.sizes)
-    return Hierarchy(Tree(leaves, arcs, merges, ids, tuple(facts["shape"]), facts["outlined"]))
+    return Hierarchy(
+        RegionTree(leaves, arcs, merges, ids, tuple(facts["shape"]), facts["outlined"])
+    )
 
 
 def _read(archive: zipfile.ZipFile, facts: dict[str, Any]) -> Work:

@@ -38,7 +38,7 @@ def _lasting_ids(parents: np.ndarray, leaf_sizes: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Dendrogram:
+class MergeOrder:
     """A binary tree over the nodes; merge i makes tree node `n_leaves` + i, at `heights[i]`.
 
     Parts that do not touch are joined last, at infinite height.
@@ -76,7 +76,7 @@ class Dendrogram:
             return np.zeros(0)
         import higra  # slow to import, and no plain run needs it
 
-        ancestors = higra.Tree(self.parents).lowest_common_ancestor_preprocess()
+        ancestors = higra.RegionTree(self.parents).lowest_common_ancestor_preprocess()
         first, second = np.ascontiguousarray(pairs.T, np.int64)
         return np.asarray(
             np.r_[np.zeros(self.n_leaves), self.heights][ancestors.lca(first, second)]
@@ -140,7 +140,7 @@ def _agglomerate(
     return parents, heights
 
 
-def average_linkage(arcs: Arcs, n_nodes: int, seeds: np.ndarray | None = None) -> Dendrogram:
+def average_linkage(arcs: Arcs, n_nodes: int, seeds: np.ndarray | None = None) -> MergeOrder:
     """Keep merging the two regions whose common border is weakest on average.
 
     Regions that hold different `seeds` (numbers from 1; 0 for none) are never merged.
@@ -151,4 +151,4 @@ def average_linkage(arcs: Arcs, n_nodes: int, seeds: np.ndarray | None = None) -
     length, strength = arcs.length.astype(np.float64), arcs.strength.astype(np.float64)
     marks = np.zeros(max(n_nodes, 1), np.int64) if seeds is None else seeds.astype(np.int64)
     parents, heights = _agglomerate(ends, length, strength, marks)
-    return Dendrogram(parents, np.maximum.accumulate(heights))  # rounding can undo the order
+    return MergeOrder(parents, np.maximum.accumulate(heights))  # rounding can undo the order

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from napari_pfe._embedding.pipeline import solve_task
-from napari_pfe._embedding.problems import Task
-from napari_pfe._embedding.result import Solved
+from napari_pfe._embedding.problems import PreparedImage
+from napari_pfe._embedding.result import SolvedImage
 from napari_pfe._graph.arcs import Arcs
 from napari_pfe._graph.graph import sum_at_nodes
 from napari_pfe._graph.linkage import average_linkage
@@ -22,7 +22,7 @@ _WALL_SHARE, _HALF_JUMP = 0.34, 0.031
 _SURELY_ONE_CELL, _SMALLEST_CELL, _TYPICAL_SPREAD, _TYPICAL_BONUS = 0.195, 0.03, 0.54, 0.29
 
 
-def _region_arcs(solved: Solved) -> Arcs:
+def _region_arcs(solved: SolvedImage) -> Arcs:
     """A flat channel's derivative across an arc is its jump there, whatever the orientation."""
     arcs, values = solved.arcs, solved.values
     steps = jumps(arcs.pairs, values).sum(axis=1) / max(np.ptp(values, axis=0).sum(), 1e-30)
@@ -31,7 +31,7 @@ def _region_arcs(solved: Solved) -> Arcs:
     return arcs.with_strength((1 - share) * arcs.strength + share * contour)
 
 
-def _cell_arcs(solved: Solved) -> Arcs:
+def _cell_arcs(solved: SolvedImage) -> Arcs:
     """Any jump between random values tells of a wall; its height says little more."""
     arcs = solved.arcs
     steps = jumps(arcs.pairs, solved.values).mean(axis=1)
@@ -39,7 +39,7 @@ def _cell_arcs(solved: Solved) -> Arcs:
     return arcs.with_strength((1 - _WALL_SHARE) * arcs.strength + _WALL_SHARE * contour)
 
 
-def _cell_leaves(solved: Solved, arcs: Arcs) -> tuple[Partition, Arcs]:
+def _cell_leaves(solved: SolvedImage, arcs: Arcs) -> tuple[Partition, Arcs]:
     """Join what is surely one cell. Then favour walls amid cells that all have the typical size."""
     partition, picture = solved.superpixels, solved.picture
     groups = average_linkage(arcs, partition.n_nodes).groups(_SURELY_ONE_CELL)
@@ -60,7 +60,7 @@ def _cell_leaves(solved: Solved, arcs: Arcs) -> tuple[Partition, Arcs]:
     return partition.merged(groups), arcs.with_strength(arcs.strength + bonus)
 
 
-def _aligned(solved: Solved, other: Solved, arcs: Arcs) -> np.ndarray:
+def _aligned(solved: SolvedImage, other: SolvedImage, arcs: Arcs) -> np.ndarray:
     """The heights at which another scale's hierarchy closes each of our arcs."""
     ours, theirs = (s.superpixels.nodes[s.superpixels.nodes >= 0] for s in (solved, other))
     keys, shared = np.unique(ours.astype(np.int64) << 32 | theirs, return_counts=True)
@@ -70,7 +70,9 @@ def _aligned(solved: Solved, other: Solved, arcs: Arcs) -> np.ndarray:
     return np.minimum(tree.meeting_heights(home[solved.arcs.pairs]), 1)
 
 
-def contour_leaves(solved: Solved, multiscale: bool, progress: Progress) -> tuple[Partition, Arcs]:
+def contour_leaves(
+    solved: SolvedImage, multiscale: bool, progress: Progress
+) -> tuple[Partition, Arcs]:
     """The finest regions, and the strength of the arcs between them."""
     cells = solved.settings.preset == "membranes"
     combined = _cell_arcs if cells else _region_arcs
@@ -82,7 +84,7 @@ def contour_leaves(solved: Solved, multiscale: bool, progress: Progress) -> tupl
                 replace(solved.settings, exact=False),
                 (0,) * len(solved.picture.shape),
             )
-            task = Task(
+            task = PreparedImage(
                 solved.picture, solved.size * factor, solved.calibration.signal, settings, origin
             )
             share = part_of(progress, index / 2, (index + 1) / 2)

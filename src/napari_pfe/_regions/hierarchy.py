@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from napari_pfe._embedding.result import Solved
+from napari_pfe._embedding.result import SolvedImage
 from napari_pfe._graph.arcs import Arcs, draw_arcs
-from napari_pfe._graph.linkage import Dendrogram, average_linkage
+from napari_pfe._graph.linkage import MergeOrder, average_linkage
 from napari_pfe._graph.partition import Partition
 from napari_pfe._image.filters import local_minimum
 from napari_pfe._regions.contours import contour_leaves
@@ -22,10 +22,10 @@ _MIDDLE_OWN_CUE, _MIDDLE_GIVEN_CUE = 0.26, 0.6
 
 
 @dataclass(frozen=True, eq=False)
-class Tree:
+class RegionTree:
     leaves: Partition  # -1 in the background
     arcs: Arcs
-    merges: Dendrogram  # with levels as its heights
+    merges: MergeOrder  # with levels as its heights
     ids: np.ndarray  # the label of each tree node
     shape: tuple[int, ...]
     outlined: bool  # whether the border with the background is a contour
@@ -62,7 +62,9 @@ class Tree:
         return drawn.reshape(self.shape)
 
 
-def build_tree(solved: Solved, multiscale: bool = False, progress: Progress = silent) -> Tree:
+def build_tree(
+    solved: SolvedImage, multiscale: bool = False, progress: Progress = silent
+) -> RegionTree:
     preset = solved.settings.preset
     with one_blas_thread:
         progress(0, "Merging regions")
@@ -77,15 +79,15 @@ def build_tree(solved: Solved, multiscale: bool = False, progress: Progress = si
     middle = _MIDDLE_OWN_CUE if solved.picture.boundaries is None else _MIDDLE_GIVEN_CUE
     middle, strength = _MIDDLE_STRENGTH.get(preset, middle), merges.heights.clip(0, 1)
     levels = np.interp(strength, [0, middle, 1], [0, DEFAULT_LEVEL, 1])
-    merges = Dendrogram(merges.parents, np.where(np.isinf(merges.heights), np.inf, levels))
+    merges = MergeOrder(merges.parents, np.where(np.isinf(merges.heights), np.inf, levels))
     ids = merges.lasting_ids(leaves.sizes)
-    return Tree(leaves, arcs, merges, ids, solved.shape, outlined=preset == "objects")
+    return RegionTree(leaves, arcs, merges, ids, solved.shape, outlined=preset == "objects")
 
 
 class Hierarchy:
     """Nested segmentations of an image. `hierarchy` makes it."""
 
-    def __init__(self, tree: Tree) -> None:
+    def __init__(self, tree: RegionTree) -> None:
         self._tree = tree
 
     def cut(self, level: float | None = None, *, n_regions: int | None = None) -> np.ndarray:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from napari_pfe._embedding.result import Solved
+from napari_pfe._embedding.result import SolvedImage
 from napari_pfe._graph.partition import Partition
-from napari_pfe._regions.hierarchy import Hierarchy, Tree, build_tree
+from napari_pfe._regions.hierarchy import Hierarchy, RegionTree, build_tree
 from napari_pfe._runtime.progress import Progress, silent
 from napari_pfe._runtime.threads import one_blas_thread
 from napari_pfe._settings import Settings
@@ -13,7 +13,7 @@ from napari_pfe._solver.spectral import kmeans
 PAPER_CLUSTERS = 9
 
 
-def cluster_labels(solved: Solved, k: int, seed: int) -> np.ndarray:
+def cluster_labels(solved: SolvedImage, k: int, seed: int) -> np.ndarray:
     """k-means of the pixels, numbered from the largest cluster down."""
     nodes, values = solved.superpixels, solved.values
     if solved.pixel_values is not None:
@@ -34,7 +34,10 @@ def clusters_wanted(settings: Settings) -> int | None:
 
 
 def label(
-    solved: Solved, settings: Settings, progress: Progress = silent, tree: Tree | None = None
+    solved: SolvedImage,
+    settings: Settings,
+    progress: Progress = silent,
+    tree: RegionTree | None = None,
 ) -> np.ndarray:
     """The labels that `settings` ask for. Pass the `tree` if it is already built."""
     if k := clusters_wanted(settings):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from napari_pfe._embedding.result import Solved
+from napari_pfe._embedding.result import SolvedImage
 from napari_pfe._graph.arcs import Arcs, measure_arcs
 from napari_pfe._graph.linkage import average_linkage
 from napari_pfe._graph.partition import Partition
@@ -66,7 +66,7 @@ def _without_holes(foreground: np.ndarray, cue: np.ndarray, largest: float) -> n
     return gaps.paint(filled, masked=True)
 
 
-def cut_pieces(solved: Solved, foreground: np.ndarray) -> Pieces:
+def cut_pieces(solved: SolvedImage, foreground: np.ndarray) -> Pieces:
     picture, size, spacing = solved.picture, solved.size, solved.picture.spacing
     blobs = blob_cue(picture.brightness(), size, spacing, solved.calibration.signal)
     foreground = _without_holes(foreground, blobs.cue, _LARGEST_HOLE * picture.pixels_in(size))
@@ -162,7 +162,7 @@ def judge_splits(
     return pieces.neck.with_strength(strength), groups
 
 
-def object_leaves(solved: Solved, progress: Progress) -> tuple[Partition, Arcs]:
+def object_leaves(solved: SolvedImage, progress: Progress) -> tuple[Partition, Arcs]:
     """The pieces of the objects, with background as -1, and the strength of the cuts between."""
     pieces = cut_pieces(solved, solved.channel(0) > OUTLINE)
     progress(0.8, "Splitting touching objects")

@@ -47,13 +47,13 @@ class Schedule:
 
 
 @dataclass(frozen=True)
-class Solution:
+class NodeChannels:
     values: np.ndarray  # (n_nodes, n_channels)
     energy: np.ndarray  # the L1 norm of MY after each iteration
 
 
 @kernel
-def _shrink(
+def _soft_threshold(
     pairs: np.ndarray,
     terms: np.ndarray,
     values: np.ndarray,
@@ -102,7 +102,7 @@ class _Flattener:
         while True:
             values = np.ascontiguousarray(solve(right_side))
             right_side = anchor.copy()
-            yield values, _shrink(self._pairs, self._terms, values, residual, right_side)
+            yield values, _soft_threshold(self._pairs, self._terms, values, residual, right_side)
 
     def run(self, target: np.ndarray, steps: int, record: Callable[[float], None]) -> np.ndarray:
         """Y after `steps` iterations toward the paper's F, from C = E = 0."""
@@ -174,7 +174,7 @@ def _orthogonalise(
 
 def solve(
     graph: Graph, start: np.ndarray, schedule: Schedule, progress: Progress = silent
-) -> Solution:
+) -> NodeChannels:
     """Run both stages from the initial channels `start`, then weight the channels.
 
     With no outer steps, stage II alone flattens `start` and keeps its units.
@@ -196,7 +196,7 @@ def solve(
     for index, steps in enumerate(rounds):
         rows = _row_scales(graph, values, schedule) if index else 1.0
         values = _Flattener(graph, schedule, schedule.fidelity, rows).run(target, steps, record)
-    return Solution(
+    return NodeChannels(
         weight_channels(graph, values) if schedule.weighting else values, np.array(energy)
     )
 

@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_pfe._editing.corrections import EDITED, LOCKED
-from napari_pfe._embedding.result import Solved
+from napari_pfe._embedding.result import SolvedImage
 from napari_pfe._viewer.selection import Placement
 
 TAG = "napari_pfe"
@@ -102,7 +102,7 @@ def put(viewer: ViewerModel, layer_data: LayerData) -> Any:
     return layer
 
 
-def _colour_view(solved: Solved) -> np.ndarray:
+def _colour_view(solved: SolvedImage) -> np.ndarray:
     """The three directions in which the channels vary most, as red, green and blue."""
     values = solved.values - solved.values.mean(axis=0) if len(solved.values) else solved.values
     directions = np.linalg.eigh(values.T @ values)[1][:, ::-1]
@@ -117,7 +117,7 @@ def _colour_view(solved: Solved) -> np.ndarray:
 
 
 def embedding_layers(
-    solved: Solved, placement: Placement, name: str, owner: str
+    solved: SolvedImage, placement: Placement, name: str, owner: str
 ) -> Iterator[LayerData]:
     for index in range(solved.values.shape[1]):
         channel = solved.channel(index)

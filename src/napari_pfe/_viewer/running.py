@@ -12,11 +12,11 @@ from napari_pfe._batch.frames import each_frame
 from napari_pfe._batch.tiles import tile_temporarily
 from napari_pfe._editing.scribbles import propagate
 from napari_pfe._embedding.pipeline import embed_source
-from napari_pfe._embedding.result import Embedding, Solved
+from napari_pfe._embedding.result import Embedding, SolvedImage
 from napari_pfe._files.images import Header
 from napari_pfe._image.axes import Axes
 from napari_pfe._image.limits import check_editable
-from napari_pfe._regions.hierarchy import Tree, build_tree
+from napari_pfe._regions.hierarchy import RegionTree, build_tree
 from napari_pfe._regions.labelling import label
 from napari_pfe._runtime.progress import Progress, part_of
 from napari_pfe._settings import Settings
@@ -87,23 +87,23 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Result:
+class RunOutput:
     labels: Any = None  # None for a series, whose frames have been handed over already
-    solved: Solved | None = None
-    tree: Tree | None = None
+    solved: SolvedImage | None = None
+    tree: RegionTree | None = None
     images: list[layers.LayerData] = field(default_factory=list)
 
 
-def _tiled(request: Request, sources: list, progress: Progress) -> Result:
+def _tiled(request: Request, sources: list, progress: Progress) -> RunOutput:
     axes = request.placement.axes
     header = Header(axes.frames_first(), {})
     labels = tile_temporarily(header, sources, request.settings, None, progress)
-    return Result(labels.transpose(np.argsort(axes.where("T") + axes.where("ZYX")).tolist()))
+    return RunOutput(labels.transpose(np.argsort(axes.where("T") + axes.where("ZYX")).tolist()))
 
 
 def compute(
     request: Request, progress: Progress, on_frame: Callable[[Frame, np.ndarray], object]
-) -> Result:
+) -> RunOutput:
     frames, settings = request.frames, request.settings
     sources = [request.inputs.source(frame) for frame in frames]
     if request.tiled:
@@ -114,7 +114,7 @@ def compute(
             on_frame(frames[index], frame.labels)
 
         each_frame(sources, settings, finished, progress)
-        return Result()
+        return RunOutput()
     origin = tuple(
         np.take(request.inputs.selection.starts, request.inputs.selection.axes.where("ZYX"))
     )
@@ -127,7 +127,7 @@ def compute(
     images = layers.embedding_layers(
         solved, request.placement, request.inputs.names[0], request.owner
     )
-    return Result(labels, solved, tree, list(images))
+    return RunOutput(labels, solved, tree, list(images))
 
 
 def session_for(viewer: ViewerModel, request: Request, labels: np.ndarray | None = None) -> Session:
@@ -173,7 +173,7 @@ def show_frame(viewer: ViewerModel, request: Request, frame: Frame, labels: np.n
     return session.layer
 
 
-def show(viewer: ViewerModel, request: Request, result: Result) -> Iterator[Labels]:
+def show(viewer: ViewerModel, request: Request, result: RunOutput) -> Iterator[Labels]:
     """Add or update the layers. Yields the labels after each, so that the window can respond."""
     if request.tiled:
         name = request.inputs.names[0]

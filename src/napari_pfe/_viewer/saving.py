@@ -10,7 +10,7 @@ import napari
 import numpy as np
 
 from napari_pfe._editing.measure import stacked
-from napari_pfe._embedding.result import Solved, solved_of
+from napari_pfe._embedding.result import SolvedImage, solved_of
 from napari_pfe._files.exports import write_measurements, write_tiff
 from napari_pfe._files.images import Header, calibrated_header
 from napari_pfe._files.work import SUFFIX, Work, fingerprint, load_work, write_work
@@ -81,7 +81,7 @@ def save(session: Session, path: Path) -> None:
     writers[path.suffix.lower()](session, path)
 
 
-def _stand_in(solved: Solved, placement: Placement, name: str, token: str) -> layers.LayerData:
+def _stand_in(solved: SolvedImage, placement: Placement, name: str, token: str) -> layers.LayerData:
     channels = solved.picture.channels
     channels = 1 - channels if solved.calibration.polarity == "dark" else channels
     rgb = len(channels) == 3

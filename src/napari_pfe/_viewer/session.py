@@ -15,8 +15,8 @@ from napari_pfe._editing.corrections import EDITED, LOCKED, keep_corrections, to
 from napari_pfe._editing.guide import Guide
 from napari_pfe._editing.measure import Table, measure
 from napari_pfe._embedding.pipeline import Source
-from napari_pfe._embedding.result import Embedding, Solved
-from napari_pfe._regions.hierarchy import Tree
+from napari_pfe._embedding.result import Embedding, SolvedImage
+from napari_pfe._regions.hierarchy import RegionTree
 from napari_pfe._regions.labelling import clusters_wanted, label
 from napari_pfe._settings import Settings
 from napari_pfe._viewer import layers
@@ -49,8 +49,8 @@ class Session:
         self.placement = placement
         self.token = layers.owner_of(layer) or layers.new_token()
         self.ledger = Ledger(layer, self.refresh)
-        self.solved: Solved | None = None
-        self.tree: Tree | None = None
+        self.solved: SolvedImage | None = None
+        self.tree: RegionTree | None = None
         self.settings = Settings()
         self.inputs: Inputs | None = None  # the image, if it is open
         self.selection: Selection | None = None

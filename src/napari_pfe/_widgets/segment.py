@@ -177,7 +177,7 @@ class SegmentWidget(Panel):
             )
             viewer, started = self.viewer, time.perf_counter()
 
-            def work(progress: Progress, post: Post) -> running.Result:
+            def work(progress: Progress, post: Post) -> running.RunOutput:
                 return running.compute(
                     request,
                     progress,
@@ -188,7 +188,7 @@ class SegmentWidget(Panel):
             self.worker.start(work, lambda result: self._show(request, result, started))
 
     def _show(
-        self, request: running.Request, result: running.Result, started: float
+        self, request: running.Request, result: running.RunOutput, started: float
     ) -> Iterator[Any]:
         for layer in running.show(self.viewer, request, result):
             yield layer
