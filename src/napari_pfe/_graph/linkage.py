@@ -76,7 +76,7 @@ class MergeOrder:
             return np.zeros(0)
         import higra  # slow to import, and no plain run needs it
 
-        ancestors = higra.RegionTree(self.parents).lowest_common_ancestor_preprocess()
+        ancestors = higra.Tree(self.parents).lowest_common_ancestor_preprocess()
         first, second = np.ascontiguousarray(pairs.T, np.int64)
         return np.asarray(
             np.r_[np.zeros(self.n_leaves), self.heights][ancestors.lca(first, second)]
