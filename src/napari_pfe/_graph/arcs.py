@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_pfe._graph.partition import Partition, face_offsets, locate, stays_inside
+from napari_pfe._graph.pair_keys import pack_pairs, unpack_pairs
+from napari_pfe._graph.partition import Partition, face_offsets, locate, run_starts, stays_inside
 from napari_pfe._runtime.threads import kernel, over_ranges
 
 
@@ -17,25 +18,25 @@ class Arcs:
     strength: np.ndarray
 
     def with_strength(self, strength: np.ndarray) -> "Arcs":
-        return Arcs(self.pairs, self.length, strength)
+        return Arcs(pairs=self.pairs, length=self.length, strength=strength)
 
     def between(self, groups: np.ndarray) -> tuple["Arcs", np.ndarray]:
         """The arcs between groups of nodes, and which of them each arc is part of (-1: none)."""
-        first, second = groups[self.pairs[:, 0]], groups[self.pairs[:, 1]]
+        first = groups[self.pairs[:, 0]]
+        second = groups[self.pairs[:, 1]]
         crossing = np.flatnonzero((first != second) & (first >= 0) & (second >= 0))
-        low = np.minimum(first, second)[crossing].astype(np.int64)
-        keys, joined = np.unique(
-            low << 32 | np.maximum(first, second)[crossing], return_inverse=True
-        )
+        lower = np.minimum(first, second)[crossing]
+        higher = np.maximum(first, second)[crossing]
+        keys, joined = np.unique(pack_pairs(lower, higher), return_inverse=True)
         length = np.bincount(joined, self.length[crossing], len(keys))
         total = np.bincount(joined, (self.length * self.strength)[crossing], len(keys))
         part_of = np.full(len(first), -1)
         part_of[crossing] = joined
-        pairs = np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1).astype(np.int32)
-        return Arcs(pairs, length, total / length), part_of
+        pairs = unpack_pairs(keys).astype(np.int32)
+        return Arcs(pairs=pairs, length=length, strength=total / length), part_of
 
 
-NO_ARCS = Arcs(np.zeros((0, 2), np.int32), np.zeros(0), np.zeros(0))
+NO_ARCS = Arcs(pairs=np.zeros((0, 2), np.int32), length=np.zeros(0), strength=np.zeros(0))
 
 
 @kernel
@@ -49,11 +50,16 @@ def _sum_over_faces(
     boundary: np.ndarray,
     sums: np.ndarray,
 ) -> None:
+    """Each arc's row of `sums` takes its length, its strength and, given room, centre and normal.
+
+    All but the length are weighted by the faces' sizes.
+    """
     nodes, order, starts = pixels
     shape, reach, offsets, steps = stencil
     pairs, first_pair = links
     ndim = len(shape)
-    arc_to, position = np.empty(len(starts), np.int64), np.empty(ndim, np.int64)
+    arc_to = np.empty(len(starts), np.int64)
+    position = np.empty(ndim, np.int64)
     for node in range(start, stop):
         for arc in range(first_pair[node], first_pair[node + 1]):
             arc_to[pairs[arc, 1]] = arc
@@ -65,7 +71,8 @@ def _sum_over_faces(
                     continue
                 other = nodes[pixel + steps[k]]
                 if other > node:
-                    arc, size = arc_to[other], face_size[k]
+                    arc = arc_to[other]
+                    size = face_size[k]
                     sums[arc, 0] += size
                     sums[arc, 1] += size * max(boundary[pixel], boundary[pixel + steps[k]])
                     if sums.shape[1] > 2:
@@ -75,21 +82,34 @@ def _sum_over_faces(
 
 
 def _face_sums(
-    partition: Partition, boundary: np.ndarray, spacing: np.ndarray, columns: int
+    partition: Partition, boundary: np.ndarray, spacing: np.ndarray, oriented: bool
 ) -> tuple[Arcs, np.ndarray]:
+    """The arcs; and if `oriented`, the means of their faces' positions and normals side by side."""
+    columns = 2 + 2 * partition.nodes.ndim if oriented else 2
     offsets = face_offsets(partition.nodes.ndim)
     links = partition.touching_pairs
     sums = np.zeros((len(links[0]), columns))
     face_size = np.tile(spacing.prod() / spacing, 2)
     flat = np.ascontiguousarray(boundary, np.float32).reshape(-1)
-    arguments = partition.pixels, partition.stencil(offsets), links, face_size, flat, sums
-    over_ranges(_sum_over_faces, partition.n_nodes, *arguments, work=flat.size)
-    return Arcs(links[0], sums[:, 0].copy(), sums[:, 1] / sums[:, 0]), sums[:, 2:] / sums[:, :1]
+    over_ranges(
+        _sum_over_faces,
+        partition.n_nodes,
+        partition.pixels,
+        partition.stencil(offsets),
+        links,
+        face_size,
+        flat,
+        sums,
+        work=flat.size,
+    )
+    length = sums[:, 0].copy()
+    arcs = Arcs(pairs=links[0], length=length, strength=sums[:, 1] / length)
+    return arcs, sums[:, 2:] / length[:, None]
 
 
 def measure_arcs(partition: Partition, boundary: np.ndarray, spacing: np.ndarray) -> Arcs:
     """The arcs, each with the mean of `boundary` along it as its strength."""
-    return _face_sums(partition, boundary, spacing, 2)[0]
+    return _face_sums(partition, boundary, spacing, oriented=False)[0]
 
 
 def measure_oriented_arcs(
@@ -100,7 +120,7 @@ def measure_oriented_arcs(
     The normals of an arc's faces add up to the normal of its chord. That of a closed arc is zero.
     """
     ndim = partition.nodes.ndim
-    arcs, means = _face_sums(partition, boundary, spacing, 2 + 2 * ndim)
+    arcs, means = _face_sums(partition, boundary, spacing, oriented=True)
     normals = means[:, ndim:]
     norms = np.linalg.norm(normals, axis=1, keepdims=True)
     return arcs, np.ascontiguousarray(means[:, :ndim]), normals / np.maximum(norms, 1e-9)
@@ -119,7 +139,8 @@ def _draw(
     nodes, order, starts = pixels
     shape, reach, offsets, steps = stencil
     pairs, first_pair = links
-    value_to, position = np.zeros(len(starts), np.float32), np.empty(len(shape), np.int64)
+    value_to = np.zeros(len(starts), np.float32)
+    position = np.empty(len(shape), np.int64)
     for node in range(start, stop):
         for arc in range(first_pair[node], first_pair[node + 1]):
             value_to[pairs[arc, 1]] = values[arc]
@@ -137,9 +158,17 @@ def _draw(
 
 def draw_arcs(partition: Partition, pairs: np.ndarray, values: np.ndarray) -> np.ndarray:
     """A thin boundary map: each arc's value on the border pixels of its lower node."""
-    links = pairs, np.r_[0, np.cumsum(np.bincount(pairs[:, 0], minlength=partition.n_nodes))]
+    links = (pairs, run_starts(pairs[:, 0], partition.n_nodes))
     stencil = partition.stencil(face_offsets(partition.nodes.ndim))
     out = np.zeros(partition.nodes.shape, np.float32)
-    arguments = partition.pixels, stencil, links, values.astype(np.float32), out.reshape(-1)
-    over_ranges(_draw, partition.n_nodes, *arguments, work=out.size)
+    over_ranges(
+        _draw,
+        partition.n_nodes,
+        partition.pixels,
+        stencil,
+        links,
+        values.astype(np.float32),
+        out.reshape(-1),
+        work=out.size,
+    )
     return out

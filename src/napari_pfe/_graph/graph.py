@@ -30,9 +30,10 @@ class Graph:
         first, second = self.pairs.T
         nodes = np.arange(self.n_nodes, dtype=np.int32)
         total = diagonal + sum_at_nodes(self.pairs, weight, self.n_nodes)
-        rows, columns = np.r_[first, second, nodes], np.r_[second, first, nodes]
-        shape = (self.n_nodes, self.n_nodes)
-        return sparse.csc_matrix((np.r_[-weight, -weight, total], (rows, columns)), shape)
+        rows = np.r_[first, second, nodes]
+        columns = np.r_[second, first, nodes]
+        entries = np.r_[-weight, -weight, total]
+        return sparse.csc_matrix((entries, (rows, columns)), shape=(self.n_nodes, self.n_nodes))
 
 
 def sum_at_nodes(pairs: np.ndarray, values: np.ndarray, n_nodes: int) -> np.ndarray:

@@ -6,10 +6,13 @@ from napari_pfe._graph.partition import flat_strides
 from napari_pfe._image.filters import blur, shrink
 from napari_pfe._runtime.threads import kernel
 
+_WINDOW_SIGMA = 0.95  # in cells of the grid; empirical, like the rest of the cue of "regions"
+_EMPTY_BIN = np.float32(1e-4)  # a share; keeps bins that are empty on both sides from giving 0 / 0
+
 
 @kernel
 def _tally(owners: np.ndarray, values: np.ndarray, counts: np.ndarray) -> None:
-    last = counts.shape[1] - 1.001
+    last = counts.shape[1] - 1.001  # just short of the last bin, so that there is one above
     for index in range(len(owners)):
         if owners[index] >= 0:
             place = min(max(values[index], 0.0), 1.0) * last
@@ -28,7 +31,7 @@ def histograms(owners: np.ndarray, n_owners: int, values: np.ndarray, bins: int)
 
 def chi_squared(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """From 0 for equal histograms to 1 for disjoint ones, row by row."""
-    terms = (first - second) ** 2 / (first + second + np.float32(1e-4))
+    terms = (first - second) ** 2 / (first + second + _EMPTY_BIN)
     return np.asarray(terms @ np.full(terms.shape[1], 0.5, np.float32))
 
 
@@ -36,13 +39,16 @@ def chi_squared(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def _interpolate(
     cells: np.ndarray, shape: np.ndarray, strides: np.ndarray, points: np.ndarray
 ) -> np.ndarray:
+    """The rows of `cells`, a flattened grid, interpolated linearly at `points`."""
     out = np.zeros((len(points), cells.shape[1]), np.float32)
     for index in range(len(points)):
         for corner in range(1 << len(shape)):
-            cell, share = 0, 1.0
+            cell = 0
+            share = 1.0
             for axis in range(len(shape)):
                 place = min(max(points[index, axis], 0.0), shape[axis] - 1.0)
-                below, upper = int(place), corner >> axis & 1
+                below = int(place)
+                upper = corner >> axis & 1
                 cell += min(below + upper, shape[axis] - 1) * strides[axis]
                 share *= place - below if upper else 1 - (place - below)
             for column in range(cells.shape[1]):
@@ -64,21 +70,27 @@ class HalfDiscs:
         self._grid = tuple(-(-length // side) for length, side in zip(shape, cell, strict=True))
         along = [np.arange(length) // side for length, side in zip(shape, cell, strict=True)]
         self._cells = np.ravel_multi_index(np.ix_(*along), self._grid).astype(np.int32)
-        self._points = [
-            [
-                (centres + side * step * reach + 0.5) / (step * np.array(cell)) - 0.5
-                for side in (-1, 1)
-            ]
-            for step in (1, 2)
-        ]
+        self._windows = []  # for each distance, the windows' centres on both sides, in cells
+        for distance in (1, 2):
+            cell_size = distance * np.array(cell)
+            behind = (centres - distance * reach + 0.5) / cell_size - 0.5
+            ahead = (centres + distance * reach + 0.5) / cell_size - 0.5
+            self._windows.append((behind, ahead))
 
     def differences(self, values: np.ndarray, bins: int) -> np.ndarray:
         """Shape (2, n_arcs): for the nearer windows, and for those twice as far and as wide."""
-        ndim, found = len(self._grid), list[np.ndarray]()
+        ndim = len(self._grid)
+        found = list[np.ndarray]()
         grid = histograms(self._cells, int(np.prod(self._grid)), values, bins)
         grid = grid.reshape(*self._grid, bins)
-        for points in self._points:
-            grid = blur(shrink(grid, [2] * ndim) if found else grid, [0.95] * ndim)
-            table = grid.reshape(-1, bins), np.array(grid.shape[:-1]), flat_strides(grid.shape[:-1])
-            found.append(chi_squared(*(_interpolate(*table, side) for side in points)))
+        for behind, ahead in self._windows:
+            if found:  # the farther windows are on a grid twice as coarse
+                grid = shrink(grid, [2] * ndim)
+            grid = blur(grid, [_WINDOW_SIGMA] * ndim)
+            cells = grid.reshape(-1, bins)
+            shape = np.array(grid.shape[:-1])
+            strides = flat_strides(grid.shape[:-1])
+            one_side = _interpolate(cells, shape, strides, behind)
+            other_side = _interpolate(cells, shape, strides, ahead)
+            found.append(chi_squared(one_side, other_side))
         return np.array(found)

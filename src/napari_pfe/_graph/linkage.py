@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_pfe._graph.arcs import Arcs
+from napari_pfe._graph.pair_keys import unordered_key
 from napari_pfe._runtime.threads import kernel
 
 
@@ -22,7 +23,8 @@ def _cut(parents: np.ndarray, n_merges: int) -> np.ndarray:
 
 @kernel
 def _lasting_ids(parents: np.ndarray, leaf_sizes: np.ndarray) -> np.ndarray:
-    sizes, larger_child = np.zeros(len(parents)), np.full(len(parents), -1)
+    sizes = np.zeros(len(parents))
+    larger_child = np.full(len(parents), -1)
     for node in range(len(parents) - 1):
         if node < len(leaf_sizes):
             sizes[node] = leaf_sizes[node]
@@ -78,14 +80,8 @@ class MergeOrder:
 
         ancestors = higra.Tree(self.parents).lowest_common_ancestor_preprocess()
         first, second = np.ascontiguousarray(pairs.T, np.int64)
-        return np.asarray(
-            np.r_[np.zeros(self.n_leaves), self.heights][ancestors.lca(first, second)]
-        )
-
-
-@kernel
-def _key(first: int, second: int) -> int:
-    return min(first, second) << 32 | max(first, second)
+        node_heights = np.r_[np.zeros(self.n_leaves), self.heights]
+        return np.asarray(node_heights[ancestors.lca(first, second)])
 
 
 @kernel
@@ -94,49 +90,67 @@ def _agglomerate(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Arc i has the ends 2i and 2i + 1. Each region keeps a linked list of the ends at it."""
     n_nodes = len(seeds)
-    first_end, next_end = np.full(n_nodes, -1), np.full(len(ends), -1)
+    first_end = np.full(n_nodes, -1)
+    next_end = np.full(len(ends), -1)
     n_ends = np.zeros(n_nodes, np.int64)
     for end in range(len(ends)):
-        next_end[end], first_end[ends[end]] = first_end[ends[end]], end
+        next_end[end] = first_end[ends[end]]
+        first_end[ends[end]] = end
         n_ends[ends[end]] += 1
-    arc_between = {_key(ends[2 * arc], ends[2 * arc + 1]): arc for arc in range(len(length))}
+    arc_between = {
+        unordered_key(ends[2 * arc], ends[2 * arc + 1]): arc for arc in range(len(length))
+    }
     queue = [(strength[arc], arc) for arc in range(len(length))]
     heapq.heapify(queue)
-    parents, heights = np.arange(2 * n_nodes - 1), np.full(n_nodes - 1, np.inf)
-    tree_node, made = np.arange(n_nodes), n_nodes
+    parents = np.arange(2 * n_nodes - 1)
+    heights = np.full(n_nodes - 1, np.inf)
+    tree_node = np.arange(n_nodes)
+    made = n_nodes
     while queue:
         height, arc = heapq.heappop(queue)
         if length[arc] == 0 or height != strength[arc]:
             continue  # the arc has since been joined to another
-        kept, gone = ends[2 * arc], ends[2 * arc + 1]
-        if 0 < seeds[kept] != seeds[gone] > 0:
+        kept = ends[2 * arc]
+        gone = ends[2 * arc + 1]
+        both_seeded = seeds[kept] > 0 and seeds[gone] > 0
+        if both_seeded and seeds[kept] != seeds[gone]:
             continue
         seeds[kept] = seeds[gone] = max(seeds[kept], seeds[gone])
         if n_ends[kept] < n_ends[gone]:
             kept, gone = gone, kept
         parents[tree_node[kept]] = parents[tree_node[gone]] = made
-        heights[made - n_nodes], length[arc] = height, 0
-        tree_node[kept], tree_node[gone], made = made, -1, made + 1
+        heights[made - n_nodes] = height
+        length[arc] = 0
+        tree_node[kept] = made
+        tree_node[gone] = -1
+        made += 1
+        # Move the arcs of `gone` to `kept`, pooling those that lead to the same neighbour.
         end = first_end[gone]
         while end >= 0:
-            moved, following = end // 2, next_end[end]
+            moved = end // 2
+            following = next_end[end]
             if length[moved] > 0:
-                key = _key(kept, ends[end ^ 1])
+                far_region = ends[end ^ 1]  # at the arc's other end
+                key = unordered_key(kept, far_region)
                 if key in arc_between:
                     twin = arc_between[key]
                     share = length[moved] / (length[twin] + length[moved])
                     strength[twin] += share * (strength[moved] - strength[twin])
-                    length[twin], length[moved] = length[twin] + length[moved], 0
+                    length[twin] += length[moved]
+                    length[moved] = 0
                     heapq.heappush(queue, (strength[twin], twin))
                 else:
-                    arc_between[key], ends[end] = moved, kept
-                    next_end[end], first_end[kept] = first_end[kept], end
+                    arc_between[key] = moved
+                    ends[end] = kept
+                    next_end[end] = first_end[kept]
+                    first_end[kept] = end
                     n_ends[kept] += 1
             end = following
     roots = tree_node[tree_node >= 0]
     for part in range(1, len(roots)):
         parents[roots[0]] = parents[roots[part]] = made
-        roots[0], made = made, made + 1
+        roots[0] = made
+        made += 1
     return parents, heights
 
 
@@ -148,7 +162,9 @@ def average_linkage(arcs: Arcs, n_nodes: int, seeds: np.ndarray | None = None) -
     times slower and holds the GIL throughout, freezing the window.
     """
     ends = arcs.pairs.astype(np.int64).reshape(-1)
-    length, strength = arcs.length.astype(np.float64), arcs.strength.astype(np.float64)
+    length = arcs.length.astype(np.float64)
+    strength = arcs.strength.astype(np.float64)
     marks = np.zeros(max(n_nodes, 1), np.int64) if seeds is None else seeds.astype(np.int64)
     parents, heights = _agglomerate(ends, length, strength, marks)
-    return MergeOrder(parents, np.maximum.accumulate(heights))  # rounding can undo the order
+    heights = np.maximum.accumulate(heights)  # rounding can undo the order
+    return MergeOrder(parents=parents, heights=heights)

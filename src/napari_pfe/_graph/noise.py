@@ -5,6 +5,10 @@ import numpy as np
 from napari_pfe._graph.partition import Partition, locate
 from napari_pfe._runtime.threads import kernel, over_ranges
 
+# The noise is made of random bytes, eight from each state of the generator.
+_BYTE_MEAN = 127.5
+_BYTE_DEVIATION = 256 / 12**0.5
+
 
 @kernel
 def _scramble(state: np.uint64) -> np.uint64:
@@ -26,7 +30,8 @@ def _sum_noise(
     sums: np.ndarray,
 ) -> None:
     _, order, starts = pixels
-    position, no_reach = np.empty_like(shape), np.zeros_like(shape)
+    position = np.empty_like(shape)
+    no_reach = np.zeros_like(shape)
     for node in range(start, stop):
         for index in range(starts[node], starts[node + 1]):
             locate(order[index], shape, no_reach, position)
@@ -36,9 +41,8 @@ def _sum_noise(
             for channel in range(sums.shape[1]):
                 if channel % 8 == 0:
                     state = _scramble(state)
-                sums[node, channel] += np.int64(
-                    state >> np.uint64(channel % 8 * 8) & np.uint64(255)
-                )
+                byte = (state >> np.uint64(channel % 8 * 8)) & np.uint64(255)
+                sums[node, channel] += np.int64(byte)
 
 
 def mean_noise(
@@ -46,8 +50,17 @@ def mean_noise(
 ) -> np.ndarray:
     """For each node and channel, the mean over its pixels of noise with mean 0 and variance 1."""
     sums = np.zeros((partition.n_nodes, n_channels), np.int64)
-    grid = np.array(partition.nodes.shape, np.int64), np.array(origin, np.int64)
+    shape = np.array(partition.nodes.shape, np.int64)
+    corner = np.array(origin, np.int64)
     over_ranges(
-        _sum_noise, len(sums), partition.pixels, *grid, seed, sums, work=partition.nodes.size
+        _sum_noise,
+        len(sums),
+        partition.pixels,
+        shape,
+        corner,
+        seed,
+        sums,
+        work=partition.nodes.size,
     )
-    return np.asarray((sums / partition.sizes[:, None] - 127.5) / (256 / 12**0.5))
+    means = sums / partition.sizes[:, None]
+    return np.asarray((means - _BYTE_MEAN) / _BYTE_DEVIATION)

@@ -8,6 +8,10 @@ import numpy as np
 from napari_pfe._image.filters import pointwise
 from napari_pfe._runtime.threads import kernel, map_threads, over_ranges, thread_count
 
+# Pixels are sorted by node in slabs, one for each thread. Each slab needs a count for every node.
+_MOST_SLABS = 4
+_PIXELS_PER_SLAB = 500_000
+
 
 @kernel
 def _count_pixels(nodes: np.ndarray, counts: np.ndarray) -> None:
@@ -28,7 +32,8 @@ def _place_pixels(nodes: np.ndarray, first: int, cursor: np.ndarray, order: np.n
 @kernel
 def locate(pixel: int, shape: np.ndarray, reach: np.ndarray, position: np.ndarray) -> bool:
     """Write a flat index as coordinates; tell whether it is `reach` away from every edge."""
-    clear, rest = True, np.uint32(pixel)
+    clear = True
+    rest = np.uint32(pixel)
     for axis in range(len(shape) - 1, -1, -1):
         whole = rest // np.uint32(shape[axis])
         position[axis] = rest - whole * shape[axis]
@@ -75,10 +80,14 @@ def _mean_and_maximum(
 ) -> None:
     _, order, starts = pixels
     for node in range(start, stop):
-        total, highest = 0.0, -np.inf
+        total = 0.0
+        highest = -np.inf
         for index in range(starts[node], starts[node + 1]):
-            total, highest = total + values[order[index]], max(highest, values[order[index]])
-        out[0, node], out[1, node] = total / (starts[node + 1] - starts[node]), highest
+            value = values[order[index]]
+            total += value
+            highest = max(highest, value)
+        out[0, node] = total / (starts[node + 1] - starts[node])
+        out[1, node] = highest
 
 
 @dataclass(frozen=True)
@@ -94,13 +103,13 @@ class Partition:
         inside = np.ones(shape, bool) if mask is None else mask
         nodes = np.cumsum(inside, dtype=np.int32).reshape(shape) - 1
         nodes[~inside] = -1
-        return cls(nodes, int(np.count_nonzero(inside)))
+        return cls(nodes=nodes, n_nodes=int(np.count_nonzero(inside)))
 
     @cached_property
     def pixels(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For kernels: flat nodes, flat pixel indices sorted by node, and each node's start."""
         flat = self.nodes.reshape(-1)
-        parts = min(thread_count(), 4, 1 + flat.size // 500_000)
+        parts = min(thread_count(), _MOST_SLABS, 1 + flat.size // _PIXELS_PER_SLAB)
         ends = [flat.size * part // parts for part in range(parts + 1)]
         slabs = [flat[ends[part] : ends[part + 1]] for part in range(parts)]
         counts = np.zeros((parts, self.n_nodes), np.int64)
@@ -125,10 +134,15 @@ class Partition:
 
     def linked_pairs(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of nodes that an offset joins, sorted by the lower; and each node's first pair."""
-        arguments = self.pixels, self.stencil(offsets)
-        parts = over_ranges(_later_neighbours, self.n_nodes, *arguments, work=self.nodes.size)
+        parts = over_ranges(
+            _later_neighbours,
+            self.n_nodes,
+            self.pixels,
+            self.stencil(offsets),
+            work=self.nodes.size,
+        )
         pairs = np.concatenate(parts)
-        return pairs, np.r_[0, np.cumsum(np.bincount(pairs[:, 0], minlength=self.n_nodes))]
+        return pairs, run_starts(pairs[:, 0], self.n_nodes)
 
     @cached_property
     def touching_pairs(self) -> tuple[np.ndarray, np.ndarray]:
@@ -136,10 +150,8 @@ class Partition:
         return self.linked_pairs(face_offsets(self.nodes.ndim))
 
     def _summarise(self, image: np.ndarray) -> np.ndarray:
-        values, out = (
-            np.ascontiguousarray(image, np.float32).reshape(-1),
-            np.empty((2, self.n_nodes)),
-        )
+        values = np.ascontiguousarray(image, np.float32).reshape(-1)
+        out = np.empty((2, self.n_nodes))
         over_ranges(
             _mean_and_maximum, self.n_nodes, self.pixels, values, out, work=values.size // 4
         )
@@ -160,7 +172,13 @@ class Partition:
 
     def merged(self, groups: np.ndarray) -> "Partition":
         """Join the nodes of each group. Groups are numbered from 0 without gaps; -1 masks."""
-        return Partition(self.paint(groups.astype(np.int32), -1), int(groups.max(initial=-1)) + 1)
+        nodes = self.paint(groups.astype(np.int32), masked=-1)
+        return Partition(nodes=nodes, n_nodes=int(groups.max(initial=-1)) + 1)
+
+
+def run_starts(ids: np.ndarray, n_ids: int) -> np.ndarray:
+    """Where each id's run starts among the sorted `ids`; and lastly, where they all end."""
+    return np.r_[0, np.cumsum(np.bincount(ids, minlength=n_ids))]
 
 
 def flat_strides(shape: tuple[int, ...]) -> np.ndarray:

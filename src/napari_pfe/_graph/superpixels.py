@@ -28,20 +28,27 @@ def _drain(
     Ties go to the earlier pixel, so that plateaus drain too.
     """
     shape, strides = grid
-    width, last = shape[-1], len(shape) - 1
+    width = shape[-1]
+    last = len(shape) - 1
     steps = np.empty(2 * len(shape), np.int64)
     pits = [np.int32(0) for _ in range(0)]
     for row in range(start, stop):
-        steps[0], steps[1], count = -1, 1, 2
+        steps[0] = -1
+        steps[1] = 1
+        count = 2
         for axis in range(last):
             position = row * width // strides[axis] % shape[axis]
             if position > 0:
-                steps[count], count = -strides[axis], count + 1
+                steps[count] = -strides[axis]
+                count += 1
             if position < shape[axis] - 1:
-                steps[count], count = strides[axis], count + 1
+                steps[count] = strides[axis]
+                count += 1
         for x in range(width):
             pixel = row * width + x
-            best, lowest, zone = pixel, terrain[pixel], zones[pixel]
+            best = pixel
+            lowest = terrain[pixel]
+            zone = zones[pixel]
             for k in range(count if zone else 0):
                 if (k == 0 and x == 0) or (k == 1 and x == width - 1):
                     continue
@@ -49,7 +56,8 @@ def _drain(
                 height = terrain[other]
                 lower = (height < lowest) | ((height == lowest) & (other < best))
                 lower &= zones[other] == zone
-                best, lowest = (other if lower else best), (height if lower else lowest)
+                best = other if lower else best
+                lowest = height if lower else lowest
             downhill[pixel] = best if zone else -1
             if zone and best == pixel:
                 pits.append(np.int32(pixel))
@@ -71,22 +79,28 @@ def _follow_slope(
     Always taking the lowest neighbour makes paths, and so borders, run along the axes.
     """
     shape, strides = grid
-    position, no_reach = np.empty_like(shape), np.zeros_like(shape)
-    drops, ways = np.empty(len(shape)), np.empty_like(shape)
+    position = np.empty_like(shape)
+    no_reach = np.zeros_like(shape)
+    drops = np.empty(len(shape))
+    ways = np.empty_like(shape)
     for pixel in range(start, stop):
         if downhill[pixel] < 0:
             continue
         locate(pixel, shape, no_reach, position)
-        travelled, total = 0, 0.0
+        travelled = 0
+        total = 0.0
         for axis in range(len(shape)):
-            drops[axis], ways[axis] = 0, 0
+            drops[axis] = 0
+            ways[axis] = 0
             for way in (-1, 1):
                 other = pixel + way * strides[axis]
                 if 0 <= position[axis] + way < shape[axis] and zones[other] == zones[pixel]:
                     drop = (terrain[pixel] - terrain[other]) / spacing[axis] ** 2
                     if drop > drops[axis]:
-                        drops[axis], ways[axis] = drop, way
-            travelled, total = travelled + ways[axis] * position[axis], total + drops[axis]
+                        drops[axis] = drop
+                        ways[axis] = way
+            travelled += ways[axis] * position[axis]
+            total += drops[axis]
         turn = total * (travelled * _GOLDEN_RATIO % 1)
         for axis in range(len(shape)):
             if 0 <= turn < drops[axis]:
@@ -103,7 +117,8 @@ def _follow(start: int, stop: int, downhill: np.ndarray, nodes: np.ndarray) -> N
         end = pixel
         while nodes[end] < 0:
             end = downhill[end]
-        node, step = nodes[end], pixel
+        node = nodes[end]
+        step = pixel
         while step != end:
             nodes[step] = node
             step = downhill[step]
@@ -116,13 +131,16 @@ def basins(
 
     Give `slope_spacing` for a smooth terrain, where no sharp ridge holds the borders in place.
     """
-    shape, size = terrain.shape, terrain.size
+    shape = terrain.shape
+    size = terrain.size
     flat_zones = np.ones(size, np.uint8) if zones is None else zones.astype(np.uint8).reshape(-1)
     heights = np.ascontiguousarray(terrain, np.float32).reshape(-1)
     grid = np.array(shape, np.int64), flat_strides(shape)
     downhill = np.empty(size, np.int32)
-    arguments = heights, flat_zones, grid, downhill
-    pits = np.concatenate(over_ranges(_drain, size // shape[-1], *arguments, work=size))
+    n_rows = size // shape[-1]
+    pits = np.concatenate(
+        over_ranges(_drain, n_rows, heights, flat_zones, grid, downhill, work=size)
+    )
     if slope_spacing is not None:
         over_ranges(
             _follow_slope, size, heights, flat_zones, grid, slope_spacing, downhill, work=size
@@ -130,7 +148,7 @@ def basins(
     nodes = np.full(size, -1, np.int32)
     nodes[pits] = np.arange(len(pits))
     over_ranges(_follow, size, downhill, nodes, work=size // 2)
-    return Partition(nodes.reshape(shape), len(pits))
+    return Partition(nodes=nodes.reshape(shape), n_nodes=len(pits))
 
 
 @kernel
@@ -144,14 +162,14 @@ def _root(parent: np.ndarray, start: int) -> int:
 
 @kernel
 def _absorbing_arcs(pairs: np.ndarray, sizes: np.ndarray, smallest: float) -> np.ndarray:
-    parent, used = np.arange(len(sizes)), np.zeros(len(pairs), np.bool_)
+    parent = np.arange(len(sizes))
+    used = np.zeros(len(pairs), np.bool_)
     for arc in range(len(pairs)):
-        first, second = (
-            _root(parent, pairs[arc, 0]),
-            _root(parent, pairs[arc, 1]),
-        )
+        first = _root(parent, pairs[arc, 0])
+        second = _root(parent, pairs[arc, 1])
         if first != second and min(sizes[first], sizes[second]) < smallest:
-            parent[second], used[arc] = first, True
+            parent[second] = first
+            used[arc] = True
             sizes[first] += sizes[second]
     return used
 
@@ -168,4 +186,5 @@ def superpixels(
 ) -> Partition:
     """Basins of `terrain`, none of fewer than `smallest` pixels unless the mask isolates it."""
     fine = basins(terrain, mask)
-    return fine.merged(absorb_small(measure_arcs(fine, terrain, spacing), fine.sizes, smallest))
+    arcs = measure_arcs(fine, terrain, spacing)
+    return fine.merged(absorb_small(arcs, fine.sizes, smallest))

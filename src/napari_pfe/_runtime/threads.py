@@ -20,6 +20,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _SMALLEST_SHARED_JOB = 30_000  # array elements; less is done before a second thread wakes
+_RANGES_PER_THREAD = 2  # so that a thread that finishes early finds more to do
 
 
 class _ThreadState(threading.local):
@@ -54,7 +55,8 @@ def thread_count() -> int:
 @contextmanager
 def single_threaded() -> Iterator[None]:
     """Keep all work on the calling thread, for callers that already fill the cores."""
-    before, _state.serial = _state.serial, True
+    before = _state.serial
+    _state.serial = True
     try:
         yield
     finally:
@@ -100,9 +102,16 @@ def over_ranges(
     `work` is about the number of array elements touched in all.
     """
     threads = thread_count()
-    parts = max(1, min(2 * threads, count, work // _SMALLEST_SHARED_JOB)) if threads > 1 else 1
-    ranges = [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
-    return map_threads(lambda span: function(*span, *arguments), ranges)
+    parts = 1
+    if threads > 1:
+        parts = max(1, min(_RANGES_PER_THREAD * threads, count, work // _SMALLEST_SHARED_JOB))
+
+    def run(part: int) -> Result:
+        start = count * part // parts
+        stop = count * (part + 1) // parts
+        return function(start, stop, *arguments)
+
+    return map_threads(run, range(parts))
 
 
 class _BlasLimit:

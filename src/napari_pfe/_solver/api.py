@@ -14,6 +14,8 @@ from napari_pfe._settings import checked
 from napari_pfe._solver.bregman import Schedule, solve
 from napari_pfe._solver.starts import spectral_start
 
+_ASYMMETRY_ALLOWED = 1e-6  # of the largest entry; covers the rounding of float32
+
 
 def graph_of(affinity: Any) -> Graph:
     """Check an affinity matrix, and list its edges."""
@@ -28,12 +30,12 @@ def graph_of(affinity: Any) -> Graph:
     matrix.eliminate_zeros()
     if not np.isfinite(matrix.data).all() or (matrix.data < 0).any():
         raise ValueError("affinity has negative, NaN or infinite entries. Set them to 0.")
-    if abs(matrix - matrix.T).max() > 1e-6 * matrix.max():
+    if abs(matrix - matrix.T).max() > _ASYMMETRY_ALLOWED * matrix.max():
         raise ValueError("affinity is not symmetric. Use (affinity + affinity.T) / 2.")
     upper = sparse.triu(matrix, k=1).tocoo()
     pairs = np.stack([upper.row, upper.col], axis=1).astype(np.int32)
     degree = positive_degree(np.asarray(matrix.sum(axis=1)).ravel())
-    return Graph(pairs, upper.data, upper.data**2, degree)
+    return Graph(pairs=pairs, weight=upper.data, square=upper.data**2, degree=degree)
 
 
 def _start(graph: Graph, init: Any, n_channels: int, seed: int) -> np.ndarray:
@@ -69,20 +71,29 @@ def embed_graph(
         Symmetric and not negative. The solver has the paper's constants for clustering, which
         suit affinities between 0 and 1.
     n_channels : int
+        The number of values for each node, from 1 to 64; the paper's d.
     p : float in (0, 1]
-        Lower values give fewer, larger steps.
+        The exponent of the norm. Lower values give fewer, larger steps.
     init : "wsc", "random" or (n, n_channels) array
+        The channels to start from: weighted spectral clusters, noise, or your own.
     weighting : bool
         Whether to scale each channel by its residual cost.
     seed : int
+        For the start. The same seed gives the same channels.
     on_energy : callable, optional
         Receives, at the end, the energy after each iteration.
     progress : callable, optional
-        As in `embed`.
+        Called with the share done (0 to 1) and the stage. What it raises ends the run.
 
     Returns
     -------
-    (n, n_channels) float64 array
+    channels : (n, n_channels) float64 array
+        Nearly equal within strongly linked groups of nodes, with steps between the groups.
+
+    References
+    ----------
+    .. [1] C. Fang, Z. Liao and Y. Yu, "Piecewise Flat Embedding for Image Segmentation",
+           IEEE Transactions on Pattern Analysis and Machine Intelligence, 2018.
 
     Examples
     --------

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 
@@ -12,6 +13,10 @@ from napari_pfe._solver.factor import factorise
 from napari_pfe._solver.relaxation import relaxation
 
 _CHANNELS_PER_THREAD = 4
+# Below these shares, a quantity is taken for rounding error.
+_ABSENT_DIRECTION = 1e-12  # of the largest squared singular value
+_CONSTANT_CHANNEL = 1e-9  # of the channel's largest magnitude
+_LEAST_COST = 1e-12  # of the root of the graph's volume
 
 
 @dataclass(frozen=True)
@@ -21,12 +26,12 @@ class Schedule:
     stiffness: float = 40_000  # lambda
     orthogonality: float = 600  # r in stage I
     fidelity: float = 10  # r in stage II
-    p: float = 1
-    alpha: float = 0.1
-    epsilon: float = 1e-5
+    p: float = 1  # the exponent of the norm
+    alpha: float = 0.1  # for p < 1: scales the weighted jumps that reweighting goes by ...
+    epsilon: float = 1e-5  # ... and the least size that it takes a jump to have
     weighting: bool = True
-    outer_steps: int = 5
-    inner_steps: int = 8
+    outer_steps: int = 5  # stage I: projections onto the constraint ...
+    inner_steps: int = 8  # ... and the steps before each
     flattening_steps: int = 40  # stage II, for p = 1
     reweightings: int = 5  # stage II, for p < 1 ...
     reweighted_steps: int = 20  # ... and the steps in each
@@ -67,8 +72,11 @@ def _soft_threshold(
     """
     energy = 0.0
     for edge in range(len(pairs)):
-        first, second = pairs[edge, 0], pairs[edge, 1]
-        weight, penalty, threshold = terms[edge, 0], terms[edge, 1], terms[edge, 2]
+        first = pairs[edge, 0]
+        second = pairs[edge, 1]
+        weight = terms[edge, 0]
+        penalty = terms[edge, 1]
+        threshold = terms[edge, 2]
         jump = 0.0
         for channel in range(values.shape[1]):
             difference = values[first, channel] - values[second, channel]
@@ -89,8 +97,10 @@ class _Flattener:
     def __init__(self, graph: Graph, schedule: Schedule, fidelity: float, rows: np.ndarray | float):
         """`rows` scales the rows of M, as reweighting does."""
         penalty = np.maximum(schedule.stiffness * graph.square * rows**2, np.finfo(float).tiny)
-        self._pairs, self._sweeps = graph.pairs.astype(np.uint32), schedule.sweeps
-        self._terms = np.stack([graph.weight, penalty, graph.weight * rows / penalty], axis=1)
+        self._pairs = graph.pairs.astype(np.uint32)
+        self._sweeps = schedule.sweeps
+        threshold = graph.weight * rows / penalty
+        self._terms = np.stack([graph.weight, penalty, threshold], axis=1)
         self._pull = fidelity * np.sqrt(graph.degree)[:, None]
         self._matrix = graph.laplacian(penalty, fidelity * graph.degree)
         self._factor = None if schedule.sweeps else factorise(self._matrix)
@@ -98,16 +108,18 @@ class _Flattener:
     def _iterations(self, target: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
         solve = self._factor or relaxation(self._matrix, self._sweeps)
         residual = np.zeros((len(self._pairs), target.shape[1]))
-        right_side = anchor = np.ascontiguousarray(self._pull * target)
+        anchor = np.ascontiguousarray(self._pull * target)
+        right_side = anchor
         while True:
             values = np.ascontiguousarray(solve(right_side))
             right_side = anchor.copy()
-            yield values, _soft_threshold(self._pairs, self._terms, values, residual, right_side)
+            energy = _soft_threshold(self._pairs, self._terms, values, residual, right_side)
+            yield values, energy
 
     def run(self, target: np.ndarray, steps: int, record: Callable[[float], None]) -> np.ndarray:
         """Y after `steps` iterations toward the paper's F, from C = E = 0."""
         # Channels are independent here. A factor serves one thread at a time; sweeps serve any.
-        count = 1 if self._factor else -(-target.shape[1] // _CHANNELS_PER_THREAD)
+        count = 1 if self._factor else ceil(target.shape[1] / _CHANNELS_PER_THREAD)
         runs = [self._iterations(part) for part in np.array_split(target, count, axis=1)]
         for _ in range(steps):
             parts, energies = zip(*map_threads(next, runs), strict=True)
@@ -118,10 +130,9 @@ class _Flattener:
 def nearest_orthonormal(matrix: np.ndarray) -> np.ndarray:
     """The polar factor, from a d x d eigenproblem. Directions that `matrix` lacks stay zero."""
     squares, axes = np.linalg.eigh(matrix.T @ matrix)
-    present = squares > 1e-12 * max(squares[-1], np.finfo(float).tiny)
-    return np.asarray(
-        matrix @ ((axes[:, present] / np.sqrt(squares[present])) @ axes[:, present].T)
-    )
+    present = squares > _ABSENT_DIRECTION * max(squares[-1], np.finfo(float).tiny)
+    inverse_root = (axes[:, present] / np.sqrt(squares[present])) @ axes[:, present].T
+    return np.asarray(matrix @ inverse_root)
 
 
 def jumps(pairs: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -131,14 +142,15 @@ def jumps(pairs: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def weight_channels(graph: Graph, values: np.ndarray) -> np.ndarray:
     """Map each channel to [0, 1] and divide it by the root of its residual cost (eta)."""
-    span, norm = np.ptp(values, axis=0), np.sqrt(graph.degree @ values**2)
-    varying = span > 1e-9 * np.abs(values).max(axis=0)
-    cost = np.where(varying, graph.weight @ jumps(graph.pairs, values), 1) / np.where(
-        varying, norm, 1
-    )
+    span = np.ptp(values, axis=0)
+    norm = np.sqrt(graph.degree @ values**2)
+    varying = span > _CONSTANT_CHANNEL * np.abs(values).max(axis=0)
+    energy = graph.weight @ jumps(graph.pairs, values)
     # A channel that separates unconnected parts costs nothing, but must stay finite.
-    cost = np.maximum(cost, 1e-12 * np.sqrt(graph.degree.sum()))
-    scale = np.where(varying, 1 / (np.where(varying, span, 1) * np.sqrt(cost)), 0)
+    least_cost = _LEAST_COST * np.sqrt(graph.degree.sum())
+    cost = np.maximum(energy[varying] / norm[varying], least_cost)
+    scale = np.zeros(values.shape[1])
+    scale[varying] = 1 / (span[varying] * np.sqrt(cost))
     return np.asarray((values - values.min(axis=0)) * scale)
 
 
@@ -146,7 +158,8 @@ def _row_scales(graph: Graph, values: np.ndarray, schedule: Schedule) -> np.ndar
     """The reweighting that turns the L1,p problem into an L1 one."""
     affinity = graph.square / graph.weight  # W itself, where nodes are pixels
     if schedule.weighting:
-        size = schedule.alpha * affinity * jumps(graph.pairs, weight_channels(graph, values)).sum(1)
+        weighted = weight_channels(graph, values)
+        size = schedule.alpha * affinity * jumps(graph.pairs, weighted).sum(axis=1)
         return np.asarray(np.maximum(size, schedule.epsilon) ** (schedule.p - 1))
     size = affinity * jumps(graph.pairs, values).sum(axis=1)
     return np.asarray(schedule.p * np.maximum(size, schedule.epsilon) ** (schedule.p - 1))
@@ -163,8 +176,9 @@ def _orthogonalise(
 ) -> np.ndarray:
     """Stage I. Returns F = P - B, which stage II stays close to."""
     root = np.sqrt(graph.degree)[:, None]
-    orthonormal, gap = nearest_orthonormal(root * centred(graph, start)), np.zeros(start.shape)
-    flattener = _Flattener(graph, schedule, schedule.orthogonality, 1.0)
+    orthonormal = nearest_orthonormal(root * centred(graph, start))
+    gap = np.zeros(start.shape)
+    flattener = _Flattener(graph, schedule, fidelity=schedule.orthogonality, rows=1.0)
     for _ in range(schedule.outer_steps):
         values = root * flattener.run(orthonormal - gap, schedule.inner_steps, record)
         orthonormal = nearest_orthonormal(values + gap)
@@ -195,18 +209,19 @@ def solve(
     values = start
     for index, steps in enumerate(rounds):
         rows = _row_scales(graph, values, schedule) if index else 1.0
-        values = _Flattener(graph, schedule, schedule.fidelity, rows).run(target, steps, record)
-    return NodeChannels(
-        weight_channels(graph, values) if schedule.weighting else values, np.array(energy)
-    )
+        flattener = _Flattener(graph, schedule, fidelity=schedule.fidelity, rows=rows)
+        values = flattener.run(target, steps, record)
+    if schedule.weighting:
+        values = weight_channels(graph, values)
+    return NodeChannels(values=values, energy=np.array(energy))
 
 
 def flattening(fidelity: float, steps: int, stiffness: float = 3, sweeps: int = 4) -> Schedule:
     """Stage II alone. It is local, so a node's value does not depend on the field of view."""
     return Schedule(
-        stiffness,
+        stiffness=stiffness,
         fidelity=fidelity,
-        epsilon=1e-2,
+        epsilon=1e-2,  # the paper's, for contours
         weighting=False,
         outer_steps=0,
         flattening_steps=steps,

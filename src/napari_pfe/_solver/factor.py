@@ -37,24 +37,38 @@ def _substitute(lower: tuple[np.ndarray, ...], x: np.ndarray) -> None:
     one = np.uint64(1)  # unsigned indices spare numba its check for negative ones
     for j in range(len(x)):
         scale = 1 / entries[starts[j]]
-        a, b, c, d = x[j, 0] * scale, x[j, 1] * scale, x[j, 2] * scale, x[j, 3] * scale
-        x[j, 0], x[j, 1], x[j, 2], x[j, 3] = a, b, c, d
+        a = x[j, 0] * scale
+        b = x[j, 1] * scale
+        c = x[j, 2] * scale
+        d = x[j, 3] * scale
+        x[j, 0] = a
+        x[j, 1] = b
+        x[j, 2] = c
+        x[j, 3] = d
         for index in range(starts[j] + one, starts[j + 1]):
-            i, entry = rows[index], entries[index]
+            i = rows[index]
+            entry = entries[index]
             x[i, 0] -= entry * a
             x[i, 1] -= entry * b
             x[i, 2] -= entry * c
             x[i, 3] -= entry * d
     for j in range(len(x) - 1, -1, -1):
-        a, b, c, d = x[j, 0], x[j, 1], x[j, 2], x[j, 3]
+        a = x[j, 0]
+        b = x[j, 1]
+        c = x[j, 2]
+        d = x[j, 3]
         for index in range(starts[j] + one, starts[j + 1]):
-            i, entry = rows[index], entries[index]
+            i = rows[index]
+            entry = entries[index]
             a -= entry * x[i, 0]
             b -= entry * x[i, 1]
             c -= entry * x[i, 2]
             d -= entry * x[i, 3]
         scale = 1 / entries[starts[j]]
-        x[j, 0], x[j, 1], x[j, 2], x[j, 3] = a * scale, b * scale, c * scale, d * scale
+        x[j, 0] = a * scale
+        x[j, 1] = b * scale
+        x[j, 2] = c * scale
+        x[j, 3] = d * scale
 
 
 def cholmod_factorise(matrix: sparse.csc_matrix) -> Solve:
@@ -63,14 +77,16 @@ def cholmod_factorise(matrix: sparse.csc_matrix) -> Solve:
         return cholesky(matrix).solve_A
     factor = cholesky(matrix, mode="simplicial")
     # CHOLMOD's own solves hold the GIL, so images on different threads would wait for each other.
-    triangle, order = factor.L(), factor.P()
-    lower = triangle.indptr.astype(np.uint64), triangle.indices.astype(np.uint32), triangle.data
+    triangle = factor.L()
+    order = factor.P()
+    lower = (triangle.indptr.astype(np.uint64), triangle.indices.astype(np.uint32), triangle.data)
     back = np.argsort(order)
 
     def solve(right_side: np.ndarray) -> np.ndarray:
         columns = right_side.reshape(len(order), -1).take(order, axis=0)
         for first in range(0, columns.shape[1], 4):
-            part, four = columns[:, first : first + 4], np.zeros((len(order), 4))
+            part = columns[:, first : first + 4]
+            four = np.zeros((len(order), 4))
             four[:, : part.shape[1]] = part
             _substitute(lower, four)
             part[...] = four[:, : part.shape[1]]

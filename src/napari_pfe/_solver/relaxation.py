@@ -30,8 +30,9 @@ def _sweep(
 def relaxation(matrix: sparse.csc_matrix, sweeps: int) -> Solve:
     """An approximate solver for a Laplacian plus a diagonal, which goes on from its last result."""
     # Unsigned indices spare numba its check for negative ones.
-    indices = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
-    parts = (*indices, matrix.data, 1 / matrix.diagonal())
+    starts = matrix.indptr.astype(np.uint32)
+    columns = matrix.indices.astype(np.uint32)
+    parts = (starts, columns, matrix.data, 1 / matrix.diagonal())
     values: np.ndarray | None = None
 
     def solve(right_side: np.ndarray) -> np.ndarray:

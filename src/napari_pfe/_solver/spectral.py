@@ -12,17 +12,24 @@ from napari_pfe._graph.graph import Graph
 from napari_pfe._solver.factor import factorise
 
 _SHIFT = 1e-6  # makes the Laplacian definite; well below the eigenvalues that tell regions apart
-_LARGEST_DENSE = 200
+_LARGEST_DENSE = 200  # nodes; so few need no iterative solver
+_NODES_PER_VECTOR = 3  # ARPACK needs a space well larger than the number of vectors wanted
+_BEYOND_SPECTRUM = 3  # a normalised Laplacian's eigenvalues are at most 2
+# The vectors are only clustered, so rough ones do.
+_TOLERANCE = 1e-4  # relative, of the eigenvalues
+_MOST_RESTARTS = 100
 
 
 def eigenmaps(graph: Graph, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """The smoothest non-constant solutions of L y = mu D y, and their mu. At most `count`."""
-    n_nodes, count = graph.n_nodes, min(count, graph.n_nodes - 1)
+    n_nodes = graph.n_nodes
+    count = min(count, graph.n_nodes - 1)
     root = np.sqrt(graph.degree)
     constant = root / np.linalg.norm(root)
     matrix = graph.laplacian(graph.weight, _SHIFT * graph.degree)
-    if n_nodes <= max(_LARGEST_DENSE, 3 * count):
-        dense = matrix.toarray() / np.outer(root, root) + 3 * np.outer(constant, constant)
+    if n_nodes <= max(_LARGEST_DENSE, _NODES_PER_VECTOR * count):
+        dense = matrix.toarray() / np.outer(root, root)
+        dense += _BEYOND_SPECTRUM * np.outer(constant, constant)  # sorts the constant one last
         eigenvalues, vectors = eigh(dense)
         return vectors[:, :count] / root[:, None], eigenvalues[:count]
     solve = factorise(matrix)
@@ -34,11 +41,14 @@ def eigenmaps(graph: Graph, count: int, seed: int) -> tuple[np.ndarray, np.ndarr
     operator = LinearOperator((n_nodes, n_nodes), inverse, dtype=float)
     first = np.random.default_rng(seed).standard_normal(n_nodes)
     try:
-        inverted, vectors = eigsh(operator, count, v0=first, tol=1e-4, maxiter=100)
+        inverted, vectors = eigsh(operator, count, v0=first, tol=_TOLERANCE, maxiter=_MOST_RESTARTS)
     except ArpackNoConvergence as partial:  # many equal eigenvalues; those found will do
-        inverted, vectors = partial.eigenvalues, partial.eigenvectors
+        inverted = partial.eigenvalues
+        vectors = partial.eigenvectors
     vectors = vectors[:, ::-1] / root[:, None]
-    signs = np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(vectors.shape[1])])
+    # An eigenvector's sign is chance, so make each one's largest entry positive.
+    largest = np.abs(vectors).argmax(axis=0)
+    signs = np.sign(vectors[largest, np.arange(vectors.shape[1])])
     return vectors * signs, 1 / inverted[::-1]
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import softmax
@@ -9,10 +10,10 @@ from scipy.special import softmax
 from napari_pfe._graph.graph import Graph
 from napari_pfe._solver.spectral import spectral_clusters
 
-_RIDGE = 1e-3  # on colours in [0, 1]
+_RIDGE = 1e-3  # added to the variances of colours in [0, 1], so that a plain cluster has some
 _MOST_BITS = 6  # more clusters than 2 to this power would be too small to fit
-_SAMPLE = 1500
-_EIGENVECTORS = 8
+_SAMPLE = 1500  # colours to cluster; Ward's linkage costs the square of this
+_EIGENVECTORS = 8  # for the WSC start; the authors take 16
 
 
 def cluster_count(n_channels: int) -> int:
@@ -27,14 +28,16 @@ def encode(membership: np.ndarray, n_channels: int, seed: int) -> np.ndarray:
     count = membership.shape[1]
     codes = np.random.default_rng(seed).integers(2, size=(count, n_channels))
     bits = min(n_channels, (count - 1).bit_length())
-    codes[:, :bits] = 1 - (np.arange(count)[:, None] >> np.arange(bits) & 1)
+    index_bits = (np.arange(count)[:, None] >> np.arange(bits)) & 1
+    codes[:, :bits] = 1 - index_bits
     return np.asarray(membership @ codes)
 
 
 def spectral_start(graph: Graph, n_channels: int, seed: int) -> np.ndarray:
     """The WSC start of a graph without colours: a node belongs wholly to its cluster."""
     clusters = _wsc(graph, n_channels, seed)
-    return encode(clusters[:, None] == np.unique(clusters), n_channels, seed).astype(float)
+    membership = clusters[:, None] == np.unique(clusters)
+    return encode(membership, n_channels, seed).astype(float)
 
 
 def _wsc(graph: Graph, n_channels: int, seed: int) -> np.ndarray:
@@ -47,14 +50,18 @@ def _posteriors(
     """Fit a Gaussian to each cluster of `members`; each colour's posteriors, dark to bright."""
     fits = []
     for cluster in np.unique(clusters):
-        own, share = members[clusters == cluster], weights[clusters == cluster]
+        own = members[clusters == cluster]
+        share = weights[clusters == cluster]
         mean = share @ own / share.sum()
         covariance = ((own - mean).T * share) @ (own - mean) / share.sum()
         covariance += _RIDGE * np.eye(len(mean))
-        distance = (((colours - mean) @ np.linalg.inv(covariance)) * (colours - mean)).sum(axis=1)
-        fits.append((mean.sum(), -0.5 * (distance + np.linalg.slogdet(covariance)[1])))
+        deviation = colours - mean
+        distance = ((deviation @ np.linalg.inv(covariance)) * deviation).sum(axis=1)
+        log_density = -0.5 * (distance + np.linalg.slogdet(covariance).logabsdet)
+        fits.append((mean.sum(), log_density))
     fits.sort(key=lambda fit: fit[0])  # the numbering of clusters is chance; their order is not
-    return np.asarray(softmax(np.stack([density for _, density in fits], axis=1), axis=1))
+    log_densities = np.stack([log_density for _, log_density in fits], axis=1)
+    return np.asarray(softmax(log_densities, axis=1))
 
 
 def _colour_clusters(init: str, colours: np.ndarray, count: int, seed: int) -> np.ndarray:
@@ -73,17 +80,21 @@ def _colour_clusters(init: str, colours: np.ndarray, count: int, seed: int) -> n
         return np.asarray(model.fit_predict(colours))
 
 
+def _factor_choices(n_colours: int) -> Iterator[tuple[int, ...]]:
+    """Without end: the sets of several colours, then single colours, then those with repeats."""
+    colours = range(n_colours)
+    for count in range(2, n_colours + 1):
+        yield from itertools.combinations(colours, count)
+    yield from itertools.combinations(colours, 1)
+    for count in itertools.count(2):
+        for factors in itertools.combinations_with_replacement(colours, count):
+            if len(set(factors)) < count:
+                yield factors
+
+
 def _colour_products(colours: np.ndarray, n_channels: int) -> np.ndarray:
     """RG, RB, GB and RGB; with other numbers of colours, products and then powers alike."""
-    indices = range(colours.shape[1])
-    distinct = (c for n in indices for c in itertools.combinations(indices, n + 2))
-    repeated = (
-        c
-        for n in itertools.count(1)
-        for c in itertools.combinations_with_replacement(indices, n)
-        if n == 1 or len(set(c)) < n
-    )
-    chosen = itertools.islice(itertools.chain(distinct, repeated), n_channels)
+    chosen = itertools.islice(_factor_choices(colours.shape[1]), n_channels)
     return np.stack([colours[:, factors].prod(axis=1) for factors in chosen], axis=1)
 
 
