@@ -8,7 +8,15 @@ from scipy.linalg import helmert
 
 from napari_pfe._image.filters import blur, derivative, gradient_squared, pointwise
 
+# Empirical, like the rest of the cue of "regions"; its coefficients are fitted with these in place.
+_DETAIL_SIGMA = 0.6  # cue scales; the blur before slopes are taken
+_POOLING_SIGMA = 1.5  # cue scales; the window of the structure tensor
 _FAINT_TEXTURE = 0.03  # a gradient of this share of the range fills half the histogram
+_NO_DIRECTION = 1e-5  # a squared gradient; with less energy, the direction maps fade to 0.5
+_HUE_GAIN = 4  # per unit of an opponent; spreads pale colours over more bins
+_BRIGHTNESS_BINS = 16
+_HUE_BINS = 24
+_TEXTURE_BINS = 8
 
 
 def opponents(channels: np.ndarray) -> list[np.ndarray]:
@@ -30,20 +38,31 @@ def colour_gradient_squared(channels: np.ndarray, sigma: float, spacing: np.ndar
     return total
 
 
+def _texture_strength(energy: np.ndarray) -> np.ndarray:
+    gradient = np.sqrt(energy)
+    return gradient / (gradient + _FAINT_TEXTURE)
+
+
+def _texture_direction(lean: np.ndarray, energy: np.ndarray) -> np.ndarray:
+    return 0.5 + 0.5 * lean / (energy + _NO_DIRECTION)
+
+
 def texture_maps(brightness: np.ndarray, scale: float, spacing: np.ndarray) -> list[np.ndarray]:
     """The direction and energy of fine detail, from the structure tensor; all in [0, 1]."""
-    smooth = blur(brightness, 0.6 * scale / spacing)
+    smooth = blur(brightness, _DETAIL_SIGMA * scale / spacing)
     slopes = [derivative(smooth, axis, step / scale) for axis, step in enumerate(spacing)]
 
     def pooled(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return blur(first * second, 1.5 * scale / spacing)
+        return blur(first * second, _POOLING_SIGMA * scale / spacing)
 
     squares = [pooled(slope, slope) for slope in slopes]
     energy = np.sum(squares, axis=0)
-    maps = [pointwise(lambda e: np.sqrt(e) / (np.sqrt(e) + _FAINT_TEXTURE), energy)]
+    maps = [pointwise(_texture_strength, energy)]
     for a, b in itertools.combinations(range(len(slopes)), 2):
-        for part in (squares[a] - squares[b], 2 * pooled(slopes[a], slopes[b])):
-            maps.append(pointwise(lambda part, e: 0.5 + 0.5 * part / (e + 1e-5), part, energy))
+        along_axes = squares[a] - squares[b]
+        along_diagonals = 2 * pooled(slopes[a], slopes[b])
+        maps.append(pointwise(_texture_direction, along_axes, energy))
+        maps.append(pointwise(_texture_direction, along_diagonals, energy))
     return maps
 
 
@@ -59,8 +78,11 @@ class Family:
 def families(channels: np.ndarray, scale: float, spacing: np.ndarray) -> list[Family]:
     """Brightness, colour and texture. In a grey image, brightness stands in for colour."""
     brightness = channels.mean(axis=0)
-    texture = texture_maps(brightness, scale, spacing)
-    colour = Family([brightness], 16, 1.0)
-    if hues := [0.5 + 0.5 * np.tanh(4 * plane) for plane in opponents(channels)]:
-        colour = Family(hues, 24, (2 / len(hues)) ** 0.5)
-    return [Family([brightness], 16, 1.0), colour, Family(texture, 8, 3 / len(texture))]
+    grey = Family(maps=[brightness], bins=_BRIGHTNESS_BINS, weight=1.0)
+    colour = grey
+    hues = [0.5 + 0.5 * np.tanh(_HUE_GAIN * plane) for plane in opponents(channels)]
+    if hues:
+        colour = Family(maps=hues, bins=_HUE_BINS, weight=(2 / len(hues)) ** 0.5)
+    textures = texture_maps(brightness, scale, spacing)
+    texture = Family(maps=textures, bins=_TEXTURE_BINS, weight=3 / len(textures))
+    return [grey, colour, texture]

@@ -14,13 +14,35 @@ _NAMES = {
     "Y": ("y", "row", "rows", "height"),
     "X": ("x", "col", "column", "columns", "width"),
 }
-_MOST_GUESSED_CHANNELS = 4
+_MOST_GUESSED_CHANNELS = 4  # as in RGBA; a longer unnamed axis is depth or time
 _TIME_ASPECT = 10  # an unnamed axis this much longer than the picture is wide is a movie
 
 
 def letter_of(name: object) -> str | None:
     """The letter for an axis name from metadata; None if it says nothing."""
-    return next((k for k, names in _NAMES.items() if str(name).strip().lower() in names), None)
+    word = str(name).strip().lower()
+    return next((letter for letter, names in _NAMES.items() if word in names), None)
+
+
+def _named_letters(names: Sequence[object], ndim: int) -> list[str | None]:
+    """Each axis's letter, or None. Only T can repeat; of other repeats, the last one counts."""
+    if len(names) != ndim:
+        return [None] * ndim
+    letters = [letter_of(name) for name in names]
+    for axis, letter in enumerate(letters):
+        if letter != "T" and letter in letters[axis + 1 :]:
+            letters[axis] = None
+    return letters
+
+
+def _place_columns_and_rows(letters: list[str | None], shape: tuple[int, ...]) -> None:
+    """Give X and Y to the last unnamed axes, passing over those of length 1 if enough are left."""
+    for letter, axes_needed in (("X", 2), ("Y", 1)):
+        unnamed = [axis for axis, known in enumerate(letters) if known is None]
+        if letter not in letters and unnamed:
+            long = [axis for axis in unnamed if shape[axis] > 1]
+            candidates = long if len(long) >= axes_needed else unnamed
+            letters[candidates[-1]] = letter
 
 
 @dataclass(frozen=True)
@@ -43,17 +65,10 @@ class Axes:
         shape = tuple(map(int, shape))
         if len(shape) < 2:
             raise ValueError(f"An array of shape {shape} is no picture: it needs rows and columns.")
-        found = (
-            [letter_of(name) for name in names] if len(names) == len(shape) else [None] * len(shape)
-        )
-        found = [None if k != "T" and k in found[i + 1 :] else k for i, k in enumerate(found)]
+        found = _named_letters(names, len(shape))
         if found[-1] is None and "C" not in found and is_colour(shape) and shape[-2] > shape[-1]:
             found[-1] = "C"
-        for letter in "XY":
-            unnamed = [axis for axis, known in enumerate(found) if known is None]
-            if letter not in found and unnamed:
-                long = [axis for axis in unnamed if shape[axis] > 1]
-                found[(long if len(long) >= 2 - (letter == "Y") else unnamed)[-1]] = letter
+        _place_columns_and_rows(found, shape)
         width = max(
             (n for n, known in zip(shape, found, strict=True) if known in ("Y", "X")), default=1
         )
@@ -63,7 +78,8 @@ class Axes:
                 found[axis] = "C"
             elif "Z" not in found and shape[axis] < _TIME_ASPECT * width:
                 found[axis] = "Z"
-        return cls("".join(known or "T" for known in found), shape, bool(unnamed))
+        letters = "".join(known or "T" for known in found)
+        return cls(letters=letters, shape=shape, guessed=bool(unnamed))
 
     def where(self, letters: str) -> list[int]:
         return [axis for axis, letter in enumerate(self.letters) if letter in letters]
@@ -77,7 +93,9 @@ class Axes:
         frame = self.letters.replace("T", "")
         if "C" not in frame:
             return None
-        return "auto" if frame[-1] == "C" and is_colour(self.lengths("CZYX")) else frame.index("C")
+        if frame[-1] == "C" and is_colour(self.lengths("CZYX")):
+            return "auto"
+        return frame.index("C")
 
     def frames(self) -> Iterator[tuple[int, ...]]:
         """The position of each frame along the T axes."""
@@ -96,7 +114,7 @@ class Axes:
         """Of labels that are written out: the T axes, then space."""
         order = self.where("T") + self.where("ZYX")
         letters = "".join(self.letters[axis] for axis in order)
-        return Axes(letters, tuple(self.shape[axis] for axis in order))
+        return Axes(letters=letters, shape=tuple(self.shape[axis] for axis in order))
 
     def describe(self) -> str:
         """In words, as in "3D, 2 channels, 10 frames"."""
@@ -113,10 +131,9 @@ class Axes:
 
 def check_letters(letters: object) -> str:
     text = letters if isinstance(letters, str) else "?"
-    once = (
-        all(text.count(letter) <= 1 for letter in "CZ") and text.count("Y") == text.count("X") == 1
-    )
-    if not (once and set(text) <= set("TCZYX")):
+    has_plane = text.count("Y") == text.count("X") == 1
+    repeats = text.count("C") > 1 or text.count("Z") > 1
+    if not has_plane or repeats or not set(text) <= set("TCZYX"):
         raise ValueError(
             f'axes must be letters such as "ZCYX", not {letters!r}: Y and X, and if need be Z for '
             "depth, C for channels, and T for time or any other axis to step through."

@@ -15,14 +15,30 @@ from napari_pfe._image.filters import (
     stretch,
 )
 
+# Empirical values, chosen on the sets of benchmarks/microscopy.py.
 OUTLINE = 0.45  # the cue's value on the edge of an object
+_HIGHLIGHT = 0.7  # the cue's value above which it is compressed
+# Shares of the object size:
+_PEAK_BLUR = 1 / 8  # the smoothing before background and peaks are found
+_PEAK_REACH = 0.4  # how far a peak sets the cue's scale
+_PEAK_SPREAD = 0.15  # the blur between neighbouring peaks' scales
+_BACKGROUND_REACH = 1.2  # of the opening that removes the objects
+# Shares of the typical contrast:
+_DIMMEST_PEAK = 0.12
+_NOISE_ALLOWED = 0.035  # the cue is smoothed until no more is left
+# Standard deviations of the smoothed noise:
+_BACKGROUND_NOISES = 3  # from the noise's troughs up to its mean
+_PEAK_NOISES = 5  # the least height of a peak
+# The cue's smoothing:
+_LEAST_SIGMA = 0.45  # pixels
+_MOST_SIGMAS_PER_OBJECT = 35  # where it starts ...
+_FEWEST_SIGMAS_PER_OBJECT = 6  # ... and where it stops, however noisy the image
+_SIGMA_GROWTH = 1.1  # the factor from one try to the next
 
-# Lengths are shares of the object size.
-_PEAK_BLUR, _PEAK_REACH, _PEAK_SPREAD, _BACKGROUND_REACH = 1 / 8, 0.4, 0.15, 1.2
-_DIMMEST_PEAK = 0.12  # of the typical contrast
-_NOISE_ALLOWED = 0.035  # of the typical contrast; the cue is smoothed until no more is left
-_BACKGROUND_NOISES, _PEAK_NOISES = 3, 5
 _BEYOND_ANY_PEAK = 1e3  # the contrast of a picture without objects
+_NOISE_BLOCK = 16  # pixels across
+_BEND_VARIANCE = 6  # of the second difference of unit noise: 1 + 4 + 1
+_AVERAGED_PER_SIGMA = 3.5  # a Gaussian averages 2 sqrt(pi) sigma pixels along an axis
 
 
 @dataclass(frozen=True)
@@ -37,12 +53,14 @@ def noise_of(brightness: np.ndarray, spacing: np.ndarray) -> float:
     """From second differences; the median over blocks ignores edges but not sparse shot noise."""
     finest_axis = len(spacing) - 1 - int(np.argmin(spacing[::-1]))
     bends = correlate(brightness, [1, -2, 1], finest_axis)
-    return float(np.sqrt(np.median(shrink(bends * bends, bin_factors(16, spacing))) / 6))
+    block_variances = shrink(bends * bends, bin_factors(_NOISE_BLOCK, spacing))
+    return float(np.sqrt(np.median(block_variances) / _BEND_VARIANCE))
 
 
 def noise_after(noise: float, sigma: float, spacing: np.ndarray) -> float:
     """What a Gaussian blur leaves of white noise."""
-    return float(noise / np.sqrt(np.prod(np.maximum(1, 3.5 * sigma / spacing))))
+    pixels_averaged = np.prod(np.maximum(1, _AVERAGED_PER_SIGMA * sigma / spacing))
+    return float(noise / np.sqrt(pixels_averaged))
 
 
 def coarse_factors(size: float, spacing: np.ndarray) -> list[int]:
@@ -68,10 +86,13 @@ def blob_signal(brightness: np.ndarray, size: float, spacing: np.ndarray) -> Sig
     noise = noise_of(brightness, spacing)
     _, height, factors = _background_and_height(brightness, size, spacing, noise)
     peaks = height[height == local_maximum(height, size / 2 / (spacing * factors))]
-    peaks = np.sort(peaks[peaks > _PEAK_NOISES * noise_after(noise, size * _PEAK_BLUR, spacing)])
+    noise_peak = _PEAK_NOISES * noise_after(noise, size * _PEAK_BLUR, spacing)
+    peaks = np.sort(peaks[peaks > noise_peak])
     if len(peaks) == 0:
-        return Signal(_BEYOND_ANY_PEAK, noise)
-    return Signal(float(peaks[np.searchsorted(np.cumsum(peaks), peaks.sum() / 2)]), noise)
+        return Signal(contrast=_BEYOND_ANY_PEAK, noise=noise)
+    # The median weighted by height, so that many faint specks do not outvote the objects.
+    middle = np.searchsorted(np.cumsum(peaks), peaks.sum() / 2)
+    return Signal(contrast=float(peaks[middle]), noise=noise)
 
 
 @dataclass(frozen=True)
@@ -83,7 +104,8 @@ class BlobCue:
 
 
 def _compress_highlights(cue: np.ndarray) -> np.ndarray:
-    return np.minimum(cue, 0.7) + 0.5 * np.log1p(2 * np.maximum(cue - 0.7, 0))
+    excess = np.maximum(cue - _HIGHLIGHT, 0)
+    return np.minimum(cue, _HIGHLIGHT) + 0.5 * np.log1p(2 * excess)
 
 
 def blob_cue(brightness: np.ndarray, size: float, spacing: np.ndarray, signal: Signal) -> BlobCue:
@@ -92,9 +114,11 @@ def blob_cue(brightness: np.ndarray, size: float, spacing: np.ndarray, signal: S
     noise_peak = _PEAK_NOISES * noise_after(signal.noise, size * _PEAK_BLUR, spacing)
     peak = blur(local_maximum(height, span * _PEAK_REACH), span * _PEAK_SPREAD)
     peak = np.maximum(peak, max(_DIMMEST_PEAK * signal.contrast, noise_peak))
-    sigma, noise = max(0.45, size / 35), signal.noise / signal.contrast
-    while noise_after(noise, sigma, spacing) > _NOISE_ALLOWED and sigma < size / 6:
-        sigma *= 1.1
+    noise = signal.noise / signal.contrast
+    sigma = max(_LEAST_SIGMA, size / _MOST_SIGMAS_PER_OBJECT)
+    widest = size / _FEWEST_SIGMAS_PER_OBJECT
+    while noise_after(noise, sigma, spacing) > _NOISE_ALLOWED and sigma < widest:
+        sigma *= _SIGMA_GROWTH
     peak = stretch(peak / signal.contrast, factors, brightness.shape)
     cue = pointwise(
         lambda value, floor, top: _compress_highlights((value - floor) / (top * signal.contrast)),
@@ -102,4 +126,4 @@ def blob_cue(brightness: np.ndarray, size: float, spacing: np.ndarray, signal: S
         stretch(background, factors, brightness.shape),
         peak,
     )
-    return BlobCue(cue, peak, sigma, noise_after(noise, sigma, spacing))
+    return BlobCue(cue=cue, peak=peak, sigma=sigma, noise=noise_after(noise, sigma, spacing))

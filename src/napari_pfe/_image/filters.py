@@ -14,6 +14,10 @@ from napari_pfe._runtime.threads import kernel, over_ranges
 
 Taps = Sequence[float] | np.ndarray
 
+_NEGLIGIBLE_SIGMA = 0.25  # pixels; each neighbour would get a weight of 0.0003
+_BLOCK = 1 << 16  # elements; a formula's temporaries of this size stay in the processor's cache
+_CELLS_PER_SIGMA = 3  # of the coarse grid of a wide blur
+
 
 @kernel
 def _mirror(index: int, length: int) -> int:
@@ -38,13 +42,17 @@ def _apply_tap(target: np.ndarray, line: np.ndarray, tap: float, eroding: bool) 
 def _filter_rows(
     start: int, stop: int, source: np.ndarray, taps: np.ndarray, eroding: bool, out: np.ndarray
 ) -> None:
-    length, reach = source.shape[1], len(taps) // 2
+    length = source.shape[1]
+    reach = len(taps) // 2
     padded = np.empty(length + 2 * reach, np.float32)
-    middle, blank = padded[reach:], np.float32(np.inf if eroding else 0)
+    middle = padded[reach:]
+    blank = np.float32(np.inf if eroding else 0)
     for row in range(start, stop):
-        line, target = source[row], out[row]
+        line = source[row]
+        target = out[row]
         for x in range(length):
-            middle[x], target[x] = line[x], blank
+            middle[x] = line[x]
+            target[x] = blank
         for x in range(reach):
             padded[x] = line[_mirror(x - reach, length)]
             padded[reach + length + x] = line[_mirror(length + x, length)]
@@ -56,9 +64,12 @@ def _filter_rows(
 def _filter_across_rows(
     start: int, stop: int, source: np.ndarray, taps: np.ndarray, eroding: bool, out: np.ndarray
 ) -> None:
-    length, reach, blank = source.shape[1], len(taps) // 2, np.float32(np.inf if eroding else 0)
+    length = source.shape[1]
+    reach = len(taps) // 2
+    blank = np.float32(np.inf if eroding else 0)
     for row in range(start, stop):
-        block, position = row // length, row % length
+        block = row // length
+        position = row % length
         target = out[block, position]
         for x in range(len(target)):
             target[x] = blank
@@ -74,12 +85,17 @@ def _around(array: np.ndarray, axis: int) -> np.ndarray:
 
 def _filter(image: np.ndarray, taps: Taps, axis: int, eroding: bool) -> np.ndarray:
     image = np.ascontiguousarray(image, np.float32)
-    weights, out = np.array(taps, np.float32), np.empty_like(image)
-    source, target = _around(image, axis), _around(out, axis)
-    rows, method = source.shape[0] * source.shape[1], _filter_across_rows
-    if source.shape[2] == 1:
-        rows, method = len(source), _filter_rows
-        source, target = source.reshape(rows, -1), target.reshape(rows, -1)
+    weights = np.array(taps, np.float32)
+    out = np.empty_like(image)
+    source = _around(image, axis)
+    target = _around(out, axis)
+    rows = source.shape[0] * source.shape[1]
+    method = _filter_across_rows
+    if source.shape[2] == 1:  # the axis is the last one
+        rows = len(source)
+        method = _filter_rows
+        source = source.reshape(rows, -1)
+        target = target.reshape(rows, -1)
     over_ranges(method, rows, source, weights, eroding, target, work=image.size * len(taps) // 32)
     return out
 
@@ -106,7 +122,8 @@ def depth(inside: np.ndarray, spacing: np.ndarray, deepest: float) -> np.ndarray
     squared = pointwise(lambda flags: flags * np.float32(deepest**2), inside)
     for axis, step in enumerate(spacing):
         reach = math.ceil(deepest / step)
-        squared = _filter(squared, (np.arange(-reach, reach + 1) * step) ** 2, axis, eroding=True)
+        parabola = (np.arange(-reach, reach + 1) * step) ** 2
+        squared = _filter(squared, parabola, axis, eroding=True)
     return np.asarray(pointwise(np.sqrt, squared))
 
 
@@ -120,7 +137,7 @@ def gaussian_taps(sigma: float) -> np.ndarray:
 def blur(image: np.ndarray, sigmas: Taps) -> np.ndarray:
     """Gaussian blur of the leading axes, with one sigma in pixels for each."""
     for axis, sigma in enumerate(sigmas):
-        if sigma > 0.25 and image.shape[axis] > 1:
+        if sigma > _NEGLIGIBLE_SIGMA and image.shape[axis] > 1:
             image = correlate(image, gaussian_taps(sigma), axis)
     return np.ascontiguousarray(image, np.float32)
 
@@ -142,24 +159,26 @@ def laplacian(image: np.ndarray, spacing: np.ndarray) -> np.ndarray:
 
 def pointwise(formula: Callable[..., Any], *images: np.ndarray, dtype: Any = np.float32) -> Any:
     """Evaluate a NumPy `formula` block by block: on all cores, with temporaries that stay small."""
-    block = 1 << 16
     flat = [image.reshape(-1) for image in images]
     out = np.empty(images[0].shape, dtype)
     target = out.reshape(-1)
 
     def evaluate(start: int, stop: int) -> None:
-        for first in range(start * block, stop * block, block):
-            target[first : first + block] = formula(*(f[first : first + block] for f in flat))
+        for index in range(start, stop):
+            block = slice(index * _BLOCK, (index + 1) * _BLOCK)
+            target[block] = formula(*(values[block] for values in flat))
 
-    over_ranges(evaluate, -(-out.size // block), work=out.size // 8)
+    over_ranges(evaluate, math.ceil(out.size / _BLOCK), work=out.size // 8)
     return out
 
 
 @kernel
 def _bin_axis(start: int, stop: int, source: np.ndarray, factor: int, out: np.ndarray) -> None:
     for row in range(start, stop):
-        block, cell = row // out.shape[1], row % out.shape[1]
-        first, last = cell * factor, min((cell + 1) * factor, source.shape[1])
+        block = row // out.shape[1]
+        cell = row % out.shape[1]
+        first = cell * factor
+        last = min((cell + 1) * factor, source.shape[1])
         for x in range(out.shape[2]):
             out[block, cell, x] = 0
         for position in range(first, last):
@@ -171,18 +190,22 @@ def _bin_axis(start: int, stop: int, source: np.ndarray, factor: int, out: np.nd
 
 @kernel
 def _stretch_axis(start: int, stop: int, source: np.ndarray, factor: int, out: np.ndarray) -> None:
-    length, last = out.shape[1], source.shape[1] - 1
-    block, position = start // length, start % length
+    length = out.shape[1]
+    last = source.shape[1] - 1
+    block = start // length
+    position = start % length
     for _ in range(start, stop):
         place = min(max((position + 0.5) / factor - 0.5, 0.0), last)
         below = int(place)
-        above, share = min(below + 1, last), np.float32(place - below)
+        above = min(below + 1, last)
+        share = np.float32(place - below)
         for x in range(out.shape[2]):
             low = source[block, below, x]
             out[block, position, x] = low + share * (source[block, above, x] - low)
         position += 1
         if position == length:
-            block, position = block + 1, 0
+            block = block + 1
+            position = 0
 
 
 def _resample(
@@ -192,7 +215,8 @@ def _resample(
     if factor == 1:
         return image
     out = np.empty((*image.shape[:axis], length, *image.shape[axis + 1 :]), np.float32)
-    source, target = _around(image, axis), _around(out, axis)
+    source = _around(image, axis)
+    target = _around(out, axis)
     work = max(image.size, out.size) // 4
     over_ranges(method, len(target) * length, source, factor, target, work=work)
     return out
@@ -206,7 +230,7 @@ def bin_factors(width: float, spacing: np.ndarray) -> list[int]:
 def shrink(image: np.ndarray, factors: Sequence[int]) -> np.ndarray:
     """Block means over the leading axes; the last block of an axis may be shorter."""
     for axis, factor in enumerate(factors):
-        image = _resample(_bin_axis, image, axis, factor, -(-image.shape[axis] // factor))
+        image = _resample(_bin_axis, image, axis, factor, math.ceil(image.shape[axis] / factor))
     return image
 
 
@@ -219,5 +243,6 @@ def stretch(image: np.ndarray, factors: Sequence[int], shape: Sequence[int]) -> 
 
 def wide_blur(image: np.ndarray, sigma: float, spacing: np.ndarray) -> np.ndarray:
     """A blur whose cost does not grow with `sigma`, as it works on a coarser grid."""
-    factors = bin_factors(sigma / 3, spacing)
-    return stretch(blur(shrink(image, factors), sigma / spacing / factors), factors, image.shape)
+    factors = bin_factors(sigma / _CELLS_PER_SIGMA, spacing)
+    coarse = blur(shrink(image, factors), sigma / spacing / factors)
+    return stretch(coarse, factors, image.shape)

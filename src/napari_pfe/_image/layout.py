@@ -38,10 +38,13 @@ class Layout:
 
     @classmethod
     def of(cls, shape: tuple[int, ...], channel_axis: ChannelAxis) -> "Layout":
-        shape, axis, count = tuple(map(int, shape)), None, 1
+        shape = tuple(map(int, shape))
+        axis = None
+        count = 1
         if isinstance(channel_axis, str) and channel_axis == "auto":
             if is_colour(shape):
-                axis, count = len(shape) - 1, min(shape[-1], 3)
+                axis = len(shape) - 1
+                count = min(shape[-1], 3)
         elif channel_axis is not None:
             if isinstance(channel_axis, bool) or not isinstance(channel_axis, Integral):
                 raise TypeError(
@@ -61,13 +64,14 @@ class Layout:
                 f"image of shape {shape} has more than 3 spatial axes. Name its channel_axis, "
                 "and pass time points one by one."
             )
-        return cls(axis, count, spatial)
+        return cls(channel_axis=axis, n_channels=count, shape=spatial)
 
     @property
     def solved_axes(self) -> list[int]:
         """The spatial axes without those of length 1, but at least two."""
         by_use = sorted(range(len(self.shape)), key=lambda axis: (self.shape[axis] > 1, axis))
-        return sorted(by_use[-max(2, sum(length > 1 for length in self.shape)) :])
+        count = max(2, sum(length > 1 for length in self.shape))
+        return sorted(by_use[-count:])
 
     @property
     def solved_shape(self) -> tuple[int, ...]:
@@ -83,9 +87,10 @@ class Layout:
 
     def channels_first(self, image: Any) -> Any:
         """A view of shape (n_channels, *solved_shape) of a NumPy or dask array."""
-        moved = (
-            image[None] if self.channel_axis is None else np.moveaxis(image, self.channel_axis, 0)
-        )
+        if self.channel_axis is None:
+            moved = image[None]
+        else:
+            moved = np.moveaxis(image, self.channel_axis, 0)
         return moved[: self.n_channels].reshape((self.n_channels, *self.solved_shape))
 
     def matching(self, name: str, array: Any) -> Any:

@@ -7,7 +7,13 @@ from pathlib import Path
 import psutil
 
 _MOST_PIXELS = 2**31 - 1  # pixel indices are int32
-_BYTES_PER_PIXEL, _BYTES_PER_CHANNEL = 130, 12
+# Rough, empirical figures for the peak of a run.
+_BYTES_PER_PIXEL = 130
+_BYTES_PER_CHANNEL = 12  # for each pixel
+_BYTES_PER_EDGE = 200  # of the graph of pixels
+_BYTES_PER_FILL = 30  # for each entry that the factorisation is estimated to add
+_EDGES_PER_BOX_PIXEL = 0.4  # half of the share of its box that a disc fills
+_BYTES_PER_EDITED_PIXEL = 16
 _TILES = "Segment it in tiles (segment_tiled), or take a crop or a coarser level."
 
 
@@ -31,15 +37,16 @@ def needed_memory(
     pixels = math.prod(shape)
     needed = float(pixels * (_BYTES_PER_PIXEL + _BYTES_PER_CHANNEL * n_channels))
     if exact_radius is not None:
-        edges = pixels * (2 * exact_radius) ** len(shape) * 0.4
+        edges = pixels * (2 * exact_radius) ** len(shape) * _EDGES_PER_BOX_PIXEL
         # Nested dissection fills in with the square of its separators, which are a radius thick.
         spread = math.log2(pixels + 1) if len(shape) < 3 else 3 * sorted(shape)[0]
-        needed += 200 * edges + 30 * exact_radius**2 * pixels * spread
+        needed += _BYTES_PER_EDGE * edges + _BYTES_PER_FILL * exact_radius**2 * pixels * spread
     return int(needed)
 
 
 def require_memory(needed: int, shape: tuple[int, ...], way_out: str = _TILES) -> None:
-    if needed > (free := available_memory()) or math.prod(shape) > _MOST_PIXELS:
+    free = available_memory()
+    if needed > free or math.prod(shape) > _MOST_PIXELS:
         raise TooLargeError(
             f"An image of {' x '.join(map(str, shape))} pixels is too large for one piece: it "
             f"needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB are free. "
@@ -56,4 +63,4 @@ def check_memory(shape: tuple[int, ...], n_channels: int, exact_radius: float | 
 
 def check_editable(shape: tuple[int, ...]) -> None:
     """Labels that can be corrected are held in memory, with a copy and marks."""
-    require_memory(16 * math.prod(shape), shape)
+    require_memory(_BYTES_PER_EDITED_PIXEL * math.prod(shape), shape)

@@ -9,7 +9,10 @@ from napari_pfe._image.filters import pointwise
 
 _STEPS = 4096  # rounding to these hides the last bits of the storage type
 _TAIL = 0.001  # the share of pixels left outside the range at each end
-_SAMPLE = 150_000
+_SAMPLE = 150_000  # pixels; leaves 150 in each tail
+_SKEW_SAMPLE = _SAMPLE // 8  # pixels; only the skew's sign is needed
+_GLANCE_STEP = 16  # pixels; channels that differ nearly always do so on this coarse grid
+_FARTHEST = 1e4  # ranges; values beyond are clipped, so that their powers fit in float32
 _OUTLYING = 0.25  # this far outside the range, a lone pixel counts as hot or dead
 
 Range = tuple[float, float] | None
@@ -67,10 +70,12 @@ def _range_of(plane: np.ndarray, mask: np.ndarray | None) -> Range:
     if values.size == 0:
         return None
     skipped = int(_TAIL * values.size)
-    low, high = values[skipped], values[-1 - skipped]
+    low = values[skipped]
+    high = values[-1 - skipped]
     if low == high:
         every = plane if mask is None else plane[mask]
-        low, high = float(every.min()), float(every.max())
+        low = float(every.min())
+        high = float(every.max())
     return (float(low), float(high)) if low < high else None
 
 
@@ -79,7 +84,7 @@ def _quantised(values: np.ndarray, zero: float, one: float) -> np.ndarray:
 
 
 def _same(first: np.ndarray, second: np.ndarray) -> bool:
-    glance = (slice(None, None, 16),) * first.ndim
+    glance = (slice(None, None, _GLANCE_STEP),) * first.ndim
     return all(np.array_equal(first[part], second[part], equal_nan=True) for part in (glance, ...))
 
 
@@ -96,7 +101,9 @@ def measure_ranges(channels: np.ndarray, mask: np.ndarray | None) -> tuple[Range
         if found is None or any(_same(plane, twin) for twin in twins):
             ranges.append(None)
             continue
-        values = np.clip(_quantised(sample_of(plane, mask, _SAMPLE // 8), *found), 0, _STEPS)
+        low, high = found
+        sample = sample_of(plane, mask, _SKEW_SAMPLE)
+        values = np.clip(_quantised(sample, low, high), 0, _STEPS)
         values -= values.mean()
         skew += float(np.mean(values * values * values))
         ranges.append(found)
@@ -122,10 +129,14 @@ def _mend_outliers(plane: np.ndarray) -> None:
     around = []
     for axis, length in enumerate(plane.shape):
         for step in (-1, 1):
-            moved = length - 1 - np.abs(length - 1 - np.abs(where[axis] + step))
+            last = length - 1
+            moved = last - np.abs(last - np.abs(where[axis] + step))  # mirrored at both ends
             around.append(plane[(*where[:axis], moved.clip(0), *where[axis + 1 :])])
-    value, usual = plane[where], np.median(around, axis=0)
-    lone = np.abs(value - 0.5) > 0.5 + np.max(np.abs(np.array(around) - 0.5), axis=0)
+    value = plane[where]
+    usual = np.median(around, axis=0)
+    # Lone: half the range farther from mid-grey than any neighbour.
+    farthest_neighbour = np.abs(np.array(around) - 0.5).max(axis=0)
+    lone = np.abs(value - 0.5) > 0.5 + farthest_neighbour
     plane[where] = np.where(lone, usual, value)
 
 
@@ -138,8 +149,10 @@ def normalise(
     for target, (plane, found) in zip(out, kept, strict=False):
 
         def scaled(values: np.ndarray, found: tuple[float, float] = found) -> np.ndarray:
+            zero, one = found
             with np.errstate(invalid="ignore", over="ignore"):
-                return np.asarray(np.clip(_quantised(values, *found) / _STEPS, -1e4, 1e4))
+                shares = _quantised(values, zero, one) / _STEPS
+                return np.asarray(np.clip(shares, -_FARTHEST, _FARTHEST))
 
         target[...] = pointwise(scaled, plane)
     if mask is not None and mask.any():

@@ -5,21 +5,39 @@ import numpy as np
 from napari_pfe._image.blobs import Signal, noise_of
 from napari_pfe._image.filters import blur, derivative, pointwise, wide_blur
 
-# Lengths are shares of the object size.
-_SMOOTHING, _RIDGE_WIDTH, _BACKGROUND, _NEIGHBOURHOOD = 1 / 21.5, 1 / 7.4, 2.05, 0.92
-_RIDGE_WEIGHT, _LINE_WEIGHT = 1.56, 0.68
+# Empirical values, chosen on the sets of benchmarks/microscopy.py.
+# Sigmas, as shares of the object size:
+_SMOOTHING = 1 / 21.5
+_RIDGE_WIDTH = 1 / 7.4
+_BACKGROUND = 2.05
+_NEIGHBOURHOOD = 0.92  # over which contrast and clutter are measured
+_GRAINS_PER_CELL = 24  # detail finer than the object size over this is grain
+# The least sigmas, in pixels:
+_LEAST_SMOOTHING = 0.6
+_LEAST_RIDGE_WIDTH = 0.7
+# Weights:
+_RIDGE_WEIGHT = 1.56  # of curvature, beside brightness above the background
+_LINE_WEIGHT = 0.68  # of the eigenvalues' spread, beside their mean
 _CONTRAST_FLOOR = 0.35  # of the whole image's, squared; keeps empty areas from being amplified
-_OFFSET, _CLUTTER_PENALTY, _FULL_CLUTTER, _FULL_WALL = 0.41, 0.26, 0.07, 1.52
+# In units of the local contrast:
+_OFFSET = 0.41  # added to every ridge
+_CLUTTER_PENALTY = 0.26  # taken from a ridge in full clutter
+_FULL_CLUTTER = 0.07  # the grain that counts as such
+_FULL_WALL = 1.52  # the height that gives a strength of 1
 
 
 def _ridgeness(brightness: np.ndarray, sigma: float, spacing: np.ndarray) -> np.ndarray:
     """Downward curvature, plus the spread of the Hessian's eigenvalues, which favours lines."""
-    smooth, unit, ndim = blur(brightness, sigma / spacing), spacing / sigma, len(spacing)
-    trace, norm = np.zeros_like(smooth), np.zeros_like(smooth)
+    smooth = blur(brightness, sigma / spacing)
+    unit = spacing / sigma
+    ndim = len(spacing)
+    trace = np.zeros_like(smooth)
+    norm = np.zeros_like(smooth)
     for axis in range(ndim):
         slope = derivative(smooth, axis, unit[axis])
         for other in range(axis + 1):
-            entry, times = derivative(slope, other, unit[other]), 1 if other == axis else 2
+            entry = derivative(slope, other, unit[other])
+            times = 1 if other == axis else 2
             norm = pointwise(lambda total, h, times=times: total + times * h * h, norm, entry)
         trace = pointwise(np.add, trace, entry)
 
@@ -31,19 +49,20 @@ def _ridgeness(brightness: np.ndarray, sigma: float, spacing: np.ndarray) -> np.
 
 
 def _response(brightness: np.ndarray, size: float, spacing: np.ndarray) -> np.ndarray:
-    return np.asarray(
-        pointwise(
-            lambda ridge, fine, wide: fine - wide + _RIDGE_WEIGHT * ridge,
-            _ridgeness(brightness, max(size * _RIDGE_WIDTH, 0.7), spacing),
-            blur(brightness, max(size * _SMOOTHING, 0.6) / spacing),
-            wide_blur(brightness, size * _BACKGROUND, spacing),
-        )
-    )
+    ridge = _ridgeness(brightness, max(size * _RIDGE_WIDTH, _LEAST_RIDGE_WIDTH), spacing)
+    fine = blur(brightness, max(size * _SMOOTHING, _LEAST_SMOOTHING) / spacing)
+    wide = wide_blur(brightness, size * _BACKGROUND, spacing)
+
+    def combined(ridge: np.ndarray, fine: np.ndarray, wide: np.ndarray) -> np.ndarray:
+        return fine - wide + _RIDGE_WEIGHT * ridge
+
+    return np.asarray(pointwise(combined, ridge, fine, wide))
 
 
 def wall_signal(brightness: np.ndarray, size: float, spacing: np.ndarray) -> Signal:
     squared = pointwise(np.square, _response(brightness, size, spacing))
-    return Signal(float(np.sqrt(squared.mean(dtype=np.float64))), noise_of(brightness, spacing))
+    contrast = float(np.sqrt(squared.mean(dtype=np.float64)))
+    return Signal(contrast=contrast, noise=noise_of(brightness, spacing))
 
 
 def wall_cue(
@@ -56,10 +75,12 @@ def wall_cue(
 
     response = _response(brightness, size, spacing)
     floor = _CONTRAST_FLOOR * signal.contrast**2 + 1e-8
-    contrast = pointwise(lambda e: 2 * np.sqrt(e + floor), around(pointwise(np.square, response)))
+    energy = around(pointwise(np.square, response))
+    contrast = pointwise(lambda energy: 2 * np.sqrt(energy + floor), energy)
+    del energy  # it is as large as the image
     # Where the insides of cells are clean, a faint ridge is more likely to be a wall.
     inside = pointwise(lambda ridge: ridge < 0, response)
-    smooth = blur(brightness, max(size / 24, 0.6) / spacing)
+    smooth = blur(brightness, max(size / _GRAINS_PER_CELL, _LEAST_SMOOTHING) / spacing)
     grain = around(pointwise(lambda raw, s, i: (raw - s) ** 2 * i, brightness, smooth, inside))
     ridges = pointwise(np.divide, response, contrast)
 
@@ -67,8 +88,7 @@ def wall_cue(
         ridge: np.ndarray, grain: np.ndarray, share: np.ndarray, full: np.ndarray
     ) -> np.ndarray:
         clutter = np.minimum(np.sqrt(grain / (share + 1e-3)) / (full * _FULL_CLUTTER), 1)
-        return np.asarray(
-            np.clip((ridge + _OFFSET - _CLUTTER_PENALTY * clutter) / _FULL_WALL, 0, 1)
-        )
+        height = ridge + _OFFSET - _CLUTTER_PENALTY * clutter
+        return np.asarray(np.clip(height / _FULL_WALL, 0, 1))
 
     return ridges, pointwise(strength, ridges, grain, around(inside), contrast)
