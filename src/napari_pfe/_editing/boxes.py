@@ -8,6 +8,9 @@ from scipy import ndimage
 
 Box = tuple[slice, ...]
 
+_ROOMY_INT32 = 2**30  # ids below this leave as many again for new regions
+_REGION_MARGIN = 3  # pixels; so that a region's box shows its neighbours
+
 
 def bounding_box(mask: np.ndarray, margin: int | Sequence[int] = 0) -> Box | None:
     """The smallest box around the true pixels, widened by `margin`; None if there are none."""
@@ -28,7 +31,7 @@ def as_labels(labels: Any, name: str = "labels") -> np.ndarray:
         raise TypeError(f"{name} must hold integers, not {labels.dtype}. Use .astype(int).")
     if labels.dtype in (np.int32, np.int64):
         return labels
-    return labels.astype(np.int32 if labels.max(initial=0) < 2**30 else np.int64)
+    return labels.astype(np.int32 if labels.max(initial=0) < _ROOMY_INT32 else np.int64)
 
 
 def as_points(points: Any, shape: tuple[int, ...]) -> np.ndarray:
@@ -37,7 +40,8 @@ def as_points(points: Any, shape: tuple[int, ...]) -> np.ndarray:
     if rows.ndim != 2 or rows.shape[1] != len(shape) or not np.isfinite(rows).all():
         raise ValueError(f"Each point needs {len(shape)} coordinates, for labels of shape {shape}.")
     rows = np.rint(rows).astype(int)
-    if (outside := ((rows < 0) | (rows >= shape)).any(axis=1)).any():
+    outside = ((rows < 0) | (rows >= shape)).any(axis=1)
+    if outside.any():
         raise ValueError(f"Point {rows[outside][0].tolist()} is outside labels of shape {shape}.")
     return rows
 
@@ -50,11 +54,12 @@ def region_at(labels: np.ndarray, points: np.ndarray) -> tuple[Box, np.ndarray]:
     if ids[0] == 0:
         raise ValueError("That is background. Point at a region.")
     same = labels == ids[0]
-    box = bounding_box(same, 3)
+    box = bounding_box(same, _REGION_MARGIN)
     assert box is not None
     parts, count = ndimage.label(same[box], np.ones((3,) * labels.ndim))
     chosen = np.zeros(count + 1, bool)
-    chosen[parts[tuple((points - corner(box)).T)]] = True
+    within_box = points - corner(box)
+    chosen[parts[tuple(within_box.T)]] = True
     return box, chosen[parts] if count > 1 else same[box]
 
 

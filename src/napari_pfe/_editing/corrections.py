@@ -7,9 +7,12 @@ from scipy import ndimage
 
 from napari_pfe._editing.boxes import as_labels, bounding_box, nearest
 
-EDITED, LOCKED = 1, 2  # both survive a new result; locked pixels also refuse edits
+# Both marks survive a new result; locked pixels also refuse edits.
+EDITED = 1
+LOCKED = 2
 
 _SLIVER = 0.2  # what is left of a region beside the corrections, as a share of it
+_SLIVER_MARGIN = 2  # pixels; how far around a sliver its new owners are looked for
 
 
 def touched_regions(before: np.ndarray, after: np.ndarray, both_sides: bool) -> np.ndarray:
@@ -17,11 +20,13 @@ def touched_regions(before: np.ndarray, after: np.ndarray, both_sides: bool) -> 
 
     With `both_sides`, also what is left of the regions that they were taken from.
     """
-    touched = changed = before != after
+    changed = before != after
+    touched = changed
     if (box := bounding_box(changed)) is None:
         return touched
-    values = [image[box][changed[box]] for image in (after, before)[: 1 + both_sides]]
-    ids = np.setdiff1d(np.concatenate([_distinct(v) for v in values]), [0])
+    sides = (after, before) if both_sides else (after,)
+    values = [_distinct(side[box][changed[box]]) for side in sides]
+    ids = np.setdiff1d(np.concatenate(values), [0])
     alike = np.isin(after, ids, kind="sort") | changed
     if (box := bounding_box(alike)) is not None:
         # Other islands of a cluster or class share its id, but were not touched.
@@ -46,9 +51,13 @@ def _without_slivers(labels: np.ndarray, kept: np.ndarray, covered_ids: np.ndarr
     if not fringe.any():
         return labels
     orphans = fringe[labels] & ~kept
-    for box in ndimage.find_objects((np.cumsum(fringe) * fringe)[labels] * orphans):
-        wider = tuple(slice(max(0, side.start - 2), side.stop + 2) for side in box)
-        if (known := ~(kept[wider] | orphans[wider])).any():
+    fringe_numbers = np.cumsum(fringe) * fringe  # from 1 without gaps, so that each has a box
+    for box in ndimage.find_objects(fringe_numbers[labels] * orphans):
+        wider = tuple(
+            slice(max(0, side.start - _SLIVER_MARGIN), side.stop + _SLIVER_MARGIN) for side in box
+        )
+        known = ~(kept[wider] | orphans[wider])
+        if known.any():
             labels[wider] = np.where(orphans[wider], nearest(labels[wider], known), labels[wider])
     return labels
 
@@ -56,23 +65,52 @@ def _without_slivers(labels: np.ndarray, kept: np.ndarray, covered_ids: np.ndarr
 def keep_corrections(
     labels: Any, corrected: Any, kept: Any, *, classes: bool = False
 ) -> np.ndarray:
-    """`labels`, but with the values of `corrected` wherever `kept` is true.
+    """Carry corrected regions over to a new segmentation of the same image.
 
-    A region whose id a kept region has already gets a new one, unless the values are `classes`.
+    Parameters
+    ----------
+    labels : integer array
+        The new segmentation.
+    corrected : integer array of the same shape
+        The earlier labels, with their corrections.
+    kept : bool array of the same shape
+        The pixels to take from `corrected`.
+    classes : bool
+        Whether values stand for classes, which mean the same in both arrays. Otherwise a region
+        of `labels` gets a new id if a kept region has its own, and goes to its neighbours if less
+        than a fifth of it is left.
+
+    Returns
+    -------
+    result : integer array
+        New labels, with the values of `corrected` wherever `kept` is true.
+
+    Examples
+    --------
+    >>> labels = np.array([[1, 1, 2, 2]])
+    >>> corrected = np.array([[0, 0, 0, 1]])
+    >>> keep_corrections(labels, corrected, corrected == 1).tolist()
+    [[3, 3, 2, 1]]
+    >>> keep_corrections(labels, corrected, corrected == 1, classes=True).tolist()
+    [[1, 1, 2, 1]]
     """
-    labels, corrected = as_labels(labels), as_labels(corrected, "corrected")
+    labels = as_labels(labels)
+    corrected = as_labels(corrected, "corrected")
     kept = np.asarray(kept, bool)
     if not labels.shape == corrected.shape == kept.shape:
         raise ValueError(
             f"labels, corrected and kept must have one shape, not {labels.shape}, "
             f"{corrected.shape} and {kept.shape}."
         )
-    result, values = labels.astype(np.result_type(labels, corrected)), corrected[kept]
+    result = labels.astype(np.result_type(labels, corrected))
+    values = corrected[kept]
     if len(values) and not classes:
         result = _without_slivers(result, kept, labels[kept])
-        taken, table = _distinct(values), np.arange(result.max() + 1, dtype=result.dtype)
+        taken = _distinct(values)
+        table = np.arange(result.max() + 1, dtype=result.dtype)
         clashing = taken[(taken > 0) & (taken < len(table))]
-        table[clashing] = max(table[-1], taken[-1]) + 1 + np.arange(len(clashing))
+        first_free = max(table[-1], taken[-1]) + 1
+        table[clashing] = first_free + np.arange(len(clashing))
         result = table[result]
     result[kept] = values
     return result

@@ -13,6 +13,8 @@ from napari_pfe._settings import checked
 
 Table = dict[str, np.ndarray]
 
+_POINT_AXIS = 1e-12  # added to both axes, so that a single pixel is round rather than 0 / 0
+
 
 @dataclass(frozen=True)
 class Sums:
@@ -28,7 +30,8 @@ class Sums:
         cls, labels: np.ndarray, channels: Iterable[np.ndarray], origin: Sequence[int]
     ) -> "Sums":
         """From the runs of equal labels along the rows, which are far fewer than the pixels."""
-        flat, last = labels.reshape(-1), labels.ndim - 1
+        flat = labels.reshape(-1)
+        last = labels.ndim - 1
         begins = np.r_[True, flat[1:] != flat[:-1]]
         begins[:: labels.shape[-1]] = True
         starts = np.flatnonzero(begins)
@@ -36,59 +39,65 @@ class Sums:
         middles = np.array(np.unravel_index(starts, labels.shape), float) + np.c_[list(origin)]
         middles[last] += (lengths - 1) / 2
         products = [
-            middles[a] * middles[b] + (lengths**2 - 1) / 12 * (a == b == last)
-            for a, b in itertools.product(range(labels.ndim), repeat=2)
+            middles[a] * middles[b] for a, b in itertools.product(range(labels.ndim), repeat=2)
         ]
+        products[-1] += (lengths**2 - 1) / 12  # a run's own variance, along the last axis
         planes = [plane.reshape(-1) for plane in channels]
         totals = [lengths * moment for moment in (1, *middles, *products)]
         totals += [np.add.reduceat(plane, starts, dtype=float) for plane in planes]
-        lowest, highest = (
-            np.array([extreme.reduceat(plane, starts) for plane in planes], float).reshape(
-                -1, len(starts)
-            )
-            for extreme in (np.minimum, np.maximum)
-        )
-        return cls.pooled([cls(flat[starts], np.array(totals), lowest, highest)])
+        lowest = np.empty((len(planes), len(starts)))
+        highest = np.empty_like(lowest)
+        for channel, plane in enumerate(planes):
+            lowest[channel] = np.minimum.reduceat(plane, starts)
+            highest[channel] = np.maximum.reduceat(plane, starts)
+        runs = cls(ids=flat[starts], totals=np.array(totals), lowest=lowest, highest=highest)
+        return cls.pooled([runs])
 
     @classmethod
     def pooled(cls, parts: Sequence["Sums"]) -> "Sums":
         """With one column for each id but 0."""
-        ids, *rows = (
-            np.concatenate(each, axis=-1)
-            for each in zip(*(vars(part).values() for part in parts), strict=True)
-        )
+        ids = np.concatenate([part.ids for part in parts])
+        totals = np.hstack([part.totals for part in parts])
+        lowest = np.hstack([part.lowest for part in parts])
+        highest = np.hstack([part.highest for part in parts])
         order = np.flatnonzero(ids)
         order = order[np.argsort(ids[order], kind="stable")]
         ids, starts = np.unique(ids[order], return_index=True)
-        ways = zip((np.add, np.minimum, np.maximum), rows, strict=True)
-        return cls(ids, *(way.reduceat(values[:, order], starts, axis=1) for way, values in ways))
+        return cls(
+            ids=ids,
+            totals=np.add.reduceat(totals[:, order], starts, axis=1),
+            lowest=np.minimum.reduceat(lowest[:, order], starts, axis=1),
+            highest=np.maximum.reduceat(highest[:, order], starts, axis=1),
+        )
 
     def table(self, spacing: np.ndarray, channel_names: Sequence[str]) -> Table:
-        ndim, pixels = len(spacing), self.totals[0]
+        ndim = len(spacing)
+        pixels = self.totals[0]
         centroid, products, means = np.split(self.totals[1:] / pixels, [ndim, ndim + ndim**2])
         spread = products.reshape(ndim, ndim, -1) - centroid[:, None] * centroid
         # The axes of the ellipse or ellipsoid with the same second moments.
-        axes = 2 * np.sqrt(
-            (ndim + 2) * np.linalg.eigvalsh(spread.T * np.outer(spacing, spacing)).clip(0)
-        )
+        variances = np.linalg.eigvalsh(spread.T * np.outer(spacing, spacing)).clip(0)
+        axes = 2 * np.sqrt((ndim + 2) * variances)
+        minor = axes[:, 0]
+        major = axes[:, -1]
         size = pixels * spacing.prod()
         table = {
             "label": self.ids,
             "pixels": pixels.astype(np.int64),
             "area" if ndim == 2 else "volume": size,
             "diameter": (size * 2 * ndim / np.pi) ** (1 / ndim),
-            **{
-                f"centroid_{k}": c * s
-                for k, c, s in zip("zyx"[-ndim:], centroid, spacing, strict=True)
-            },
-            "major_axis": axes[:, -1],
-            "minor_axis": axes[:, 0],
-            "eccentricity": np.sqrt(1 - ((axes[:, 0] + 1e-12) / (axes[:, -1] + 1e-12)) ** 2),
         }
-        for name, *columns in zip(channel_names, means, self.lowest, self.highest, strict=True):
-            table |= {
-                f"{k}_{name}": c for k, c in zip(("mean", "min", "max"), columns, strict=True)
-            }
+        for letter, position, step in zip("zyx"[-ndim:], centroid, spacing, strict=True):
+            table[f"centroid_{letter}"] = position * step
+        table["major_axis"] = major
+        table["minor_axis"] = minor
+        table["eccentricity"] = np.sqrt(1 - ((minor + _POINT_AXIS) / (major + _POINT_AXIS)) ** 2)
+        for name, mean, lowest, highest in zip(
+            channel_names, means, self.lowest, self.highest, strict=True
+        ):
+            table[f"mean_{name}"] = mean
+            table[f"min_{name}"] = lowest
+            table[f"max_{name}"] = highest
         return table
 
 
@@ -97,7 +106,8 @@ def stacked(tables: Sequence[Table]) -> Table:
     if len(tables) == 1:
         return tables[0]
     frames = np.repeat(np.arange(len(tables)), [len(table["label"]) for table in tables])
-    return {"frame": frames, **{k: np.concatenate([t[k] for t in tables]) for k in tables[0]}}
+    columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    return {"frame": frames, **columns}
 
 
 def measure(
@@ -108,10 +118,33 @@ def measure(
     spacing: Sequence[float] | None = None,
     channel_names: Sequence[str] | None = None,
 ) -> Table:
-    """Measure each region. Returns columns by name, ready for `pandas.DataFrame`.
+    """Measure each region's size, position, shape and intensities.
 
-    Lengths are in the units of `spacing`. With an `image`, the mean, minimum and maximum of each
-    channel are added.
+    Parameters
+    ----------
+    labels : 2D or 3D integer array
+        The regions. Label 0 is background and is not measured.
+    image : array, optional
+        The image whose intensities to measure, of the labels' shape apart from its channels.
+    channel_axis : "auto", int or None
+        The image's axis of channels. "auto" takes a last axis of 2 to 4 for colour, and ignores
+        the alpha of RGBA. An image of just the labels' shape has one channel.
+    spacing : sequence of float, optional
+        The size of a pixel along each axis of `labels`; 1 by default. Lengths are in its units.
+    channel_names : sequence of str, optional
+        A name for each channel's columns; by default, the channel's index.
+
+    Returns
+    -------
+    table : dict of str to array
+        Columns with a row for each region, by rising id, ready for `pandas.DataFrame`:
+
+        - ``label``, ``pixels``, and ``area`` or ``volume``;
+        - ``diameter``, of the disc or ball of that size;
+        - ``centroid_z`` (in 3D), ``centroid_y`` and ``centroid_x``;
+        - ``major_axis``, ``minor_axis`` and ``eccentricity``, of the ellipse or ellipsoid with
+          the same second moments;
+        - with an `image`, ``mean_C``, ``min_C`` and ``max_C`` for each channel name C.
 
     Examples
     --------
@@ -130,6 +163,5 @@ def measure(
     names = list(channel_names or map(str, range(len(channels))))
     if not len(set(names)) == len(names) == len(channels):
         raise ValueError(f"channel_names must be {len(channels)} different names, not {names}.")
-    return Sums.of(labels.reshape(layout.solved_shape), channels, [0] * len(steps)).table(
-        steps, names
-    )
+    sums = Sums.of(labels.reshape(layout.solved_shape), channels, origin=[0] * len(steps))
+    return sums.table(steps, names)

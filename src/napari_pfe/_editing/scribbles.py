@@ -14,16 +14,25 @@ from napari_pfe._runtime.threads import one_blas_thread
 from napari_pfe._solver.bregman import flattening, solve
 
 _MOST_CLASSES = 255
-_MOST_EXAMPLES = 2000
-_SHRINKAGE, _TEMPERATURE = 0.5, 2.5  # a few strokes give a covariance that deserves little trust
+_MOST_EXAMPLES = 2000  # nodes that the forest learns from; bounds its time
+# Empirical values, chosen on the sets of benchmarks/corrections.py.
+_TREES = 24
+_FEATURES_PER_SPLIT = 2
+# A few strokes give a covariance that deserves little trust, so ...
+_SHRINKAGE = 0.5  # ... this is added to each feature's variance ...
+_TEMPERATURE = 2.5  # ... and the log odds are divided by this
+_SELF_TRAINING_ROUNDS = 2
+_CONFIDENT = 0.6  # the probability above which a prediction becomes an example
 _STROKE_SHARE = 0.3  # of each class's examples while it learns from its own predictions
-_FIDELITY, _STROKE_FIDELITY = 0.15, 20
+_FLATTENING = flattening(fidelity=0.15, steps=20, sweeps=2)
+_STROKE_FIDELITY = 20  # the extra hold on a marked node, in multiples of the fidelity
 
 
 def _discriminant(features: np.ndarray, examples: np.ndarray) -> np.ndarray:
     """Linear discriminant probabilities. Each column of `examples` weighs the nodes of a class."""
     examples = (examples / examples.sum(axis=0)).astype(np.float32)
-    means, n_classes = examples.T @ features, examples.shape[1]
+    means = examples.T @ features
+    n_classes = examples.shape[1]
     scatter = (features.T * examples.sum(axis=1)) @ features - means.T @ means
     weights = np.linalg.solve(scatter / n_classes + _SHRINKAGE * np.eye(len(scatter)), means.T)
     scores = features @ weights.astype(np.float32) - 0.5 * (means.T * weights).sum(axis=0)
@@ -33,30 +42,35 @@ def _discriminant(features: np.ndarray, examples: np.ndarray) -> np.ndarray:
 def _forest(features: np.ndarray, examples: np.ndarray, seed: int) -> np.ndarray:
     from sklearn.ensemble import ExtraTreesClassifier  # slow to import
 
-    shares, chosen = examples / examples.sum(axis=0), []
+    shares = examples / examples.sum(axis=0)
+    chosen = []
     for column in examples.T:
         nodes = np.flatnonzero(column)
-        chosen.append(nodes[:: 1 + len(nodes) * examples.shape[1] // _MOST_EXAMPLES])
-    nodes, classes = np.concatenate(chosen), np.repeat(range(len(chosen)), list(map(len, chosen)))
-    weights = shares[nodes, classes] / np.bincount(classes, shares[nodes, classes])[classes]
-    forest = ExtraTreesClassifier(24, max_features=2, random_state=seed)
+        step = 1 + len(nodes) * examples.shape[1] // _MOST_EXAMPLES
+        chosen.append(nodes[::step])
+    nodes = np.concatenate(chosen)
+    classes = np.repeat(range(len(chosen)), [len(of_class) for of_class in chosen])
+    weights = shares[nodes, classes]
+    weights = weights / np.bincount(classes, weights)[classes]  # each class weighs the same
+    forest = ExtraTreesClassifier(_TREES, max_features=_FEATURES_PER_SPLIT, random_state=seed)
     return forest.fit(features[nodes], classes, weights).predict_proba(features)
 
 
 def _classify(known: NodeFeatures, strokes: np.ndarray, seed: int) -> np.ndarray:
     """Each node's class, from the number of its pixels that each class's strokes cover."""
-    features, area = known.features, known.graph.degree
+    features = known.features
+    area = known.graph.degree
     # Trees follow classes with several looks; the linear model carries on beyond the examples.
     chance = (_forest(features, strokes, seed) + _discriminant(features, strokes)) / 2
-    for _ in range(2):
-        sure = chance**2 * (chance > 0.6) * area[:, None]
+    for _ in range(_SELF_TRAINING_ROUNDS):
+        sure = chance**2 * (chance > _CONFIDENT) * area[:, None]
         sure /= np.maximum(sure.sum(axis=0), 1e-30)
         examples = (1 - _STROKE_SHARE) * sure + _STROKE_SHARE * strokes / strokes.sum(axis=0)
         chance = (chance + _discriminant(features, examples)) / 2
     marked = strokes.any(axis=1)
     chance[marked] = strokes[marked] / strokes[marked].sum(axis=1, keepdims=True)
     graph = replace(known.graph, degree=area * (1 + _STROKE_FIDELITY * marked))
-    return solve(graph, chance, flattening(_FIDELITY, steps=20, sweeps=2)).values.argmax(axis=1)
+    return solve(graph, chance, _FLATTENING).values.argmax(axis=1)
 
 
 def propagate(embedding: Embedding, scribbles: Any) -> np.ndarray:
@@ -65,16 +79,29 @@ def propagate(embedding: Embedding, scribbles: Any) -> np.ndarray:
     Parameters
     ----------
     embedding : Embedding
-        Of any preset.
+        The image's embedding, from `embed` with any preset.
     scribbles : integer array of the spatial shape
         One value for each class, and 0 where unmarked. Marked pixels keep their value.
 
     Returns
     -------
-    int32 array of the spatial shape; 0 where masked.
+    classes : int32 array of the spatial shape
+        One of the scribbles' values for each pixel; 0 where masked.
+
+    Examples
+    --------
+    >>> from napari_pfe import embed
+    >>> image = np.zeros((40, 60))
+    >>> image[:, 30:] = 1
+    >>> scribbles = np.zeros(image.shape, int)
+    >>> scribbles[20, 5:15] = 1
+    >>> scribbles[20, 45:55] = 2
+    >>> propagate(embed(image), scribbles)[0, [10, 50]].tolist()
+    [1, 2]
     """
     solved = solved_of(embedding)
-    given = as_labels(Layout(None, 1, solved.shape).matching("scribbles", scribbles), "scribbles")
+    layout = Layout(channel_axis=None, n_channels=1, shape=solved.shape)
+    given = as_labels(layout.matching("scribbles", scribbles), "scribbles")
     flat = given.reshape(-1)
     marked = np.flatnonzero(flat)
     if len(marked) and not 0 < flat[marked].min() <= flat[marked].max() < 2**31:

@@ -7,7 +7,7 @@ from skimage.morphology import thin
 from napari_pfe._runtime.threads import kernel
 from napari_pfe.metrics._overlap import Truths, as_truths, f_measure
 
-_TOLERANCE = 0.0075  # of the image diagonal
+_TOLERANCE = 0.0075  # of the image diagonal, as in the Berkeley benchmark
 
 
 def boundary_points(labels: np.ndarray) -> KDTree:
@@ -15,7 +15,10 @@ def boundary_points(labels: np.ndarray) -> KDTree:
     if labels.ndim != 2:
         raise ValueError(f"F_b is defined for 2D labels, not shape {labels.shape}. Score planes.")
     padded = np.pad(labels, ((0, 1), (0, 1)), mode="edge")
-    corner = (labels != padded[1:, :-1]) | (labels != padded[:-1, 1:]) | (labels != padded[1:, 1:])
+    below = padded[1:, :-1]
+    right = padded[:-1, 1:]
+    diagonal = padded[1:, 1:]
+    corner = (labels != below) | (labels != right) | (labels != diagonal)
     return KDTree(np.argwhere(thin(corner)))
 
 
@@ -28,13 +31,17 @@ def _largest_matching(
     Near pairs thus win, as in the official assignment. (SciPy's matching can take minutes here.)
     """
     n_true = len(starts) - 1
-    of_true, of_found = np.full(n_true, -1), np.full(n_found, -1)
+    of_true = np.full(n_true, -1)
+    of_found = np.full(n_found, -1)
     for pair in range(len(true)):
         if of_true[true[pair]] < 0 and of_found[found[pair]] < 0:
-            of_true[true[pair]], of_found[found[pair]] = found[pair], true[pair]
+            of_true[true[pair]] = found[pair]
+            of_found[found[pair]] = true[pair]
     reached_from = np.full(n_found, -1)
     for root in np.flatnonzero(of_true < 0):
-        queue, reached, free = [root], [root][:0], -1
+        queue = [root]
+        reached = queue[:0]  # empty, but of a type that numba can tell
+        free = -1
         for point in queue:
             for other in by_true[starts[point] : starts[point + 1]]:
                 if free < 0 and reached_from[other] < 0:
@@ -47,7 +54,10 @@ def _largest_matching(
         if free >= 0:  # points reached in a failed search can never help, and stay marked
             while free >= 0:
                 point = reached_from[free]
-                of_found[free], of_true[point], free = point, free, of_true[point]
+                released = of_true[point]
+                of_found[free] = point
+                of_true[point] = free
+                free = released
             for other in reached:
                 reached_from[other] = -1
     return of_true[of_true >= 0]
@@ -57,13 +67,15 @@ def _matched(found: KDTree, true: KDTree, tolerance: float) -> np.ndarray:
     """The found points that have a partner."""
     near = true.sparse_distance_matrix(found, tolerance, output_type="ndarray")
     order = np.argsort(near["v"], kind="stable")
-    of_true, of_found = near["i"][order], near["j"][order]
+    of_true = near["i"][order]
+    of_found = near["j"][order]
     by_true = of_found[np.argsort(of_true, kind="stable")]
     starts = np.r_[0, np.cumsum(np.bincount(of_true, minlength=true.n))]
     return _largest_matching(of_true, of_found, by_true, starts, found.n)
 
 
 def boundary_counts(labels: np.ndarray, true_boundaries: list[KDTree]) -> np.ndarray:
+    """The counts that `precision_recall` takes. A found point is right if any truth matches it."""
     found = boundary_points(labels)
     tolerance = _TOLERANCE * float(np.hypot(*labels.shape))
     matched = np.concatenate([_matched(found, true, tolerance) for true in true_boundaries])
@@ -72,7 +84,39 @@ def boundary_counts(labels: np.ndarray, true_boundaries: list[KDTree]) -> np.nda
 
 
 def boundary_f(labels: np.ndarray, truths: Truths) -> float:
-    """F_b of the Berkeley benchmark, for 2D labels."""
+    """F_b of the Berkeley benchmark: how well the boundaries agree.
+
+    Thinned boundaries are matched one to one within 0.75% of the image's diagonal. Recall counts
+    over all truths, and precision counts what matches in any.
+
+    Parameters
+    ----------
+    labels : 2D integer array
+        The segmentation to score. Label 0 is a region like any other.
+    truths : integer array or sequence of them
+        One or more true segmentations, each of the labels' shape.
+
+    Returns
+    -------
+    score : float
+        The harmonic mean of precision and recall, from 0 to 1. Higher is better.
+
+    References
+    ----------
+    .. [1] P. Arbeláez, M. Maire, C. Fowlkes and J. Malik, "Contour Detection and Hierarchical
+           Image Segmentation", IEEE Transactions on Pattern Analysis and Machine Intelligence,
+           2011.
+
+    Examples
+    --------
+    In so large an image, a border that is one pixel off still matches; five pixels are too many.
+
+    >>> columns = np.indices((200, 200))[1]
+    >>> boundary_f(columns > 101, columns > 100)
+    1.0
+    >>> boundary_f(columns > 105, columns > 100)
+    0.0
+    """
     labels = np.asarray(labels)
     true_boundaries = [boundary_points(truth) for truth in as_truths(labels, truths)]
     return float(f_measure(boundary_counts(labels, true_boundaries)))

@@ -39,7 +39,8 @@ class Overlap:
 
     @classmethod
     def of(cls, labels: np.ndarray, truth: np.ndarray) -> "Overlap":
-        first, second = labels.ravel(), truth.ravel()
+        first = labels.ravel()
+        second = truth.ravel()
         # Labels come in runs, so only the runs need sorting.
         changes = (first[1:] != first[:-1]) | (second[1:] != second[:-1])
         starts = np.r_[0, np.flatnonzero(changes) + 1]
@@ -48,8 +49,15 @@ class Overlap:
         keys, entry = np.unique(found * len(true_ids) + true, return_inverse=True)
         shared = np.bincount(entry, np.diff(starts, append=len(first)))
         found, true = np.divmod(keys, len(true_ids))
-        sizes = np.bincount(found, shared), np.bincount(true, shared)
-        return cls(found, true, shared, found_ids, true_ids, *sizes)
+        return cls(
+            found=found,
+            true=true,
+            shared=shared,
+            found_ids=found_ids,
+            true_ids=true_ids,
+            found_sizes=np.bincount(found, shared),
+            true_sizes=np.bincount(true, shared),
+        )
 
     @property
     def iou(self) -> np.ndarray:
@@ -64,7 +72,8 @@ def overlaps(labels: np.ndarray, truths: Truths) -> list[Overlap]:
 
 def precision_recall(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From rows of: found and right, found, true and found, true. Nothing of nothing is 1."""
-    hits, totals = counts[..., ::2], counts[..., 1::2]
+    hits = counts[..., ::2]
+    totals = counts[..., 1::2]
     shares = np.where(totals > 0, hits / np.where(totals > 0, totals, 1), 1)
     return shares[..., 0], shares[..., 1]
 
