@@ -25,6 +25,10 @@ OUTPUTS = ("summary.csv", "levels.csv", "images.csv", "precision_recall.png")
 TITLES = dict(zip(NAMES, ("Covering", "PRI", "VI", "F_b", "F_op", "Object F1"), strict=True))
 Counts = Mapping[str, np.ndarray]
 
+_CLUSTER_COUNTS = range(5, 26, 2)  # the paper's dynamic scheme
+_PLOT_INCHES = 4.5
+_PLOT_DPI = 110
+
 
 @dataclass(frozen=True)
 class Sweep:
@@ -36,8 +40,10 @@ class Sweep:
     @classmethod
     def of(cls, settings: Settings, n_levels: int) -> "Sweep":
         if clusters_wanted(settings):
-            return cls("k", range(5, 26, 2))  # the paper's dynamic scheme
-        return cls("level", [round((step + 1) / (n_levels + 1), 6) for step in range(n_levels)])
+            return cls(name="k", values=_CLUSTER_COUNTS)
+        return cls(
+            name="level", values=[round((step + 1) / (n_levels + 1), 6) for step in range(n_levels)]
+        )
 
 
 def partner(image: Path, folder: Path) -> Path:
@@ -45,7 +51,8 @@ def partner(image: Path, folder: Path) -> Path:
     stem = stem_of(image)
     files = [p for p in sorted(folder.iterdir()) if p.suffix.lower() in TRUTH_SUFFIXES]
     files = [p for p in files if p.name.startswith(f"{stem}.") and not p.samefile(image)]
-    for matches in ([p for p in files if stem_of(p) in (stem, f"{stem}.layers")], files):
+    exact = [p for p in files if stem_of(p) in (stem, f"{stem}.layers")]
+    for matches in (exact, files):
         if len(matches) == 1:
             return matches[0]
     raise FileNotFoundError(f"{folder} has {len(files)} files named {stem}.*; it must have one.")
@@ -56,10 +63,12 @@ def score_file(
 ) -> Counts | str:
     """The counts, or what went wrong."""
     try:
-        known, opened = read_truths(partner(image, truths)), open_for(image, job)
+        known = read_truths(partner(image, truths))
+        opened = open_for(image, job)
         if len(opened.frames) > 1:
             raise ValueError("It is a series. Save the frames as files, or correct --axes.")
-        source, settings = opened.frames[0], opened.settings
+        source = opened.frames[0]
+        settings = opened.settings
         given = None if boundaries is None else open_image(partner(image, boundaries))[0]
         source = replace(source, boundaries=source.layout.matching("boundaries", given))
         shape = source.layout.solved_shape
@@ -79,12 +88,11 @@ def _plot(path: Path, scores: Mapping[str, Score]) -> None:
     from matplotlib.figure import Figure
 
     curves = {name: s for name, s in scores.items() if s.recall is not None}
-    figure = Figure(figsize=(4.5 * len(curves), 4.5), layout="constrained")
-    for axes, (name, score) in zip(
-        figure.subplots(1, len(curves), squeeze=False)[0], curves.items(), strict=True
-    ):
+    figure = Figure(figsize=(_PLOT_INCHES * len(curves), _PLOT_INCHES), layout="constrained")
+    panels = figure.subplots(1, len(curves), squeeze=False)[0]
+    for axes, (name, score) in zip(panels, curves.items(), strict=True):
         points = np.array([score.recall, score.precision])
-        recall, precision = np.meshgrid(*[np.linspace(0.01, 1, 100)] * 2)
+        recall, precision = np.meshgrid(np.linspace(0.01, 1, 100), np.linspace(0.01, 1, 100))
         f_measure = 2 * recall * precision / (recall + precision)
         axes.clabel(axes.contour(recall, precision, f_measure, np.arange(1, 10) / 10, colors="0.8"))
         axes.plot(*points, marker=".")
@@ -92,7 +100,7 @@ def _plot(path: Path, scores: Mapping[str, Score]) -> None:
         title = f"{TITLES[name]} = {score.ods:.3f}"
         axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Recall", ylabel="Precision", title=title)
     with replacing(path) as draft:
-        figure.savefig(draft, dpi=110)
+        figure.savefig(draft, dpi=_PLOT_DPI)
 
 
 def write_report(out: Path, images: Mapping[Path, Counts], sweep: Sweep) -> dict[str, list]:
@@ -107,12 +115,15 @@ def write_report(out: Path, images: Mapping[Path, Counts], sweep: Sweep) -> dict
         f"best {sweep.name}": [sweep.values[score.best_level] for score in scores.values()],
     }
     each = [summarise([image]) for image in counts]
-    at_ods = {name: [e[name].by_level[s.best_level] for e in each] for name, s in scores.items()}
+    by_level: dict[str, Any] = {sweep.name: sweep.values}
+    by_image: dict[str, Any] = {"image": [path.name for path in images]}
+    for name, score in scores.items():
+        by_level[name] = score.by_level
+        by_image[name] = [image[name].by_level[score.best_level] for image in each]
+    summary_path, levels_path, images_path, plot_path = (out / name for name in OUTPUTS)
     out.mkdir(parents=True, exist_ok=True)
-    write_csv(out / OUTPUTS[0], table)
-    write_csv(
-        out / OUTPUTS[1], {sweep.name: sweep.values, **{k: s.by_level for k, s in scores.items()}}
-    )
-    write_csv(out / OUTPUTS[2], {"image": [path.name for path in images], **at_ods})
-    _plot(out / OUTPUTS[3], scores)
+    write_csv(summary_path, table)
+    write_csv(levels_path, by_level)
+    write_csv(images_path, by_image)
+    _plot(plot_path, scores)
     return table

@@ -55,7 +55,7 @@ def _process(target: _Target, job: Job, progress: Progress, room: int | None) ->
     if LABELS[1] in finished:  # tiles have no common embedding
         wanted = [ending for ending in wanted if ending != EXTRAS["embedding"]]
     if finished & set(LABELS) and finished >= set(wanted):
-        return Outcome(target.source, "skipped")
+        return Outcome(source=target.source, status="skipped")
     in_the_way = target.existing([*LABELS, *wanted, *claimed]) - finished
     if in_the_way and not target.overwrite:
         why = (
@@ -79,12 +79,15 @@ def _process(target: _Target, job: Job, progress: Progress, room: int | None) ->
         # In this order, no moment has a record that vouches for an outdated file.
         for ending in in_the_way:
             remove(target.path(ending))
-        Record(str(target.source), current, sorted(made | finished)).save(target.out, target.name)
+        record = Record(
+            source=str(target.source), signature=current, outputs=sorted(made | finished)
+        )
+        record.save(target.out, target.name)
         for ending in made:
             (staging / ending).rename(target.path(ending))
     finally:
         remove(staging)
-    return Outcome(target.source, "done", opened.notes)
+    return Outcome(source=target.source, status="done", notes=opened.notes)
 
 
 def _try(target: _Target, job: Job, progress: Progress, room: int | None) -> Outcome | None:
@@ -94,7 +97,9 @@ def _try(target: _Target, job: Job, progress: Progress, room: int | None) -> Out
     except Cancelled:
         raise
     except Exception as error:  # one bad file must not stop the rest
-        return Outcome(target.source, "failed", [str(error) or type(error).__name__])
+        return Outcome(
+            source=target.source, status="failed", notes=[str(error) or type(error).__name__]
+        )
 
 
 def segment_files(
@@ -106,7 +111,8 @@ def segment_files(
     progress: Progress = silent,
 ) -> list[Outcome]:
     """Segment the images that files, folders and patterns name; `report` each as it ends."""
-    out, outcomes = out.expanduser().resolve(), []
+    out = out.expanduser().resolve()
+    outcomes = []
     sources, empty = find_inputs(inputs)
     records = read_records(out)
     ours = {
@@ -114,7 +120,7 @@ def segment_files(
     }
     sources = [s for s in sources if s not in ours and out / FOLDER not in s.parents]
     targets = [
-        _Target(source, out, name, records.get(name), overwrite)
+        _Target(source=source, out=out, name=name, record=records.get(name), overwrite=overwrite)
         for source, name in zip(sources, output_names(sources, records), strict=True)
     ]
     if targets:
@@ -128,10 +134,13 @@ def segment_files(
             alone.append(target)
 
     for given in empty:
-        finish(Outcome(Path(given), "failed", ["No such file, or no images there."]))
+        notes = ["No such file, or no images there."]
+        finish(Outcome(source=Path(given), status="failed", notes=notes))
     # A file on its own spreads its frames or tiles over the workers instead.
-    alone, together = (targets, []) if len(targets) == 1 else ([], targets)
-    room, total = available_memory() // worker_count(), len(empty) + len(targets)
+    alone = targets if len(targets) == 1 else []
+    together = [] if alone else targets
+    room = available_memory() // worker_count()
+    total = len(empty) + len(targets)
     compute(
         [task(_try, target, job, checkpoint, room) for target in together],
         lambda index, outcome: finish(outcome, together[index]),

@@ -29,8 +29,11 @@ EXTRAS = {
 }
 LABELS = ("labels.tif", "labels.ome.zarr")
 
-_LARGEST_FRAME, _LARGEST_TIFF = 40_000_000, 500_000_000  # pixels
-_OVERLAY_SIDE, _MEASURING_SIDE = 4096, {2: 2048, 3: 256}
+# Beyond either of these numbers of pixels, the work is done in tiles.
+_LARGEST_FRAME = 40_000_000
+_LARGEST_TIFF = 500_000_000  # all frames together; 2 GB of labels
+_OVERLAY_SIDE = 4096  # pixels, at most
+_MEASURING_SIDE = {2: 2048, 3: 256}  # pixels along a box that one task measures, by dimension
 
 
 @dataclass(frozen=True)
@@ -54,9 +57,8 @@ class Opened:
     @property
     def needed_memory(self) -> int:
         layout = self.frames[0].layout
-        return needed_memory(layout.solved_shape, layout.n_channels) + 4 * math.prod(
-            self.header.axes.shape
-        )
+        label_bytes = np.dtype(np.int32).itemsize * math.prod(self.header.axes.shape)
+        return needed_memory(layout.solved_shape, layout.n_channels) + label_bytes
 
     def is_tiled(self, job: Job) -> bool:
         large = math.prod(self.frames[0].layout.shape) > _LARGEST_FRAME
@@ -67,7 +69,8 @@ class Opened:
 def open_for(path: Path, job: Job) -> Opened:
     """Axes and pixel size come from the job, else the recipe, else the file."""
     data, header = open_image(path)
-    settings, notes = job.recipe.settings, []
+    settings = job.recipe.settings
+    notes = []
     if job.axes or len(job.recipe.axes or "") == data.ndim:
         header = header.with_letters(job.axes or str(job.recipe.axes))
     axes = header.axes
@@ -83,9 +86,15 @@ def open_for(path: Path, job: Job) -> Opened:
         if header.spacing is not None:
             notes.append(f"Using the given spacing {spacing}, not the file's {header.spacing}.")
         settings = replace(settings, spacing=spacing)
-        header = Header(axes, dict(zip(spatial, spacing, strict=False)))
+        header = Header(axes=axes, steps=dict(zip(spatial, spacing, strict=False)))
     frames = [Source.of(data[axes.index(frame)], axes.channel_axis) for frame in axes.frames()]
-    return Opened(path, frames, replace(header, axes=axes.frames_first()), settings, notes)
+    return Opened(
+        path=path,
+        frames=frames,
+        header=replace(header, axes=axes.frames_first()),
+        settings=settings,
+        notes=notes,
+    )
 
 
 def _for_long_axes(spacing: tuple[float, ...], shape: tuple[int, ...]) -> tuple[float, ...]:
@@ -94,8 +103,10 @@ def _for_long_axes(spacing: tuple[float, ...], shape: tuple[int, ...]) -> tuple[
 
 
 def _write_measurements(path: Path, opened: Opened, labels: Any, progress: Progress) -> None:
-    layout, tables = opened.frames[0].layout, []
-    shape, spacing = layout.solved_shape, layout.solved_spacing(opened.settings.spacing)
+    layout = opened.frames[0].layout
+    tables = []
+    shape = layout.solved_shape
+    spacing = layout.solved_spacing(opened.settings.spacing)
     boxes = list(cores(shape, [_MEASURING_SIDE[len(shape)]] * len(shape)))
     for frame, source in zip(
         opened.header.axes.frames(), map(standard, opened.frames), strict=True
@@ -113,7 +124,7 @@ def _write_overlay(path: Path, opened: Opened, labels: Any) -> None:
     """Of the first frame's middle plane."""
     source = standard(opened.frames[0])
     shape = source.layout.shape
-    step = slice(None, None, -(-max(shape[-2:]) // _OVERLAY_SIDE))
+    step = slice(None, None, math.ceil(max(shape[-2:]) / _OVERLAY_SIDE))
     view = (*(length // 2 for length in shape[:-2]), step, step)
     first = labels[next(opened.header.axes.frames())].reshape(shape)
     write_overlay(path, np.asarray(source.image[(slice(None), *view)]), np.asarray(first[view]))
@@ -122,7 +133,8 @@ def _write_overlay(path: Path, opened: Opened, labels: Any) -> None:
 def _whole_frames(
     folder: Path, opened: Opened, with_embedding: bool, progress: Progress
 ) -> np.ndarray:
-    header, found = opened.header, dict[int, SegmentedFrame]()
+    header = opened.header
+    found = dict[int, SegmentedFrame]()
     each_frame(opened.frames, opened.settings, found.__setitem__, progress, with_embedding)
     frames = [found[index] for index in range(len(found))]
     labels = np.stack([frame.labels for frame in frames]).reshape(header.axes.shape)
@@ -135,7 +147,7 @@ def _whole_frames(
         write_tiff(
             folder / EXTRAS["embedding"],
             channels,
-            replace(header, axes=Axes(letters, channels.shape)),
+            replace(header, axes=Axes(letters=letters, shape=channels.shape)),
         )
     return labels
 

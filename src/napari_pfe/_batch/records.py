@@ -14,7 +14,8 @@ from pathlib import Path
 from napari_pfe._files.atomic import replacing
 from napari_pfe._files.images import SUFFIXES
 
-FOLDER, VERSION = ".napari-pfe", 1
+FOLDER = ".napari-pfe"
+VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,8 @@ def output_names(sources: Sequence[Path], records: dict[str, Record]) -> list[st
     stems = Counter(stem_of(source).casefold() for source in sources)
     names = []
     for source in sources:
-        stem, folder = stem_of(source), source.parent.name
+        stem = stem_of(source)
+        folder = source.parent.name
         digest = hashlib.sha256(bytes(source)).hexdigest()[:8]
         choices = [f"{folder}_{stem}", f"{folder}_{stem}_{source.suffix[1:]}", f"{stem}_{digest}"]
         choices = [stem, *choices] if stems[stem.casefold()] == 1 else choices

@@ -15,6 +15,7 @@ from dask.delayed import Delayed
 from napari_pfe._runtime.progress import Cancelled, Progress, silent
 from napari_pfe._runtime.threads import core_count, single_threaded
 
+_POLL_SECONDS = 0.05  # between looks at a cluster's futures
 _running = threading.local()
 
 
@@ -24,7 +25,8 @@ def checkpoint(fraction: float, stage: str) -> None:
 
 
 def _guarded(function: Callable[..., Any], *arguments: Any) -> Any:
-    nested, _running.task = getattr(_running, "task", False), True
+    nested = getattr(_running, "task", False)
+    _running.task = True
     try:
         # Tasks already fill the cores, unless there is only one.
         with nullcontext() if getattr(_running, "alone", False) else single_threaded():
@@ -61,7 +63,9 @@ def compute(
 ) -> None:
     """Pass each task's index and result to `finished`, on this thread, as soon as it is done."""
     index_of = {each.key: index for index, each in enumerate(tasks)}
-    done, stopped, reporting = 0, False, threading.Lock()
+    done = 0
+    stopped = False
+    reporting = threading.Lock()
 
     def poll() -> None:
         with reporting:
@@ -90,7 +94,7 @@ def compute(
             try:
                 # Depending on the tasks, rather than returning them, lets Dask free each result.
                 ends = [dask.delayed(id)(each) for each in tasks]
-                hooks = [(None, None, None, collect, None)]
+                hooks = [(None, None, None, collect, None)]  # Dask calls the fourth after a task
                 dask.compute(
                     *ends, scheduler="threads", pool=pool, callbacks=hooks, optimize_graph=False
                 )
@@ -114,7 +118,7 @@ def _on_cluster(
             for future in pending.next_batch(block=False):
                 collect(keys[future.key], future.result())
                 future.release()
-            time.sleep(0.05)
+            time.sleep(_POLL_SECONDS)
             poll()
     finally:
         client.cancel(futures)

@@ -18,6 +18,10 @@ from napari_pfe._image.axes import check_letters
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._settings import Settings, checked
 
+# Seconds between redraws of the progress bar.
+_TERMINAL_PAUSE = 0.2
+_LOG_PAUSE = 30  # a cluster's log should stay short
+
 
 def workers(options: Namespace) -> AbstractContextManager[Any]:
     if options.scheduler is None:
@@ -33,24 +37,25 @@ def workers(options: Namespace) -> AbstractContextManager[Any]:
 
 def _job(options: Namespace) -> Job:
     given = {name: value for name, value in vars(options).items() if value is not None}
-    entries = (Recipe.load(options.recipe) if options.recipe else Recipe(Settings())).entries()
+    recipe = Recipe.load(options.recipe) if options.recipe else Recipe(settings=Settings())
+    entries = recipe.entries()
     if "level" in given:
         entries |= {"k": None, "n_regions": None}
-    entries |= {
-        k: given[k] for k in ("preset", "object_size", "polarity", "spacing", "level") if k in given
-    }
+    for name in ("preset", "object_size", "polarity", "spacing", "level"):
+        if name in given:
+            entries[name] = given[name]
     return Job(
-        Recipe.from_entries(entries),
-        check_letters(options.axes) if "axes" in given else None,
-        checked("tile_size", options.tile_size) if "tile_size" in given else None,
-        tuple(extra for extra in EXTRAS if given.get(extra)),
+        recipe=Recipe.from_entries(entries),
+        axes=check_letters(options.axes) if "axes" in given else None,
+        tile_size=checked("tile_size", options.tile_size) if "tile_size" in given else None,
+        extras=tuple(extra for extra in EXTRAS if given.get(extra)),
     )
 
 
 @contextmanager
 def _progress_bar() -> Iterator[Progress]:
     shown = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    pause = 0.2 if sys.stderr.isatty() else 30  # a cluster's log should stay short
+    pause = _TERMINAL_PAUSE if sys.stderr.isatty() else _LOG_PAUSE
     with tqdm(total=1.0, bar_format=shown, mininterval=pause, miniters=0, smoothing=0) as bar:
 
         def show(fraction: float, stage: str) -> None:
@@ -80,7 +85,8 @@ def evaluate(options: Namespace) -> bool:
     """Returns whether any input failed."""
     from napari_pfe._batch.evaluation import OUTPUTS, Sweep, score_file, write_report
 
-    job, images = _job(options), find_inputs([options.images])[0]
+    job = _job(options)
+    images = find_inputs([options.images])[0]
     if not images:
         raise ValueError(f"There are no images in {options.images}.")
     for path in (options.out / name for name in OUTPUTS):
@@ -94,7 +100,7 @@ def evaluate(options: Namespace) -> bool:
         found = dict(zip(images, results(tasks, progress, "Scoring"), strict=True))
     scored = {image: counts for image, counts in found.items() if not isinstance(counts, str)}
     for image in sorted(found.keys() - scored.keys()):
-        _report(Outcome(image, "failed", [found[image]]))
+        _report(Outcome(source=image, status="failed", notes=[found[image]]))
     if scored:
         table = write_report(options.out, scored, sweep)
         print("{:<10} {:>7} {:>7} {:>11}".format(*table))

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 PARTIAL = ".partial-"
+_LONGEST_SUFFIX = 20  # characters; keeps a draft's name within the file system's limit
 
 
 def remove(path: Path) -> None:
@@ -23,7 +24,8 @@ def replacing(path: Path) -> Iterator[Path]:
     path = path.resolve()
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
-    draft = path.with_name(f"{PARTIAL}{uuid.uuid4().hex[:12]}{''.join(path.suffixes[-2:])[-20:]}")
+    suffix = "".join(path.suffixes[-2:])[-_LONGEST_SUFFIX:]  # writers choose the format by it
+    draft = path.with_name(f"{PARTIAL}{uuid.uuid4().hex[:12]}{suffix}")
     try:
         yield draft
         if draft.is_file():

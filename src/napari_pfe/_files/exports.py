@@ -13,6 +13,10 @@ from napari_pfe._files.atomic import replacing
 from napari_pfe._files.images import Header
 
 _LOOKS_COMPUTABLE = re.compile(r"\s*[=+\-@]|[\t\r]|[\d\s.,:/%eE+\-]+$")
+_MICROMETRES_PER_CM = 1e4
+_LARGEST_PLAIN_TIFF = 2**31  # bytes; well within its 32-bit offsets
+_SHOWN_PERCENTILES = (0.1, 99.9)  # become black and white in an overlay
+_OUTLINE_COLOUR = (255, 255, 0)
 
 
 def write_tiff(path: Path, array: np.ndarray, header: Header) -> None:
@@ -24,7 +28,8 @@ def write_tiff(path: Path, array: np.ndarray, header: Header) -> None:
             metadata |= {f"PhysicalSize{letter}": step, f"PhysicalSize{letter}Unit": "µm"}
     options: dict[str, Any] = {"compression": "zlib", "photometric": "minisblack", "maxworkers": 1}
     if header.unit:
-        resolution = [1e4 / header.steps.get(letter, header.steps.get("X", 1)) for letter in "XY"]
+        lateral = header.steps.get("X", 1)
+        resolution = [_MICROMETRES_PER_CM / header.steps.get(letter, lateral) for letter in "XY"]
         options |= {"resolution": resolution, "resolutionunit": "CENTIMETER"}
     elif header.steps:
         metadata["Description"] = f"Pixel size in unknown units: {header.steps}"
@@ -32,8 +37,26 @@ def write_tiff(path: Path, array: np.ndarray, header: Header) -> None:
     is_ome = letters.endswith("YX") and letters.count("T") <= 1
     with replacing(path) as draft:
         tifffile.imwrite(
-            draft, array, ome=is_ome, bigtiff=array.nbytes > 2**31, metadata=metadata, **options
+            draft,
+            array,
+            ome=is_ome,
+            bigtiff=array.nbytes > _LARGEST_PLAIN_TIFF,
+            metadata=metadata,
+            **options,
         )
+
+
+def _zarr_axes(header: Header) -> list[dict[str, str]]:
+    axes = []
+    for index, letter in enumerate(header.axes.letters):
+        if letter != "T":
+            unit = {"unit": header.unit} if header.unit else {}
+            axes.append({"name": letter.lower(), "type": "space", **unit})
+        elif "T" not in header.axes.letters[:index]:
+            axes.append({"name": "t", "type": "time"})
+        else:  # only one axis may be time
+            axes.append({"name": f"t{index}"})
+    return axes
 
 
 def create_zarr(path: Path, header: Header, chunks: Sequence[int]) -> Any:
@@ -41,14 +64,7 @@ def create_zarr(path: Path, header: Header, chunks: Sequence[int]) -> Any:
     import zarr
 
     letters = header.axes.letters
-    axes: list[Any] = [
-        {"name": k.lower(), "type": "space", **({"unit": header.unit} if header.unit else {})}
-        if k != "T"
-        else {"name": "t", "type": "time"}
-        if "T" not in letters[:index]
-        else {"name": f"t{index}"}
-        for index, k in enumerate(letters)
-    ]
+    axes: Any = _zarr_axes(header)
     spacing = iter(header.spacing or [1.0] * len(letters))
     scale = {"type": "scale", "scale": [1.0 if k == "T" else next(spacing) for k in letters]}
     level: Any = {"path": "0", "coordinateTransformations": [scale]}
@@ -93,7 +109,10 @@ def write_measurements(
     unit: str | None,
     spacing: Sequence[float] | None,
 ) -> None:
-    count, unit = len(table["label"]), unit or ("unknown" if set(spacing or ()) - {1} else "pixel")
+    count = len(table["label"])
+    if not unit:
+        is_scaled = any(step != 1 for step in spacing or ())
+        unit = "unknown" if is_scaled else "pixel"
     write_csv(path, {"image": [image] * count, **table, "unit": [unit] * count})
 
 
@@ -103,10 +122,11 @@ def write_overlay(path: Path, channels: np.ndarray, labels: np.ndarray) -> None:
     from skimage.segmentation import find_boundaries
 
     shown = np.nan_to_num(channels[:3].astype(np.float32), posinf=0, neginf=0)
-    shown = shown[np.ptp(shown, axis=(1, 2)) > 0] if len(shown) == 2 and np.ptp(shown[0]) else shown
-    low, high = np.percentile(shown, [0.1, 99.9], axis=(1, 2), keepdims=True)
+    if len(shown) == 2 and np.ptp(shown[0]):  # grey with a plain alpha stays grey
+        shown = shown[np.ptp(shown, axis=(1, 2)) > 0]
+    low, high = np.percentile(shown, _SHOWN_PERCENTILES, axis=(1, 2), keepdims=True)
     shown = np.clip((shown - low) / np.where(high > low, high - low, 1), 0, 1)
     picture = (255 * np.dstack([shown[index % len(shown)] for index in range(3)])).astype(np.uint8)
-    picture[find_boundaries(labels, mode="inner")] = (255, 255, 0)
+    picture[find_boundaries(labels, mode="inner")] = _OUTLINE_COLOUR
     with replacing(path) as draft:
         Image.fromarray(picture).save(draft, format="PNG")

@@ -23,6 +23,8 @@ _MICROMETRES = {
     **dict.fromkeys(("Å", "angstrom"), 1e-4),
 }
 _LAZY_ABOVE = 200_000_000  # bytes
+_LAZY_CHUNK = 2048  # pixels along each axis of a plane
+_FINEST_PRINT = 500  # pixels per centimetre; a coarser resolution is taken to be for printing
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Header:
         return tuple(self.steps.get(k, lateral) for k in self.axes.letters if k in "ZYX")
 
     def with_letters(self, letters: str) -> "Header":
-        return replace(self, axes=Axes(letters, self.axes.shape))
+        return replace(self, axes=Axes(letters=letters, shape=self.axes.shape))
 
 
 def calibrated_header(axes: Axes, sizes: dict[str, tuple[Any, Any]]) -> Header:
@@ -51,9 +53,9 @@ def calibrated_header(axes: Axes, sizes: dict[str, tuple[Any, Any]]) -> Header:
     }
     if sizes and all(unit in _MICROMETRES for _, unit in sizes.values()):
         steps = {k: float(f"{size * _MICROMETRES[unit]:.9g}") for k, (size, unit) in sizes.items()}
-        return Header(axes, steps, "micrometer")
+        return Header(axes=axes, steps=steps, unit="micrometer")
     steps = {k: size for k, (size, _) in sizes.items()}
-    return Header(axes, {} if set(steps.values()) <= {1.0} else steps)
+    return Header(axes=axes, steps={} if set(steps.values()) <= {1.0} else steps)
 
 
 def _tiff_sizes(tiff: tifffile.TiffFile) -> dict[str, tuple[Any, Any]]:
@@ -65,11 +67,12 @@ def _tiff_sizes(tiff: tifffile.TiffFile) -> dict[str, tuple[Any, Any]]:
         }
     if scan := (tiff.fei_metadata or {}).get("Scan"):
         return {"Y": (scan.get("PixelHeight"), "m"), "X": (scan.get("PixelWidth"), "m")}
-    page, imagej = tiff.pages.first, tiff.imagej_metadata or {}
+    page = tiff.pages.first
+    imagej = tiff.imagej_metadata or {}
     # Inches are what photo software writes for printing; they say nothing of the specimen.
-    unit = imagej.get(
-        "unit", "cm" if page.resolutionunit == 3 and min(page.resolution) > 500 else None
-    )
+    in_centimetres = page.resolutionunit == tifffile.RESUNIT.CENTIMETER
+    is_specimen = in_centimetres and min(page.resolution) > _FINEST_PRINT
+    unit = imagej.get("unit", "cm" if is_specimen else None)
     if unit in (None, "inch"):
         return {"Z": (imagej.get("spacing"), None)}
     across, down = (1 / count if count else None for count in page.resolution)
@@ -89,21 +92,22 @@ def _cmyk_to_rgb(inks: np.ndarray) -> np.ndarray:
 def _open_tiff(path: Path) -> tuple[Any, Header]:
     logging.getLogger("tifffile").setLevel(logging.ERROR)  # it remarks on harmless quirks
     with tifffile.TiffFile(path) as tiff:
-        header, series = _tiff_header(tiff), tiff.series[0]
+        header = _tiff_header(tiff)
+        series = tiff.series[0]
         if len(tiff.series) > 1 and tiff.is_ome:
             if any(other.shape != series.shape for other in tiff.series):
                 raise ValueError("it holds several images of different sizes; save them separately")
             data = np.stack([other.asarray() for other in tiff.series])
-            axes = Axes("T" + header.axes.letters, data.shape, header.axes.guessed)
+            axes = Axes(
+                letters="T" + header.axes.letters, shape=data.shape, guessed=header.axes.guessed
+            )
             return data, replace(header, axes=axes)
         if series.nbytes > _LAZY_ABOVE:
             import dask.array as da
 
-            lazy, meta = (
-                _TiffArray(path.resolve(), series.shape, series.dtype),
-                np.empty(0, series.dtype),
-            )
-            chunks = [1 if k in "TZ" else 2048 for k in header.axes.letters]
+            lazy = _TiffArray(path=path.resolve(), shape=series.shape, dtype=series.dtype)
+            meta = np.empty(0, series.dtype)
+            chunks = [1 if k in "TZ" else _LAZY_CHUNK for k in header.axes.letters]
             return da.from_array(lazy, tuple(chunks), name=False, fancy=False, meta=meta), header
         data = series.asarray()
         if series.keyframe.photometric == tifffile.PHOTOMETRIC.SEPARATED and data.shape[-1] == 4:
@@ -141,7 +145,7 @@ def _open_zarr(path: Path) -> tuple[Any, Header]:
         names: Any = getattr(root.metadata, "dimension_names", None) or root.attrs.get(
             "_ARRAY_DIMENSIONS"
         )
-        return da.from_zarr(root), Header(Axes.infer(root.shape, list(names or ())), {})
+        return da.from_zarr(root), Header(axes=Axes.infer(root.shape, list(names or ())), steps={})
     for group in (root, root.get("0")):  # converters put the first image in a subgroup
         said = {} if group is None else dict(group.attrs.get("ome", group.attrs))
         if "multiscales" in said:
@@ -149,9 +153,11 @@ def _open_zarr(path: Path) -> tuple[Any, Header]:
     else:
         raise ValueError("it is no OME-Zarr image; name the image's own folder inside it")
     image = said["multiscales"][0]
-    level, axes = image["datasets"][0], image.get("axes", list("tczyx"))
+    level = image["datasets"][0]
+    axes = image.get("axes", list("tczyx"))
     axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in axes]
-    data, scale = da.from_zarr(group[level["path"]]), np.ones(len(axes))
+    data = da.from_zarr(group[level["path"]])
+    scale = np.ones(len(axes))
     for owner in (level, image):
         for transform in owner.get("coordinateTransformations", []):
             scale *= transform.get("scale", 1)
@@ -166,7 +172,7 @@ def _open_picture(path: Path) -> tuple[Any, Header]:
     with Image.open(path) as picture:
         converted = {"P": "RGBA", "PA": "RGBA", "CMYK": "RGB", "YCbCr": "RGB"}.get(picture.mode)
         data = np.asarray(picture.convert(converted) if converted else picture)
-    return data, Header(Axes("YXC"[: data.ndim], data.shape), {})
+    return data, Header(axes=Axes(letters="YXC"[: data.ndim], shape=data.shape), steps={})
 
 
 def open_image(path: Path) -> tuple[Any, Header]:

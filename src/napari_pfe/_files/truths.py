@@ -22,9 +22,8 @@ def _read(path: Path) -> list[np.ndarray]:
             raise ValueError("it holds neither `groundTruth` nor exactly one matrix")
         return matrices
     if suffix in (".txt", ".csv"):
-        return [
-            np.loadtxt(read_text(path).replace(",", " ").replace(";", " ").splitlines(), ndmin=2)
-        ]
+        lines = read_text(path).replace(",", " ").replace(";", " ").splitlines()
+        return [np.loadtxt(lines, ndmin=2)]
     if suffix in (".tif", ".tiff"):
         import tifffile
 
@@ -34,7 +33,8 @@ def _read(path: Path) -> list[np.ndarray]:
     with Image.open(path) as image:
         labels = np.asarray(image)  # a palette image gives its indices
     if labels.ndim == 3:  # one colour for each region, black for the background
-        labels = labels[..., :3] @ (256 ** np.arange(3))[: labels.shape[2]]
+        colours = labels[..., :3]
+        labels = colours @ 256 ** np.arange(colours.shape[2])
     return [labels]
 
 
