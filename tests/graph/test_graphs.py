@@ -25,7 +25,8 @@ def dense(graph, values):
 @given(shapes, seeds, st.sampled_from([1, 2, 2.5]))
 def test_contraction_sums_the_pixel_graph(shape, seed, radius):
     random = np.random.default_rng(seed)
-    boundary, mask = random.random(shape).astype(np.float32), random.random(shape) < 0.9
+    boundary = random.random(shape).astype(np.float32)
+    mask = random.random(shape) < 0.9
     partition = basins(random.random(shape), mask)
     pixels = transcription.intervening_contour(boundary, 0.3, radius).toarray()
     members = 1.0 * (partition.nodes.reshape(-1, 1) == np.arange(partition.n_nodes))

@@ -9,7 +9,8 @@ pytestmark = pytest.mark.parametrize("shape", [(1, 7), (300, 410), (9, 30, 21)])
 
 
 def test_blur_and_minimum_agree_with_scipy(shape):
-    image, sizes = np.random.default_rng(0).random(shape), np.array([2, 1, 3][: len(shape)])
+    image = np.random.default_rng(0).random(shape)
+    sizes = np.array([2, 1, 3][: len(shape)])
     np.testing.assert_allclose(
         filters.blur(image, sizes), ndimage.gaussian_filter(image, sizes, truncate=3), atol=1e-5
     )
@@ -19,17 +20,16 @@ def test_blur_and_minimum_agree_with_scipy(shape):
 
 
 def test_depth_agrees_with_scipy(shape):
-    inside, spacing = (
-        np.random.default_rng(0).random(shape) < 0.97,
-        np.array([2.5, 1, 1][-len(shape) :]),
-    )
+    inside = np.random.default_rng(0).random(shape) < 0.97
+    spacing = np.array([2.5, 1, 1][-len(shape) :])
     inside.flat[0] = False
     expected = np.minimum(ndimage.distance_transform_edt(inside, spacing), 6)
     np.testing.assert_allclose(filters.depth(inside, spacing, 6), expected, atol=1e-5)
 
 
 def test_shrinking_takes_block_means_and_stretching_restores_a_ramp(shape):
-    ramp, factors = np.indices(shape).sum(axis=0).astype(float), [3] * len(shape)
+    ramp = np.indices(shape).sum(axis=0).astype(float)
+    factors = [3] * len(shape)
     small = filters.shrink(ramp, factors)
     np.testing.assert_allclose(small, block_reduce(ramp, 3, np.nanmean, np.nan), rtol=1e-5)
     inner = tuple(slice(1, -5) if n > 1 else slice(None) for n in shape)

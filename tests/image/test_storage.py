@@ -86,7 +86,8 @@ def test_a_constant_image_is_one_region_or_no_object(preset):
 @pytest.mark.parametrize("preset", PRESETS)
 def test_nan_and_infinity_are_masked_with_one_warning(preset):
     image = grey(preset).astype(float)
-    image[:10], image[50, 50] = np.nan, np.inf
+    image[:10] = np.nan
+    image[50, 50] = np.inf
     with pytest.warns(UserWarning, match="NaN or infinite") as caught:
         labels = pfe.segment(image, preset)
     assert len(caught) == 1

@@ -34,7 +34,8 @@ def test_covering_by_hand():
 
 
 def test_object_f1_by_hand():
-    found, true = np.array([[1, 1, 1, 0, 2, 0, 3, 3]]), np.array([[5, 5, 0, 0, 6, 6, 0, 0]])
+    found = np.array([[1, 1, 1, 0, 2, 0, 3, 3]])
+    true = np.array([[5, 5, 0, 0, 6, 6, 0, 0]])
     assert metrics.object_f1(found, true) == pytest.approx(
         2 * 1 / (3 + 2)
     )  # an IoU of just 0.5 fails
@@ -43,7 +44,8 @@ def test_object_f1_by_hand():
 
 def test_objects_and_parts_by_hand():
     # One object and two parts are found; the second true region is wholly fragmented.
-    precision, recall = (1 + 0.1 + 0.1) / 3, (1 + 1) / 2
+    precision = (1 + 0.1 + 0.1) / 3
+    recall = (1 + 1) / 2
     expected = 2 * precision * recall / (precision + recall)
     assert metrics.objects_and_parts_f(stripes(50, 25, 25), stripes(50, 50)) == pytest.approx(
         expected

@@ -2,11 +2,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.ndimage import maximum_filter, minimum_filter
 
 import napari_pfe as pfe
 from napari_pfe.metrics import covering, object_f1
 
 import pictures
+
+
+def unevenness(channel, truth):
+    """The share of a channel's variance that lies within true regions, away from their borders."""
+    interior = minimum_filter(truth, 5) == maximum_filter(truth, 5)
+    values = channel[interior]
+    ids = truth[interior]
+    within = sum(values[ids == k].var() * np.mean(ids == k) for k in np.unique(ids))
+    return within / values.var()
 
 
 @pytest.mark.parametrize(("preset", "diameter"), [("objects", 16), ("membranes", 27)])
@@ -26,11 +36,17 @@ def test_size_and_polarity_are_estimated(preset, diameter, sign, polarity):
 
 @pytest.mark.parametrize("preset", ["objects", "membranes"])
 @pytest.mark.parametrize(
-    "settings", [{"exact": True}, {"p": 0.8}, {"n_channels": 3}, {"radius": 2}], ids=str
+    "settings", [{}, {"exact": True}, {"p": 0.8}, {"n_channels": 3}, {"radius": 2}], ids=str
 )
 def test_variants(preset, settings):
     image, truth = pictures.EXAMPLES[preset]()
-    assert object_f1(pfe.segment(image, preset, **settings), truth) > 0.95
+    embedding = pfe.embed(image, preset, **settings)
+    assert object_f1(pfe.hierarchy(embedding).cut(), truth) > 0.95
+    # The cues alone find these objects and walls, so only the channels show that the solver
+    # worked. Unflattened, the cue of "objects" has 0.007 and the noise of "membranes" 0.86.
+    flattened = embedding.channels[:1] if preset == "objects" else embedding.channels
+    for channel in flattened:
+        assert unevenness(channel, truth) < 0.003
 
 
 def test_touching_objects_are_split_until_the_slider_joins_them():
@@ -92,7 +108,9 @@ def test_anisotropic_volumes_in_any_unit():
 
 def test_cells_in_3d():
     image, truth = pictures.cells((48, 72, 72))
-    assert object_f1(pfe.segment(image[::2], "membranes", spacing=(2, 1, 1)), truth[::2]) > 0.9
+    embedding = pfe.embed(image[::2], "membranes", spacing=(2, 1, 1))
+    assert object_f1(pfe.hierarchy(embedding).cut(), truth[::2]) > 0.9
+    assert unevenness(embedding.channels[0], truth[::2]) < 0.003
 
 
 def test_the_labels_come_from_the_embedding(embeddings):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, maximum_filter, minimum_filter
 from scipy.sparse import diags
 from scipy.sparse.linalg import eigsh
 from skimage import data
@@ -21,6 +21,13 @@ def spread_within(channels, truth):
         channels[:, truth == k].var(axis=1) * np.mean(truth == k) for k in np.unique(truth)
     )
     return within / channels.reshape(len(channels), -1).var(axis=1)
+
+
+def change_within(channels, truth):
+    """The share of the channels' total change that is over two pixels from any true border."""
+    interior = minimum_filter(truth, 5) == maximum_filter(truth, 5)
+    change = sum(np.abs(np.gradient(channel)).sum(axis=0) for channel in channels)
+    return change[interior].sum() / change.sum()
 
 
 @pytest.mark.parametrize("exact", [False, True])
@@ -46,7 +53,7 @@ def test_channels_are_flat_where_laplacian_eigenmaps_are_not(exact):
         {"p": 0.8},
         {"p": 0.3},
         {"weighting": False},
-        {"n_channels": 1},
+        {"n_channels": 1, "init": "random"},
         {"n_channels": 9},
         {"multiscale": True},
         {"exact": True},
@@ -58,17 +65,38 @@ def test_channels_are_flat_where_laplacian_eigenmaps_are_not(exact):
 def test_every_variant_recovers_the_regions(settings):
     image, truth = pictures.patches()
     assert covering(pfe.segment(image, **settings), truth) > 0.93
+    # The local cue alone finds these regions, so only the channels show that the solver worked.
+    # Each of these starts has over half of its change within the regions.
+    solving = {name: value for name, value in settings.items() if name not in ("multiscale", "k")}
+    assert change_within(pfe.embed(image, **solving).channels, truth) < 0.25
+
+
+@pytest.mark.parametrize("init", ["wsc", "random", "colour", "gmm", "hierarchical"])
+def test_from_every_start_the_channels_alone_tell_the_regions_apart(init):
+    image, truth = pictures.patches()
+    assert covering(pfe.cluster(pfe.embed(image, init=init), 4), truth) > 0.98
+
+
+def test_a_single_channel_gains_steps_that_its_start_lacks():
+    image, truth = pictures.patches()
+    embedding = pfe.embed(image, n_channels=1)
+    assert covering(pfe.hierarchy(embedding).cut(), truth) > 0.93
+    assert change_within(embedding.channels, truth) < 0.01
+    # The start is flat already, but its two clusters give a covering of only 0.43.
+    assert covering(pfe.cluster(embedding, 4), truth) > 0.6
 
 
 def test_rough_is_told_from_smooth_and_grass_does_not_shatter():
-    noise, right = pictures.noisy(np.zeros((200, 300)), 1), np.indices((200, 300))[1] >= 140
+    noise = pictures.noisy(np.zeros((200, 300)), 1)
+    right = np.indices((200, 300))[1] >= 140
     assert covering(pfe.segment(np.where(right, noise, 0.3 * noise)), right) > 0.95
     assert np.bincount(pfe.segment(data.grass()).ravel()).max() > 0.8 * data.grass().size
 
 
 @pytest.mark.xfail(strict=True, reason="a known limit: direction alone is too weak a cue")
 def test_textures_that_differ_only_in_direction():
-    noise, right = pictures.noisy(np.zeros((200, 300)), 1), np.indices((200, 300))[1] >= 140
+    noise = pictures.noisy(np.zeros((200, 300)), 1)
+    right = np.indices((200, 300))[1] >= 140
     upright, level = (gaussian_filter(noise, sigma) for sigma in ((3, 0.6), (0.6, 3)))
     tree = pfe.hierarchy(pfe.embed(np.where(right, upright, level)))
     assert covering(tree.cut(n_regions=2), right) > 0.9
@@ -76,7 +104,10 @@ def test_textures_that_differ_only_in_direction():
 
 def test_a_volume_of_regions():
     image, truth = pictures.balls((24, 64, 64), [(12, 30, 30)], 36, (2, 1, 1))
-    assert covering(pfe.segment(pictures.noisy(image, 0.05), spacing=(2, 1, 1)), truth) > 0.95
+    image = pictures.noisy(image, 0.05)
+    assert covering(pfe.segment(image, spacing=(2, 1, 1)), truth) > 0.95
+    from_noise = pfe.embed(image, spacing=(2, 1, 1), init="random")  # the usual start is flat here
+    assert change_within(from_noise.channels, truth) < 0.25
 
 
 @pytest.mark.parametrize("preset", ["regions", "membranes"])
@@ -102,14 +133,16 @@ def test_counts_contours_and_the_coarsest_level(embeddings):
     tree = pfe.hierarchy(embeddings["regions"])
     assert [tree.cut(n_regions=n).max() for n in (1, 3, 20)] == [1, 3, 20]
     assert tree.cut(1).max() == 1
-    drawn, borders = tree.contours() > 0.5, find_boundaries(tree.cut(0.5))
+    drawn = tree.contours() > 0.5
+    borders = find_boundaries(tree.cut(0.5))
     assert not (drawn & ~borders).any()
     assert drawn.sum() > 0.4 * borders.sum()  # a contour takes one side of each border
 
 
 def test_one_more_region_changes_the_ids_of_that_region_alone(embeddings):
     tree = pfe.hierarchy(embeddings["membranes"])
-    before, after = tree.cut(n_regions=10), tree.cut(n_regions=11)
+    before = tree.cut(n_regions=10)
+    after = tree.cut(n_regions=11)
     assert np.array_equal(before != after, after == 11)
 
 
@@ -121,7 +154,8 @@ def test_the_embedding_reports_its_work(embeddings):
 
 
 def test_progress_rises_to_one_and_can_stop_a_run():
-    image, seen = pictures.patches()[0], []
+    image = pictures.patches()[0]
+    seen = []
     pfe.segment(image, progress=lambda fraction, stage: seen.append(fraction))
     assert seen == pytest.approx(sorted(seen)) and seen[-1] == 1
     with pytest.raises(ZeroDivisionError):

@@ -34,7 +34,9 @@ def grid_affinity(seed, shape=(9, 11)):
 @pytest.mark.parametrize("weighting", [True, False])
 @pytest.mark.parametrize("p", [1, 0.8])
 def test_embed_graph_follows_the_paper(backend, p, weighting):
-    affinity, start, energy = grid_affinity(0), np.random.default_rng(1).random((99, 3)), []
+    affinity = grid_affinity(0)
+    start = np.random.default_rng(1).random((99, 3))
+    energy = []
     expected, expected_energy = transcription.pfe(affinity, start, p, weighting=weighting)
     found = pfe.embed_graph(
         affinity, 3, p=p, init=start, weighting=weighting, on_energy=energy.extend
@@ -45,18 +47,34 @@ def test_embed_graph_follows_the_paper(backend, p, weighting):
 
 @pytest.mark.parametrize("p", [1, 0.8])
 def test_other_constants_follow_the_paper_too(backend, p):
-    affinity, start = grid_affinity(2), np.random.default_rng(3).random((99, 4))
-    expected = transcription.pfe(affinity, start, p, lam=400, r1=60, r2=20, alpha=50, epsilon=1e-2)[
-        0
-    ]
-    found = solve(graph_of(affinity), start, Schedule(400, 60, 20, p, 50, 1e-2)).values
+    affinity = grid_affinity(2)
+    start = np.random.default_rng(3).random((99, 4))
+    expected, _ = transcription.pfe(
+        affinity, start, p, lam=400, r1=60, r2=20, alpha=50, epsilon=1e-2
+    )
+    schedule = Schedule(stiffness=400, orthogonality=60, fidelity=20, p=p, alpha=50, epsilon=1e-2)
+    found = solve(graph_of(affinity), start, schedule).values
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("init", ["wsc", "random"])
+@pytest.mark.parametrize("p", [1, 0.8])
+def test_weakly_linked_groups_each_get_one_value(init, p):
+    groups = np.repeat(range(3), [8, 12, 16])
+    strengths = np.random.default_rng(0).uniform(0.5, 1, (36, 36))
+    affinity = (strengths + strengths.T) / 2 * np.where(groups[:, None] == groups, 1, 0.001)
+    channels = pfe.embed_graph(affinity, 2, p=p, init=init)
+    distance = np.abs(channels[:, None] - channels).sum(axis=2)
+    together = groups[:, None] == groups
+    assert distance[together].max() < 0.01 * distance[~together].min()
 
 
 @given(st.integers(0, 1000))
 def test_renumbering_the_nodes_renumbers_the_result(seed):
-    random, affinity = np.random.default_rng(seed), grid_affinity(seed, (5, 9))
-    start, order = random.random((45, 2)), random.permutation(45)
+    random = np.random.default_rng(seed)
+    affinity = grid_affinity(seed, (5, 9))
+    start = random.random((45, 2))
+    order = random.permutation(45)
     shuffled = pfe.embed_graph(affinity[order][:, order], 2, init=start[order])
     np.testing.assert_allclose(shuffled, pfe.embed_graph(affinity, 2, init=start)[order], atol=1e-6)
 
