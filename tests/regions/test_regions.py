@@ -104,10 +104,9 @@ def test_textures_that_differ_only_in_direction():
 
 def test_a_volume_of_regions():
     image, truth = pictures.balls((24, 64, 64), [(12, 30, 30)], 36, (2, 1, 1))
-    image = pictures.noisy(image, 0.05)
-    assert covering(pfe.segment(image, spacing=(2, 1, 1)), truth) > 0.95
-    from_noise = pfe.embed(image, spacing=(2, 1, 1), init="random")  # the usual start is flat here
-    assert change_within(from_noise.channels, truth) < 0.25
+    embedding = pfe.embed(pictures.noisy(image, 0.05), spacing=(2, 1, 1))
+    assert covering(pfe.hierarchy(embedding).cut(), truth) > 0.95
+    assert change_within(embedding.channels, truth) < 0.01  # the start has 0.16
 
 
 @pytest.mark.parametrize("preset", ["regions", "membranes"])
