@@ -137,16 +137,19 @@ def header(*cells):
 
 
 def fit_logistic(evidence, share, weight, strength=1.0):
-    """Coefficients, the constant last, for rows of which `share` are positive."""
+    """Coefficients by the names of the `evidence`, for cases of which `share` are positive."""
     from sklearn.linear_model import LogisticRegression
 
-    evidence, share, weight = (np.concatenate(part) for part in (evidence, share, weight))
+    names = list(evidence[0])
+    tables = [np.column_stack([batch[name] for name in names]) for batch in evidence]
+    table, share, weight = (np.concatenate(part) for part in (tables, share, weight))
     model = LogisticRegression(C=strength, solver="newton-cholesky").fit(
-        np.r_[evidence, evidence],
+        np.r_[table, table],
         np.repeat([1, 0], len(share)),
         np.r_[weight * share, weight * (1 - share)],
     )
-    return tuple(np.r_[model.coef_[0], model.intercept_].round(2).tolist())
+    fitted = np.r_[model.coef_[0], model.intercept_].round(2).tolist()
+    return dict(zip([*names, "constant"], fitted, strict=True))
 
 
 def overlap_table(partition, truth):

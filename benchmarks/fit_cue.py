@@ -1,12 +1,13 @@
-"""Fit the coefficients of the local boundary cue on BSDS train, for _embedding/region_cue.py."""
+"""Fit the coefficients of the local boundary cue on BSDS train, for region_cue.py in _presets."""
 
 from functools import partial
 
 import numpy as np
 
-from napari_pfe._embedding.pipeline import Source, prepare
-from napari_pfe._embedding.region_cue import cue_scale, local_evidence, region_evidence
-from napari_pfe._image.odds import probability
+from napari_pfe._embedding.pipeline import prepare
+from napari_pfe._embedding.source import Source
+from napari_pfe._presets.shared.evidence import weigh
+from napari_pfe._presets.shared.region_cue import cue_scale, local_evidence, region_evidence
 from napari_pfe._settings import Settings
 
 from datasets import command_line, each, fit_logistic, overlap_table, photographs
@@ -14,14 +15,14 @@ from datasets import command_line, each, fit_logistic, overlap_table, photograph
 
 def examples(photograph, arc_coefficients=None):
     """Evidence, the share of people who drew a boundary, and length: for arcs, or for borders."""
-    task, _ = prepare(Source.of(photograph.image, "auto"), Settings())
-    local = local_evidence(task.picture, cue_scale(task.size))
+    prepared = prepare(Source.of(photograph.image, "auto"), Settings())
+    local = local_evidence(prepared.picture, cue_scale(prepared.size))
     owners = [overlap_table(local.superpixels, t).argmax(axis=1) for t in photograph.truths]
     drawn = np.mean([np.not_equal(*owner[local.arcs.pairs.T]) for owner in owners], axis=0)
     length = local.arcs.length
     if arc_coefficients is None:
         return local.evidence, drawn, length
-    evidence, border = region_evidence(local, probability(local.evidence, arc_coefficients))
+    evidence, border = region_evidence(local, weigh(local.evidence, arc_coefficients))
     total = np.bincount(border + 1, length)[1:]
     return evidence, np.bincount(border + 1, length * drawn)[1:] / total, total
 

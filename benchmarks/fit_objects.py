@@ -1,4 +1,4 @@
-"""Fit the coefficients of "objects" on the nuclei, for _regions/objects.py.
+"""Fit the coefficients of "objects" on the nuclei, for _presets/objects/leaves.py.
 
 Also reports F1 by two-fold cross-validation, since the benchmark scores the same images.
 """
@@ -7,9 +7,9 @@ import numpy as np
 
 import napari_pfe as pfe
 from napari_pfe._graph.linkage import average_linkage
-from napari_pfe._image.blobs import OUTLINE
-from napari_pfe._image.odds import probability
-from napari_pfe._regions import objects
+from napari_pfe._presets.objects import leaves
+from napari_pfe._presets.objects.pieces import cut_pieces
+from napari_pfe._presets.shared.evidence import weigh
 
 from datasets import command_line, each, fit_logistic, micrographs, overlap_table
 
@@ -21,7 +21,7 @@ def embedded(micrograph):
 
 def pieces_of(micrograph):
     solved, truth = embedded(micrograph)._solved, micrograph.truth
-    pieces = objects.cut_pieces(solved, solved.channel(0) > OUTLINE)
+    pieces = cut_pieces(solved)
     return pieces, overlap_table(pieces.partition, truth), np.bincount(truth.ravel())
 
 
@@ -37,27 +37,28 @@ def image_weight(true_sizes, count):
 
 
 def split_examples(pieces, overlap, true_sizes, groups):
-    borders, evidence = objects.split_evidence(pieces, groups)
+    borders, evidence = leaves.split_evidence(pieces, groups)
     first, second = pooled(overlap, groups).argmax(axis=1)[borders.pairs.T]
     known = (first > 0) & (second > 0)
-    return evidence[known], 1.0 * (first != second)[known], image_weight(true_sizes, known.sum())
+    evidence = {name: values[known] for name, values in evidence.items()}
+    return evidence, 1.0 * (first != second)[known], image_weight(true_sizes, known.sum())
 
 
 def keep_examples(pieces, overlap, true_sizes, split):
-    groups = objects.judge_splits(pieces, split)[1]
+    groups = leaves.judge_splits(pieces, split)[1]
     table = pooled(overlap, groups)
     iou = table / np.maximum(table.sum(axis=1, keepdims=True) + true_sizes - table, 1)
     matched = 1.0 * (iou[:, 1:].max(axis=1) > 0.5)
-    return objects.keep_evidence(pieces, groups), matched, image_weight(true_sizes, len(table))
+    return leaves.keep_evidence(pieces, groups), matched, image_weight(true_sizes, len(table))
 
 
 def fit(images):
     rows = [split_examples(*image, np.arange(len(image[1]))) for image in images]
     split = fit_logistic(*zip(*rows, strict=True), 300)
     for image in images:
-        borders, evidence = objects.split_evidence(image[0], np.arange(len(image[1])))
-        tree = average_linkage(borders.with_strength(probability(evidence, split)), len(image[1]))
-        rows.append(split_examples(*image, tree.groups(objects.SURE_MERGES[-1])))
+        borders, evidence = leaves.split_evidence(image[0], np.arange(len(image[1])))
+        tree = average_linkage(borders.with_strength(weigh(evidence, split)), len(image[1]))
+        rows.append(split_examples(*image, tree.groups(leaves.SURE_MERGES[-1])))
     split = fit_logistic(*zip(*rows, strict=True), 300)
     return split, fit_logistic(*zip(*(keep_examples(*i, split) for i in images), strict=True), 300)
 
@@ -69,7 +70,7 @@ if __name__ == "__main__":
     print("SPLIT_COEFFICIENTS = {}\nKEEP_COEFFICIENTS = {}".format(*fit([*flat, volume])))
     scores = []
     for fold in (0, 1):
-        objects.SPLIT_COEFFICIENTS, objects.KEEP_COEFFICIENTS = fit([*flat[fold::2], volume])
+        leaves.SPLIT_COEFFICIENTS, leaves.KEEP_COEFFICIENTS = fit([*flat[fold::2], volume])
         for held_out in nuclei[1 - fold :: 2]:
             labels = pfe.hierarchy(embedded(held_out)).cut()
             scores.append(pfe.metrics.object_f1(labels, held_out.truth))

@@ -16,7 +16,7 @@ from napari_pfe._graph.arcs import measure_arcs
 from napari_pfe._graph.linkage import average_linkage
 from napari_pfe._graph.partition import Partition
 from napari_pfe._image.blobs import blob_cue
-from napari_pfe._regions import contours
+from napari_pfe._presets import membranes
 
 from datasets import command_line, each, header, micrographs, row
 
@@ -77,9 +77,9 @@ def without_embedding(embedding):
         )
         tree = pfe.hierarchy(pfe.Embedding(replace(solved, pixel_values=cue.cue[None])))
     else:
-        share, contours._WALL_SHARE = contours._WALL_SHARE, 0
+        share, membranes._JUMP_SHARE = membranes._JUMP_SHARE, 0
         tree = pfe.hierarchy(embedding)
-        contours._WALL_SHARE = share
+        membranes._JUMP_SHARE = share
     return [tree.cut(level) for level in LEVELS]
 
 

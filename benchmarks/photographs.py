@@ -1,13 +1,18 @@
 """The paper's comparisons, redone on BSDS val."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 
 import napari_pfe as pfe
-from napari_pfe._embedding.pipeline import Source, affinity_graph, pose, prepare
-from napari_pfe._regions import contours
+from napari_pfe._embedding.pipeline import prepare
+from napari_pfe._embedding.source import Source
+from napari_pfe._engine.stages import affinity_graph
+from napari_pfe._presets.shared import contours
+from napari_pfe._runtime.progress import silent
 from napari_pfe._settings import Settings
 from napari_pfe._solver.spectral import eigenmaps, kmeans
 from napari_pfe.metrics import score_levels, summarise
@@ -25,9 +30,9 @@ def graph_of(photograph, preset, given):
     source = Source.of(
         photograph.image, "auto", boundaries=photograph.boundaries if given else None
     )
-    task = prepare(source, Settings(preset))[0]
-    problem = pose(task)
-    return problem.superpixels, affinity_graph(task, problem, problem.superpixels)
+    prepared = prepare(source, Settings(preset))
+    problem = prepared.preset.pose(prepared, silent)
+    return problem.superpixels, affinity_graph(prepared, problem, problem.superpixels)
 
 
 def embedded(photograph, given=False, **settings):
@@ -122,14 +127,15 @@ def exact(images):
 
 
 def sweep(photograph, channels="pfe", with_boundaries=False, multiscale=False, **settings):
-    embedding, share = embedded(photograph, **settings), contours._GLOBAL_SHARE
+    embedding = embedded(photograph, **settings)
     if channels == "eigenmaps":
         graph = graph_of(photograph, "regions", settings.get("given", False))[1]
         vectors, eigenvalues = eigenmaps(graph, 16, seed=0)
         embedding = pfe.Embedding(replace(embedding._solved, values=vectors / np.sqrt(eigenvalues)))
-    contours._GLOBAL_SHARE = dict.fromkeys(share, 0) if channels == "none" else share
-    tree, truths = pfe.hierarchy(embedding, multiscale=multiscale), photograph.truths
-    contours._GLOBAL_SHARE = share
+    local_cue_alone = patch.multiple(contours, _GLOBAL_SHARE=0, _GLOBAL_SHARE_WITH_BOUNDARIES=0)
+    with local_cue_alone if channels == "none" else nullcontext():
+        tree = pfe.hierarchy(embedding, multiscale=multiscale)
+    truths = photograph.truths
     counts = score_levels(map(tree.cut, LEVELS), truths, REGION_SCORES)
     return counts | (
         score_levels(map(tree.cut, BOUNDARY_LEVELS), truths, ["f_b"]) if with_boundaries else {}

@@ -5,6 +5,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -14,8 +15,10 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from skimage import graph, segmentation
 
 import napari_pfe as pfe
-from napari_pfe._embedding.pipeline import Source, pose, prepare
-from napari_pfe._embedding.result import SolvedImage
+from napari_pfe._embedding.pipeline import prepare
+from napari_pfe._embedding.source import Source
+from napari_pfe._engine.stages import blank_embedding
+from napari_pfe._runtime.progress import silent
 from napari_pfe._settings import Settings
 from napari_pfe._solver import starts
 from napari_pfe._solver.spectral import kmeans
@@ -32,10 +35,10 @@ def transcribed(image):
     """The default's job with the paper's steps on pixels. Only the cue and the tree are ours."""
     from sksparse.cholmod import cholesky
 
-    task, calibration = prepare(Source.of(image, "auto"), Settings())
-    problem, shape = pose(task), image.shape[:2]
+    prepared = prepare(Source.of(image, "auto"), Settings())
+    problem = prepared.preset.pose(prepared, silent)
     affinity = transcription.intervening_contour(
-        problem.boundary, problem.softness, task.settings.radius
+        problem.boundary, problem.softness, prepared.settings.radius
     )
     degree = sparse.diags(np.asarray(affinity.sum(axis=1)).ravel())
     inverse = LinearOperator(affinity.shape, cholesky(((1 + 1e-6) * degree - affinity).tocsc()))
@@ -43,7 +46,7 @@ def transcribed(image):
     clusters = kmeans(
         vectors[:, 1:] / np.sqrt(eigenvalues[1:] + 1e-6), degree.diagonal(), 16, seed=0
     )
-    colours = task.picture.channels.reshape(3, -1).T
+    colours = prepared.picture.channels.reshape(3, -1).T
     start = starts.encode(
         starts._posteriors(colours, colours, np.ones(len(colours)), clusters), 4, 0
     )
@@ -52,16 +55,8 @@ def transcribed(image):
         affinity, start, lam=25 * unit, r1=0.3 * unit, r2=0.006 * unit, factorise=cholesky
     )[0]
     means = np.stack([problem.superpixels.mean(channel) for channel in values.T], axis=1)
-    parts = (
-        task.settings,
-        calibration,
-        task.picture,
-        task.size,
-        shape,
-        problem.superpixels,
-        problem.arcs,
-    )
-    return pfe.hierarchy(pfe.Embedding(SolvedImage(*parts, means, None, np.zeros(0)))).cut()
+    blank = blank_embedding(prepared, problem.superpixels, problem.arcs)
+    return pfe.hierarchy(pfe.Embedding(replace(blank, values=means))).cut()
 
 
 def normalised_cut(image):

@@ -1,42 +1,58 @@
-"""Every setting of a run, checked in one place. A recipe file holds one `Settings`."""
+"""Every setting of a run, checked in one place. A recipe file holds one `Settings`.
+
+A new setting needs a rule, a field and a keyword here, and its place in `embed` or `segment`.
+"""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
-PRESETS = ("regions", "objects", "membranes", "paper-clustering", "paper-contours")
-SIZED_PRESETS = ("objects", "membranes")  # these look for things of one size and polarity
 POLARITIES = ("auto", "bright", "dark")
 STARTS = ("wsc", "hierarchical", "gmm", "colour", "random")
 AFFINITIES = ("contour", "colour")
 DEFAULT_LEVEL = 0.5
 
-Rule = tuple[Callable[[Any], bool], str, Callable[[Any], Any]]
-"""A test, what it asks for in words, and the conversion to a plain Python value."""
+_LARGEST_WHOLE = 2**31 - 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Rule:
+    test: Callable[[Any], bool]
+    words: str  # what the test asks for
+    convert: Callable[[Any], Any]  # to a plain Python value
+
+    def applied(self, name: str, value: Any) -> Any:
+        if not self.test(value):
+            raise ValueError(f"{name} must be {self.words}, not {value!r}.")
+        return self.convert(value)
 
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def _number(test: Callable[[Any], bool], words: str) -> Rule:
-    return lambda value: _is_number(value) and test(value), words, float
+def _number(test: Callable[[Any], bool], words: str) -> _Rule:
+    return _Rule(test=lambda value: _is_number(value) and test(value), words=words, convert=float)
 
 
-def _whole(least: int, most: int = 2**31 - 1) -> Rule:
+def _whole(least: int, most: int = _LARGEST_WHOLE) -> _Rule:
     def test(value: Any) -> bool:
         return _is_number(value) and isinstance(value, Integral) and least <= int(value) <= most
 
-    return test, f"a whole number from {least}" + (f" to {most}" if most < 2**31 - 1 else ""), int
+    words = f"a whole number from {least}" + (f" to {most}" if most < _LARGEST_WHOLE else "")
+    return _Rule(test=test, words=words, convert=int)
 
 
-def _one_of(choices: Sequence[str]) -> Rule:
-    words = "one of " + ", ".join(f'"{choice}"' for choice in choices)
-    return lambda value: isinstance(value, str) and value in choices, words, str
+def _one_of(choices: Sequence[str]) -> _Rule:
+    return _Rule(
+        test=lambda value: isinstance(value, str) and value in choices,
+        words="one of " + ", ".join(f'"{choice}"' for choice in choices),
+        convert=str,
+    )
 
 
 def _is_spacing(value: Any) -> bool:
@@ -44,12 +60,21 @@ def _is_spacing(value: Any) -> bool:
     return listed and all(_is_number(step) and step > 0 for step in value)
 
 
-_FLAG: Rule = (lambda value: isinstance(value, bool | np.bool_), "true or false", bool)
-_RULES: dict[str, Rule] = {
-    "preset": _one_of(PRESETS),
+_FLAG = _Rule(
+    test=lambda value: isinstance(value, bool | np.bool_), words="true or false", convert=bool
+)
+_SPACING = _Rule(
+    test=_is_spacing,
+    words="a list of sizes above 0",
+    convert=lambda value: tuple(map(float, value)),
+)
+_PENALTY = _number(lambda value: value > 0, "a number above 0")
+_RULES = {
+    # Only the registry knows the names of the presets; see `_presets.preset_for`.
+    "preset": _Rule(test=lambda value: True, words="a preset's name", convert=lambda name: name),
     "object_size": _number(lambda value: value > 0, "a number above 0"),
     "polarity": _one_of(POLARITIES),
-    "spacing": (_is_spacing, "a list of sizes above 0", lambda value: tuple(map(float, value))),
+    "spacing": _SPACING,
     "exact": _FLAG,
     "seed": _whole(0),
     "n_channels": _whole(1, 64),
@@ -58,6 +83,9 @@ _RULES: dict[str, Rule] = {
     "weighting": _FLAG,
     "affinity": _one_of(AFFINITIES),
     "radius": _number(lambda value: 1 <= value <= 10, "a number from 1 to 10"),
+    "stiffness": _PENALTY,
+    "orthogonality": _PENALTY,
+    "fidelity": _PENALTY,
     "level": _number(lambda value: 0 <= value <= 1, "a number from 0 to 1"),
     "n_regions": _whole(1),
     "k": _whole(1),
@@ -68,15 +96,48 @@ _RULES: dict[str, Rule] = {
 
 def checked(name: str, value: Any) -> Any:
     """`value` as a plain Python value, or an error that says what `name` takes."""
-    test, words, convert = _RULES[name]
-    if not test(value):
-        raise ValueError(f"{name} must be {words}, not {value!r}.")
-    return convert(value)
+    return _RULES[name].applied(name, value)
+
+
+def check_choice(name: str, value: Any, choices: Sequence[str]) -> None:
+    """Raise an error that lists the `choices`, unless `value` is one of them."""
+    _one_of(choices).applied(name, value)
+
+
+class TileKeywords(TypedDict, total=False):
+    """The settings that hold for each tile alike. `embed` and `segment` describe them."""
+
+    object_size: float | None
+    polarity: str
+    spacing: Sequence[float] | None
+    exact: bool
+    seed: int
+    n_channels: int | None
+    p: float | None
+    init: str | None
+    weighting: bool
+    affinity: str | None
+    radius: float | None
+    stiffness: float | None
+    orthogonality: float | None
+    fidelity: float | None
+    multiscale: bool
+    level: float | None
+
+
+class SegmentKeywords(TileKeywords, total=False):
+    """With the settings that count over a whole image."""
+
+    n_regions: int | None
+    k: int | None
 
 
 @dataclass(frozen=True)
 class Settings:
-    """None stands for the preset's own choice, or for an estimate."""
+    """None stands for the preset's own choice, or for an estimate.
+
+    Each value is checked on its own here. `_presets.preset_for` checks them against the preset.
+    """
 
     preset: str = "regions"
     object_size: float | None = None
@@ -90,6 +151,9 @@ class Settings:
     weighting: bool = True
     affinity: str | None = None
     radius: float | None = None
+    stiffness: float | None = None
+    orthogonality: float | None = None
+    fidelity: float | None = None
     # The rest turn an embedding into labels; changing them needs no new solve.
     multiscale: bool = False
     level: float | None = None
@@ -103,8 +167,6 @@ class Settings:
                 object.__setattr__(self, field.name, checked(field.name, value))
         if sum(cut is not None for cut in (self.level, self.n_regions, self.k)) > 1:
             raise ValueError("Give only one of level, n_regions and k.")
-        if self.multiscale and self.preset == "objects":
-            raise ValueError('multiscale does not apply to the preset "objects". Turn it off.')
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> "Settings":
@@ -121,5 +183,8 @@ class Settings:
 
     def keywords(self) -> dict[str, Any]:
         """The preset, and each setting that is not at its default."""
-        values = {field: getattr(self, field.name) for field in fields(self)}
-        return {f.name: v for f, v in values.items() if v != f.default or f.name == "preset"}
+        return {
+            field.name: getattr(self, field.name)
+            for field in fields(self)
+            if field.name == "preset" or getattr(self, field.name) != field.default
+        }

@@ -2,16 +2,18 @@
 
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
 from napari_pfe._editing.corrections import LOCKED
+from napari_pfe._image.layout import ChannelAxis
 from napari_pfe._runtime.progress import Progress, silent
-from napari_pfe._settings import Settings
+from napari_pfe._settings import SegmentKeywords, Settings
 from napari_pfe._viewer import layers, running, saving
 from napari_pfe._viewer.attaching import session_of
 from napari_pfe._viewer.selection import axes_with_channel
@@ -19,11 +21,14 @@ from napari_pfe._viewer.selection import axes_with_channel
 __all__ = ["edit_layer", "lock", "relabel_layer", "release", "save_layer", "segment_layer"]
 
 
+class _LayerKeywords(SegmentKeywords, total=False):
+    channel_axis: ChannelAxis  # as `load_recipe` gives it; it takes the place of `axes`
+
+
 def _source(viewer: ViewerModel, layer: Image | str | None) -> Image:
     if layer is None:
-        images = list(
-            filter(layers.is_source, [viewer.layers.selection.active, *reversed(viewer.layers)])
-        )
+        candidates = [viewer.layers.selection.active, *reversed(viewer.layers)]
+        images = list(filter(layers.is_source, candidates))
         if not images:
             raise ValueError("The viewer has no Image layer. Open an image first.")
         return images[0]
@@ -57,26 +62,52 @@ def segment_layer(
     all_frames: bool = False,
     tiled: bool = False,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[_LayerKeywords],
 ) -> Labels:
-    """The Run button: segment an Image layer, add or update the result layers, return the labels.
+    """Segment an Image layer, and add or update the result layers: the Run button.
 
     Parameters
     ----------
-    layer : optional
-        By default the active image, or else the topmost.
+    viewer : napari.Viewer or ViewerModel
+        The one that holds the layers.
+    layer : Image or str, optional
+        The layer or its name. By default the active image, or else the topmost.
+    preset : str
+        What the image shows, as in `napari_pfe.segment`.
     axes : str, optional
         Such as "ZCYX", with T for axes to step through. By default from the layer's metadata.
-    channels
-        More Image layers of the same shape, as further channels.
-    mask, boundaries : optional
-        A Labels or Shapes layer, and an Image layer.
+    channels : sequence of Image or str
+        More layers of the same shape, as further channels.
+    mask : Labels, Shapes or str, optional
+        Only what it covers is segmented.
+    boundaries : Image or str, optional
+        Boundary probabilities from another tool, in place of our own cue.
     multiscale_level : int
         Of a multiscale layer; 0 is the finest.
-    visible_only, all_frames, tiled : bool
-        Take only what the canvas shows; every frame, not just the current one; work in tiles.
+    visible_only : bool
+        Take only what the canvas shows.
+    all_frames : bool
+        Take every frame, not just the current one.
+    tiled : bool
+        Work in tiles, for an image larger than memory. The labels then cannot be edited.
+    progress : callable, optional
+        Called with the share done (0 to 1) and the stage's name. What it raises ends the run.
     **settings
-        The keywords of `segment`. `spacing` comes from the layer unless it is given.
+        `object_size`, `level` and the other keywords of `napari_pfe.segment`. `spacing` comes
+        from the layer unless it is given.
+
+    Returns
+    -------
+    labels : Labels
+        The layer with the result. Corrections that it held survive.
+
+    Examples
+    --------
+    >>> viewer = ViewerModel()
+    >>> _ = viewer.add_image(np.repeat([[0.0, 1.0]] * 40, 30, axis=1))
+    >>> labels = segment_layer(viewer)
+    >>> int(labels.data.max())
+    2
     """
     viewer = layers.unwrapped(viewer)
     image = _source(viewer, layer)
@@ -95,9 +126,8 @@ def segment_layer(
         all_frames=all_frames,
         tiled=tiled,
     )
-    result = running.compute(
-        request, progress or silent, lambda *done: running.show_frame(viewer, request, *done)
-    )
+    show_frame = partial(running.show_frame, viewer, request)
+    result = running.compute(request, progress or silent, on_frame=show_frame)
     return list(running.show(viewer, request, result))[-1]
 
 
@@ -109,30 +139,135 @@ def relabel_layer(
     n_regions: int | None = None,
     k: int | None = None,
 ) -> None:
-    """The Granularity slider, or k: new labels from the same embedding. Corrections survive."""
+    """Make new labels from the same embedding: the Granularity slider, or k.
+
+    Give at most one of `level`, `n_regions` and `k`. Corrections survive.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer or ViewerModel
+        The one that holds the layer.
+    layer : Labels
+        From `segment_layer`, or from saved work that has its embedding.
+    level : float, optional
+        From 0 (finest) to 1 (one region).
+    n_regions : int, optional
+        So many connected regions, as nearly as the hierarchy allows.
+    k : int, optional
+        So many k-means clusters.
+
+    Examples
+    --------
+    >>> viewer = ViewerModel()
+    >>> _ = viewer.add_image(np.repeat([[0.0, 1.0]] * 40, 30, axis=1))
+    >>> labels = segment_layer(viewer)
+    >>> relabel_layer(viewer, labels, level=1)
+    >>> int(labels.data.max())
+    1
+    """
     session_of(viewer, layer).relabel(level=level, n_regions=n_regions, k=k)
 
 
 def edit_layer(
     viewer: ViewerModel, layer: Labels, tool: Callable[[np.ndarray, Any], np.ndarray]
 ) -> None:
-    """Apply `tool(labels, guide)` to the current frame, as one undo step that later runs keep.
+    """Apply a tool to the current frame, as one undo step that later runs keep.
 
-    A `tool` such as `lambda labels, guide: editing.add(labels, point, guide)` adds an object.
+    Parameters
+    ----------
+    viewer : napari.Viewer or ViewerModel
+        The one that holds the layer.
+    layer : Labels
+        The labels to change.
+    tool : callable
+        Takes the frame's labels and a guide for the functions of `napari_pfe.editing`, and
+        returns new labels.
+
+    Examples
+    --------
+    >>> viewer = ViewerModel()
+    >>> _ = viewer.add_image(np.repeat([[0.0, 1.0]] * 40, 30, axis=1))
+    >>> labels = segment_layer(viewer)
+    >>> from napari_pfe import editing
+    >>> edit_layer(viewer, labels, lambda labels, guide: editing.delete(labels, (5, 5)))
+    >>> int(labels.data[5, 5])
+    0
     """
     session_of(viewer, layer).edit(tool)
 
 
 def lock(viewer: ViewerModel, layer: Labels, points: Any) -> None:
-    """Lock the regions under `points`, given as pixel indices along the spatial axes."""
+    """Lock regions, so that later results leave them alone.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer or ViewerModel
+        The one that holds the layer.
+    layer : Labels
+        The labels that the regions are in.
+    points : (n, ndim) array
+        A pixel in each region, as indices along the spatial axes.
+
+    Examples
+    --------
+    >>> viewer = ViewerModel()
+    >>> _ = viewer.add_image(np.repeat([[0.0, 1.0]] * 40, 30, axis=1))
+    >>> labels = segment_layer(viewer)
+    >>> lock(viewer, labels, [(5, 5)])
+    >>> relabel_layer(viewer, labels, level=1)
+    >>> len(np.unique(labels.data))
+    2
+    """
     session_of(viewer, layer).mark(points, LOCKED)
 
 
 def release(viewer: ViewerModel, layer: Labels, points: Any = None) -> None:
-    """Let later results replace the locked or edited regions under `points`, or all of them."""
+    """Let later results replace regions that were locked or edited.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer or ViewerModel
+        The one that holds the layer.
+    layer : Labels
+        The labels that the regions are in.
+    points : (n, ndim) array, optional
+        A pixel in each region, as indices along the spatial axes. By default all are released.
+
+    Examples
+    --------
+    >>> viewer = ViewerModel()
+    >>> _ = viewer.add_image(np.repeat([[0.0, 1.0]] * 40, 30, axis=1))
+    >>> labels = segment_layer(viewer)
+    >>> lock(viewer, labels, [(5, 5)])
+    >>> release(viewer, labels)
+    >>> relabel_layer(viewer, labels, level=1)
+    >>> len(np.unique(labels.data))
+    1
+    """
     session_of(viewer, layer).mark(points, 0)
 
 
 def save_layer(viewer: ViewerModel, layer: Labels, path: str | os.PathLike[str]) -> None:
-    """Save the work (.pfe), the labels (.tif) or the measurements (.csv), by the path's suffix."""
+    """Save the work, the labels or their measurements.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer or ViewerModel
+        The one that holds the layer.
+    layer : Labels
+        The labels to save.
+    path : path
+        Its suffix says what is saved: the work (.pfe), the labels (.tif) or a table (.csv).
+
+    Examples
+    --------
+    >>> viewer = ViewerModel()
+    >>> _ = viewer.add_image(np.repeat([[0.0, 1.0]] * 40, 30, axis=1))
+    >>> labels = segment_layer(viewer)
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save_layer(viewer, labels, Path(folder, "regions.csv"))
+    ...     os.listdir(folder)
+    ['regions.csv']
+    """
     saving.save(session_of(viewer, layer), Path(path))

@@ -125,7 +125,7 @@ def test_save_and_reopen_goes_on_without_solving(
     assert {path.name for path in tmp_path.iterdir()} >= {"work.pfe", "work.tif", "work.csv"}
     viewer.layers.clear()
     viewer.add_image(np.zeros((120, 144)))
-    monkeypatch.setattr("napari_pfe._embedding.problems.solve", None)
+    monkeypatch.setattr("napari_pfe._presets.shared.solving.solve", None)
     with pytest.warns(UserWarning, match="No open image matches"):
         viewer.open(tmp_path / "work.pfe", plugin="napari-pfe")
     reopened = viewer.layers["x labels"]

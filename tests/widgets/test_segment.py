@@ -52,7 +52,7 @@ def test_run_gives_the_layers_and_the_slider_and_k_do_not_solve(viewer, segment,
     run(segment)
     (labels,), controls, embedding = labels_of(viewer), segment.granularity, pfe.embed(PHOTO)
     assert len(viewer.layers) == 7 and controls.regions.value == "4 regions"
-    monkeypatch.setattr("napari_pfe._embedding.problems.solve", None)
+    monkeypatch.setattr("napari_pfe._presets.shared.solving.solve", None)
     controls._handle.setSliderDown(True)
     for value in (60, 30, 4):
         controls._handle.setValue(value)
@@ -153,7 +153,7 @@ def test_too_large_an_image_is_offered_tiles(viewer, segment, monkeypatch):
     viewer.add_image(image)
     segment.form.preset.value = "objects"
     monkeypatch.setattr("napari_pfe._image.limits.available_memory", lambda: 30_000_000)
-    monkeypatch.setattr("napari_pfe._batch.tiles._DEFAULT_SIDE", {2: 256})
+    monkeypatch.setattr("napari_pfe._batch.tile_plan._DEFAULT_SIDE", {2: 256})
     run(segment)
     assert "GB" in segment.message.value and segment.in_tiles.visible
     press(segment.in_tiles)
@@ -171,6 +171,8 @@ def test_one_recipe_gives_one_result_everywhere(viewer, segment, choose_file, tm
         "5,5",
         3,
     )
+    segment.form.fidelity.value = "0.05"
+    segment.form.orthogonality.value = "7"  # greyed out, and so not used
     segment.granularity.slider.value = 30
     run(segment)
     shown = labels_of(viewer)[0].data
@@ -178,6 +180,7 @@ def test_one_recipe_gives_one_result_everywhere(viewer, segment, choose_file, tm
     press(segment.save_recipe)
     press(segment.copy_python)
     exec(QApplication.clipboard().text(), script := {"image": image})
+    assert pfe.load_recipe(tmp_path / "r.toml")["fidelity"] == 0.05
     assert (
         main(
             [

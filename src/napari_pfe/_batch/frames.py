@@ -2,19 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from napari_pfe._batch.sampling import shared_calibration, sliceable
 from napari_pfe._batch.tasks import checkpoint, compute, task
-from napari_pfe._embedding.calibration import Calibration
-from napari_pfe._embedding.pipeline import Source, embed_source
+from napari_pfe._embedding.pipeline import embed_source
 from napari_pfe._embedding.result import Embedding
+from napari_pfe._embedding.source import Source
+from napari_pfe._engine.calibration import Calibration
+from napari_pfe._engine.preset import Preset
 from napari_pfe._image.layout import ChannelAxis, Layout, as_array
+from napari_pfe._presets import preset_for
 from napari_pfe._regions.labelling import label
 from napari_pfe._runtime.progress import Progress, silent
-from napari_pfe._settings import Settings
+from napari_pfe._settings import SegmentKeywords, Settings
 
 
 @dataclass(frozen=True)
@@ -23,20 +26,26 @@ class SegmentedFrame:
     channels: np.ndarray | None  # of the embedding, if they were asked for
 
 
-def _segment_frame(
-    image: Any,
-    mask: Any,
-    boundaries: Any,
-    layout: Layout,
-    settings: Settings,
-    calibration: Calibration | None,
-    with_embedding: bool,
-) -> SegmentedFrame:
+@dataclass(frozen=True, kw_only=True)
+class _SeriesPlan:
+    """What the frames have in common."""
+
+    layout: Layout
+    preset: Preset
+    settings: Settings
+    calibration: Calibration | None  # None for a single frame, which calibrates on itself
+    with_embedding: bool
+
+
+def _segment_frame(image: Any, mask: Any, boundaries: Any, plan: _SeriesPlan) -> SegmentedFrame:
+    source = Source(image=image, layout=plan.layout, mask=mask, boundaries=boundaries)
     solved = embed_source(
-        Source(image, layout, mask, boundaries), settings, checkpoint, calibration
+        source, plan.settings, checkpoint, preset=plan.preset, calibration=plan.calibration
     )
-    channels = Embedding(solved).channels if with_embedding else None
-    return SegmentedFrame(label(solved, settings, checkpoint), channels)
+    return SegmentedFrame(
+        labels=label(solved, plan.settings, checkpoint),
+        channels=Embedding(solved).channels if plan.with_embedding else None,
+    )
 
 
 def each_frame(
@@ -47,10 +56,21 @@ def each_frame(
     with_embedding: bool = False,
 ) -> None:
     """Segment the frames with one normalisation and object size; they finish in any order."""
-    frames[0].check_memory(settings)
-    calibration = shared_calibration(frames, settings, progress) if len(frames) > 1 else None
-    shared = frames[0].layout, settings, calibration, with_embedding
-    tasks = [task(_segment_frame, f.image, f.mask, f.boundaries, *shared) for f in frames]
+    preset = preset_for(settings)
+    frames[0].check_memory(preset, settings)
+    calibration = None
+    if len(frames) > 1:
+        calibration = shared_calibration(frames, preset, settings, progress)
+    plan = _SeriesPlan(
+        layout=frames[0].layout,
+        preset=preset,
+        settings=settings,
+        calibration=calibration,
+        with_embedding=with_embedding,
+    )
+    tasks = [
+        task(_segment_frame, frame.image, frame.mask, frame.boundaries, plan) for frame in frames
+    ]
     compute(tasks, finished, progress, "Segmenting frames")
 
 
@@ -61,21 +81,49 @@ def segment_frames(
     channel_axis: ChannelAxis = "auto",
     mask: Any = None,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[SegmentKeywords],
 ) -> np.ndarray:
-    """Segment each frame along the first axis, with one normalisation and object size for all.
+    """Segment each frame of a series, with one normalisation and object size for all.
 
-    Takes the keywords of `segment` but `boundaries`. They describe one frame.
+    Runs on the active `distributed.Client`, or else on local threads.
+
+    Parameters
+    ----------
+    frames : array
+        2D or 3D frames along the first axis. The other arguments describe one frame.
+    preset : str
+        What the frames show, as in `segment`.
+    channel_axis : "auto", int or None
+        "auto" takes a last axis of length 2 to 4 as colour, and ignores the alpha of RGBA.
+    mask : array of a frame's spatial shape, optional
+        Only pixels where it is not 0 are segmented.
+    progress : callable, optional
+        Called with the share done (0 to 1) and the stage's name. What it raises ends the run.
+    **settings
+        `object_size`, `spacing`, `level` and the other keywords of `segment`, except
+        `boundaries`.
+
+    Returns
+    -------
+    labels : int32 array of shape (n_frames, *spatial shape)
+        From 1 in each frame; 0 is background or masked.
+
+    Examples
+    --------
+    >>> frames = np.zeros((3, 40, 60))
+    >>> frames[:, :, 30:] = 1
+    >>> segment_frames(frames).max(axis=(1, 2)).tolist()
+    [2, 2, 2]
     """
-    chosen, series = (
-        Settings.from_keywords({"preset": preset, **settings}),
-        sliceable(as_array(frames, "frames")),
-    )
+    chosen = Settings.from_keywords({"preset": preset, **settings})
+    series = sliceable(as_array(frames, "frames"))
     if series.ndim < 3 or len(series) == 0:
         raise ValueError(f"frames of shape {series.shape} is no series. Use segment for one image.")
-    sources = [Source.of(series[index], channel_axis, mask) for index in range(len(series))]
+    sources = [Source.of(series[index], channel_axis, mask=mask) for index in range(len(series))]
     labels = np.zeros((len(sources), *sources[0].layout.shape), np.int32)
-    each_frame(
-        sources, chosen, lambda i, done: np.copyto(labels[i], done.labels), progress or silent
-    )
+
+    def keep(index: int, frame: SegmentedFrame) -> None:
+        labels[index] = frame.labels
+
+    each_frame(sources, chosen, finished=keep, progress=progress or silent)
     return labels

@@ -3,21 +3,39 @@
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import dask.array as da
 import numpy as np
 
 from napari_pfe._editing.boxes import Box
-from napari_pfe._embedding.calibration import Calibration, calibrate
-from napari_pfe._embedding.pipeline import Source
+from napari_pfe._embedding.source import Source
+from napari_pfe._engine.calibration import Calibration, Sample
+from napari_pfe._engine.preset import Preset
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._runtime.threads import one_blas_thread
 from napari_pfe._settings import Settings
 
 Item = TypeVar("Item")
 
-_MOST_FRAMES, _MOST_PIXELS, _BLOCKS, _CANDIDATES = 6, 4_200_000, 8, 32
+# These bound the time and memory of calibration.
+_MOST_FRAMES = 6
+_MOST_PIXELS = 4_200_000  # of all frames together; 2048 x 2048 is still taken whole
+_BLOCKS = 8  # taken from a frame that is larger than its share ...
+_CANDIDATES = 32  # ... out of so many that are looked at
+_BLANK_BELOW = 0.3  # of the best candidate's contrast
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Block:
+    channels: np.ndarray
+    inside: np.ndarray  # the pixels that are finite and not masked
+
+    def contrast(self) -> float:
+        if not self.inside.any():
+            return 0
+        return float(self.channels[:, self.inside].std(axis=1, dtype=float).sum())
 
 
 def sliceable(array: Any) -> Any:
@@ -29,68 +47,85 @@ def sliceable(array: Any) -> Any:
 
 def standard(source: Source) -> Source:
     """The same source with its channels first and without axes of length 1, still unread."""
-    shape = source.layout.solved_shape
-    extras = (
-        None if a is None else sliceable(a).reshape(shape) for a in (source.mask, source.boundaries)
+
+    def squeezed(array: Any) -> Any:
+        return None if array is None else sliceable(array).reshape(source.layout.solved_shape)
+
+    return Source.of(
+        source.layout.channels_first(sliceable(source.image)),
+        channel_axis=0,
+        mask=squeezed(source.mask),
+        boundaries=squeezed(source.boundaries),
     )
-    return Source.of(source.layout.channels_first(sliceable(source.image)), 0, *extras)
 
 
 def crop(source: Source, box: Box) -> tuple[Any, Any, Any]:
     """The image, mask and boundaries of a standard source within `box`."""
-    mask, boundaries = (None if a is None else a[box] for a in (source.mask, source.boundaries))
-    return source.image[(slice(None), *box)], mask, boundaries
+    mask = None if source.mask is None else source.mask[box]
+    boundaries = None if source.boundaries is None else source.boundaries[box]
+    return source.image[:, *box], mask, boundaries
 
 
 def _spread(items: Sequence[Item], count: int) -> list[Item]:
-    return [items[i] for i in np.unique(np.linspace(0, len(items) - 1, count).round().astype(int))]
+    """Up to `count` of the items, evenly from the first to the last."""
+    indices = np.unique(np.linspace(0, len(items) - 1, count).round().astype(int))
+    return [items[index] for index in indices]
 
 
-def _read(source: Source, box: Box) -> tuple[np.ndarray, np.ndarray]:
+def _read(source: Source, box: Box) -> _Block:
     image, mask, _ = crop(source, box)
-    image = np.asarray(image)
-    inside = np.isfinite(image).all(axis=0)
-    return image, inside if mask is None else inside & (np.asarray(mask) != 0)
+    channels = np.asarray(image)
+    inside = np.isfinite(channels).all(axis=0)
+    if mask is not None:
+        inside = inside & (np.asarray(mask) != 0)
+    return _Block(channels=channels, inside=inside)
 
 
-def _blocks(
-    source: Source, most_pixels: int, progress: Progress
-) -> list[tuple[np.ndarray, np.ndarray]]:
+def _equal_boxes(shape: tuple[int, ...], most_pixels: float) -> list[Box]:
+    """Boxes of one shape that nearly fill the image."""
+    sides = np.array(shape)
+    while sides.prod() > most_pixels:
+        sides[np.argmax(sides)] //= 2
+    along_each_axis = [
+        [slice(start, start + side) for start in range(0, length - side + 1, side)]
+        for length, side in zip(shape, sides, strict=True)
+    ]
+    return list(itertools.product(*along_each_axis))
+
+
+def _blocks(source: Source, most_pixels: int, progress: Progress) -> list[_Block]:
     """All of a small image; of a large one, some blocks of one shape that are not blank."""
     shape = source.layout.shape
     if math.prod(shape) <= most_pixels:
         return [_read(source, (slice(None),) * len(shape))]
-    sides = np.array(shape)
-    while sides.prod() > most_pixels / _BLOCKS:
-        sides[np.argmax(sides)] //= 2
-    along = [
-        [slice(s, s + side) for s in range(0, n - side + 1, side)]
-        for n, side in zip(shape, sides, strict=True)
-    ]
-    boxes = list(itertools.product(*along))
-    order = np.random.default_rng(0).permutation(len(boxes))
+    boxes = _equal_boxes(shape, most_pixels / _BLOCKS)
     contrast: dict[int, float] = {}
-    for index in order:  # beyond the first few, only until something is found
+    for index in np.random.default_rng(0).permutation(len(boxes)):
+        # Beyond the first few, only until something is found.
         if len(contrast) >= _CANDIDATES and any(contrast.values()):
             break
         progress(0, "Sampling the image")
-        image, inside = _read(source, boxes[index])
-        contrast[index] = (
-            float(image[:, inside].std(axis=1, dtype=float).sum()) if inside.any() else 0
-        )
-    telling = sorted(
-        index for index, value in contrast.items() if value >= 0.3 * max(contrast.values())
-    )
+        contrast[index] = _read(source, boxes[index]).contrast()
+    least = _BLANK_BELOW * max(contrast.values())
+    telling = sorted(index for index, value in contrast.items() if value >= least)
     return [_read(source, boxes[index]) for index in _spread(telling, _BLOCKS)]
 
 
 def shared_calibration(
-    frames: Sequence[Source], settings: Settings, progress: Progress
+    frames: Sequence[Source], preset: Preset, settings: Settings, progress: Progress
 ) -> Calibration:
-    layout, chosen = frames[0].layout, _spread(frames, _MOST_FRAMES)
+    """Calibrate on blocks from a few of the frames, laid side by side."""
+    layout = frames[0].layout
+    chosen = _spread(frames, _MOST_FRAMES)
     share = _MOST_PIXELS // len(chosen)
     blocks = [block for frame in chosen for block in _blocks(standard(frame), share, progress)]
-    channels, inside = (np.concatenate(parts, axis=-1) for parts in zip(*blocks, strict=True))
-    spacing, mask = layout.solved_spacing(settings.spacing), None if inside.all() else inside
+    inside = np.concatenate([block.inside for block in blocks], axis=-1)
+    sample = Sample(
+        channels=np.concatenate([block.channels for block in blocks], axis=-1),
+        mask=None if inside.all() else inside,
+        spacing=layout.solved_spacing(settings.spacing),
+        full_shape=layout.solved_shape,
+    )
     with one_blas_thread:
-        return calibrate(channels, mask, spacing, settings, layout.solved_shape)[0]
+        calibration, _ = preset.calibrate(sample, settings)
+    return calibration

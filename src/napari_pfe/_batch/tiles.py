@@ -1,107 +1,60 @@
-"""Images larger than memory: overlapping tiles, stitched and written out in chunks."""
+"""Images larger than memory: running the tiles, and writing their stitched labels in chunks."""
 
-import itertools
 import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import dask.array as da
 import numpy as np
 import zarr
 
 from napari_pfe._batch.sampling import crop, shared_calibration, standard
-from napari_pfe._batch.stitching import Band, band, global_ids, links
+from napari_pfe._batch.stitching import TileRim, core_first, global_ids, links, rim_of
 from napari_pfe._batch.tasks import checkpoint, results, task
+from napari_pfe._batch.tile_plan import TilePlan, cores, tile_shape
 from napari_pfe._editing.boxes import Box, corner
-from napari_pfe._embedding.calibration import Calibration, in_pixels, relative
-from napari_pfe._embedding.pipeline import Source, embed_source, full_boundary
+from napari_pfe._embedding.pipeline import embed_source
+from napari_pfe._embedding.source import Source, full_boundary
 from napari_pfe._files.atomic import PARTIAL, replacing
 from napari_pfe._files.exports import create_zarr
 from napari_pfe._files.images import Header
 from napari_pfe._image.axes import Axes
-from napari_pfe._image.blobs import coarse_factors
-from napari_pfe._image.layout import ChannelAxis, Layout
-from napari_pfe._regions.labelling import clusters_wanted, label
+from napari_pfe._image.layout import ChannelAxis
+from napari_pfe._presets import preset_for
+from napari_pfe._regions.labelling import label
 from napari_pfe._runtime.progress import Progress, part_of, silent
-from napari_pfe._settings import SIZED_PRESETS, Settings, checked
-
-_DEFAULT_SIDE = {2: 1024, 3: 256}
-# How far a tile looks beyond its core, in object sizes. Volumes cannot afford as much.
-_OVERLAP = {"objects": {2: 3.0, 3: 1.5}, "membranes": {2: 6.0, 3: 2.0}}
-_REGION_OVERLAP = {2: 1.0, 3: 0.3}
-
-
-def tile_shape(layout: Layout, tile_size: int | Sequence[int] | None) -> tuple[int, ...]:
-    """The sides of a tile's core, for each of the layout's spatial axes."""
-    size: Any = _DEFAULT_SIDE[len(layout.solved_shape)] if tile_size is None else tile_size
-    sides = list(size) if np.ndim(size) else [size] * len(layout.shape)
-    if len(sides) != len(layout.shape):
-        raise ValueError(f"tile_size must be one number, or one for each axis of {layout.shape}.")
-    return tuple(
-        length if side == length else min(checked("tile_size", side), length)
-        for side, length in zip(sides, layout.shape, strict=True)
-    )
-
-
-def cores(shape: Sequence[int], sides: Sequence[int]) -> Iterator[Box]:
-    along = [
-        [slice(s, min(s + side, n)) for s in range(0, n, side)]
-        for n, side in zip(shape, sides, strict=True)
-    ]
-    return itertools.product(*along)
-
-
-@dataclass(frozen=True)
-class _Plan:
-    settings: Settings
-    calibration: Calibration
-    overlap: np.ndarray  # in pixels along each axis
-    scratch: zarr.Array  # the tiles' own labels; kept apart so that any task can be run twice
-
-
-@dataclass(frozen=True)
-class _Tile:
-    count: int
-    bands: dict[tuple[int, int], Band]  # by axis and side
+from napari_pfe._settings import Settings, TileKeywords
 
 
 def _segment_tile(
-    image: Any, mask: Any, boundaries: Any, core: Box, seen: Box, plan: _Plan
-) -> _Tile:
-    source, origin = Source.of(image, 0, mask, boundaries), corner(seen)
-    solved = embed_source(source, plan.settings, checkpoint, plan.calibration, tuple(origin))
-    labels = label(solved, plan.settings, checkpoint)
-    inner = tuple(
-        slice(side.start - o, side.stop - o) for side, o in zip(core, origin, strict=True)
+    image: Any, mask: Any, boundaries: Any, core: Box, plan: TilePlan, scratch: zarr.Array
+) -> TileRim:
+    """Segment the pixels seen from `core`, and write the core's own labels to `scratch`."""
+    origin = corner(plan.seen_from(core))
+    solved = embed_source(
+        Source.of(image, channel_axis=0, mask=mask, boundaries=boundaries),
+        plan.settings,
+        checkpoint,
+        preset=plan.preset,
+        calibration=plan.calibration,
+        origin=tuple(origin),
     )
-    # Labels of the core come first; those found only in the overlap never reach the result.
-    present = np.bincount(labels[inner].ravel(), minlength=labels.max() + 1)[1:] > 0
-    table = np.r_[0, np.argsort(np.argsort(~present, kind="stable")) + 1].astype(np.int32)
-    labels = table[labels]
-    plan.scratch[core] = labels[inner]
-    reach = [
-        max(1, min(int(o) // 3, side))
-        for o, side in zip(plan.overlap, plan.scratch.chunks, strict=True)
-    ]
-    bands = {
-        (axis, end): band(labels, inner, axis, seam, reach[axis])
-        for axis, side in enumerate(inner)
-        for end, seam in enumerate((side.start, side.stop))
-    }
-    return _Tile(int(present.sum()), bands)
+    core_in_tile = tuple(
+        slice(side.start - start, side.stop - start)
+        for side, start in zip(core, origin, strict=True)
+    )
+    labels = core_first(label(solved, plan.settings, checkpoint), core_in_tile)
+    scratch[core] = labels[core_in_tile]
+    return rim_of(labels, core_in_tile, plan)
 
 
-def _link(before: _Tile, after: _Tile, axis: int, preset: str) -> np.ndarray:
-    return links(before.bands[axis, 1], after.bands[axis, 0], preset not in SIZED_PRESETS)
-
-
-def _count(tile: _Tile) -> int:
-    return tile.count
+def _count(rim: TileRim) -> int:
+    return rim.count
 
 
 def _write(
@@ -110,74 +63,57 @@ def _write(
     out[where] = table[np.asarray(scratch[core])]
 
 
-def _seen_from(core: Box, shape: Sequence[int], overlap: np.ndarray, grid: Sequence[int]) -> Box:
-    """The core and its overlap, starting on the cue's coarse `grid` so that tiles agree."""
-    starts = np.maximum(corner(core) - overlap, 0) // grid * grid
-    stops = np.minimum([side.stop for side in core] + overlap, shape)
-    return tuple(map(slice, starts.tolist(), stops.tolist()))
+def _with_scaled_boundaries(source: Source) -> Source:
+    """Scale a boundary map as a whole, since a tile may not hold its highest value."""
+    given = source.boundaries
+    if given is None:
+        return source
+    lowest, highest = da.compute(given.min(), given.max())
+    full = full_boundary(float(lowest), float(highest))
+    if full == 1:
+        return source
+    return replace(source, boundaries=da.asarray(given) / np.float32(full))
 
 
-def tile_into(
+def _segment_tiles(
+    source: Source, plan: TilePlan, scratch: zarr.Array, progress: Progress
+) -> list[np.ndarray]:
+    """Fill `scratch` with each tile's own labels. Returns their tables from `global_ids`."""
+    source = _with_scaled_boundaries(standard(source))
+    rims = [
+        task(_segment_tile, *crop(source, plan.seen_from(core)), core, plan, scratch)
+        for core in cores(plan.shape, plan.sides)
+    ]
+    seams = plan.seams()
+    seamless = plan.preset.tiling.seamless
+    counting = [task(_count, rim) for rim in rims]
+    linking = [
+        task(links, rims[seam.before], rims[seam.after], seam.axis, seamless) for seam in seams
+    ]
+    found = results(counting + linking, progress, "Segmenting tiles")
+    return global_ids(counts=found[: len(counting)], seams=seams, linked=found[len(counting) :])
+
+
+def _tile_frame(
     out: zarr.Array,
     frame: tuple[int, ...],
     source: Source,
-    settings: Settings,
-    calibration: Calibration | None,
+    plan: TilePlan,
     progress: Progress,
     folder: Path,
 ) -> None:
     """Segment `source` into `out[frame]`, a chunk to a tile. `folder` takes the scratch data."""
-    if clusters_wanted(settings) or settings.n_regions:
-        raise ValueError(
-            "k and n_regions count over a whole image, which no tile sees. Give a level."
-        )
-    layout, spacing = source.layout, source.layout.solved_spacing(settings.spacing)
-    calibration = calibration or shared_calibration([source], settings, progress)
-    source, shape = standard(source), layout.solved_shape
-    if (given := source.boundaries) is not None:
-        full = full_boundary(*map(float, da.compute(given.min(), given.max())))
-        source = replace(
-            source, boundaries=given if full == 1 else da.asarray(given) / np.float32(full)
-        )
-    size, steps = in_pixels(calibration.object_size, spacing), relative(spacing)
-    overlap = np.ceil(
-        _OVERLAP.get(settings.preset, _REGION_OVERLAP)[len(shape)] * size / steps
-    ).astype(int)
-    sides = [out.chunks[len(frame) + axis] for axis in layout.solved_axes]
-    boxes = list(cores(shape, sides))
+    layout = source.layout
     with tempfile.TemporaryDirectory(
         prefix=PARTIAL, dir=folder, ignore_cleanup_errors=True
     ) as store:
-        scratch = zarr.create_array(store, shape=shape, chunks=tuple(sides), dtype="int32")
-        plan = _Plan(replace(settings, spacing=tuple(spacing)), calibration, overlap, scratch)
-        seen = [_seen_from(core, shape, overlap, coarse_factors(size, steps)) for core in boxes]
-        tiles = [
-            task(_segment_tile, *crop(source, wide), core, wide, plan)
-            for core, wide in zip(boxes, seen, strict=True)
-        ]
-        numbers = np.arange(len(boxes)).reshape(
-            [-(-n // side) for n, side in zip(shape, sides, strict=True)]
-        )
-        seams = [
-            (int(before), int(after), axis)
-            for axis in range(len(shape))
-            for before, after in zip(
-                np.delete(numbers, -1, axis).flat, np.delete(numbers, 0, axis).flat, strict=True
-            )
-        ]
-        jobs = [task(_count, tile) for tile in tiles]
-        jobs += [
-            task(_link, tiles[before], tiles[after], axis, settings.preset)
-            for before, after, axis in seams
-        ]
-        found = results(jobs, part_of(progress, 0, 0.95), "Segmenting tiles")
-        linked = [
-            (*seam[:2], pairs) for seam, pairs in zip(seams, found[len(tiles) :], strict=True)
-        ]
+        # The tiles' own labels are kept apart from `out`, so that any task can be run twice.
+        scratch = zarr.create_array(store, shape=plan.shape, chunks=plan.sides, dtype="int32")
+        tables = _segment_tiles(source, plan, scratch, part_of(progress, 0, 0.95))
         writes = []
-        for core, table in zip(boxes, global_ids(found[: len(tiles)], linked), strict=True):
-            sides_of = dict(zip(layout.solved_axes, core, strict=True))
-            where = (*frame, *(sides_of.get(axis, 0) for axis in range(len(layout.shape))))
+        for core, table in zip(cores(plan.shape, plan.sides), tables, strict=True):
+            side_along = dict(zip(layout.solved_axes, core, strict=True))
+            where = (*frame, *(side_along.get(axis, 0) for axis in range(len(layout.shape))))
             writes.append(task(_write, scratch, core, table, out, where))
         results(writes, part_of(progress, 0.95, 1), "Writing labels")
 
@@ -191,12 +127,19 @@ def tile_frames(
     progress: Progress,
 ) -> None:
     """Write the labels of each frame to a new OME-Zarr, whose header has its T axes first."""
-    sides = tile_shape(frames[0].layout, tile_size)
-    calibration = shared_calibration(frames, settings, progress) if len(frames) > 1 else None
+    preset = preset_for(settings)
+    layout = frames[0].layout
+    sides = tile_shape(layout, tile_size)
+    if preset.clusters_wanted(settings) or settings.n_regions:
+        raise ValueError(
+            "k and n_regions count over a whole image, which no tile sees. Give a level."
+        )
+    calibration = shared_calibration(frames, preset, settings, progress)
+    plan = TilePlan.of(layout, sides, preset=preset, settings=settings, calibration=calibration)
     out = create_zarr(path, header, (1,) * len(header.axes.where("T")) + sides)
     for number, (frame, source) in enumerate(zip(header.axes.frames(), frames, strict=True)):
         share = part_of(progress, number / len(frames), (number + 1) / len(frames))
-        tile_into(out, frame, source, settings, calibration, share, path.parent)
+        _tile_frame(out, frame, source, plan, share, folder=path.parent)
 
 
 def lazy_labels(path: Path, temporary: Path | None = None) -> da.Array:
@@ -208,15 +151,21 @@ def lazy_labels(path: Path, temporary: Path | None = None) -> da.Array:
 
 
 def tile_temporarily(
-    header: Header, frames: Sequence[Source], settings: Settings, tile_size: Any, progress: Progress
+    header: Header,
+    frames: Sequence[Source],
+    settings: Settings,
+    tile_size: int | Sequence[int] | None,
+    progress: Progress,
 ) -> da.Array:
+    """The labels of `tile_frames`, in a folder that lasts as long as they are used."""
     folder = Path(tempfile.mkdtemp(prefix="napari-pfe-"))
+    path = folder / "labels.zarr"
     try:
-        tile_frames(folder / "labels.zarr", header, frames, settings, tile_size, progress)
+        tile_frames(path, header, frames, settings, tile_size, progress)
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
-    return lazy_labels(folder / "labels.zarr", folder)
+    return lazy_labels(path, temporary=folder)
 
 
 def segment_tiled(
@@ -229,40 +178,58 @@ def segment_tiled(
     mask: Any = None,
     boundaries: Any = None,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[TileKeywords],
 ) -> Any:
     """Segment an image in overlapping tiles, so that memory depends on the tile alone.
 
-    Runs on the active `distributed.Client`, or else on local threads. Takes the keywords of
-    `segment` but `k` and `n_regions`.
+    Runs on the active `distributed.Client`, or else on local threads.
 
     Parameters
     ----------
-    image : NumPy, dask or zarr array
+    image : array
+        2D or 3D, with any number of channels. A dask or zarr array is read tile by tile.
     tile_size : int or one int for each spatial axis, optional
         In pixels, without the overlap. 1024 in 2D and 256 in 3D by default.
+    preset : str
+        What the image shows, as in `segment`. "paper-clustering" needs a `level`.
     out : path, optional
         A new OME-Zarr for the labels. Without it they go to a temporary folder.
+    channel_axis : "auto", int or None
+        "auto" takes a last axis of length 2 to 4 as colour, and ignores the alpha of RGBA.
+    mask, boundaries : array of the spatial shape, optional
+        The pixels to segment, and boundary probabilities from another tool.
+    progress : callable, optional
+        Called with the share done (0 to 1) and the stage's name. What it raises ends the run.
+    **settings
+        `object_size`, `spacing`, `level` and the other keywords of `segment`, except `k` and
+        `n_regions`, which count over a whole image.
 
     Returns
     -------
-    int32 array of the spatial shape
+    labels : int32 array of the spatial shape
         A NumPy array for a NumPy image without `out`; otherwise a dask array.
+
+    Examples
+    --------
+    >>> image = np.zeros((40, 120))
+    >>> image[20:] = 1
+    >>> np.unique(segment_tiled(image, tile_size=64)).tolist()
+    [1, 2]
     """
     chosen = Settings.from_keywords({"preset": preset, **settings})
-    source = Source.of(image, channel_axis, mask, boundaries)
+    report = progress or silent
+    source = Source.of(image, channel_axis, mask=mask, boundaries=boundaries)
     shape = source.layout.shape
-    source.layout.solved_spacing(chosen.spacing)
+    source.layout.solved_spacing(chosen.spacing)  # raises if they do not match
     if len(shape) > 3:
         raise ValueError(f"image has spatial shape {shape}. Squeeze its axes of length 1 first.")
     letters = "ZYX"[-len(shape) :]
     header = Header(Axes(letters, shape), dict(zip(letters, chosen.spacing or (), strict=False)))
-    work = header, [source], chosen, tile_size, progress or silent
     if out is None:
-        labels = tile_temporarily(*work)
+        labels = tile_temporarily(header, [source], chosen, tile_size, report)
         return labels.compute(scheduler="threads") if isinstance(image, np.ndarray) else labels
     if Path(out).exists():
         raise FileExistsError(f"out, {out}, exists already. Delete it or choose another path.")
     with replacing(Path(out)) as draft:
-        tile_frames(draft, *work)
+        tile_frames(draft, header, [source], chosen, tile_size, report)
     return lazy_labels(Path(out).resolve())

@@ -1,4 +1,4 @@
-"""The command's arguments. The stages are imported only once they are needed."""
+"""The command's arguments. Dask and the file readers are imported only once they are needed."""
 
 import argparse
 import sys
@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from napari_pfe._settings import POLARITIES, PRESETS
+from napari_pfe._presets import PRESETS
+from napari_pfe._settings import POLARITIES
 
 
 def _positive(text: str) -> int:
@@ -26,7 +27,9 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace existing outputs")
     settings = parser.add_argument_group("settings", "The other flags override the recipe.")
     base = settings.add_mutually_exclusive_group()
-    base.add_argument("--preset", choices=PRESETS, help="what the images show (default: regions)")
+    base.add_argument(
+        "--preset", choices=list(PRESETS), help="what the images show (default: regions)"
+    )
     base.add_argument("--recipe", type=Path, metavar="FILE", help="settings saved by the widget")
     add = settings.add_argument
     add(

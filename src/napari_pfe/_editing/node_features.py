@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from napari_pfe._embedding.result import SolvedImage
+from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._graph.arcs import measure_arcs
 from napari_pfe._graph.graph import Graph
 from napari_pfe._graph.partition import Partition
@@ -23,11 +23,27 @@ from napari_pfe._image.filters import (
     pointwise,
     wide_blur,
 )
+from napari_pfe._image.picture import Picture
 from napari_pfe._solver.bregman import jumps
 
 _FULL_DETAIL_NODES = 60_000  # squares of the smallest side; in larger images all lengths grow
+
+# Lengths are in pixels, until they grow. They were chosen on the sets with strokes in
+# benchmarks/corrections.py, as were the weights.
 _SMALLEST_SIDE = 4
-_JUMP_PENALTY = 5
+_BRIGHTNESS_SIGMA = 1.3  # the smoothing before each gradient ...
+_COLOUR_SIGMA = 1.5
+_TERRAIN_SIGMA = 0.8  # ... and after it, for the watershed
+_COLOUR_WEIGHT = 2  # of its squared gradient, beside that of brightness
+_MEAN_SIGMAS = (1, 4, 12)  # brightness and colour are seen at each
+_DETAIL_SIGMAS = (1, 2, 4)  # texture is what is lost from one to the next
+_DETAIL_FLOOR = 1e-3  # of the brightness's range; less is noise
+_SURROUNDINGS_SIGMA = 64
+_SPECK_REACH = 8
+_TEXTURE_REACH = 6  # gaps in a texture are closed this far
+_BUSYNESS_SIGMA = 10  # an edge counts by its gradient over the mean one so far around it ...
+_BUSYNESS_FLOOR = 0.3  # ... plus this share of the whole image's
+_JUMP_PENALTY = 5  # the edge strength that a step over the embedding's whole range is worth
 
 
 @dataclass(frozen=True)
@@ -43,52 +59,75 @@ _computed: "WeakKeyDictionary[SolvedImage, NodeFeatures]" = WeakKeyDictionary()
 def _appearance(
     nodes: Partition, channels: np.ndarray, brightness: np.ndarray, unit: np.ndarray
 ) -> list[np.ndarray]:
+    """Columns of each node's colour, contrast with its surroundings, and texture."""
     planes = [brightness, *opponents(channels)]
     columns = [
-        nodes.mean(wide_blur(plane, sigma, unit)) for plane in planes for sigma in (1, 4, 12)
+        nodes.mean(wide_blur(plane, sigma, unit)) for plane in planes for sigma in _MEAN_SIGMAS
     ]
-    levels = [brightness, *(wide_blur(brightness, sigma, unit) for sigma in (1, 2, 4))]
-    own = nodes.mean(levels[1])
-    columns.append(own - nodes.mean(wide_blur(brightness, 64, unit)))
+    blurred = [wide_blur(brightness, sigma, unit) for sigma in _DETAIL_SIGMAS]
+    smooth = blurred[0]
+    own = nodes.mean(smooth)
+    columns.append(own - nodes.mean(wide_blur(brightness, _SURROUNDINGS_SIGMA, unit)))
     # How far the node sticks out of an opening and a closing: whether it is a speck.
-    for first, second in ((local_minimum, local_maximum), (local_maximum, local_minimum)):
-        columns.append(nodes.mean(second(first(levels[1], 8 / unit), 8 / unit)) - own)
-    for finer, coarser in pairwise(levels):
+    reach = _SPECK_REACH / unit
+    columns.append(nodes.mean(local_maximum(local_minimum(smooth, reach), reach)) - own)
+    columns.append(nodes.mean(local_minimum(local_maximum(smooth, reach), reach)) - own)
+    for finer, coarser in pairwise([brightness, *blurred]):
         detail = blur(pointwise(lambda a, b: np.abs(a - b), finer, coarser), 1 / unit)
-        detail = pointwise(lambda energy: np.log(energy + 1e-3), detail)
+        detail = pointwise(lambda energy: np.log(energy + _DETAIL_FLOOR), detail)
         columns.append(nodes.mean(blur(detail, 1 / unit)))
         # Closed and then eroded, so that a texture does not spill over onto its surroundings.
-        closed = local_minimum(local_maximum(blur(detail, 2 / unit), 6 / unit), 12 / unit)
-        columns.append(nodes.mean(closed))
+        dilated = local_maximum(blur(detail, 2 / unit), _TEXTURE_REACH / unit)
+        columns.append(nodes.mean(local_minimum(dilated, 2 * _TEXTURE_REACH / unit)))
     return columns
 
 
-def _compute(solved: SolvedImage) -> NodeFeatures:
-    picture, ndim = solved.picture, len(solved.picture.shape)
+def _scale(picture: Picture) -> float:
+    """The factor by which all lengths grow, so that a large image has no more nodes."""
     squares = np.prod(picture.shape) / picture.pixels_in(_SMALLEST_SIDE)
-    scale = max(1.0, float(squares / _FULL_DETAIL_NODES) ** (1 / ndim))
-    unit, brightness = picture.spacing / scale, picture.brightness()
-    gradient = pointwise(
-        lambda bright, colour: np.sqrt(bright + 2 * colour),
-        gradient_squared(blur(brightness, 1.3 / unit), unit),
-        colour_gradient_squared(picture.channels, 1.5, unit),
-    )
-    smallest = picture.pixels_in(_SMALLEST_SIDE * scale)
-    nodes = superpixels(blur(gradient, 0.8 / unit), picture.mask, smallest, picture.spacing)
-    embedded = np.stack([nodes.mean(solved.channel(i)) for i in range(solved.values.shape[1])], 1)
-    embedded /= max(np.ptp(embedded, axis=0).sum(), 1e-30)
-    # The channels of "membranes" are random: they tell cells apart, but not what they look like.
-    telling = embedded[:, : 0 if solved.settings.preset == "membranes" else None]
-    features = np.column_stack([*_appearance(nodes, picture.channels, brightness, unit), telling])
-    features = (features - features.mean(axis=0)) / (features.std(axis=0) + 1e-6)
+    return max(1.0, float(float(squares / _FULL_DETAIL_NODES) ** (1 / len(picture.shape))))
 
-    floor = 0.3 * float(gradient.mean()) + 1e-6
-    edges = pointwise(lambda g, busy: g / (busy + floor), gradient, wide_blur(gradient, 10, unit))
+
+def _graph(nodes: Partition, gradient: np.ndarray, embedded: np.ndarray, unit: np.ndarray) -> Graph:
+    """Affinity falls at the image's edges and at the steps of the `embedded` channels."""
+    floor = _BUSYNESS_FLOOR * float(gradient.mean()) + 1e-6
+    busyness = wide_blur(gradient, _BUSYNESS_SIGMA, unit)
+    edges = pointwise(lambda slope, busy: slope / (busy + floor), gradient, busyness)
     arcs = measure_arcs(nodes, edges, unit)
     affinity = np.exp(-arcs.strength - _JUMP_PENALTY * jumps(arcs.pairs, embedded).sum(axis=1))
     weight = affinity * arcs.length
-    graph = Graph(arcs.pairs, weight, affinity * weight, nodes.sizes * unit.prod())
-    return NodeFeatures(Partition(nodes.nodes, nodes.n_nodes), features.astype(np.float32), graph)
+    return Graph(
+        pairs=arcs.pairs, weight=weight, square=affinity * weight, degree=nodes.sizes * unit.prod()
+    )
+
+
+def _compute(solved: SolvedImage) -> NodeFeatures:
+    picture = solved.picture
+    scale = _scale(picture)
+    unit = picture.spacing / scale
+    brightness = picture.brightness()
+    gradient = pointwise(
+        lambda bright, colour: np.sqrt(bright + _COLOUR_WEIGHT * colour),
+        gradient_squared(blur(brightness, _BRIGHTNESS_SIGMA / unit), unit),
+        colour_gradient_squared(picture.channels, _COLOUR_SIGMA, unit),
+    )
+    terrain = blur(gradient, _TERRAIN_SIGMA / unit)
+    smallest = picture.pixels_in(_SMALLEST_SIDE * scale)
+    nodes = superpixels(terrain, picture.mask, smallest, picture.spacing)
+
+    channels = [nodes.mean(solved.channel(index)) for index in range(solved.n_channels)]
+    embedded = np.stack(channels, axis=1)
+    embedded /= max(np.ptp(embedded, axis=0).sum(), 1e-30)
+    columns = _appearance(nodes, picture.channels, brightness, unit)
+    if solved.preset.editing.channels_show_appearance:
+        columns.append(embedded)
+    features = np.column_stack(columns)
+    features = (features - features.mean(axis=0)) / (features.std(axis=0) + 1e-6)
+    return NodeFeatures(
+        nodes=Partition(nodes.nodes, nodes.n_nodes),  # without the walk's index, to save memory
+        features=features.astype(np.float32),
+        graph=_graph(nodes, gradient, embedded, unit),
+    )
 
 
 def node_features(solved: SolvedImage) -> NodeFeatures:

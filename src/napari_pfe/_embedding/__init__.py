@@ -1,1 +1,1 @@
-"""From an image to its embedding: calibration, each preset's problem, and the solve."""
+"""From an array and settings to its embedding: checking the input, and running its preset."""

@@ -1,40 +1,37 @@
-"""The outcome of a solve."""
+"""The public face of a solved image."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from napari_pfe._embedding.calibration import Calibration
-from napari_pfe._graph.arcs import Arcs
-from napari_pfe._graph.partition import Partition
-from napari_pfe._image.picture import Picture
-from napari_pfe._settings import Settings
-
-
-@dataclass(frozen=True, eq=False)
-class SolvedImage:
-    """The embedding and all that it was made from. Images here have no axes of length 1."""
-
-    settings: Settings
-    calibration: Calibration
-    picture: Picture
-    size: float  # the object size in pixels of the finest axis
-    shape: tuple[int, ...]  # the caller's spatial shape
-    superpixels: Partition
-    arcs: Arcs  # with the local cue as their strength
-    values: np.ndarray  # (n_superpixels, n_channels)
-    pixel_values: np.ndarray | None  # (n_channels, *picture.shape), from an exact solve
-    energy: np.ndarray
-
-    def channel(self, index: int) -> np.ndarray:
-        if self.pixel_values is not None:
-            return np.asarray(self.pixel_values[index])
-        return self.superpixels.paint(self.values[:, index].astype(np.float32))
+from napari_pfe._engine.solved import SolvedImage
 
 
 class Embedding:
-    """A piecewise flat embedding of an image. `embed` makes it."""
+    """A piecewise flat embedding of an image. `embed` makes it.
+
+    `cluster`, `hierarchy` and `propagate` turn it into labels without solving again, and the
+    functions of `napari_pfe.editing` take it as their guide.
+
+    Attributes
+    ----------
+    channels : float32 array of shape (n_channels, *spatial shape)
+        Nearly constant within regions, with steps between them; 0 where masked.
+    energy : 1D float array
+        The L1 energy after each of the solver's iterations.
+    object_size : float
+        As given or estimated, in the units of `spacing`.
+    polarity : "bright" or "dark"
+        What the objects or walls were taken to be.
+
+    Examples
+    --------
+    >>> from napari_pfe import embed
+    >>> image = np.zeros((40, 60))
+    >>> image[:, 30:] = 1
+    >>> embed(image, n_channels=2, object_size=30)
+    <Embedding 'regions': 2 channels of shape (40, 60), object size 30>
+    """
 
     def __init__(self, solved: SolvedImage) -> None:
         self._solved = solved
@@ -43,7 +40,7 @@ class Embedding:
     def channels(self) -> np.ndarray:
         """float32, of shape (n_channels, *spatial shape); 0 where masked."""
         solved = self._solved
-        channels = np.empty((solved.values.shape[1], *solved.shape), np.float32)
+        channels = np.empty((solved.n_channels, *solved.shape), np.float32)
         for index, channel in enumerate(channels):
             channel[...] = solved.channel(index).reshape(solved.shape)
         return channels
@@ -66,12 +63,13 @@ class Embedding:
     def __repr__(self) -> str:
         solved = self._solved
         return (
-            f"<Embedding {solved.settings.preset!r}: {solved.values.shape[1]} channels of shape "
+            f"<Embedding {solved.preset.name!r}: {solved.n_channels} channels of shape "
             f"{solved.shape}, object size {self.object_size:g}>"
         )
 
 
 def solved_of(embedding: Embedding) -> SolvedImage:
+    """What is inside an embedding, or an error if a caller passed something else."""
     if not isinstance(embedding, Embedding):
         kind = type(embedding).__name__
         raise TypeError(f"embedding must be the result of napari_pfe.embed(image), not a {kind}.")

@@ -11,6 +11,7 @@ from typing import Any
 from napari_pfe._files.atomic import replacing
 from napari_pfe._files.text import read_text
 from napari_pfe._image.axes import check_letters
+from napari_pfe._presets import preset_for
 from napari_pfe._settings import Settings
 
 VERSION = 1
@@ -38,9 +39,8 @@ class Recipe:
 
     def save(self, path: Path) -> None:
         # These values read the same in JSON and TOML.
-        lines = [
-            f"{k} = {json.dumps(v)}\n" for k, v in {"version": VERSION, **self.entries()}.items()
-        ]
+        entries = {"version": VERSION, **self.entries()}
+        lines = [f"{name} = {json.dumps(value)}\n" for name, value in entries.items()]
         with replacing(path) as draft:
             draft.write_text("# napari-pfe recipe\n" + "".join(lines), encoding="utf-8")
 
@@ -52,8 +52,10 @@ class Recipe:
                 close = difflib.get_close_matches(name.lower(), known, 1)
                 hint = f"Did you mean {close[0]!r}?" if close else f"Keys are: {', '.join(known)}."
                 raise ValueError(f"unknown key {name!r}. {hint}")
-        settings = Settings(**{k: v for k, v in entries.items() if k != "axes"})
-        return cls(settings, check_letters(entries["axes"]) if "axes" in entries else None)
+        settings = Settings(**{name: value for name, value in entries.items() if name != "axes"})
+        preset_for(settings)  # so that a faulty recipe fails now, and not once for each image
+        axes = check_letters(entries["axes"]) if "axes" in entries else None
+        return cls(settings=settings, axes=axes)
 
     @classmethod
     def load(cls, path: Path) -> "Recipe":
@@ -75,5 +77,30 @@ class Recipe:
 
 
 def load_recipe(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The keywords in a recipe file: `segment(image, **load_recipe(path))`."""
+    """Read a recipe: the settings that the widget saves, as a TOML file.
+
+    Parameters
+    ----------
+    path : path
+        The file.
+
+    Returns
+    -------
+    keywords : dict
+        For `segment(image, **keywords)`, on one frame.
+
+    Raises
+    ------
+    ValueError
+        If the file has an unknown key or a bad value, or is from a newer napari-pfe.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "nuclei.toml")
+    ...     _ = path.write_text('version = 1\\npreset = "objects"\\nobject_size = 12')
+    ...     load_recipe(path)
+    {'preset': 'objects', 'object_size': 12.0}
+    """
     return Recipe.load(Path(path)).keywords()

@@ -6,7 +6,7 @@ import math
 import os
 import zipfile
 import zlib
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,27 +14,41 @@ import numpy as np
 
 from napari_pfe._editing.boxes import as_labels
 from napari_pfe._editing.corrections import LOCKED
-from napari_pfe._embedding.calibration import Calibration
-from napari_pfe._embedding.result import Embedding, SolvedImage, solved_of
+from napari_pfe._embedding.result import Embedding, solved_of
 from napari_pfe._files.atomic import replacing
-from napari_pfe._graph.arcs import Arcs
-from napari_pfe._graph.linkage import MergeOrder
-from napari_pfe._graph.partition import Partition
-from napari_pfe._image.blobs import Signal
+from napari_pfe._files.work_parts import (
+    Arrays,
+    Facts,
+    pack_embedding,
+    pack_hierarchy,
+    require,
+    unpack_embedding,
+    unpack_hierarchy,
+)
 from napari_pfe._image.layout import as_array
-from napari_pfe._image.picture import Picture
-from napari_pfe._regions.hierarchy import Hierarchy, RegionTree
-from napari_pfe._settings import Settings
+from napari_pfe._regions.hierarchy import Hierarchy
 
-FORMAT, VERSION, SUFFIX = "napari-pfe work", 1, ".pfe"
-Arrays = dict[str, np.ndarray | None]
+FORMAT = "napari-pfe work"
+VERSION = 1
+SUFFIX = ".pfe"
+
+_HASHED_AT_ONCE = 2**21  # pixels; bounds the memory of a fingerprint
+_SIGNS_OF_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    LookupError,
+    TypeError,
+    ValueError,
+)
 
 
 def fingerprint(image: Any) -> str:
     """A hash of the pixel values, whatever their type, byte order or axes of length 1."""
     image = as_array(image)
     digest = hashlib.sha256(str([int(n) for n in image.shape if n > 1]).encode())
-    rows = max(1, 2**21 // max(1, math.prod(image.shape[1:])))
+    rows = max(1, _HASHED_AT_ONCE // max(1, math.prod(image.shape[1:])))
     for first in range(0, image.shape[0], rows):
         digest.update(np.ascontiguousarray(image[first : first + rows], "<f8").data)
     return digest.hexdigest()
@@ -42,7 +56,23 @@ def fingerprint(image: Any) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Work:
-    """What `load_work` returns. Parts that were not saved are None."""
+    """Saved work, as `load_work` returns it. Parts that were not saved are None.
+
+    Attributes
+    ----------
+    labels : integer array
+        With all corrections.
+    embedding : Embedding or None
+        For new labels without solving again, and as the editing tools' guide.
+    hierarchy : Hierarchy or None
+        For other cuts.
+    scribbles : integer array or None
+        The strokes for `propagate`.
+    locked : bool array
+        The pixels that are locked.
+    kept : bool array
+        The pixels that are locked or were edited, for `editing.keep_corrections`.
+    """
 
     labels: np.ndarray
     embedding: Embedding | None
@@ -63,15 +93,8 @@ class Work:
         return self._marks > 0
 
 
-def _graph_arrays(prefix: str, partition: Partition, arcs: Arcs) -> Arrays:
-    return {
-        f"{prefix}/{name}": array
-        for name, array in {"nodes": partition.nodes, **vars(arcs)}.items()
-    }
-
-
-def _pack(work: Work) -> tuple[dict[str, Any], Arrays]:
-    facts = {
+def _pack(work: Work) -> tuple[Facts, Arrays]:
+    facts: Facts = {
         "format": FORMAT,
         "version": VERSION,
         "fingerprint": work._fingerprint,
@@ -79,26 +102,11 @@ def _pack(work: Work) -> tuple[dict[str, Any], Arrays]:
     }
     arrays: Arrays = {"labels": work.labels, "marks": work._marks, "scribbles": work.scribbles}
     if work.embedding is not None:
-        solved = solved_of(work.embedding)
-        facts["embedding"] = {
-            "settings": solved.settings.keywords(),
-            "calibration": asdict(solved.calibration),
-            "size": solved.size,
-            "shape": solved.shape,
-        }
-        arrays |= {f"picture/{name}": array for name, array in vars(solved.picture).items()}
-        arrays |= _graph_arrays("embedding", solved.superpixels, solved.arcs)
-        arrays |= {
-            f"embedding/{k}": getattr(solved, k) for k in ("values", "pixel_values", "energy")
-        }
+        facts["embedding"], members = pack_embedding(solved_of(work.embedding))
+        arrays |= members
     if work.hierarchy is not None:
-        tree = work.hierarchy._tree
-        facts["hierarchy"] = {"shape": tree.shape, "outlined": tree.outlined}
-        arrays |= _graph_arrays("hierarchy", tree.leaves, tree.arcs)
-        arrays |= {
-            "hierarchy/parents": tree.merges.parents,
-            "hierarchy/levels": tree.merges.heights,
-        }
+        facts["hierarchy"], members = pack_hierarchy(work.hierarchy._tree)
+        arrays |= members
     return facts, arrays
 
 
@@ -115,97 +123,68 @@ def write_work(path: Path, work: Work) -> None:
                     np.lib.format.write_array(member, array, allow_pickle=False)
 
 
-def _require(sound: object, part: str) -> None:
-    """Compiled kernels trust their indices, so those from a file are checked first."""
-    if not sound:
-        raise ValueError(f"its {part} is inconsistent")
-
-
-def _read_graph(
-    prefix: str, arrays: dict[str, np.ndarray], shape: list[int]
-) -> tuple[Partition, Arcs]:
-    nodes, pairs, length, strength = (
-        arrays[f"{prefix}/{k}"] for k in ("nodes", "pairs", "length", "strength")
-    )
-    count = int(nodes.max()) + 1
-    _require(nodes.size == math.prod(shape) and nodes.min() >= -1, prefix)
-    _require(pairs.shape == (len(length), 2) and length.shape == strength.shape, prefix)
-    _require(((pairs >= 0) & (pairs < count)).all() and (np.diff(pairs[:, 0]) >= 0).all(), prefix)
-    return Partition(nodes.astype(np.int32), count), Arcs(pairs.astype(np.int32), length, strength)
-
-
-def _read_embedding(facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> Embedding:
-    superpixels, arcs = _read_graph("embedding", arrays, facts["shape"])
-    parts = [arrays.get(f"picture/{name}") for name in ("mask", "boundaries")]
-    picture = Picture(arrays["picture/channels"], arrays["picture/spacing"], *parts)
-    values, pixel_values = arrays["embedding/values"], arrays.get("embedding/pixel_values")
-    planes = [superpixels.nodes, *parts, None if pixel_values is None else pixel_values[0]]
-    _require(all(plane is None or plane.shape == picture.shape for plane in planes), "embedding")
-    _require(
-        len(values) == superpixels.n_nodes and len(picture.spacing) == len(picture.shape),
-        "embedding",
-    )
-    said = facts["calibration"]
-    ranges = tuple(found and tuple(found) for found in said["ranges"])
-    calibration = Calibration(ranges, said["object_size"], Signal(**said["signal"]))
-    head = Settings(**facts["settings"]), calibration, picture, facts["size"], tuple(facts["shape"])
-    return Embedding(
-        SolvedImage(*head, superpixels, arcs, values, pixel_values, arrays["embedding/energy"])
-    )
-
-
-def _read_hierarchy(facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> Hierarchy:
-    leaves, arcs = _read_graph("hierarchy", arrays, facts["shape"])
-    merges = MergeOrder(arrays["hierarchy/parents"].astype(np.int64), arrays["hierarchy/levels"])
-    count = 2 * max(leaves.n_nodes, 1) - 1
-    _require(len(merges.parents) == count == 2 * merges.n_leaves - 1, "hierarchy")
-    _require(((merges.parents >= np.arange(count)) & (merges.parents < count)).all(), "hierarchy")
-    ids = merges.lasting_ids(leaves.sizes)
-    return Hierarchy(
-        RegionTree(leaves, arcs, merges, ids, tuple(facts["shape"]), facts["outlined"])
-    )
-
-
-def _read(archive: zipfile.ZipFile, facts: dict[str, Any]) -> Work:
+def _read(archive: zipfile.ZipFile, facts: Facts) -> Work:
     arrays = {}
     for name in archive.namelist():
         if name.endswith(".npy"):
             with archive.open(name) as member:
-                arrays[name.removesuffix(".npy")] = np.lib.format.read_array(
-                    member, allow_pickle=False
-                )
-    labels, marks = arrays["labels"], arrays["marks"]
-    _require(labels.dtype.kind == "i" and labels.shape == marks.shape, "label image")
-    embedding = _read_embedding(facts["embedding"], arrays) if "embedding" in facts else None
-    hierarchy = _read_hierarchy(facts["hierarchy"], arrays) if "hierarchy" in facts else None
+                array = np.lib.format.read_array(member, allow_pickle=False)
+            arrays[name.removesuffix(".npy")] = array
+    labels = arrays["labels"]
+    marks = arrays["marks"]
+    require(labels.dtype.kind == "i" and labels.shape == marks.shape, "label image")
+    embedding = None
+    if "embedding" in facts:
+        embedding = Embedding(unpack_embedding(facts["embedding"], arrays))
+    hierarchy = None
+    if "hierarchy" in facts:
+        hierarchy = Hierarchy(unpack_hierarchy(facts["hierarchy"], arrays))
     return Work(
-        labels,
-        embedding,
-        hierarchy,
-        arrays.get("scribbles"),
-        marks,
-        facts["fingerprint"],
-        facts["view"],
+        labels=labels,
+        embedding=embedding,
+        hierarchy=hierarchy,
+        scribbles=arrays.get("scribbles"),
+        _marks=marks,
+        _fingerprint=facts["fingerprint"],
+        _view=facts["view"],
     )
 
 
 def load_work(path: str | os.PathLike[str], image: Any = None) -> Work:
-    """Read saved work. If `image` is given, it must be the one that the work was made from."""
+    """Read the work that `save_work` or the widget saved.
+
+    Parameters
+    ----------
+    path : path
+        A .pfe file.
+    image : array, optional
+        If given, it must be the one that the work was made from.
+
+    Returns
+    -------
+    work : Work
+        The labels, and whatever was saved with them.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or from a newer napari-pfe, or `image` is another one.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save_work(Path(folder, "cells.pfe"), np.array([[1, 1], [2, 2]]))
+    ...     load_work(Path(folder, "cells.pfe")).labels.tolist()
+    [[1, 1], [2, 2]]
+    """
     with open(path, "rb") as file:
         try:
             archive = zipfile.ZipFile(file)
             facts = json.loads(archive.read("work.json"))
-            _require(facts["format"] == FORMAT, "header")
+            require(facts["format"] == FORMAT, "header")
             work = _read(archive, facts) if facts["version"] <= VERSION else None
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            EOFError,
-            OSError,
-            LookupError,
-            TypeError,
-            ValueError,
-        ) as error:
+        except _SIGNS_OF_DAMAGE as error:
             raise ValueError(
                 f"{path} is damaged or incomplete, or is not work saved by napari-pfe ({error}). "
                 "Copy it again from where it was saved."
@@ -230,16 +209,39 @@ def save_work(
     scribbles: Any = None,
     locked: Any = None,
 ) -> None:
-    """Save work as one file, which napari opens if it ends in .pfe.
+    """Save labels, and what is needed to go on correcting them, as one file.
 
-    Of `image`, only a fingerprint is stored. The earlier file stays whole until the new one is.
+    Parameters
+    ----------
+    path : path
+        napari opens it if it ends in .pfe. An earlier file stays whole until the new one is.
+    labels : integer array
+        2D or 3D. The other parts must have its spatial shape.
+    image : array, optional
+        Only a fingerprint of it is stored, by which `load_work` knows it again.
+    embedding : Embedding, optional
+        It holds the normalised image, which whoever has the file can then see.
+    hierarchy : Hierarchy, optional
+        So that it can be cut again.
+    scribbles : integer array, optional
+        The strokes for `propagate`.
+    locked : array, optional
+        Not 0 on the pixels that later results must leave alone.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> labels = np.array([[1, 1], [2, 2]])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save_work(Path(folder, "cells.pfe"), labels, locked=labels == 2)
+    ...     load_work(Path(folder, "cells.pfe")).locked.tolist()
+    [[False, False], [True, True]]
     """
     labels = as_labels(labels)
-    marks = (
-        np.zeros(labels.shape, np.uint8)
-        if locked is None
-        else LOCKED * (np.asarray(locked) != 0).astype(np.uint8)
-    )
+    if locked is None:
+        marks = np.zeros(labels.shape, np.uint8)
+    else:
+        marks = LOCKED * (np.asarray(locked) != 0).astype(np.uint8)
     strokes = None if scribbles is None else as_labels(scribbles, "scribbles")
     parts = {
         "locked": marks,
@@ -250,5 +252,12 @@ def save_work(
     for name, part in parts.items():
         if (shape := getattr(part, "shape", labels.shape)) != labels.shape:
             raise ValueError(f"{name} has shape {shape}, but labels has shape {labels.shape}.")
-    digest = None if image is None else fingerprint(image)
-    write_work(Path(path), Work(labels, embedding, hierarchy, strokes, marks, digest))
+    work = Work(
+        labels=labels,
+        embedding=embedding,
+        hierarchy=hierarchy,
+        scribbles=strokes,
+        _marks=marks,
+        _fingerprint=None if image is None else fingerprint(image),
+    )
+    write_work(Path(path), work)

@@ -5,24 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
-from napari_pfe._embedding.result import SolvedImage
+from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._graph.arcs import Arcs, draw_arcs
 from napari_pfe._graph.linkage import MergeOrder, average_linkage
 from napari_pfe._graph.partition import Partition
 from napari_pfe._image.filters import local_minimum
-from napari_pfe._regions.contours import contour_leaves
-from napari_pfe._regions.objects import object_leaves
 from napari_pfe._runtime.progress import Progress, silent
 from napari_pfe._runtime.threads import one_blas_thread
 from napari_pfe._settings import DEFAULT_LEVEL, checked
 
-# The boundary strength that becomes level 0.5: where each preset does best.
-_MIDDLE_STRENGTH = {"objects": 0.47, "membranes": 0.4}
-_MIDDLE_OWN_CUE, _MIDDLE_GIVEN_CUE = 0.26, 0.6
 
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class RegionTree:
+    """The finest regions, and the order in which they merge."""
+
     leaves: Partition  # -1 in the background
     arcs: Arcs
     merges: MergeOrder  # with levels as its heights
@@ -62,39 +58,76 @@ class RegionTree:
         return drawn.reshape(self.shape)
 
 
+def _as_levels(merges: MergeOrder, middle_strength: float) -> MergeOrder:
+    """Map strengths to levels, in two straight pieces that meet at the default level."""
+    strength = merges.heights.clip(0, 1)
+    levels = np.interp(strength, [0, middle_strength, 1], [0, DEFAULT_LEVEL, 1])
+    never = np.isinf(merges.heights)
+    return MergeOrder(parents=merges.parents, heights=np.where(never, np.inf, levels))
+
+
 def build_tree(
     solved: SolvedImage, multiscale: bool = False, progress: Progress = silent
 ) -> RegionTree:
-    preset = solved.settings.preset
+    """Merge the preset's leaves in the order of their mean boundary strength."""
+    preset = solved.preset
     with one_blas_thread:
         progress(0, "Merging regions")
-        if solved.superpixels.n_nodes == 0:
-            leaves, arcs = solved.superpixels, solved.arcs
-        elif preset == "objects":
-            leaves, arcs = object_leaves(solved, progress)
+        if solved.superpixels.n_nodes == 0:  # all is masked
+            leaves = solved.superpixels
+            arcs = solved.arcs
         else:
-            leaves, arcs = contour_leaves(solved, multiscale, progress)
+            leaves, arcs = preset.leaves(solved, multiscale, progress)
         progress(1, "Merging regions")
         merges = average_linkage(arcs, leaves.n_nodes)
-    middle = _MIDDLE_OWN_CUE if solved.picture.boundaries is None else _MIDDLE_GIVEN_CUE
-    middle, strength = _MIDDLE_STRENGTH.get(preset, middle), merges.heights.clip(0, 1)
-    levels = np.interp(strength, [0, middle, 1], [0, DEFAULT_LEVEL, 1])
-    merges = MergeOrder(merges.parents, np.where(np.isinf(merges.heights), np.inf, levels))
-    ids = merges.lasting_ids(leaves.sizes)
-    return RegionTree(leaves, arcs, merges, ids, solved.shape, outlined=preset == "objects")
+    if solved.picture.boundaries is None:
+        merges = _as_levels(merges, preset.middle_strength)
+    else:
+        merges = _as_levels(merges, preset.middle_strength_with_boundaries)
+    return RegionTree(
+        leaves=leaves,
+        arcs=arcs,
+        merges=merges,
+        ids=merges.lasting_ids(leaves.sizes),
+        shape=solved.shape,
+        outlined=preset.outlined,
+    )
 
 
 class Hierarchy:
-    """Nested segmentations of an image. `hierarchy` makes it."""
+    """Nested segmentations of an image. `hierarchy` makes it.
+
+    Examples
+    --------
+    >>> from napari_pfe import embed, hierarchy
+    >>> image = np.zeros((40, 60))
+    >>> image[:, 30:] = 1
+    >>> regions = hierarchy(embed(image))
+    >>> int(regions.cut(n_regions=2).max()), int(regions.cut(level=1).max())
+    (2, 1)
+    >>> regions.contours().shape
+    (40, 60)
+    """
 
     def __init__(self, tree: RegionTree) -> None:
         self._tree = tree
 
     def cut(self, level: float | None = None, *, n_regions: int | None = None) -> np.ndarray:
-        """The labels at a `level` from 0 (finest) to 1 (one region), or with `n_regions` regions.
+        """The labels at a level, or with a number of regions.
 
-        The default is level 0.5. Regions are connected, so those that do not touch are never
-        joined; `n_regions` is met as closely as that and the finest level allow.
+        Parameters
+        ----------
+        level : float, optional
+            From 0 (finest) to 1 (one region). The default is 0.5.
+        n_regions : int, optional
+            In place of `level`. Regions are connected, so those that do not touch are never
+            joined; the number is met as closely as that and the finest level allow.
+
+        Returns
+        -------
+        labels : int32 array of the spatial shape
+            From 1; 0 is background or masked. Where a finer cut splits a region, the larger part
+            keeps its id.
         """
         if level is not None and n_regions is not None:
             raise ValueError("Give either level or n_regions, not both.")
@@ -104,5 +137,11 @@ class Hierarchy:
         return self._tree.labels(self._tree.n_merges(level))
 
     def contours(self) -> np.ndarray:
-        """The ultrametric contour map: on each border, the level at which it disappears."""
+        """The ultrametric contour map.
+
+        Returns
+        -------
+        contours : float32 array of the spatial shape
+            On each border, the level at which it disappears; 0 elsewhere.
+        """
         return self._tree.contours()

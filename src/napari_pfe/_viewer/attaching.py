@@ -11,6 +11,7 @@ from napari_pfe._embedding.result import solved_of
 from napari_pfe._files.work import Work, fingerprint
 from napari_pfe._image.axes import Axes
 from napari_pfe._image.limits import check_editable
+from napari_pfe._presets import preset_for
 from napari_pfe._settings import Settings
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.inputs import Inputs
@@ -73,6 +74,7 @@ def _reopened(viewer: ViewerModel, layer: Labels, work: Work) -> Session:
         session.settings = session.solved.settings
     session.tree = work.hierarchy._tree if work.hierarchy else None
     session.settings = Settings(**view["settings"]) if "settings" in view else session.settings
+    preset_for(session.settings)  # raises if the file names one that is unknown
     session.ledger.note = SCRIBBLES if view.get("by_scribbles") else session.settings
     session.spacing = view.get("spacing") or session.settings.spacing
     session.unit, session.selection, session.fingerprint = (

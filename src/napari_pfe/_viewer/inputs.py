@@ -9,7 +9,7 @@ import dask.array as da
 import numpy as np
 from napari.layers import Image, Layer, Shapes
 
-from napari_pfe._embedding.pipeline import Source
+from napari_pfe._embedding.source import Source
 from napari_pfe._viewer.selection import Selection, level_data
 
 

@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_pfe._editing.corrections import EDITED, LOCKED
-from napari_pfe._embedding.result import SolvedImage
+from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._viewer.selection import Placement
 
 TAG = "napari_pfe"

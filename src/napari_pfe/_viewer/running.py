@@ -12,10 +12,12 @@ from napari_pfe._batch.frames import each_frame
 from napari_pfe._batch.tiles import tile_temporarily
 from napari_pfe._editing.scribbles import propagate
 from napari_pfe._embedding.pipeline import embed_source
-from napari_pfe._embedding.result import Embedding, SolvedImage
+from napari_pfe._embedding.result import Embedding
+from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._files.images import Header
 from napari_pfe._image.axes import Axes
 from napari_pfe._image.limits import check_editable
+from napari_pfe._presets import preset_for
 from napari_pfe._regions.hierarchy import RegionTree, build_tree
 from napari_pfe._regions.labelling import label
 from napari_pfe._runtime.progress import Progress, part_of
@@ -53,6 +55,7 @@ class Request:
         all_frames: bool = False,
         tiled: bool = False,
     ) -> "Request":
+        preset = preset_for(settings)
         read = read_axes(layer)
         read = read if axes is None else Axes(axes.upper(), read.shape)
         point = None if all_frames else viewer.dims.point
@@ -65,7 +68,7 @@ class Request:
         unit = unit if settings.spacing in (None, spacing) else None
         settings = replace(settings, spacing=tuple(binned))
         if not tiled:
-            first.check_memory(settings)
+            first.check_memory(preset, settings)
             check_editable(selection.axes.lengths("TZYX"))
         earlier = [s for s in sessions_of(viewer, layer) if s.selection == selection]
         strokes = (

@@ -10,7 +10,8 @@ import napari
 import numpy as np
 
 from napari_pfe._editing.measure import stacked
-from napari_pfe._embedding.result import SolvedImage, solved_of
+from napari_pfe._embedding.result import solved_of
+from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._files.exports import write_measurements, write_tiff
 from napari_pfe._files.images import Header, calibrated_header
 from napari_pfe._files.work import SUFFIX, Work, fingerprint, load_work, write_work

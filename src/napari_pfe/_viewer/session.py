@@ -14,8 +14,9 @@ from napari_pfe._editing.boxes import as_points, region_at
 from napari_pfe._editing.corrections import EDITED, LOCKED, keep_corrections, touched_regions
 from napari_pfe._editing.guide import Guide
 from napari_pfe._editing.measure import Table, measure
-from napari_pfe._embedding.pipeline import Source
-from napari_pfe._embedding.result import Embedding, SolvedImage
+from napari_pfe._embedding.result import Embedding
+from napari_pfe._embedding.source import Source
+from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._regions.hierarchy import RegionTree
 from napari_pfe._regions.labelling import clusters_wanted, label
 from napari_pfe._settings import Settings

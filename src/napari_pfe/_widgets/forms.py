@@ -1,27 +1,20 @@
 """The Segment widget's fields: which pixels to take, and the settings."""
 
-from dataclasses import replace
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Label, LineEdit, Select, SpinBox
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Shapes
 
-from napari_pfe._embedding.presets import completed
 from napari_pfe._embedding.result import Embedding
 from napari_pfe._image.axes import Axes
-from napari_pfe._settings import AFFINITIES, POLARITIES, SIZED_PRESETS, STARTS, Settings
+from napari_pfe._presets import PRESETS
+from napari_pfe._settings import AFFINITIES, POLARITIES, STARTS, Settings
 from napari_pfe._viewer.layers import is_source, role_of
 from napari_pfe._viewer.selection import read_axes, read_spacing
 from napari_pfe._widgets.panel import LayerChoice, column, row, text
 
-_CONTENTS = [
-    ("Regions (photos, tissue)", "regions"),
-    ("Objects (nuclei, particles)", "objects"),
-    ("Membranes (walled cells)", "membranes"),
-    ("Paper: clustering", "paper-clustering"),
-    ("Paper: contours", "paper-contours"),
-]
+_PENALTIES = ("stiffness", "orthogonality", "fidelity")
 _SYMBOLS = {None: "px", "micrometer": "µm", "nanometer": "nm", "millimeter": "mm", "meter": "m"}
 
 
@@ -175,7 +168,9 @@ class SettingsForm:
     """An empty field stands for an estimate or the preset's own choice, which it shows in grey."""
 
     def __init__(self, unit: Label) -> None:
-        self.preset = ComboBox(label="Contents", choices=_CONTENTS)
+        self.preset = ComboBox(
+            label="Contents", choices=[(preset.title, name) for name, preset in PRESETS.items()]
+        )
         self.object_size = LineEdit(
             label="Object size",
             tooltip="The typical diameter of an object or cell. Empty estimates it.",
@@ -193,6 +188,13 @@ class SettingsForm:
             label="Sparsity p", tooltip="Above 0, up to 1. Lower gives fewer, larger steps."
         )
         self.radius = LineEdit(label="Radius", tooltip="Pixels up to this far apart are compared.")
+        self.stiffness = LineEdit(label="Stiffness", tooltip="The paper's λ.")
+        self.orthogonality = LineEdit(label="Orthogonality", tooltip="The paper's r in stage I.")
+        self.fidelity = LineEdit(
+            label="Fidelity", tooltip="The paper's r in stage II. Higher keeps smaller regions."
+        )
+        for name in _PENALTIES:
+            getattr(self, name).native.setPlaceholderText("preset's own")
         self.init = ComboBox(
             label="Start", choices=[("preset's own", None), *zip(STARTS, STARTS, strict=True)]
         )
@@ -213,15 +215,17 @@ class SettingsForm:
         )
         self.rows = [self.preset, row(self.object_size, unit, label="Object size"), self.polarity]
         self.advanced = [self.n_channels, self.p, self.radius, self.init, self.affinity, self.seed]
+        self.advanced += [getattr(self, name) for name in _PENALTIES]
         self.switches = column(self.weighting, self.multiscale, self.exact)
         self.preset.changed.connect(self.show_defaults)
 
     def show_defaults(self) -> None:
-        defaults = completed(Settings(self.preset.value), has_boundaries=False)
+        preset = PRESETS[self.preset.value]
         for name in ("n_channels", "p", "radius"):
-            getattr(self, name).native.setPlaceholderText(f"{getattr(defaults, name):g}")
-        self.polarity.visible = self.preset.value in SIZED_PRESETS
-        self.multiscale.enabled = self.preset.value != "objects"
+            getattr(self, name).native.setPlaceholderText(f"{getattr(preset.defaults, name):g}")
+        self.polarity.visible = preset.has_polarity
+        for name in ("multiscale", *_PENALTIES):
+            getattr(self, name).enabled = name not in preset.refused_settings
         self.show_estimates(None)
 
     def show_estimates(self, embedding: Embedding | None) -> None:
@@ -238,9 +242,12 @@ class SettingsForm:
             n: getattr(self, n).value
             for n in ("preset", "polarity", "init", "affinity", "seed", "weighting", "exact")
         }
-        numbers = {n: _number(getattr(self, n)) for n in ("object_size", "p", "radius")}
-        settings = Settings(**chosen, **numbers, n_channels=_number(self.n_channels, int), **more)
-        return replace(settings, multiscale=self.multiscale.value and settings.preset != "objects")
+        refused = PRESETS[self.preset.value].refused_settings
+        for name in ("object_size", "p", "radius", *_PENALTIES):
+            if name not in refused:
+                chosen[name] = _number(getattr(self, name))
+        chosen["multiscale"] = self.multiscale.value and "multiscale" not in refused
+        return Settings(**chosen, n_channels=_number(self.n_channels, int), **more)
 
     def load(self, settings: Settings) -> None:
         for name in (
@@ -254,6 +261,6 @@ class SettingsForm:
             "multiscale",
         ):
             getattr(self, name).value = getattr(settings, name)
-        for name in ("object_size", "p", "radius", "n_channels"):
+        for name in ("object_size", "p", "radius", "n_channels", *_PENALTIES):
             value = getattr(settings, name)
             getattr(self, name).value = "" if value is None else str(value).removesuffix(".0")

@@ -5,13 +5,14 @@ from typing import Any
 from magicgui.widgets import CheckBox, Container, Label, PushButton, Slider, SpinBox
 from qtpy.QtWidgets import QDialog, QSlider, QVBoxLayout
 
-from napari_pfe._regions.labelling import PAPER_CLUSTERS, clusters_wanted
+from napari_pfe._regions.labelling import clusters_wanted
 from napari_pfe._settings import DEFAULT_LEVEL, Settings
 from napari_pfe._viewer.running import show_contours
 from napari_pfe._viewer.session import Session
 from napari_pfe._widgets.panel import Panel, row, text
 
 _STEPS = 200
+_FIRST_K = 9  # shown until a preset or the user chooses another
 
 
 class Granularity(Container):
@@ -27,7 +28,7 @@ class Granularity(Container):
         self.by_clusters = CheckBox(
             text="or k clusters", tooltip="Group pixels that are alike, whether or not they touch."
         )
-        self.k = SpinBox(min=1, max=999, value=PAPER_CLUSTERS)
+        self.k = SpinBox(min=1, max=999, value=_FIRST_K)
         self.contours = PushButton(
             text="Contour map",
             tooltip="Each border, as bright as the level at which it disappears.",

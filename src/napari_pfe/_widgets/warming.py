@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 import napari_pfe as pfe
+from napari_pfe._presets import PRESETS
 from napari_pfe._runtime.threads import single_threaded
 
 NOTICE = "Getting ready. The first time after installing, compiling takes up to a minute."
@@ -18,7 +19,7 @@ def _rehearse() -> None:
         0, 0.05, (96, 96, 3)
     )
     with single_threaded():
-        for preset in ("regions", "objects", "membranes"):
+        for preset in PRESETS:
             embedding = pfe.embed(image, preset)
             tree = pfe.hierarchy(embedding)
             tree.cut()

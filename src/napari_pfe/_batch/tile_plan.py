@@ -1,0 +1,104 @@
+"""How an image is divided into overlapping tiles."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from napari_pfe._editing.boxes import Box, corner
+from napari_pfe._engine.calibration import Calibration, in_pixels, relative
+from napari_pfe._engine.preset import Preset
+from napari_pfe._image.layout import Layout
+from napari_pfe._settings import Settings, checked
+
+_DEFAULT_SIDE = {2: 1024, 3: 256}  # pixels, by dimension
+
+
+def tile_shape(layout: Layout, tile_size: int | Sequence[int] | None) -> tuple[int, ...]:
+    """The sides of a tile's core, for each of the layout's spatial axes."""
+    size: Any = _DEFAULT_SIDE[len(layout.solved_shape)] if tile_size is None else tile_size
+    sides = list(size) if np.ndim(size) else [size] * len(layout.shape)
+    if len(sides) != len(layout.shape):
+        raise ValueError(f"tile_size must be one number, or one for each axis of {layout.shape}.")
+    return tuple(
+        length if side == length else min(checked("tile_size", side), length)
+        for side, length in zip(sides, layout.shape, strict=True)
+    )
+
+
+def cores(shape: Sequence[int], sides: Sequence[int]) -> Iterator[Box]:
+    """The boxes with these `sides` that fill `shape`, row by row."""
+    along_each_axis = [
+        [slice(start, min(start + side, length)) for start in range(0, length, side)]
+        for length, side in zip(shape, sides, strict=True)
+    ]
+    return itertools.product(*along_each_axis)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Seam:
+    """Where two tiles meet. They are numbered in the order of `cores`."""
+
+    before: int
+    after: int
+    axis: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class TilePlan:
+    """What the tiles of one frame have in common. Axes of length 1 are left out."""
+
+    preset: Preset
+    settings: Settings
+    calibration: Calibration
+    shape: tuple[int, ...]  # of the frame
+    sides: tuple[int, ...]  # of a tile's core
+    overlap: np.ndarray  # in pixels along each axis
+    grid: list[int]  # tiles start at multiples of these
+
+    @classmethod
+    def of(
+        cls,
+        layout: Layout,
+        sides: Sequence[int],
+        *,
+        preset: Preset,
+        settings: Settings,
+        calibration: Calibration,
+    ) -> "TilePlan":
+        """`sides` are those of `tile_shape`."""
+        spacing = layout.solved_spacing(settings.spacing)
+        size = in_pixels(calibration.object_size, spacing)
+        steps = relative(spacing)
+        overlap = preset.tiling.overlap[len(spacing)] * size / steps
+        return cls(
+            preset=preset,
+            settings=replace(settings, spacing=tuple(spacing)),
+            calibration=calibration,
+            shape=layout.solved_shape,
+            sides=tuple(sides[axis] for axis in layout.solved_axes),
+            overlap=np.ceil(overlap).astype(int),
+            grid=preset.tiling.grid(size, steps),
+        )
+
+    def seen_from(self, core: Box) -> Box:
+        """A tile's core with its overlap."""
+        starts = np.maximum(corner(core) - self.overlap, 0) // self.grid * self.grid
+        stops = np.minimum(np.add([side.stop for side in core], self.overlap), self.shape)
+        return tuple(map(slice, starts.tolist(), stops.tolist()))
+
+    def seams(self) -> list[Seam]:
+        counts = [
+            math.ceil(length / side) for length, side in zip(self.shape, self.sides, strict=True)
+        ]
+        numbers = np.arange(math.prod(counts)).reshape(counts)
+        seams = []
+        for axis in range(numbers.ndim):
+            all_but_last = np.delete(numbers, -1, axis).ravel().tolist()
+            all_but_first = np.delete(numbers, 0, axis).ravel().tolist()
+            for before, after in zip(all_but_last, all_but_first, strict=True):
+                seams.append(Seam(before=before, after=after, axis=axis))
+        return seams

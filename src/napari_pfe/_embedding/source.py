@@ -1,0 +1,71 @@
+"""An image with its mask and boundary map: checking them, and reading them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_pfe._engine.preset import Preset
+from napari_pfe._image.layout import ChannelAxis, Layout, as_array
+from napari_pfe._image.limits import check_memory
+from napari_pfe._image.picture import finite_mask
+from napari_pfe._settings import Settings
+
+_FULL_SCALES = (1, 255, 65535)  # "certainly a boundary" as a float, in 8 bits and in 16
+_OVERSHOOT = 1.001  # resampling and rounding take a map a little beyond its full scale
+
+
+@dataclass(frozen=True)
+class Source:
+    """An image and what goes with it, checked but possibly not yet read."""
+
+    image: Any
+    layout: Layout
+    mask: Any = None
+    boundaries: Any = None
+
+    @classmethod
+    def of(
+        cls, image: Any, channel_axis: ChannelAxis, mask: Any = None, boundaries: Any = None
+    ) -> "Source":
+        image = as_array(image)
+        layout = Layout.of(image.shape, channel_axis)
+        if np.ma.is_masked(image):
+            image = image.astype(float).filled(np.nan)
+        return cls(
+            image=image,
+            layout=layout,
+            mask=layout.matching("mask", mask),
+            boundaries=layout.matching("boundaries", boundaries),
+        )
+
+    def check_memory(self, preset: Preset, settings: Settings) -> None:
+        """Refuse a run that would not fit in memory."""
+        exact_radius = None
+        if settings.exact:
+            exact_radius = preset.completed(settings, has_boundaries=False).radius
+        check_memory(self.layout.solved_shape, self.layout.n_channels, exact_radius)
+
+    def read(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """The channels, and the mask of the pixels that count."""
+        channels = self.layout.channels_first(np.asarray(self.image))
+        mask = None if self.mask is None else np.asarray(self.mask).reshape(channels.shape[1:]) != 0
+        return channels, finite_mask(channels, mask)
+
+    def read_boundaries(self) -> np.ndarray | None:
+        """The boundary map as probabilities from 0 to 1."""
+        if self.boundaries is None:
+            return None
+        given = np.asarray(self.boundaries, np.float32).reshape(self.layout.solved_shape)
+        full = full_boundary(float(given.min()), float(given.max()))
+        return np.asarray(given / np.float32(full))
+
+
+def full_boundary(lowest: float, highest: float) -> float:
+    """The value that means "certainly a boundary" in a map with this range."""
+    if not 0 <= lowest <= highest < np.inf:
+        raise ValueError(
+            f"boundaries must be probabilities, but its values run from {lowest} to {highest}. "
+            "Scale them to 0-1 (or 0-255), and replace any NaN."
+        )
+    return next((full for full in _FULL_SCALES if highest <= full * _OVERSHOOT), highest)

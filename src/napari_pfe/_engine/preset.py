@@ -1,0 +1,122 @@
+"""The description of a preset. The presets themselves are in `_presets`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from napari_pfe._engine.calibration import Calibration, Sample
+from napari_pfe._engine.editing_aids import EditingAids
+from napari_pfe._graph.arcs import Arcs
+from napari_pfe._graph.partition import Partition
+from napari_pfe._image.picture import Picture
+from napari_pfe._runtime.progress import Progress
+from napari_pfe._settings import Settings
+
+if TYPE_CHECKING:  # these carry their preset with them
+    from napari_pfe._engine.problem import PreparedImage, Problem
+    from napari_pfe._engine.solved import SolvedImage
+
+
+@dataclass(frozen=True, kw_only=True)
+class Defaults:
+    """A preset's choices for the settings that are left at None."""
+
+    n_channels: int
+    p: float
+    init: str
+    affinity: str
+    radius: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tiling:
+    """How an image is divided into tiles, and how these are joined again."""
+
+    overlap: Mapping[int, float]
+    """How far a tile looks beyond its core, in object sizes, by the number of dimensions."""
+
+    grid: Callable[[float, np.ndarray], list[int]]
+    """From the object size and the relative spacing: tiles start at multiples of these pixels."""
+
+    seamless: bool
+    """Whether regions that overlap only in part are joined too, where a seam would show."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preset:
+    """All that is particular to one kind of image.
+
+    No field has a default, so a new preset inherits nothing by accident. The callables are
+    module-level functions, since Dask pickles presets.
+    """
+
+    name: str
+    """As users write it in scripts, recipes and the command."""
+
+    title: str
+    """As the widget lists it."""
+
+    defaults: Defaults
+
+    defaults_with_boundaries: Defaults
+    """In their place, when another tool's boundary map is given."""
+
+    refused_settings: tuple[str, ...]
+    """Settings that mean nothing here. Giving one is an error."""
+
+    has_polarity: bool
+    """Whether it looks for things that are either bright or dark."""
+
+    calibrate: Callable[[Sample, Settings], tuple[Calibration, Picture]]
+    """Measures what holds for a whole image, series or slide; also normalises the sample."""
+
+    pose: Callable[["PreparedImage", Progress], "Problem"]
+    """What is asked of the solver."""
+
+    colour_softness: float
+    """The width of `affinity="colour"`, as a multiple of the mean squared colour difference."""
+
+    leaves: Callable[["SolvedImage", bool, Progress], tuple[Partition, Arcs]]
+    """The hierarchy's finest regions and the strength between them. The flag is `multiscale`."""
+
+    middle_strength: float
+    """The boundary strength that becomes level 0.5: where the preset does best."""
+
+    middle_strength_with_boundaries: float
+    """In its place, when another tool's boundary map is given."""
+
+    outlined: bool
+    """Whether the leaves lie in a background, whose border with them is a contour."""
+
+    default_k: int | None
+    """The number of k-means clusters if no cut is asked for; None cuts at level 0.5."""
+
+    tiling: Tiling
+
+    editing: EditingAids
+
+    def check(self, settings: Settings) -> None:
+        """Raise a ValueError if `settings` ask for what this preset cannot do."""
+        given = settings.keywords()
+        for name in self.refused_settings:
+            if name in given:
+                remedy = "Turn it off" if given[name] is True else "Leave it out"
+                raise ValueError(f'{name} does not apply to the preset "{self.name}". {remedy}.')
+
+    def completed(self, settings: Settings, *, has_boundaries: bool) -> Settings:
+        """`settings` with this preset's defaults filled in."""
+        defaults = self.defaults_with_boundaries if has_boundaries else self.defaults
+        missing = {
+            name: value
+            for name, value in asdict(defaults).items()
+            if getattr(settings, name) is None
+        }
+        return replace(settings, **missing)
+
+    def clusters_wanted(self, settings: Settings) -> int | None:
+        """k, if the settings ask for k-means rather than a cut of the hierarchy."""
+        if settings.level is not None or settings.n_regions is not None:
+            return None
+        return settings.k or self.default_k

@@ -1,0 +1,152 @@
+"""An embedding and a hierarchy as the facts and arrays of saved work.
+
+Every name that reaches the file is spelt out here, so that renaming a field changes no format.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from napari_pfe._engine.calibration import Calibration
+from napari_pfe._engine.solved import SolvedImage
+from napari_pfe._graph.arcs import Arcs
+from napari_pfe._graph.linkage import MergeOrder
+from napari_pfe._graph.partition import Partition
+from napari_pfe._image.blobs import Signal
+from napari_pfe._image.picture import Picture
+from napari_pfe._presets import preset_for
+from napari_pfe._regions.hierarchy import RegionTree
+from napari_pfe._settings import Settings
+
+Facts = dict[str, Any]
+"""What goes into work.json."""
+
+Arrays = dict[str, np.ndarray | None]
+"""By their members' names. Those that are None are not saved."""
+
+
+def require(sound: object, part: str) -> None:
+    """Compiled kernels trust their indices, so those from a file are checked first."""
+    if not sound:
+        raise ValueError(f"its {part} is inconsistent")
+
+
+def _pack_graph(prefix: str, partition: Partition, arcs: Arcs) -> Arrays:
+    return {
+        f"{prefix}/nodes": partition.nodes,
+        f"{prefix}/pairs": arcs.pairs,
+        f"{prefix}/length": arcs.length,
+        f"{prefix}/strength": arcs.strength,
+    }
+
+
+def _unpack_graph(
+    prefix: str, arrays: Mapping[str, np.ndarray], shape: list[int]
+) -> tuple[Partition, Arcs]:
+    nodes = arrays[f"{prefix}/nodes"]
+    pairs = arrays[f"{prefix}/pairs"]
+    length = arrays[f"{prefix}/length"]
+    strength = arrays[f"{prefix}/strength"]
+    count = int(nodes.max()) + 1
+    require(nodes.size == math.prod(shape) and nodes.min() >= -1, prefix)
+    require(pairs.shape == (len(length), 2) and length.shape == strength.shape, prefix)
+    require(((pairs >= 0) & (pairs < count)).all() and (np.diff(pairs[:, 0]) >= 0).all(), prefix)
+    arcs = Arcs(pairs=pairs.astype(np.int32), length=length, strength=strength)
+    return Partition(nodes.astype(np.int32), count), arcs
+
+
+def _pack_calibration(calibration: Calibration) -> Facts:
+    return {
+        "ranges": calibration.ranges,
+        "object_size": calibration.object_size,
+        "signal": {"contrast": calibration.signal.contrast, "noise": calibration.signal.noise},
+    }
+
+
+def _unpack_calibration(facts: Facts) -> Calibration:
+    return Calibration(
+        ranges=tuple(found and tuple(found) for found in facts["ranges"]),
+        object_size=facts["object_size"],
+        signal=Signal(contrast=facts["signal"]["contrast"], noise=facts["signal"]["noise"]),
+    )
+
+
+def pack_embedding(solved: SolvedImage) -> tuple[Facts, Arrays]:
+    facts = {
+        "settings": solved.settings.keywords(),
+        "calibration": _pack_calibration(solved.calibration),
+        "size": solved.size,
+        "shape": solved.shape,
+    }
+    arrays = {
+        "picture/channels": solved.picture.channels,
+        "picture/spacing": solved.picture.spacing,
+        "picture/mask": solved.picture.mask,
+        "picture/boundaries": solved.picture.boundaries,
+        **_pack_graph("embedding", solved.superpixels, solved.arcs),
+        "embedding/values": solved.values,
+        "embedding/pixel_values": solved.pixel_values,
+        "embedding/energy": solved.energy,
+    }
+    return facts, arrays
+
+
+def unpack_embedding(facts: Facts, arrays: Mapping[str, np.ndarray]) -> SolvedImage:
+    superpixels, arcs = _unpack_graph("embedding", arrays, facts["shape"])
+    picture = Picture(
+        channels=arrays["picture/channels"],
+        spacing=arrays["picture/spacing"],
+        mask=arrays.get("picture/mask"),
+        boundaries=arrays.get("picture/boundaries"),
+    )
+    values = arrays["embedding/values"]
+    pixel_values = arrays.get("embedding/pixel_values")
+    first_channel = None if pixel_values is None else pixel_values[0]
+    for plane in (superpixels.nodes, picture.mask, picture.boundaries, first_channel):
+        require(plane is None or plane.shape == picture.shape, "embedding")
+    require(len(values) == superpixels.n_nodes, "embedding")
+    require(len(picture.spacing) == len(picture.shape), "embedding")
+    settings = Settings(**facts["settings"])
+    return SolvedImage(
+        preset=preset_for(settings),
+        settings=settings,
+        calibration=_unpack_calibration(facts["calibration"]),
+        picture=picture,
+        size=facts["size"],
+        shape=tuple(facts["shape"]),
+        superpixels=superpixels,
+        arcs=arcs,
+        values=values,
+        pixel_values=pixel_values,
+        energy=arrays["embedding/energy"],
+    )
+
+
+def pack_hierarchy(tree: RegionTree) -> tuple[Facts, Arrays]:
+    facts = {"shape": tree.shape, "outlined": tree.outlined}
+    arrays = {
+        **_pack_graph("hierarchy", tree.leaves, tree.arcs),
+        "hierarchy/parents": tree.merges.parents,
+        "hierarchy/levels": tree.merges.heights,
+    }
+    return facts, arrays
+
+
+def unpack_hierarchy(facts: Facts, arrays: Mapping[str, np.ndarray]) -> RegionTree:
+    leaves, arcs = _unpack_graph("hierarchy", arrays, facts["shape"])
+    merges = MergeOrder(
+        parents=arrays["hierarchy/parents"].astype(np.int64), heights=arrays["hierarchy/levels"]
+    )
+    count = 2 * max(leaves.n_nodes, 1) - 1
+    require(len(merges.parents) == count == 2 * merges.n_leaves - 1, "hierarchy")
+    require(((merges.parents >= np.arange(count)) & (merges.parents < count)).all(), "hierarchy")
+    return RegionTree(
+        leaves=leaves,
+        arcs=arcs,
+        merges=merges,
+        ids=merges.lasting_ids(leaves.sizes),
+        shape=tuple(facts["shape"]),
+        outlined=facts["outlined"],
+    )

@@ -1,0 +1,27 @@
+"""The presets, one module for each. No code outside this package tells them apart by name.
+
+To add one, write a module that exports a `Preset`, and list it here. Every entrance then offers
+it. What several presets have in common is in `shared`.
+"""
+
+from napari_pfe._engine.preset import Preset
+from napari_pfe._presets.membranes import MEMBRANES
+from napari_pfe._presets.objects import OBJECTS
+from napari_pfe._presets.paper_clustering import PAPER_CLUSTERING
+from napari_pfe._presets.paper_contours import PAPER_CONTOURS
+from napari_pfe._presets.regions import REGIONS
+from napari_pfe._settings import Settings, check_choice
+
+PRESETS: dict[str, Preset] = {
+    preset.name: preset
+    for preset in (REGIONS, OBJECTS, MEMBRANES, PAPER_CLUSTERING, PAPER_CONTOURS)
+}
+"""By name, in the order in which they are offered."""
+
+
+def preset_for(settings: Settings) -> Preset:
+    """The preset that `settings` name, once it is known that the other settings suit it."""
+    check_choice("preset", settings.preset, list(PRESETS))
+    preset = PRESETS[settings.preset]
+    preset.check(settings)
+    return preset
