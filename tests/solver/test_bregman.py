@@ -46,6 +46,38 @@ def test_embed_graph_follows_the_paper(backend, p, weighting):
 
 
 @pytest.mark.parametrize("p", [1, 0.8])
+@pytest.mark.parametrize(
+    ("ours", "papers"),
+    [
+        ({"stiffness": 4000}, {"lam": 4000}),
+        ({"orthogonality": 2000}, {"r1": 2000}),
+        ({"fidelity": 200}, {"r2": 200}),
+        (
+            {"stiffness": 4000, "orthogonality": 100, "fidelity": 30},
+            {"lam": 4000, "r1": 100, "r2": 30},
+        ),
+    ],
+    ids=str,
+)
+def test_embed_graph_takes_the_papers_lambda_and_r(p, ours, papers):
+    # Not all values can be compared: with some, such as r1 = 60 at p = 0.8, the transcription
+    # itself turns a change of 1e-14 in the start into one of 0.1.
+    affinity = grid_affinity(5)
+    start = np.random.default_rng(6).random((99, 3))
+    expected, _ = transcription.pfe(affinity, start, p, **papers)
+    found = pfe.embed_graph(affinity, 3, p=p, init=start, **ours)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8)
+    assert np.abs(found - pfe.embed_graph(affinity, 3, p=p, init=start)).max() > 1e-3
+
+
+@pytest.mark.parametrize("name", ["stiffness", "orthogonality", "fidelity"])
+@pytest.mark.parametrize("value", [0, -1, np.nan, np.inf, "10", True, None])
+def test_bad_constants_are_named(name, value):
+    with pytest.raises(ValueError, match=f"{name} must be a number above 0"):
+        pfe.embed_graph(np.ones((3, 3)), **{name: value})
+
+
+@pytest.mark.parametrize("p", [1, 0.8])
 def test_other_constants_follow_the_paper_too(backend, p):
     affinity = grid_affinity(2)
     start = np.random.default_rng(3).random((99, 4))

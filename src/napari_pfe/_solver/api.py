@@ -1,7 +1,6 @@
 """`embed_graph`: the solver for any affinity matrix."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -59,6 +58,9 @@ def embed_graph(
     p: float = 1.0,
     init: Any = "wsc",
     weighting: bool = True,
+    stiffness: float = Schedule.stiffness,
+    orthogonality: float = Schedule.orthogonality,
+    fidelity: float = Schedule.fidelity,
     seed: int = 0,
     on_energy: Callable[[np.ndarray], object] | None = None,
     progress: Progress | None = None,
@@ -68,8 +70,8 @@ def embed_graph(
     Parameters
     ----------
     affinity : (n, n) sparse or dense matrix
-        Symmetric and not negative. The solver has the paper's constants for clustering, which
-        suit affinities between 0 and 1.
+        Symmetric and not negative. The defaults of `stiffness`, `orthogonality` and `fidelity`
+        are the paper's for clustering, which suit affinities between 0 and 1.
     n_channels : int
         The number of values for each node, from 1 to 64; the paper's d.
     p : float in (0, 1]
@@ -78,6 +80,14 @@ def embed_graph(
         The channels to start from: weighted spectral clusters, noise, or your own.
     weighting : bool
         Whether to scale each channel by its residual cost.
+    stiffness : float above 0
+        The paper's λ, the penalty of split Bregman. Each iteration shrinks the weighted
+        differences between linked nodes by 1 / λ.
+    orthogonality : float above 0
+        The paper's r in stage I: how firmly the channels are held to being orthonormal.
+    fidelity : float above 0
+        The paper's r in stage II: how firmly the channels are held to the result of stage I.
+        Lower values flatten more.
     seed : int
         For the start. The same seed gives the same channels.
     on_energy : callable, optional
@@ -103,7 +113,13 @@ def embed_graph(
     True
     """
     graph = graph_of(affinity)
-    schedule = replace(Schedule(), p=checked("p", p), weighting=checked("weighting", weighting))
+    schedule = Schedule(
+        stiffness=checked("stiffness", stiffness),
+        orthogonality=checked("orthogonality", orthogonality),
+        fidelity=checked("fidelity", fidelity),
+        p=checked("p", p),
+        weighting=checked("weighting", weighting),
+    )
     with one_blas_thread:
         start = _start(graph, init, checked("n_channels", n_channels), checked("seed", seed))
         solution = solve(graph, start, schedule, progress or silent)
