@@ -16,7 +16,11 @@ import tifffile
 from napari_pfe._files.truths import read_truths
 from napari_pfe._runtime.threads import core_count, single_threaded
 
-VOXELS = {"ovule_nuclei_3d": (0.284, 0.127, 0.127), "ovule_cells_3d": (0.235, 0.15, 0.15)}
+VOXELS = {
+    "embryo_nuclei_3d": (2.18, 1.0, 1.0),
+    "ovule_nuclei_3d": (0.284, 0.127, 0.127),
+    "ovule_cells_3d": (0.235, 0.15, 0.15),
+}
 
 
 def command_line(description, *parts):
@@ -72,6 +76,14 @@ class Micrograph:
     @property
     def truth(self):
         return self.beside("truth").astype(np.int32)
+
+    @property
+    def channel_axis(self):
+        """Channels come first, unless they are the colours of a photograph."""
+        shape = self.image.shape
+        if len(shape) == len(self.spacing):
+            return None
+        return -1 if shape[-1] == 3 else 0
 
     @property
     def spacing(self):

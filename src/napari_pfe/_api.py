@@ -21,6 +21,7 @@ def embed(
     preset: str = "regions",
     *,
     channel_axis: ChannelAxis = "auto",
+    cue: str | None = None,
     spacing: Sequence[float] | None = None,
     object_size: float | None = None,
     polarity: str = "auto",
@@ -52,6 +53,10 @@ def embed(
         parameters from `n_channels` on that are left at None; see the Notes.
     channel_axis : "auto", int or None
         "auto" takes a last axis of length 2 to 4 as colour, and ignores the alpha of RGBA.
+    cue : "learned" or "classic", optional
+        For "objects" and "membranes": whether the affinities come from the network that ships
+        with the plugin, or from filters that look for bright or dark blobs and lines. By default
+        the network's, except for "membranes" in 3D or with `boundaries`.
     spacing : sequence of float, optional
         The size of a pixel along each spatial axis.
     object_size : float, optional
@@ -139,6 +144,7 @@ def embed(
     """
     settings = Settings(
         preset=preset,
+        cue=cue,
         object_size=object_size,
         polarity=polarity,
         spacing=None if spacing is None else checked("spacing", spacing),
@@ -189,12 +195,19 @@ def segment(
         Boundary probabilities (0 to 1, 255 or 65535) from another tool, in place of our own cue.
     progress : callable, optional
         Called with the share done (0 to 1) and the stage's name. What it raises ends the run.
+    cue : "learned" or "classic", optional
+        For "objects" and "membranes": whether the affinities come from the network that ships
+        with the plugin, or from filters that look for bright or dark blobs and lines. By default
+        the network's, except for "membranes" in 3D or with `boundaries`.
     spacing : sequence of float, optional
         The size of a pixel along each spatial axis.
     object_size : float, optional
         The typical diameter, in units of `spacing`. None estimates it.
     polarity : "auto", "bright" or "dark"
         Of the objects or walls.
+    sensitivity : float, optional
+        For "objects": from 0, which keeps only the clearest, to 1, which admits the faintest.
+        The default is 0.5.
     level : float, optional
         The granularity, from 0 (finest) to 1 (one region).
     n_regions : int, optional
@@ -267,7 +280,9 @@ def cluster(embedding: Embedding, k: int, *, seed: int | None = None) -> np.ndar
     return cluster_labels(solved, k=checked("k", k), seed=seed)
 
 
-def hierarchy(embedding: Embedding, *, multiscale: bool = False) -> Hierarchy:
+def hierarchy(
+    embedding: Embedding, *, multiscale: bool = False, sensitivity: float | None = None
+) -> Hierarchy:
     """Merge regions in the order of their mean boundary strength, as in [1]_.
 
     That strength combines the embedding's steps with the local boundary cue.
@@ -279,6 +294,9 @@ def hierarchy(embedding: Embedding, *, multiscale: bool = False) -> Hierarchy:
     multiscale : bool
         Also solve at half and twice the object size, and average the three hierarchies on one
         set of superpixels. Not for "objects".
+    sensitivity : float, optional
+        For "objects": from 0, which keeps only the clearest, to 1, which admits the faintest.
+        The default is 0.5.
 
     Returns
     -------
@@ -299,6 +317,8 @@ def hierarchy(embedding: Embedding, *, multiscale: bool = False) -> Hierarchy:
     2
     """
     solved = solved_of(embedding)
-    settings = replace(solved.settings, multiscale=multiscale)
+    settings = replace(solved.settings, multiscale=multiscale, sensitivity=sensitivity)
     solved.preset.check(settings)
-    return Hierarchy(build_tree(solved, multiscale=settings.multiscale))
+    return Hierarchy(
+        build_tree(solved, multiscale=settings.multiscale, sensitivity=settings.sensitivity)
+    )

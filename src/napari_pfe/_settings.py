@@ -11,10 +11,12 @@ from typing import Any, TypedDict
 
 import numpy as np
 
+CUES = ("learned", "classic")
 POLARITIES = ("auto", "bright", "dark")
 STARTS = ("wsc", "hierarchical", "gmm", "colour", "random")
 AFFINITIES = ("contour", "colour")
 DEFAULT_LEVEL = 0.5
+DEFAULT_SENSITIVITY = 0.5
 
 _LARGEST_WHOLE = 2**31 - 1
 
@@ -69,9 +71,11 @@ _SPACING = _Rule(
     convert=lambda value: tuple(map(float, value)),
 )
 _PENALTY = _number(lambda value: value > 0, "a number above 0")
+_SHARE = _number(lambda value: 0 <= value <= 1, "a number from 0 to 1")
 _RULES = {
     # Only the registry knows the names of the presets; see `_presets.preset_for`.
     "preset": _Rule(test=lambda value: True, words="a preset's name", convert=lambda name: name),
+    "cue": _one_of(CUES),
     "object_size": _number(lambda value: value > 0, "a number above 0"),
     "polarity": _one_of(POLARITIES),
     "spacing": _SPACING,
@@ -86,7 +90,8 @@ _RULES = {
     "stiffness": _PENALTY,
     "orthogonality": _PENALTY,
     "fidelity": _PENALTY,
-    "level": _number(lambda value: 0 <= value <= 1, "a number from 0 to 1"),
+    "sensitivity": _SHARE,
+    "level": _SHARE,
     "n_regions": _whole(1),
     "k": _whole(1),
     "multiscale": _FLAG,
@@ -107,6 +112,7 @@ def check_choice(name: str, value: Any, choices: Sequence[str]) -> None:
 class TileKeywords(TypedDict, total=False):
     """The settings that hold for each tile alike. `embed` and `segment` describe them."""
 
+    cue: str | None
     object_size: float | None
     polarity: str
     spacing: Sequence[float] | None
@@ -122,6 +128,7 @@ class TileKeywords(TypedDict, total=False):
     orthogonality: float | None
     fidelity: float | None
     multiscale: bool
+    sensitivity: float | None
     level: float | None
 
 
@@ -140,6 +147,7 @@ class Settings:
     """
 
     preset: str = "regions"
+    cue: str | None = None
     object_size: float | None = None
     polarity: str = "auto"
     spacing: tuple[float, ...] | None = None
@@ -156,6 +164,7 @@ class Settings:
     fidelity: float | None = None
     # The rest turn an embedding into labels; changing them needs no new solve.
     multiscale: bool = False
+    sensitivity: float | None = None
     level: float | None = None
     n_regions: int | None = None
     k: int | None = None

@@ -74,7 +74,11 @@ def score_file(
         shape = source.layout.solved_shape
         known = [source.layout.matching("The truth", truth).reshape(shape) for truth in known]
         solved = embed_source(source, settings, checkpoint)
-        tree = None if sweep.name == "k" else build_tree(solved, settings.multiscale)
+        tree = (
+            None
+            if sweep.name == "k"
+            else build_tree(solved, settings.multiscale, sensitivity=settings.sensitivity)
+        )
         cuts = (settings.with_cut(**{sweep.name: value}) for value in sweep.values)
         scores = [name for name in NAMES if name != "f_b" or len(shape) == 2]
         return score_levels(

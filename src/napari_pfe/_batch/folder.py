@@ -48,7 +48,7 @@ class _Target:
 
 def _process(target: _Target, job: Job, progress: Progress, room: int | None) -> Outcome | None:
     wanted = [EXTRAS[extra] for extra in job.extras]
-    current = signature(target.source, [job.recipe.entries(), job.axes, job.tile_size])
+    current = signature(target.source, job.identity())
     claimed = target.record.outputs if target.record else []
     is_current = target.record is not None and target.record.signature == current
     finished = target.existing(claimed) if is_current and not target.overwrite else set()
@@ -102,6 +102,18 @@ def _try(target: _Target, job: Job, progress: Progress, room: int | None) -> Out
         )
 
 
+def _begun_with_classic_cue(targets: Sequence[_Target], job: Job) -> bool:
+    """Whether a job that names no cue resumes a folder whose results have the classic one."""
+    classic = job.with_classic_cue().identity()
+    if job.recipe.settings.cue is not None or classic == job.identity():
+        return False
+    return any(
+        target.record.signature == signature(target.source, classic)
+        for target in targets
+        if target.record is not None and target.source.exists()
+    )
+
+
 def segment_files(
     inputs: Sequence[str],
     out: Path,
@@ -125,6 +137,11 @@ def segment_files(
     ]
     if targets:
         (out / FOLDER).mkdir(parents=True, exist_ok=True)
+
+    if not overwrite and _begun_with_classic_cue(targets, job):
+        job = job.with_classic_cue()  # so that one experiment is not measured in two ways
+        note = "Going on with the classic cue, as its results have it. --overwrite starts anew."
+        report(Outcome(source=out, status="skipped", notes=[note]))
 
     def finish(outcome: Outcome | None, target: _Target | None = None) -> None:
         if outcome is not None:

@@ -12,9 +12,9 @@ from napari_pfe._embedding.pipeline import embed_source
 from napari_pfe._embedding.result import Embedding
 from napari_pfe._embedding.source import Source
 from napari_pfe._engine.calibration import Calibration
+from napari_pfe._engine.choices import Choices
 from napari_pfe._engine.preset import Preset
 from napari_pfe._image.layout import ChannelAxis, Layout, as_array
-from napari_pfe._presets import preset_for
 from napari_pfe._regions.labelling import label
 from napari_pfe._runtime.progress import Progress, silent
 from napari_pfe._settings import SegmentKeywords, Settings
@@ -24,6 +24,7 @@ from napari_pfe._settings import SegmentKeywords, Settings
 class SegmentedFrame:
     labels: np.ndarray
     channels: np.ndarray | None  # of the embedding, if they were asked for
+    choices: Choices
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +46,7 @@ def _segment_frame(image: Any, mask: Any, boundaries: Any, plan: _SeriesPlan) ->
     return SegmentedFrame(
         labels=label(solved, plan.settings, checkpoint),
         channels=Embedding(solved).channels if plan.with_embedding else None,
+        choices=Choices.of(plan.settings, solved.preset, solved.calibration),
     )
 
 
@@ -56,7 +58,7 @@ def each_frame(
     with_embedding: bool = False,
 ) -> None:
     """Segment the frames with one normalisation and object size; they finish in any order."""
-    preset = preset_for(settings)
+    preset = frames[0].preset(settings)
     frames[0].check_memory(preset, settings)
     calibration = None
     if len(frames) > 1:

@@ -14,11 +14,14 @@ from napari_pfe._batch.tiles import cores, lazy_labels, tile_frames
 from napari_pfe._editing.boxes import corner
 from napari_pfe._editing.measure import Sums, stacked
 from napari_pfe._embedding.pipeline import Source
+from napari_pfe._engine.choices import Choices
 from napari_pfe._files.exports import write_measurements, write_overlay, write_tiff
 from napari_pfe._files.images import Header, open_image
 from napari_pfe._files.recipes import Recipe
 from napari_pfe._image.axes import Axes
 from napari_pfe._image.limits import available_memory, needed_memory
+from napari_pfe._network.runtime import shipped_network
+from napari_pfe._presets import preset_for
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._settings import Settings
 
@@ -45,6 +48,18 @@ class Job:
     tile_size: int | None = None
     extras: tuple[str, ...] = ()
 
+    def identity(self) -> list[Any]:
+        """All that decides the labels. The classic cue leaves no trace, so old records match."""
+        entries = self.recipe.entries()
+        cue = entries.pop("cue", None)
+        if cue != "classic" and preset_for(self.recipe.settings).learned is not None:
+            entries |= {"cue": cue, "network": shipped_network().checksum}
+        return [entries, self.axes, self.tile_size]
+
+    def with_classic_cue(self) -> "Job":
+        settings = replace(self.recipe.settings, cue="classic")
+        return replace(self, recipe=replace(self.recipe, settings=settings))
+
 
 @dataclass(frozen=True)
 class Opened:
@@ -59,6 +74,11 @@ class Opened:
         layout = self.frames[0].layout
         label_bytes = np.dtype(np.int32).itemsize * math.prod(self.header.axes.shape)
         return needed_memory(layout.solved_shape, layout.n_channels) + label_bytes
+
+    def note_choices(self, choices: Choices) -> None:
+        unit = self.header.unit or ("pixels" if self.settings.spacing is None else "spacing units")
+        if said := choices.describe(unit):
+            self.notes.append(said)
 
     def is_tiled(self, job: Job) -> bool:
         large = math.prod(self.frames[0].layout.shape) > _LARGEST_FRAME
@@ -137,6 +157,7 @@ def _whole_frames(
     found = dict[int, SegmentedFrame]()
     each_frame(opened.frames, opened.settings, found.__setitem__, progress, with_embedding)
     frames = [found[index] for index in range(len(found))]
+    opened.note_choices(frames[0].choices)
     labels = np.stack([frame.labels for frame in frames]).reshape(header.axes.shape)
     write_tiff(folder / LABELS[0], labels, header)
     if with_embedding:
@@ -156,7 +177,10 @@ def write_outputs(folder: Path, opened: Opened, job: Job, progress: Progress) ->
     """Write into an empty folder, under the names in LABELS and EXTRAS."""
     if opened.is_tiled(job):
         path = folder / LABELS[1]
-        tile_frames(path, opened.header, opened.frames, opened.settings, job.tile_size, progress)
+        choices = tile_frames(
+            path, opened.header, opened.frames, opened.settings, job.tile_size, progress
+        )
+        opened.note_choices(choices)
         labels: Any = lazy_labels(path)
         if "embedding" in job.extras:
             opened.notes.append("No embedding is written: each tile has one of its own.")

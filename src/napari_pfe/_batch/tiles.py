@@ -20,12 +20,12 @@ from napari_pfe._batch.tile_plan import TilePlan, cores, tile_shape
 from napari_pfe._editing.boxes import Box, corner
 from napari_pfe._embedding.pipeline import embed_source
 from napari_pfe._embedding.source import Source, full_boundary
+from napari_pfe._engine.choices import Choices
 from napari_pfe._files.atomic import PARTIAL, replacing
 from napari_pfe._files.exports import create_zarr
 from napari_pfe._files.images import Header
 from napari_pfe._image.axes import Axes
 from napari_pfe._image.layout import ChannelAxis
-from napari_pfe._presets import preset_for
 from napari_pfe._regions.labelling import label
 from napari_pfe._runtime.progress import Progress, part_of, silent
 from napari_pfe._settings import Settings, TileKeywords
@@ -125,9 +125,9 @@ def tile_frames(
     settings: Settings,
     tile_size: int | Sequence[int] | None,
     progress: Progress,
-) -> None:
+) -> Choices:
     """Write the labels of each frame to a new OME-Zarr, whose header has its T axes first."""
-    preset = preset_for(settings)
+    preset = frames[0].preset(settings)
     layout = frames[0].layout
     sides = tile_shape(layout, tile_size)
     if preset.clusters_wanted(settings) or settings.n_regions:
@@ -140,6 +140,7 @@ def tile_frames(
     for number, (frame, source) in enumerate(zip(header.axes.frames(), frames, strict=True)):
         share = part_of(progress, number / len(frames), (number + 1) / len(frames))
         _tile_frame(out, frame, source, plan, share, folder=path.parent)
+    return Choices.of(settings, preset, calibration)
 
 
 def lazy_labels(path: Path, temporary: Path | None = None) -> da.Array:

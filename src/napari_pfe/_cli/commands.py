@@ -41,7 +41,7 @@ def _job(options: Namespace) -> Job:
     entries = recipe.entries()
     if "level" in given:
         entries |= {"k": None, "n_regions": None}
-    for name in ("preset", "object_size", "polarity", "spacing", "level"):
+    for name in ("preset", "cue", "object_size", "polarity", "spacing", "sensitivity", "level"):
         if name in given:
             entries[name] = given[name]
     return Job(

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from napari_pfe._presets import PRESETS
-from napari_pfe._settings import POLARITIES
+from napari_pfe._settings import CUES, POLARITIES
 
 
 def _positive(text: str) -> int:
@@ -38,6 +38,8 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
         metavar="SIZE",
         help="typical diameter, in the pixel size's units",
     )
+    add("--cue", choices=CUES, help="the network, or filters for plain blobs and lines")
+    add("--sensitivity", type=float, help="to faint objects, from 0 to 1 (default: 0.5)")
     add("--polarity", choices=POLARITIES, help="of the objects or walls")
     add("--axes", type=str.upper, help="a letter for each axis, as in TCZYX; T is stepped through")
     add("--spacing", type=_spacing, metavar="[Z,]Y,X", help="pixel size, in place of the file's")

@@ -13,6 +13,9 @@ from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._image.filters import blur, pointwise
 from napari_pfe._image.layout import as_array, is_colour
 
+_IMAGE_SHARE = 0.3  # of the image's own edges, which decide where the network sees no outline
+_SAME_PLATEAU = 0.3  # the most that two pieces of one object differ in any channel
+
 
 @dataclass(frozen=True)
 class Guide:
@@ -21,6 +24,7 @@ class Guide:
     preset: Preset | None = None  # if it has a polarity, its things are bright in `channels`
     size: float | None = None  # of a typical object, in pixels of the finest axis
     boundaries: np.ndarray | None = None
+    learned: SolvedImage | None = None  # an embedding with the network's outlines
 
     @classmethod
     def of(cls, guide: Any, shape: tuple[int, ...]) -> "Guide":
@@ -45,6 +49,7 @@ class Guide:
             preset=solved.preset,
             size=solved.size,
             boundaries=None if picture.boundaries is None else picture.boundaries.reshape(shape),
+            learned=None if solved.outlines is None else solved,
         )
 
     @property
@@ -69,7 +74,25 @@ class Guide:
             unit=self.spacing / sigma,
             inside=inside,
         )
-        return self.aids.edge_strength(patch)
+        edges = self.aids.edge_strength(patch)
+        if self.learned is None or self.learned.outlines is None:
+            return edges
+        # The root lifts the outlines that the network only suspected: the ones left to correct.
+        outlines = self.learned.outlines.reshape(self.channels.shape[1:])[box]
+        suspected = blur(np.sqrt(outlines / np.float32(255)), sigma / 2 / self.spacing)
+        return np.asarray((1 - _IMAGE_SHARE) * suspected + _IMAGE_SHARE * edges)
+
+    def plateau(self, box: Box, point: tuple[int, ...]) -> np.ndarray | None:
+        """The pixels of `box` on the same plateau of a learned embedding as `point`, also in it."""
+        if self.learned is None:
+            return None
+        nodes = self.learned.superpixels.nodes.reshape(self.channels.shape[1:])[box]
+        if nodes[point] < 0:
+            return None
+        present, index = np.unique_inverse(nodes)
+        values = self.learned.values
+        apart = np.abs(values[present] - values[nodes[point]]).max(axis=1)
+        return np.asarray(((apart < _SAME_PLATEAU) & (present >= 0))[index.reshape(nodes.shape)])
 
 
 def _squeezed(shape: tuple[int, ...]) -> list[int]:

@@ -119,8 +119,7 @@ def _compute(solved: SolvedImage) -> NodeFeatures:
     embedded = np.stack(channels, axis=1)
     embedded /= max(np.ptp(embedded, axis=0).sum(), 1e-30)
     columns = _appearance(nodes, picture.channels, brightness, unit)
-    if solved.preset.editing.channels_show_appearance:
-        columns.append(embedded)
+    columns.append(embedded[:, : solved.preset.editing.appearance_channels])
     features = np.column_stack(columns)
     features = (features - features.mean(axis=0)) / (features.std(axis=0) + 1e-6)
     return NodeFeatures(

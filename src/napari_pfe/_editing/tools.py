@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_pfe._editing.boxes import as_labels, as_points, corner, region_at
+from napari_pfe._editing.boxes import Box, as_labels, as_points, corner, region_at
 from napari_pfe._editing.guide import Guide
 
 # Empirical values. For `coarsen`:
@@ -132,6 +132,21 @@ def _typical_size(labels: np.ndarray, spacing: np.ndarray) -> float:
     return float(np.median(counts) * spacing.prod() * 2 * labels.ndim / np.pi) ** (1 / labels.ndim)
 
 
+def _like_the_point(
+    seen: Guide, box: Box, here: tuple[int, ...], free: np.ndarray, apart: np.ndarray, size: float
+) -> np.ndarray:
+    """The pixels that stand out as the point does, or else a disc. `apart` is in object sizes."""
+    sigma = max(_LEAST_SIGMA, min(size / _SIGMAS_PER_OBJECT, _MOST_SIGMA))
+    if planes := seen.smoothed(box, sigma):
+        around = np.array([plane - np.median(plane[free]) for plane in planes])
+        colour = around[(slice(None), *here)]
+        height = float(colour @ colour)
+        if height > 0:
+            likeness = np.tensordot(colour, around, 1)
+            return np.asarray((likeness > _OUTLINE * height) & (apart <= 1))
+    return apart <= 0.5
+
+
 def add(labels: Any, point: Any, guide: Any = None) -> np.ndarray:
     """Add the bright or dark object at a point; a disc or ball if none stands out.
 
@@ -146,6 +161,7 @@ def add(labels: Any, point: Any, guide: Any = None) -> np.ndarray:
     guide : Embedding or array, optional
         The embedding or the image that the labels belong to, with any channels first or as RGB.
         The expected size is the embedding's object size, or else that of the median region.
+        An embedding with the learned cue also knows the outlines of faint objects.
 
     Returns
     -------
@@ -170,20 +186,22 @@ def add(labels: Any, point: Any, guide: Any = None) -> np.ndarray:
     free = labels[box] == labels[tuple(centre)]
     offsets = zip(np.indices(free.shape, sparse=True), here, seen.spacing, strict=True)
     distance = np.sqrt(sum(((along - middle) * step) ** 2 for along, middle, step in offsets))
-    shape = distance <= size / 2
-    sigma = max(_LEAST_SIGMA, min(size / _SIGMAS_PER_OBJECT, _MOST_SIGMA))
-    if planes := seen.smoothed(box, sigma):
-        around = np.array([plane - np.median(plane[free]) for plane in planes])
-        colour = around[(slice(None), *here)]
-        height = float(colour @ colour)
-        if height > 0:
-            likeness = np.tensordot(colour, around, 1)
-            shape = (likeness > _OUTLINE * height) & (distance <= size)
-    parts = ndimage.label(shape & free)[0]
-    found = ndimage.binary_fill_holes(parts == parts[here]) & free
-    far = found & (distance > _FAR * size)
-    if np.count_nonzero(far) > _MOST_FAR_PIXELS * np.count_nonzero(found):
-        found &= distance <= size / 2  # it has leaked into the surroundings
+
+    def around_the_point(shape: np.ndarray) -> np.ndarray:
+        parts = ndimage.label(shape & free)[0]
+        return np.asarray(ndimage.binary_fill_holes(parts == parts[here]) & free)
+
+    def has_leaked(found: np.ndarray) -> bool:
+        far = found & (distance > _FAR * size)
+        return np.count_nonzero(far) > _MOST_FAR_PIXELS * np.count_nonzero(found)
+
+    # The network may have seen an object here, but too faintly for the sensitivity.
+    plateau = seen.plateau(box, here) if labels[tuple(centre)] == 0 else None
+    found = None if plateau is None else around_the_point(plateau)
+    if found is None or has_leaked(found):
+        found = around_the_point(_like_the_point(seen, box, here, free, distance / size, size))
+        if has_leaked(found):
+            found &= distance <= size / 2
     result = labels.copy()
     result[box][found] = labels.max() + 1
     return result

@@ -10,7 +10,6 @@ from napari_pfe._engine.preset import Preset
 from napari_pfe._engine.problem import PreparedImage
 from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._engine.stages import solve_image
-from napari_pfe._presets import preset_for
 from napari_pfe._runtime.progress import Progress, part_of, silent
 from napari_pfe._runtime.threads import one_blas_thread
 from napari_pfe._settings import Settings
@@ -25,7 +24,7 @@ def prepare(
     origin: tuple[int, ...] | None = None,
 ) -> PreparedImage:
     """Read and normalise the image. The keywords are those of `embed_source`."""
-    preset = preset or preset_for(settings)
+    preset = preset or source.preset(settings)
     layout = source.layout
     spacing = layout.solved_spacing(settings.spacing)
     source.check_memory(preset, settings)

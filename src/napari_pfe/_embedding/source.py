@@ -9,6 +9,7 @@ from napari_pfe._engine.preset import Preset
 from napari_pfe._image.layout import ChannelAxis, Layout, as_array
 from napari_pfe._image.limits import check_memory
 from napari_pfe._image.picture import finite_mask
+from napari_pfe._presets import preset_for
 from napari_pfe._settings import Settings
 
 _FULL_SCALES = (1, 255, 65535)  # "certainly a boundary" as a float, in 8 bits and in 16
@@ -37,6 +38,14 @@ class Source:
             layout=layout,
             mask=layout.matching("mask", mask),
             boundaries=layout.matching("boundaries", boundaries),
+        )
+
+    def preset(self, settings: Settings) -> Preset:
+        """The preset that `settings` name, with the cue that they or this image call for."""
+        return preset_for(settings).with_cue(
+            settings.cue,
+            ndim=len(self.layout.solved_shape),
+            has_boundaries=self.boundaries is not None,
         )
 
     def check_memory(self, preset: Preset, settings: Settings) -> None:

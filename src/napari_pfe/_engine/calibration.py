@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_pfe._image.blobs import Signal
 from napari_pfe._image.picture import Picture, Range, is_turned, normalise
+from napari_pfe._network.colouring import Colouring
 
 _DECIMALS = 6  # lengths are rounded, so that the choice of unit cannot change the labels
 
@@ -15,6 +16,7 @@ class Calibration:
     ranges: tuple[Range, ...]  # if the preset has a polarity, turned so that its things are bright
     object_size: float  # in the units of the spacing
     signal: Signal
+    colouring: Colouring | None = None  # how the network is shown the picture, if it is used
 
     @property
     def polarity(self) -> str:

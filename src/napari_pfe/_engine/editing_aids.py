@@ -38,8 +38,9 @@ class EditingAids:
     waist_weight: float
     """How much a region's narrowness counts in a split, beside an edge strength of 1."""
 
-    channels_show_appearance: bool
-    """Whether regions that look alike have like channels, so that strokes can learn from them."""
+    appearance_channels: int | None
+    """How many channels, from the first, are alike where the image is, so that strokes can learn
+    from them; None for all."""
 
 
 def steps_and_lines(patch: Patch) -> np.ndarray:
@@ -55,5 +56,5 @@ def steps_and_lines(patch: Patch) -> np.ndarray:
 FOR_ANY_IMAGE = EditingAids(
     edge_strength=steps_and_lines,
     waist_weight=0.3,  # empirical: the shape decides only where the image says little
-    channels_show_appearance=True,
+    appearance_channels=None,
 )

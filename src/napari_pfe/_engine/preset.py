@@ -8,8 +8,7 @@ import numpy as np
 
 from napari_pfe._engine.calibration import Calibration, Sample
 from napari_pfe._engine.editing_aids import EditingAids
-from napari_pfe._graph.arcs import Arcs
-from napari_pfe._graph.partition import Partition
+from napari_pfe._engine.leaves import Leaves
 from napari_pfe._image.picture import Picture
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._settings import Settings
@@ -45,6 +44,19 @@ class Tiling:
 
 
 @dataclass(frozen=True, kw_only=True)
+class LearnedCue:
+    """A preset's twin that takes its affinities from the network, and where that is the default."""
+
+    preset: "Preset"
+
+    default_in: frozenset[int]
+    """The numbers of dimensions in which it does as well as the classic cue, or better."""
+
+    default_with_boundaries: bool
+    """Whether the network is still of use when another tool's boundary map is given."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Preset:
     """All that is particular to one kind of image.
 
@@ -57,6 +69,12 @@ class Preset:
 
     title: str
     """As the widget lists it."""
+
+    cue: str
+    """Where the affinities come from: "classic" filters, or the "learned" network."""
+
+    learned: LearnedCue | None
+    """The same preset with the learned cue, if there is one."""
 
     defaults: Defaults
 
@@ -78,7 +96,7 @@ class Preset:
     colour_softness: float
     """The width of `affinity="colour"`, as a multiple of the mean squared colour difference."""
 
-    leaves: Callable[["SolvedImage", bool, Progress], tuple[Partition, Arcs]]
+    leaves: Callable[["SolvedImage", bool, Progress], Leaves]
     """The hierarchy's finest regions and the strength between them. The flag is `multiscale`."""
 
     middle_strength: float
@@ -99,11 +117,23 @@ class Preset:
 
     def check(self, settings: Settings) -> None:
         """Raise a ValueError if `settings` ask for what this preset cannot do."""
+        if settings.cue not in (None, self.cue) and self.learned is None:
+            raise ValueError(f'The preset "{self.name}" has no {settings.cue} cue. Leave cue out.')
         given = settings.keywords()
         for name in self.refused_settings:
             if name in given:
                 remedy = "Turn it off" if given[name] is True else "Leave it out"
                 raise ValueError(f'{name} does not apply to the preset "{self.name}". {remedy}.')
+
+    def with_cue(self, cue: str | None, *, ndim: int, has_boundaries: bool) -> "Preset":
+        """This preset or its learned twin: the one asked for, or else the default for the image."""
+        learned = self.learned
+        if learned is None or cue == self.cue:
+            return self
+        suits = ndim in learned.default_in and (
+            learned.default_with_boundaries or not has_boundaries
+        )
+        return learned.preset if suits or cue is not None else self
 
     def completed(self, settings: Settings, *, has_boundaries: bool) -> Settings:
         """`settings` with this preset's defaults filled in."""
@@ -113,6 +143,8 @@ class Preset:
             for name, value in asdict(defaults).items()
             if getattr(settings, name) is None
         }
+        if self.learned is not None or self.cue == "learned":
+            missing["cue"] = self.cue  # so that saved work does not depend on later defaults
         return replace(settings, **missing)
 
     def clusters_wanted(self, settings: Settings) -> int | None:

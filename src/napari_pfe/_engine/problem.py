@@ -55,3 +55,4 @@ class Problem:
     groups: np.ndarray | None  # superpixels that the fast path solves as one node
     start: Callable[[Partition, Graph], np.ndarray]  # the nodes' initial channels
     solve: Callable[[Partition, Graph, np.ndarray, Progress], NodeChannels]  # from such a start
+    outlines: np.ndarray | None = None  # the network's boundary map, to keep for the editing tools

@@ -27,6 +27,7 @@ class SolvedImage:
     values: np.ndarray  # (n_superpixels, n_channels)
     pixel_values: np.ndarray | None  # (n_channels, *picture.shape), from an exact solve
     energy: np.ndarray  # after each of the solver's iterations
+    outlines: np.ndarray | None = None  # the network's boundary probabilities, from 0 to 255
 
     @property
     def n_channels(self) -> int:

@@ -59,7 +59,7 @@ def solve_image(prepared: PreparedImage, progress: Progress) -> SolvedImage:
         return blank_embedding(prepared, Partition.of_pixels(picture.shape, picture.mask), NO_ARCS)
     problem = prepared.preset.pose(prepared, part_of(progress, 0, 0.5))
     superpixels = problem.superpixels
-    blank = blank_embedding(prepared, superpixels, problem.arcs)
+    blank = replace(blank_embedding(prepared, superpixels, problem.arcs), outlines=problem.outlines)
     is_constant = not any(prepared.calibration.ranges)
     if is_constant and picture.boundaries is None:
         return blank

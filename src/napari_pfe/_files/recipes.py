@@ -11,10 +11,17 @@ from typing import Any
 from napari_pfe._files.atomic import replacing
 from napari_pfe._files.text import read_text
 from napari_pfe._image.axes import check_letters
-from napari_pfe._presets import preset_for
+from napari_pfe._presets import PRESETS, preset_for
 from napari_pfe._settings import Settings
 
-VERSION = 1
+VERSION = 2
+
+
+def from_version_1(keywords: dict[str, Any]) -> dict[str, Any]:
+    """Settings from a recipe or saved work of version 1, when there was only the classic cue."""
+    preset = PRESETS.get(str(keywords.get("preset")))
+    has_choice = preset is not None and preset.learned is not None
+    return {"cue": "classic", **keywords} if has_choice else keywords
 
 
 @dataclass(frozen=True)
@@ -68,7 +75,7 @@ class Recipe:
                 raise ValueError(
                     f"its version {version} is newer than this napari-pfe. Upgrade it."
                 )
-            return cls.from_entries(entries)
+            return cls.from_entries(from_version_1(entries) if version == 1 else entries)
         except tomllib.TOMLDecodeError as error:
             example = 'Each line must read like `level = 0.5` or `preset = "objects"`.'
             raise ValueError(f"Recipe {path}: {error}. {example}") from error
@@ -99,7 +106,7 @@ def load_recipe(path: str | os.PathLike[str]) -> dict[str, Any]:
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = Path(folder, "nuclei.toml")
-    ...     _ = path.write_text('version = 1\\npreset = "objects"\\nobject_size = 12')
+    ...     _ = path.write_text('version = 2\\npreset = "objects"\\nobject_size = 12')
     ...     load_recipe(path)
     {'preset': 'objects', 'object_size': 12.0}
     """

@@ -16,6 +16,7 @@ from napari_pfe._editing.boxes import as_labels
 from napari_pfe._editing.corrections import LOCKED
 from napari_pfe._embedding.result import Embedding, solved_of
 from napari_pfe._files.atomic import replacing
+from napari_pfe._files.recipes import from_version_1
 from napari_pfe._files.work_parts import (
     Arrays,
     Facts,
@@ -29,7 +30,7 @@ from napari_pfe._image.layout import as_array
 from napari_pfe._regions.hierarchy import Hierarchy
 
 FORMAT = "napari-pfe work"
-VERSION = 1
+VERSION = 2
 SUFFIX = ".pfe"
 
 _HASHED_AT_ONCE = 2**21  # pixels; bounds the memory of a fingerprint
@@ -124,6 +125,10 @@ def write_work(path: Path, work: Work) -> None:
 
 
 def _read(archive: zipfile.ZipFile, facts: Facts) -> Work:
+    if facts["version"] == 1:
+        for part in (facts.get("embedding", {}), facts["view"]):
+            if "settings" in part:
+                part["settings"] = from_version_1(part["settings"])
     arrays = {}
     for name in archive.namelist():
         if name.endswith(".npy"):

@@ -16,9 +16,12 @@ from napari_pfe._graph.linkage import MergeOrder
 from napari_pfe._graph.partition import Partition
 from napari_pfe._image.blobs import Signal
 from napari_pfe._image.picture import Picture
+from napari_pfe._network.architecture import Hint
+from napari_pfe._network.colouring import Colouring
+from napari_pfe._network.planes import Tone
 from napari_pfe._presets import preset_for
 from napari_pfe._regions.hierarchy import RegionTree
-from napari_pfe._settings import Settings
+from napari_pfe._settings import DEFAULT_SENSITIVITY, Settings
 
 Facts = dict[str, Any]
 """What goes into work.json."""
@@ -54,7 +57,25 @@ def _unpack_graph(
     require(pairs.shape == (len(length), 2) and length.shape == strength.shape, prefix)
     require(((pairs >= 0) & (pairs < count)).all() and (np.diff(pairs[:, 0]) >= 0).all(), prefix)
     arcs = Arcs(pairs=pairs.astype(np.int32), length=length, strength=strength)
-    return Partition(nodes.astype(np.int32), count), arcs
+    return Partition(nodes=nodes.astype(np.int32), n_nodes=count), arcs
+
+
+def _pack_colouring(colouring: Colouring) -> Facts:
+    return {
+        "groups": colouring.groups,
+        "negated": colouring.negated,
+        "hints": sorted(hint.name.lower() for hint in colouring.hints),
+        "tones": [{"centre": tone.centre, "spread": tone.spread} for tone in colouring.tones],
+    }
+
+
+def _unpack_colouring(facts: Facts) -> Colouring:
+    return Colouring(
+        groups=tuple(tuple(group) for group in facts["groups"]),
+        negated=facts["negated"],
+        hints=frozenset(Hint[name.upper()] for name in facts["hints"]),
+        tones=tuple(Tone(centre=tone["centre"], spread=tone["spread"]) for tone in facts["tones"]),
+    )
 
 
 def _pack_calibration(calibration: Calibration) -> Facts:
@@ -62,6 +83,7 @@ def _pack_calibration(calibration: Calibration) -> Facts:
         "ranges": calibration.ranges,
         "object_size": calibration.object_size,
         "signal": {"contrast": calibration.signal.contrast, "noise": calibration.signal.noise},
+        "colouring": calibration.colouring and _pack_colouring(calibration.colouring),
     }
 
 
@@ -70,6 +92,7 @@ def _unpack_calibration(facts: Facts) -> Calibration:
         ranges=tuple(found and tuple(found) for found in facts["ranges"]),
         object_size=facts["object_size"],
         signal=Signal(contrast=facts["signal"]["contrast"], noise=facts["signal"]["noise"]),
+        colouring=_unpack_colouring(facts["colouring"]) if facts.get("colouring") else None,
     )
 
 
@@ -89,6 +112,7 @@ def pack_embedding(solved: SolvedImage) -> tuple[Facts, Arrays]:
         "embedding/values": solved.values,
         "embedding/pixel_values": solved.pixel_values,
         "embedding/energy": solved.energy,
+        "embedding/outlines": solved.outlines,
     }
     return facts, arrays
 
@@ -104,13 +128,17 @@ def unpack_embedding(facts: Facts, arrays: Mapping[str, np.ndarray]) -> SolvedIm
     values = arrays["embedding/values"]
     pixel_values = arrays.get("embedding/pixel_values")
     first_channel = None if pixel_values is None else pixel_values[0]
-    for plane in (superpixels.nodes, picture.mask, picture.boundaries, first_channel):
+    outlines = arrays.get("embedding/outlines")
+    for plane in (superpixels.nodes, picture.mask, picture.boundaries, first_channel, outlines):
         require(plane is None or plane.shape == picture.shape, "embedding")
     require(len(values) == superpixels.n_nodes, "embedding")
     require(len(picture.spacing) == len(picture.shape), "embedding")
     settings = Settings(**facts["settings"])
+    preset = preset_for(settings).with_cue(
+        settings.cue, ndim=len(picture.shape), has_boundaries=picture.boundaries is not None
+    )
     return SolvedImage(
-        preset=preset_for(settings),
+        preset=preset,
         settings=settings,
         calibration=_unpack_calibration(facts["calibration"]),
         picture=picture,
@@ -121,11 +149,12 @@ def unpack_embedding(facts: Facts, arrays: Mapping[str, np.ndarray]) -> SolvedIm
         values=values,
         pixel_values=pixel_values,
         energy=arrays["embedding/energy"],
+        outlines=outlines,
     )
 
 
 def pack_hierarchy(tree: RegionTree) -> tuple[Facts, Arrays]:
-    facts = {"shape": tree.shape, "outlined": tree.outlined}
+    facts = {"shape": tree.shape, "outlined": tree.outlined, "sensitivity": tree.sensitivity}
     arrays = {
         **_pack_graph("hierarchy", tree.leaves, tree.arcs),
         "hierarchy/parents": tree.merges.parents,
@@ -149,4 +178,6 @@ def unpack_hierarchy(facts: Facts, arrays: Mapping[str, np.ndarray]) -> RegionTr
         ids=merges.lasting_ids(leaves.sizes),
         shape=tuple(facts["shape"]),
         outlined=facts["outlined"],
+        sensitivity=facts.get("sensitivity", DEFAULT_SENSITIVITY),
+        candidates=None,
     )

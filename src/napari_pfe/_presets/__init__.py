@@ -20,7 +20,10 @@ PRESETS: dict[str, Preset] = {
 
 
 def preset_for(settings: Settings) -> Preset:
-    """The preset that `settings` name, once it is known that the other settings suit it."""
+    """The preset that `settings` name, once it is known that the other settings suit it.
+
+    It has the classic cue; `Preset.with_cue` chooses once the image is known.
+    """
     check_choice("preset", settings.preset, list(PRESETS))
     preset = PRESETS[settings.preset]
     preset.check(settings)

@@ -23,9 +23,11 @@ def _pose(prepared: PreparedImage, progress: Progress) -> Problem:
 PAPER_CLUSTERING = Preset(
     name="paper-clustering",
     title="Paper: clustering",
+    cue="classic",
+    learned=None,
     defaults=_DEFAULTS,
     defaults_with_boundaries=replace(_DEFAULTS, affinity="contour"),
-    refused_settings=(),
+    refused_settings=("sensitivity",),
     has_polarity=False,
     calibrate=calibrate_by_field_of_view,
     pose=_pose,

@@ -20,9 +20,11 @@ def _pose(prepared: PreparedImage, progress: Progress) -> Problem:
 PAPER_CONTOURS = Preset(
     name="paper-contours",
     title="Paper: contours",
+    cue="classic",
+    learned=None,
     defaults=_DEFAULTS,
     defaults_with_boundaries=_DEFAULTS,
-    refused_settings=(),
+    refused_settings=("sensitivity",),
     has_polarity=False,
     calibrate=calibrate_by_field_of_view,
     pose=_pose,

@@ -43,9 +43,11 @@ def _pose(prepared: PreparedImage, progress: Progress) -> Problem:
 REGIONS = Preset(
     name="regions",
     title="Regions (photos, tissue)",
+    cue="classic",
+    learned=None,
     defaults=_DEFAULTS,
     defaults_with_boundaries=replace(_DEFAULTS, radius=2),  # measured to do better with such maps
-    refused_settings=(),
+    refused_settings=("sensitivity",),
     has_polarity=False,
     calibrate=calibrate_by_field_of_view,
     pose=_pose,

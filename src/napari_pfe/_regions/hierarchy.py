@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from napari_pfe._engine.leaves import Leaves
 from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._graph.arcs import Arcs, draw_arcs
 from napari_pfe._graph.linkage import MergeOrder, average_linkage
@@ -12,7 +13,32 @@ from napari_pfe._graph.partition import Partition
 from napari_pfe._image.filters import local_minimum
 from napari_pfe._runtime.progress import Progress, silent
 from napari_pfe._runtime.threads import one_blas_thread
-from napari_pfe._settings import DEFAULT_LEVEL, checked
+from napari_pfe._settings import DEFAULT_LEVEL, DEFAULT_SENSITIVITY, checked
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Candidates:
+    """Every leaf that some sensitivity admits, and what else it takes to merge them."""
+
+    leaves: Leaves
+    middle_strength: float
+    shape: tuple[int, ...]
+    outlined: bool
+
+    def tree(self, sensitivity: float) -> "RegionTree":
+        admitted = self.leaves.admitted(sensitivity)
+        merges = average_linkage(admitted.arcs, admitted.partition.n_nodes)
+        merges = _as_levels(merges, self.middle_strength)
+        return RegionTree(
+            leaves=admitted.partition,
+            arcs=admitted.arcs,
+            merges=merges,
+            ids=merges.lasting_ids(admitted.partition.sizes),
+            shape=self.shape,
+            outlined=self.outlined,
+            sensitivity=sensitivity,
+            candidates=self,
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,6 +51,17 @@ class RegionTree:
     ids: np.ndarray  # the label of each tree node
     shape: tuple[int, ...]
     outlined: bool  # whether the border with the background is a contour
+    sensitivity: float
+    candidates: Candidates | None  # saved work does not hold them
+
+    def at_sensitivity(self, sensitivity: float | None) -> "RegionTree":
+        """The tree of the objects that this sensitivity admits; None is the default one."""
+        wanted = DEFAULT_SENSITIVITY if sensitivity is None else sensitivity
+        if wanted == self.sensitivity:
+            return self
+        if self.candidates is None:
+            raise ValueError("Another sensitivity needs the embedding. Run again.")
+        return self.candidates.tree(wanted)
 
     def n_merges(self, level: float) -> int:
         return self.merges.merges_up_to(level)
@@ -67,31 +104,30 @@ def _as_levels(merges: MergeOrder, middle_strength: float) -> MergeOrder:
 
 
 def build_tree(
-    solved: SolvedImage, multiscale: bool = False, progress: Progress = silent
+    solved: SolvedImage,
+    multiscale: bool = False,
+    progress: Progress = silent,
+    sensitivity: float | None = None,
 ) -> RegionTree:
     """Merge the preset's leaves in the order of their mean boundary strength."""
     preset = solved.preset
+    has_boundaries = solved.picture.boundaries is not None
     with one_blas_thread:
         progress(0, "Merging regions")
         if solved.superpixels.n_nodes == 0:  # all is masked
-            leaves = solved.superpixels
-            arcs = solved.arcs
+            leaves = Leaves(partition=solved.superpixels, arcs=solved.arcs)
         else:
-            leaves, arcs = preset.leaves(solved, multiscale, progress)
+            leaves = preset.leaves(solved, multiscale, progress)
         progress(1, "Merging regions")
-        merges = average_linkage(arcs, leaves.n_nodes)
-    if solved.picture.boundaries is None:
-        merges = _as_levels(merges, preset.middle_strength)
-    else:
-        merges = _as_levels(merges, preset.middle_strength_with_boundaries)
-    return RegionTree(
-        leaves=leaves,
-        arcs=arcs,
-        merges=merges,
-        ids=merges.lasting_ids(leaves.sizes),
-        shape=solved.shape,
-        outlined=preset.outlined,
-    )
+        candidates = Candidates(
+            leaves=leaves,
+            middle_strength=(
+                preset.middle_strength_with_boundaries if has_boundaries else preset.middle_strength
+            ),
+            shape=solved.shape,
+            outlined=preset.outlined,
+        )
+        return candidates.tree(DEFAULT_SENSITIVITY if sensitivity is None else sensitivity)
 
 
 class Hierarchy:

@@ -42,5 +42,6 @@ def label(
     """The labels that `settings` ask for. Pass the `tree` if it is already built."""
     if k := solved.preset.clusters_wanted(settings):
         return cluster_labels(solved, k, settings.seed)
-    tree = tree or build_tree(solved, settings.multiscale, progress)
-    return Hierarchy(tree).cut(settings.level, n_regions=settings.n_regions)
+    tree = tree or build_tree(solved, settings.multiscale, progress, settings.sensitivity)
+    admitted = tree.at_sensitivity(settings.sensitivity)
+    return Hierarchy(admitted).cut(settings.level, n_regions=settings.n_regions)

@@ -6,10 +6,11 @@ The constants of this package were chosen on the two sets of nuclei in benchmark
 import numpy as np
 
 from napari_pfe._engine.editing_aids import EditingAids, Patch
-from napari_pfe._engine.preset import Defaults, Preset, Tiling
+from napari_pfe._engine.preset import Defaults, LearnedCue, Preset, Tiling
 from napari_pfe._image.blobs import coarse_factors
 from napari_pfe._image.filters import laplacian
 from napari_pfe._presets.objects.calibration import calibrate_objects
+from napari_pfe._presets.objects.learned import LEARNED_OBJECTS
 from napari_pfe._presets.objects.leaves import object_leaves
 from napari_pfe._presets.objects.problem import object_problem
 
@@ -27,12 +28,15 @@ def _dim_valleys(patch: Patch) -> np.ndarray:
 
 
 OBJECTS = Preset(
-    name="objects",
-    title="Objects (nuclei, particles)",
+    name=LEARNED_OBJECTS.name,
+    title=LEARNED_OBJECTS.title,
+    cue="classic",
+    learned=LearnedCue(
+        preset=LEARNED_OBJECTS, default_in=frozenset({2, 3}), default_with_boundaries=True
+    ),
     defaults=_DEFAULTS,
     defaults_with_boundaries=_DEFAULTS,
-    # There is no stage I, and the leaves are not superpixels that other scales could vote on.
-    refused_settings=("orthogonality", "multiscale"),
+    refused_settings=LEARNED_OBJECTS.refused_settings,
     has_polarity=True,
     calibrate=calibrate_objects,
     pose=object_problem,
@@ -47,6 +51,6 @@ OBJECTS = Preset(
     editing=EditingAids(
         edge_strength=_dim_valleys,
         waist_weight=1.0,  # touching objects often show nothing but a waist
-        channels_show_appearance=True,
+        appearance_channels=None,
     ),
 )

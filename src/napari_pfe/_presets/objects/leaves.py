@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from napari_pfe._engine.leaves import Leaves, doubt_from
 from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._graph.arcs import Arcs, measure_arcs
 from napari_pfe._graph.linkage import average_linkage
-from napari_pfe._graph.partition import Partition
 from napari_pfe._presets.objects.pieces import SADDLE_POWER, Pieces, cut_pieces
 from napari_pfe._presets.shared.evidence import Coefficients, Evidence, weigh
 from napari_pfe._runtime.progress import Progress
@@ -111,22 +111,18 @@ def judge_splits(
     return pieces.neck.with_strength(strength), groups
 
 
-def object_leaves(
-    solved: SolvedImage, multiscale: bool, progress: Progress
-) -> tuple[Partition, Arcs]:
+def object_leaves(solved: SolvedImage, multiscale: bool, progress: Progress) -> Leaves:
     """The pieces of the objects, with background as -1, and the strength of the cuts between."""
     pieces = cut_pieces(solved)
     progress(0.8, "Splitting touching objects")
     partition = pieces.partition
     picture = solved.picture
     if partition.n_nodes == 0:
-        return partition, pieces.neck
+        return Leaves(partition=partition, arcs=pieces.neck, doubt=np.zeros(0))
     given = None
     if picture.boundaries is not None:
         given = measure_arcs(partition, picture.boundaries, picture.spacing)
     arcs, objects = judge_splits(pieces, SPLIT_COEFFICIENTS, given)
-    is_object = weigh(keep_evidence(pieces, objects), KEEP_COEFFICIENTS) > _DROPPED_BELOW
-    kept = is_object[objects]
-    renumbered = np.where(kept, np.cumsum(kept) - 1, -1)
-    kept_arcs, _ = arcs.between(renumbered)
-    return partition.merged(renumbered), kept_arcs
+    chance = weigh(keep_evidence(pieces, objects), KEEP_COEFFICIENTS)
+    doubt = doubt_from(chance[objects], scale=(0, _DROPPED_BELOW, 1))
+    return Leaves(partition=partition, arcs=arcs, doubt=doubt)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from napari_pfe._engine.leaves import Leaves
 from napari_pfe._engine.multiscale import across_scales
 from napari_pfe._engine.preset import Tiling
 from napari_pfe._engine.problem import PreparedImage, Problem
@@ -75,10 +76,10 @@ def _with_global_contours(solved: SolvedImage) -> Arcs:
     return arcs.with_strength((1 - share) * arcs.strength + share * contour)
 
 
-def contour_leaves(
-    solved: SolvedImage, multiscale: bool, progress: Progress
-) -> tuple[Partition, Arcs]:
+def contour_leaves(solved: SolvedImage, multiscale: bool, progress: Progress) -> Leaves:
     """The superpixels, and between them the embedding's global contours with the local cue."""
     if multiscale:
-        return solved.superpixels, across_scales(solved, _with_global_contours, progress)
-    return solved.superpixels, _with_global_contours(solved)
+        arcs = across_scales(solved, _with_global_contours, progress)
+    else:
+        arcs = _with_global_contours(solved)
+    return Leaves(partition=solved.superpixels, arcs=arcs)

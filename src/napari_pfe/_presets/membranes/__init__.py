@@ -9,8 +9,9 @@ from functools import partial
 import numpy as np
 
 from napari_pfe._engine.editing_aids import EditingAids, Patch
+from napari_pfe._engine.leaves import Leaves
 from napari_pfe._engine.multiscale import across_scales
-from napari_pfe._engine.preset import Defaults, Preset, Tiling
+from napari_pfe._engine.preset import Defaults, LearnedCue, Preset, Tiling
 from napari_pfe._engine.problem import PreparedImage, Problem
 from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._graph.arcs import Arcs, measure_arcs
@@ -23,6 +24,7 @@ from napari_pfe._image.filters import blur, laplacian
 from napari_pfe._image.picture import Picture
 from napari_pfe._image.ridges import wall_cue, wall_signal
 from napari_pfe._image.scales import Scales
+from napari_pfe._presets.membranes.learned import LEARNED_MEMBRANES
 from napari_pfe._presets.shared.sizing import Things, calibrate_by_things, median_diameter
 from napari_pfe._presets.shared.solving import local_solver, local_start
 from napari_pfe._runtime.progress import Progress
@@ -126,7 +128,7 @@ def _typicality(area: np.ndarray, walls: Arcs, ndim: int) -> np.ndarray:
     return typical
 
 
-def _leaves(solved: SolvedImage, multiscale: bool, progress: Progress) -> tuple[Partition, Arcs]:
+def _leaves(solved: SolvedImage, multiscale: bool, progress: Progress) -> Leaves:
     """Join what is surely one cell. Then favour walls amid cells that all have the typical size."""
     arcs = across_scales(solved, _with_jumps, progress) if multiscale else _with_jumps(solved)
     superpixels = solved.superpixels
@@ -141,7 +143,9 @@ def _leaves(solved: SolvedImage, multiscale: bool, progress: Progress) -> tuple[
     typical = _typicality(area, walls, len(picture.shape))
     first, second = walls.pairs.T
     bonus = _TYPICAL_BONUS * typical[first] * typical[second]
-    return superpixels.merged(cells), walls.with_strength(walls.strength + bonus)
+    return Leaves(
+        partition=superpixels.merged(cells), arcs=walls.with_strength(walls.strength + bonus)
+    )
 
 
 def _bright_ridges(patch: Patch) -> np.ndarray:
@@ -150,11 +154,15 @@ def _bright_ridges(patch: Patch) -> np.ndarray:
 
 
 MEMBRANES = Preset(
-    name="membranes",
-    title="Membranes (walled cells)",
+    name=LEARNED_MEMBRANES.name,
+    title=LEARNED_MEMBRANES.title,
+    cue="classic",
+    learned=LearnedCue(
+        preset=LEARNED_MEMBRANES, default_in=frozenset({2}), default_with_boundaries=False
+    ),
     defaults=_DEFAULTS,
     defaults_with_boundaries=_DEFAULTS,
-    refused_settings=("orthogonality",),  # there is no stage I
+    refused_settings=LEARNED_MEMBRANES.refused_settings,
     has_polarity=True,
     calibrate=partial(calibrate_by_things, things=_WALLS),
     pose=_pose,
@@ -169,6 +177,6 @@ MEMBRANES = Preset(
     editing=EditingAids(
         edge_strength=_bright_ridges,
         waist_weight=0.3,
-        channels_show_appearance=False,  # random values tell cells apart, and nothing more
+        appearance_channels=0,  # random values tell cells apart, and nothing more
     ),
 )

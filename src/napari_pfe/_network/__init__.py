@@ -1,0 +1,1 @@
+"""The small network that predicts where objects are and where they end."""

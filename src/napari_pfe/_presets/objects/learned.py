@@ -1,0 +1,138 @@
+"""Objects with the learned cue.
+
+Channel 0 starts as the network's belief that a piece is foreground, and the next channels as the
+place where it expects that piece's object to have its centre. Flattening makes each object one
+plateau. The constants were chosen on the sets of benchmarks/panel.py.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.special import logit
+
+from napari_pfe._engine.editing_aids import EditingAids, steps_and_lines
+from napari_pfe._engine.leaves import Leaves, doubt_from
+from napari_pfe._engine.preset import Defaults, Preset, Tiling
+from napari_pfe._engine.problem import PreparedImage, Problem
+from napari_pfe._engine.solved import SolvedImage
+from napari_pfe._graph.arcs import Arcs, draw_arcs, measure_arcs
+from napari_pfe._graph.graph import Graph
+from napari_pfe._graph.linkage import average_linkage
+from napari_pfe._graph.partition import Partition
+from napari_pfe._graph.superpixels import absorb_small
+from napari_pfe._image.blobs import coarse_factors
+from napari_pfe._presets.shared.learned import posing
+from napari_pfe._presets.shared.learned.calibration import calibrate_learned
+from napari_pfe._presets.shared.learned.pieces import object_pieces
+from napari_pfe._presets.shared.solving import local_solver
+from napari_pfe._runtime.progress import Progress, part_of
+from napari_pfe._solver.bregman import flattening, jumps
+
+_DEFAULTS = Defaults(n_channels=4, p=1, init="random", affinity="contour", radius=1)
+
+# The solve.
+_SOFTNESS = 0.25  # an arc's strength
+_BACKGROUND_ARC = 3.0  # a strength at which the background no longer pulls at an object
+_SCHEDULE = flattening(fidelity=0.12, steps=40, stiffness=2, sweeps=2)
+
+# The hierarchy.
+_POSSIBLE_OBJECT = 0.15  # channel 0; the background starts at 0, and objects above 0.3
+_JUMP_SHARE = 0.15  # of an arc's strength; the rest is the network's own
+_HALF_JUMP = 0.25  # the distance between two plateaus' centres, in sizes, that counts as half
+_MIDDLE_STRENGTH = 0.38
+_SLIVER = {2: 0.05, 3: 0.03}  # of a typical object, by dimension; it joins a neighbour
+_SMALLNESS_PENALTY = 1.6  # log odds lost by an object for each factor of e that it is too small
+_PASSING_ODDS = (-2.5, 0.6, 5.0)  # log odds that pass at the sensitivities 1, 0.5 and 0
+
+
+def _pose(prepared: PreparedImage, progress: Progress) -> Problem:
+    picture = prepared.picture
+    maps = posing.network_maps(prepared, prepared.size, part_of(progress, 0, 0.85))
+    if picture.boundaries is not None:
+        maps = replace(maps, boundary=np.maximum(maps.boundary, picture.boundaries))
+    progress(0.85, "Finding superpixels")
+    pieces = object_pieces(maps, prepared.size, picture.spacing, picture.mask)
+    superpixels = pieces.partition
+    arcs = pieces.arcs
+    if picture.boundaries is not None:
+        given = measure_arcs(superpixels, picture.boundaries, picture.spacing)
+        arcs = arcs.with_strength(np.maximum(arcs.strength, given.strength))
+    first, second = pieces.inside[arcs.pairs].T
+    barriers = np.where(first == second, arcs.strength, _BACKGROUND_ARC)
+    centres = posing.predicted_centres(prepared, maps, superpixels)
+    known = np.column_stack([superpixels.mean(maps.foreground), centres])
+
+    def start(nodes: Partition, graph: Graph) -> np.ndarray:
+        return posing.filled_up(prepared, nodes, graph, known) * pieces.inside[:, None]
+
+    return Problem(
+        superpixels=superpixels,
+        arcs=arcs,
+        boundary=draw_arcs(superpixels, arcs.pairs, barriers),
+        softness=_SOFTNESS,
+        groups=None,
+        start=start,
+        solve=local_solver(prepared, _SCHEDULE),
+        outlines=posing.as_outlines(maps.boundary),
+    )
+
+
+def _with_jumps(solved: SolvedImage) -> Arcs:
+    """Pieces whose plateaus stand for different centres are different objects."""
+    arcs = solved.arcs
+    centres = solved.values[:, 1 : 1 + len(solved.picture.shape)]
+    if centres.size == 0:
+        return arcs
+    apart = np.linalg.norm(jumps(arcs.pairs, centres), axis=1)
+    contour = apart / (apart + _HALF_JUMP)
+    return arcs.with_strength((1 - _JUMP_SHARE) * arcs.strength + _JUMP_SHARE * contour)
+
+
+def _leaves(solved: SolvedImage, multiscale: bool, progress: Progress) -> Leaves:
+    """Each piece shares the doubt of the object that it is part of at the default level."""
+    picture = solved.picture
+    ndim = len(picture.shape)
+    belief = solved.values[:, 0]
+    inside = belief > _POSSIBLE_OBJECT
+    numbers = np.where(inside, np.cumsum(inside) - 1, -1)
+    arcs, _ = _with_jumps(solved).between(numbers)
+    if not inside.any():
+        return Leaves(partition=solved.superpixels.merged(numbers), arcs=arcs, doubt=np.zeros(0))
+    areas = solved.superpixels.sizes[inside] / picture.pixels_in_ball(solved.size)
+    leaf_of = absorb_small(arcs, areas, _SLIVER[ndim])
+    arcs, _ = arcs.between(leaf_of)
+
+    object_of = average_linkage(arcs, leaf_of.max() + 1).groups(_MIDDLE_STRENGTH)
+    area = np.bincount(object_of[leaf_of], areas)
+    chance = np.bincount(object_of[leaf_of], areas * belief[inside]) / area
+    smallness = np.log(np.minimum(area, 1)) / ndim
+    odds = logit(chance.clip(1e-3, 1 - 1e-3)) + _SMALLNESS_PENALTY * smallness
+    return Leaves(
+        partition=solved.superpixels.merged(np.append(leaf_of, -1)[numbers]),
+        arcs=arcs,
+        doubt=doubt_from(odds[object_of], scale=_PASSING_ODDS),
+    )
+
+
+LEARNED_OBJECTS = Preset(
+    name="objects",
+    title="Objects (nuclei, cells, particles)",
+    cue="learned",
+    learned=None,
+    defaults=_DEFAULTS,
+    defaults_with_boundaries=_DEFAULTS,
+    # There is no stage I, and the leaves are not superpixels that other scales could vote on.
+    refused_settings=("orthogonality", "multiscale"),
+    has_polarity=True,
+    calibrate=partial(calibrate_learned, fills=False),
+    pose=_pose,
+    colour_softness=1,
+    leaves=_leaves,
+    middle_strength=_MIDDLE_STRENGTH,
+    middle_strength_with_boundaries=_MIDDLE_STRENGTH,
+    outlined=True,
+    default_k=None,
+    tiling=Tiling(overlap={2: 4.0, 3: 2.0}, grid=coarse_factors, seamless=False),
+    editing=EditingAids(edge_strength=steps_and_lines, waist_weight=1.0, appearance_channels=1),
+)

@@ -1,0 +1,1 @@
+"""What "objects" and "membranes" share when their cue is the network."""

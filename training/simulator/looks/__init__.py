@@ -1,0 +1,1 @@
+"""How a layout appears under each kind of microscope."""

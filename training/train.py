@@ -1,0 +1,107 @@
+"""Train the network on simulated images: `python -m training.train`.
+
+With no options this makes the shipped weights. A run that was stopped goes on from its checkpoint.
+"""
+
+import argparse
+import itertools
+import os
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+# This fusion slows the gradients of convolutions by half. It must be set before JAX loads.
+os.environ.setdefault("XLA_FLAGS", "--xla_cpu_experimental_ynn_fusion_type=")
+
+import jax
+import numpy as np
+
+from napari_pfe._files.atomic import replacing
+from napari_pfe._network.architecture import Output
+from napari_pfe._network.fitting import Batch, Fitting, initial_weights
+from napari_pfe._runtime.threads import one_blas_thread, single_threaded
+from training.simulator.scenes import SIDE, Example, as_example, draw_scene
+
+SHIPPED = Path(__file__).parents[1] / "src" / "napari_pfe" / "_network" / "weights.npz"
+STEPS = 7_000
+RATE = 0.01
+_CROP = 112
+_BATCH = 8
+_ROUND = 100  # steps that share a set of scenes, and after which a checkpoint is written
+_CROPS_PER_SCENE = 2
+
+
+def _cropped(random: np.random.Generator, example: Example) -> list[np.ndarray]:
+    """A random part, mirrored and turned at random, as the fields of a `Batch`."""
+    top, left = random.integers(SIDE - _CROP + 1, size=2)
+    planes, wanted, weights = (
+        stack[:, top : top + _CROP, left : left + _CROP].copy()
+        for stack in (example.planes, example.wanted, example.weights)
+    )
+    for axis, offset in ((1, Output.OFFSET_Y), (2, Output.OFFSET_X)):
+        if random.random() < 0.5:
+            planes, wanted, weights = (np.flip(stack, axis) for stack in (planes, wanted, weights))
+            wanted[offset] *= -1
+    if random.random() < 0.5:
+        planes, wanted, weights = (stack.swapaxes(1, 2) for stack in (planes, wanted, weights))
+        wanted[[Output.OFFSET_Y, Output.OFFSET_X]] = wanted[[Output.OFFSET_X, Output.OFFSET_Y]]
+    return [planes, example.hints, wanted, weights]
+
+
+def round_of_batches(seed: int, number: int) -> Iterator[Batch]:
+    """The batches of one round, which depend on nothing but the arguments."""
+    random = np.random.default_rng([seed, number])
+    count = _ROUND * _BATCH // _CROPS_PER_SCENE
+    examples = [as_example(random, draw_scene(random)) for _ in range(count)]
+    order = np.concatenate([random.permutation(count) for _ in range(_CROPS_PER_SCENE)])
+    for chosen in order.reshape(_ROUND, _BATCH):
+        crops = [_cropped(random, examples[index]) for index in chosen]
+        yield Batch(*(np.stack(field) for field in zip(*crops, strict=True)))
+
+
+def _save(path: Path, arrays: dict[str, np.ndarray]) -> None:
+    with replacing(path) as draft, draft.open("wb") as file:
+        np.savez(file, allow_pickle=False, **arrays)
+
+
+def _resume(fitting: Fitting, checkpoint: Path) -> int:
+    """Load a checkpoint, if there is one; returns the number of rounds done."""
+    if not checkpoint.exists():
+        return 0
+    leaves, structure = jax.tree.flatten(fitting.state)
+    with np.load(checkpoint, allow_pickle=False) as saved:
+        fitting.weights = {name: saved[name] for name in fitting.weights}
+        fitting.state = structure.unflatten([saved[f"state{i}"] for i in range(len(leaves))])
+        return int(saved["rounds"])
+
+
+def train(out: Path, checkpoint: Path, steps: int, seed: int) -> None:
+    fitting = Fitting(initial_weights(seed), steps, RATE)
+    print("step seconds", *(output.name.lower() for output in Output))
+    started = time.monotonic()
+    for number in range(_resume(fitting, checkpoint), -(-steps // _ROUND)):
+        batches = itertools.islice(round_of_batches(seed, number), steps - number * _ROUND)
+        losses = np.mean(list(fitting.run(batches)), axis=0)
+        if not np.isfinite(losses).all():
+            raise ArithmeticError(f"The loss is not finite in round {number}. Check the simulator.")
+        state = {f"state{i}": leaf for i, leaf in enumerate(jax.tree.leaves(fitting.state))}
+        _save(checkpoint, {**fitting.weights, **state, "rounds": np.array(number + 1)})
+        seconds = round(time.monotonic() - started)
+        print((number + 1) * _ROUND, seconds, *(f"{loss:.4f}" for loss in losses), flush=True)
+    _save(out, {name: np.asarray(array, np.float16) for name, array in fitting.weights.items()})
+    checkpoint.unlink()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=SHIPPED)
+    parser.add_argument("--checkpoint", type=Path, default=Path("checkpoint.npz"))
+    parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    with single_threaded(), one_blas_thread:
+        train(options.out, options.checkpoint, options.steps, options.seed)
+
+
+if __name__ == "__main__":
+    main()
