@@ -13,7 +13,10 @@ from napari_pfe._solver.bregman import Schedule
 
 _PUBLISHED = Schedule(stiffness=40_000, orthogonality=600, fidelity=10, alpha=0.1, epsilon=1e-5)
 _DEFAULTS = Defaults(n_channels=4, p=0.8, init="wsc", affinity="colour", radius=3)
-_COLOUR_SOFTNESS = 1
+
+# The paper does not give the width of its colour affinity. This one, in mean squared colour
+# differences, does best on BSDS train: benchmarks/photographs.py --only colour_width.
+_COLOUR_SOFTNESS = 0.03
 
 
 def _pose(prepared: PreparedImage, progress: Progress) -> Problem:
