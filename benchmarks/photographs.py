@@ -1,8 +1,8 @@
-"""The paper's comparisons, redone on BSDS val."""
+"""The paper's comparisons, redone on BSDS val; and the choice of the colour width, on train."""
 
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from unittest.mock import patch
 
 import numpy as np
@@ -11,6 +11,7 @@ import napari_pfe as pfe
 from napari_pfe._embedding.pipeline import prepare
 from napari_pfe._embedding.source import Source
 from napari_pfe._engine.stages import affinity_graph
+from napari_pfe._presets import PRESETS
 from napari_pfe._presets.shared import contours
 from napari_pfe._runtime.progress import silent
 from napari_pfe._settings import Settings
@@ -24,6 +25,8 @@ LEVELS = np.linspace(0.14, 0.86, 25)
 BOUNDARY_LEVELS = np.linspace(0.2, 0.6, 5)  # F_b is slow, and flat around its best level
 FEW = 30  # images, for the comparisons that need many runs of each
 DYNAMIC_K = range(5, 26, 2)
+COLOUR_WIDTHS = (1, 0.1, 0.05, 0.03, 0.02, 0.01)
+PAPER = "paper-clustering"
 
 
 def graph_of(photograph, preset, given):
@@ -55,61 +58,103 @@ def normalised_cut(vectors, k):
     return clusters
 
 
-def both_schemes(labels_for, truths):
-    """Counts for the fixed scheme (as a single level) and for the dynamic one."""
-    fixed = [score_levels([labels_for(len(np.unique(t)))], t, REGION_SCORES) for t in truths]
-    pooled = {
-        n: (np.sum if n == "covering" else np.mean)([f[n] for f in fixed], 0) for n in REGION_SCORES
-    }
-    return pooled, score_levels(map(labels_for, DYNAMIC_K), truths, REGION_SCORES)
+def fixed_scheme(labels_for, truths, scores):
+    """Counts, as for a single level, with each truth's own number of regions as k."""
+    counts = [score_levels([labels_for(len(np.unique(truth)))], truth, scores) for truth in truths]
+    pooled = {}
+    for name in scores:
+        pool = np.sum if name in ("covering", "f_b") else np.mean
+        pooled[name] = pool([of_truth[name] for of_truth in counts], axis=0)
+    return pooled
 
 
-def cluster_pfe(photograph, **settings):
-    return both_schemes(partial(pfe.cluster, embedded(photograph, **settings)), photograph.truths)
+def both_schemes(labels_for, truths, scores):
+    """Counts for the fixed scheme and for the dynamic one."""
+    labels_for = cache(labels_for)
+    dynamic = score_levels(map(labels_for, DYNAMIC_K), truths, scores)
+    return fixed_scheme(labels_for, truths, scores), dynamic
 
 
-def cluster_spectrally(photograph, preset):
-    nodes, graph = graph_of(photograph, preset, given=False)
+def cluster_pfe(photograph, scores=REGION_SCORES, **settings):
+    embedding = embedded(photograph, **settings)
+    return both_schemes(partial(pfe.cluster, embedding), photograph.truths, scores)
+
+
+def spectral_methods(nodes, graph, vector_counts):
+    """By name, functions from k to each node's cluster."""
     vectors, eigenvalues = eigenmaps(graph, 32, seed=0)
+    weighted = vectors / np.sqrt(eigenvalues)
     methods = {"Normalised cut": partial(normalised_cut, vectors)}
-    for count in (4, 8, 16):
-        for name, points in (
-            ("Spectral", vectors),
-            ("Weighted spectral", vectors / np.sqrt(eigenvalues)),
-        ):
-            methods[f"{name}, {count} vectors"] = partial(
-                kmeans, points[:, :count], nodes.sizes, seed=0
-            )
+    for count in vector_counts:
+        for name, points in (("Spectral", vectors), ("Weighted spectral", weighted)):
+            method = partial(kmeans, points[:, :count], nodes.sizes, seed=0)
+            methods[f"{name}, {count} vectors"] = method
+    return methods
+
+
+def cluster_spectrally(photograph, vector_counts, given=False, scores=REGION_SCORES):
+    nodes, graph = graph_of(photograph, PAPER, given)
+    methods = spectral_methods(nodes, graph, vector_counts)
+    if given:
+        del methods["Normalised cut"]  # the paper's Table 2 has none
+    truths = photograph.truths
     return {
-        name: both_schemes(lambda k, method=method: nodes.paint(method(k)), photograph.truths)
+        name: both_schemes(lambda k, method=method: nodes.paint(method(k)), truths, scores)
         for name, method in methods.items()
     }
 
 
 def clustering_row(name, results):
     fixed, dynamic = (summarise(scheme) for scheme in zip(*results, strict=True))
-    row(name, *(f"{fixed[n].ods:.3f} / {dynamic[n].ois:.3f}" for n in REGION_SCORES))
+    row(name, *(f"{fixed[score].ods:.3f} / {dynamic[score].ois:.3f}" for score in fixed))
+
+
+def spectral_rows(images, **options):
+    results = each(partial(cluster_spectrally, **options), images)
+    for name in results[0]:
+        clustering_row(name, [result[name] for result in results])
+
+
+def at_colour_width(photograph, width):
+    with patch.dict(PRESETS, {PAPER: replace(PRESETS[PAPER], colour_softness=width)}):
+        embedding = embedded(photograph, preset=PAPER)
+    return fixed_scheme(partial(pfe.cluster, embedding), photograph.truths, ["covering", "vi"])
+
+
+def colour_width(images):
+    header("Colour width, every third image of train, fixed scheme", "Covering", "VI")
+    for width in COLOUR_WIDTHS:
+        scores = summarise(each(partial(at_colour_width, width=width), images[::3]))
+        row(str(width), scores["covering"].ods, scores["vi"].ods)
 
 
 def clustering(images):
     header("k-means, fixed / dynamic", "F_op", "Covering", "PRI", "VI")
-    for name, settings in {
-        "PFE, regions": {},
-        "PFE, paper-clustering": {"preset": "paper-clustering"},
-    }.items():
-        clustering_row(name, each(partial(cluster_pfe, **settings), images))
+    for preset in ("regions", PAPER):
+        clustering_row(f"PFE, {preset}", each(partial(cluster_pfe, preset=preset), images))
 
 
 def spectral(images):
+    """The paper's Table 1."""
     images = images[:FEW]
     header(f"First {FEW} images, colour affinity", "F_op", "Covering", "PRI", "VI")
-    results = each(partial(cluster_spectrally, preset="paper-clustering"), images)
-    for name in results[0]:
-        clustering_row(name, [result[name] for result in results])
+    spectral_rows(images, vector_counts=(4, 8, 16))
     for p in (0.8, 1):
-        clustering_row(
-            f"PFE, p = {p}", each(partial(cluster_pfe, preset="paper-clustering", p=p), images)
+        clustering_row(f"PFE, p = {p}", each(partial(cluster_pfe, preset=PAPER, p=p), images))
+
+
+def given_maps(images):
+    """The paper's Table 2."""
+    scores = ("f_b", *REGION_SCORES)
+    header("k-means on given maps, fixed / dynamic", "F_b", "F_op", "Covering", "PRI", "VI")
+    results = {}
+    for preset in ("regions", PAPER):
+        results[preset] = each(
+            partial(cluster_pfe, preset=preset, given=True, scores=scores), images
         )
+        clustering_row(f"PFE, {preset}", results[preset])
+    clustering_row(f"First {FEW} images: PFE, {PAPER}", results[PAPER][:FEW])
+    spectral_rows(images[:FEW], vector_counts=(8,), given=True, scores=scores)
 
 
 def fixed_covering(photograph, **settings):
@@ -120,7 +165,7 @@ def fixed_covering(photograph, **settings):
 
 
 def exact(images):
-    header("First ten images, fixed scheme", "Covering")
+    header('"regions", first ten images, fixed scheme', "Covering")
     for name, is_exact in (("Fast path", False), ("exact=True", True)):
         total, count = np.sum(each(partial(fixed_covering, exact=is_exact), images[:10]), axis=0)
         row(name, float(total / count))
@@ -173,6 +218,7 @@ def ablation(images):
 
 
 if __name__ == "__main__":
-    folder, chosen = command_line(__doc__, clustering, spectral, exact, hierarchy, ablation)
+    parts = colour_width, clustering, spectral, given_maps, exact, hierarchy, ablation
+    folder, chosen = command_line(__doc__, *parts)
     for part in chosen:
-        part(photographs(folder, "val"))
+        part(photographs(folder, "train" if part is colour_width else "val"))
