@@ -33,6 +33,7 @@ FORMAT = "napari-pfe work"
 VERSION = 2
 SUFFIX = ".pfe"
 
+_VIEW = "view/"  # begins the names of the viewer's own members
 _HASHED_AT_ONCE = 2**21  # pixels; bounds the memory of a fingerprint
 _SIGNS_OF_DAMAGE = (
     zipfile.BadZipFile,
@@ -82,6 +83,7 @@ class Work:
     _marks: np.ndarray  # EDITED or LOCKED
     _fingerprint: str | None
     _view: dict[str, Any] = field(default_factory=dict)  # the viewer's settings and placement
+    _view_arrays: Arrays = field(default_factory=dict)  # ... and what else only it needs
 
     @property
     def locked(self) -> np.ndarray:
@@ -102,6 +104,7 @@ def _pack(work: Work) -> tuple[Facts, Arrays]:
         "view": work._view,
     }
     arrays: Arrays = {"labels": work.labels, "marks": work._marks, "scribbles": work.scribbles}
+    arrays |= {_VIEW + name: array for name, array in work._view_arrays.items()}
     if work.embedding is not None:
         facts["embedding"], members = pack_embedding(solved_of(work.embedding))
         arrays |= members
@@ -152,6 +155,11 @@ def _read(archive: zipfile.ZipFile, facts: Facts) -> Work:
         _marks=marks,
         _fingerprint=facts["fingerprint"],
         _view=facts["view"],
+        _view_arrays={
+            name.removeprefix(_VIEW): array
+            for name, array in arrays.items()
+            if name.startswith(_VIEW)
+        },
     )
 
 
