@@ -39,6 +39,15 @@ _OVERLAY_SIDE = 4096  # pixels, at most
 _MEASURING_SIDE = {2: 2048, 3: 256}  # pixels along a box that one task measures, by dimension
 
 
+@dataclass(frozen=True, kw_only=True)
+class Preview:
+    """The image in the viewer that a recipe was tried on. Its pixel size is the recipe's."""
+
+    n_channels: int
+    unit: str | None  # of the recipe's lengths: "micrometer" as in files, or unknown
+    is_spacing_typed: bool  # if not, it is only for files that have no pixel size
+
+
 @dataclass(frozen=True)
 class Job:
     """What to do with each file."""
@@ -47,6 +56,7 @@ class Job:
     axes: str | None = None  # insisted on, unlike the recipe's
     tile_size: int | None = None
     extras: tuple[str, ...] = ()
+    preview: Preview | None = None
 
     def identity(self) -> list[Any]:
         """All that decides the labels. The classic cue leaves no trace, so old records match."""
@@ -54,7 +64,10 @@ class Job:
         cue = entries.pop("cue", None)
         if cue != "classic" and preset_for(self.recipe.settings).learned is not None:
             entries |= {"cue": cue, "network": shipped_network().checksum}
-        return [entries, self.axes, self.tile_size]
+        identity = [entries, self.axes, self.tile_size]
+        if self.preview and (self.preview.unit or not self.preview.is_spacing_typed):
+            identity += [self.preview.unit, self.preview.is_spacing_typed]
+        return identity
 
     def with_classic_cue(self) -> "Job":
         settings = replace(self.recipe.settings, cue="classic")
@@ -100,14 +113,25 @@ def open_for(path: Path, job: Job) -> Opened:
             f"({axes.describe()}). Change that with --axes."
         )
     spatial = [letter for letter in axes.letters if letter in "ZYX"]
+    preview = job.preview
+    if preview and not preview.is_spacing_typed:
+        settings = _for_own_pixel_size(settings, preview, header)
     if settings.spacing is None:
         settings = replace(settings, spacing=header.spacing)
     elif header.spacing != (spacing := _for_long_axes(settings.spacing, axes.lengths("ZYX"))):
         if header.spacing is not None:
             notes.append(f"Using the given spacing {spacing}, not the file's {header.spacing}.")
+        elif preview and not preview.is_spacing_typed:
+            notes.append(f"The file has no pixel size; using the open image's, {spacing}.")
         settings = replace(settings, spacing=spacing)
-        header = Header(axes=axes, steps=dict(zip(spatial, spacing, strict=False)))
+        steps = dict(zip(spatial, spacing, strict=False))
+        header = Header(axes=axes, steps=steps, unit=preview.unit if preview else None)
     frames = [Source.of(data[axes.index(frame)], axes.channel_axis) for frame in axes.frames()]
+    if preview and (count := frames[0].layout.n_channels) != preview.n_channels:
+        notes.append(
+            f"Segmented on all its channels ({count}), but the settings were tried on "
+            f"{preview.n_channels}, so the labels can differ from those in the viewer."
+        )
     return Opened(
         path=path,
         frames=frames,
@@ -115,6 +139,18 @@ def open_for(path: Path, job: Job) -> Opened:
         settings=settings,
         notes=notes,
     )
+
+
+def _for_own_pixel_size(settings: Settings, preview: Preview, header: Header) -> Settings:
+    """`settings` without the preview's spacing, unless the file needs it."""
+    tried = settings.spacing or (1.0,)
+    if header.spacing is None:
+        is_calibrated = preview.unit is not None or set(tried) != {1.0}
+        return settings if is_calibrated else replace(settings, spacing=None)
+    size = settings.object_size
+    if size is not None and not (preview.unit and header.unit):  # only pixels can be compared
+        size *= min(header.spacing) / min(tried)
+    return replace(settings, spacing=None, object_size=size)
 
 
 def _for_long_axes(spacing: tuple[float, ...], shape: tuple[int, ...]) -> tuple[float, ...]:
