@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_pfe._editing.boxes import as_labels, bounding_box, nearest
+from napari_pfe._editing.boxes import as_labels, as_points, bounding_box, nearest, region_at
 
 # Both marks survive a new result; locked pixels also refuse edits.
 EDITED = 1
@@ -36,6 +36,25 @@ def touched_regions(before: np.ndarray, after: np.ndarray, both_sides: bool) -> 
         touched = np.zeros_like(changed)
         touched[box] = reached[parts] if count > 1 else alike[box]
     return touched
+
+
+def marked(labels: np.ndarray, marks: np.ndarray, points: Any, mark: int) -> np.ndarray:
+    """`marks` with `mark` on the regions under `points`, or everywhere if these are None."""
+    if points is None:
+        return np.full_like(marks, mark)
+    points = as_points(points, labels.shape)
+    regions = labels
+    if not labels[tuple(points.T)].any():
+        if mark:
+            raise ValueError("That is background. Point at a region.")
+        # A deleted region is background, and is found by its mark.
+        regions = ((labels == 0) & (marks > 0)).view(np.uint8)
+    under = regions[tuple(points.T)]
+    marks = marks.copy()
+    for value in np.unique(under[under != 0]):
+        box, inside = region_at(regions, points[under == value])
+        marks[box][inside] = mark
+    return marks
 
 
 def _distinct(values: np.ndarray) -> np.ndarray:

@@ -101,11 +101,14 @@ class Sums:
         return table
 
 
-def stacked(tables: Sequence[Table]) -> Table:
-    """The tables of a series as one, with a column for the frame if there are several."""
-    if len(tables) == 1:
+def stacked(tables: Sequence[Table], numbers: Sequence[int] | None = None) -> Table:
+    """The tables of a series as one, with a column for the frame.
+
+    Without their `numbers` the frames count from 0, and a single one gets no such column.
+    """
+    if numbers is None and len(tables) == 1:
         return tables[0]
-    frames = np.repeat(np.arange(len(tables)), [len(table["label"]) for table in tables])
+    frames = np.repeat(numbers or range(len(tables)), [len(table["label"]) for table in tables])
     columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
     return {"frame": frames, **columns}
 
