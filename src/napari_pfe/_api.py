@@ -11,7 +11,7 @@ from napari_pfe._embedding.result import Embedding, solved_of
 from napari_pfe._embedding.source import Source
 from napari_pfe._image.layout import ChannelAxis
 from napari_pfe._regions.hierarchy import Hierarchy, build_tree
-from napari_pfe._regions.labelling import cluster_labels, label
+from napari_pfe._regions.labelling import cluster_labels, label_and_grow
 from napari_pfe._runtime.progress import Progress, part_of, silent
 from napari_pfe._settings import SegmentKeywords, Settings, checked
 
@@ -21,6 +21,8 @@ def embed(
     preset: str = "regions",
     *,
     channel_axis: ChannelAxis = "auto",
+    channel_names: Sequence[str] | None = None,
+    use_channels: Sequence[int | str] | int | str | None = None,
     cue: str | None = None,
     spacing: Sequence[float] | None = None,
     object_size: float | None = None,
@@ -53,6 +55,10 @@ def embed(
         parameters from `n_channels` on that are left at None; see the Notes.
     channel_axis : "auto", int or None
         "auto" takes a last axis of length 2 to 4 as colour, and ignores the alpha of RGBA.
+    channel_names : sequence of str, optional
+        A name for each channel, by which the settings can then refer to it.
+    use_channels : sequence of int or str, optional
+        The channels to segment on, by index or name. By default all.
     cue : "learned" or "classic", optional
         For "objects" and "membranes": whether the affinities come from the network that ships
         with the plugin, or from filters that look for bright or dark blobs and lines. By default
@@ -145,6 +151,7 @@ def embed(
     settings = Settings(
         preset=preset,
         cue=cue,
+        use_channels=None if use_channels is None else checked("use_channels", use_channels),
         object_size=object_size,
         polarity=polarity,
         spacing=None if spacing is None else checked("spacing", spacing),
@@ -160,7 +167,9 @@ def embed(
         orthogonality=orthogonality,
         fidelity=fidelity,
     )
-    source = Source.of(image, channel_axis, mask=mask, boundaries=boundaries)
+    source = Source.of(
+        image, channel_axis, mask=mask, boundaries=boundaries, channel_names=channel_names
+    )
     return Embedding(embed_source(source, settings, progress or silent))
 
 
@@ -169,6 +178,7 @@ def segment(
     preset: str = "regions",
     *,
     channel_axis: ChannelAxis = "auto",
+    channel_names: Sequence[str] | None = None,
     mask: Any = None,
     boundaries: Any = None,
     progress: Progress | None = None,
@@ -189,12 +199,16 @@ def segment(
         constants.
     channel_axis : "auto", int or None
         "auto" takes a last axis of length 2 to 4 as colour, and ignores the alpha of RGBA.
+    channel_names : sequence of str, optional
+        A name for each channel, by which the settings can then refer to it.
     mask : array of the spatial shape, optional
         Only pixels where it is not 0 are segmented.
     boundaries : array of the spatial shape, optional
         Boundary probabilities (0 to 1, 255 or 65535) from another tool, in place of our own cue.
     progress : callable, optional
         Called with the share done (0 to 1) and the stage's name. What it raises ends the run.
+    use_channels : sequence of int or str, optional
+        The channels to segment on, by index or name. By default all.
     cue : "learned" or "classic", optional
         For "objects" and "membranes": whether the affinities come from the network that ships
         with the plugin, or from filters that look for bright or dark blobs and lines. By default
@@ -217,11 +231,21 @@ def segment(
     multiscale : bool
         Also solve at half and twice the object size, and average the three hierarchies. Off by
         default, and not for "objects".
+    min_size, max_size : float, optional
+        Remove objects whose diameter is below or above these, in units of `spacing`.
+    exclude_border : bool
+        Remove objects that touch the image's border.
+    grow_distance : float, optional
+        Return cells in place of the objects: each grown by at most this, in units of `spacing`.
+    grow_channel : int or str, optional
+        Return cells in place of the objects: each grown to the borders that this channel shows.
+    grow_stain : "cytoplasm" or "membrane"
+        What is bright in `grow_channel`. For both nuclei and cells, use `grow`.
 
     Returns
     -------
     labels : int32 array of the spatial shape
-        From 1; 0 is background or masked.
+        From 1; 0 is background or masked. The ids of removed objects are left unused.
 
     Other Parameters
     ----------------
@@ -244,9 +268,11 @@ def segment(
     """
     chosen = Settings.from_keywords({"preset": preset, **settings})
     report = progress or silent
-    source = Source.of(image, channel_axis, mask=mask, boundaries=boundaries)
+    source = Source.of(
+        image, channel_axis, mask=mask, boundaries=boundaries, channel_names=channel_names
+    )
     solved = embed_source(source, chosen, part_of(report, 0, 0.8))
-    labels = label(solved, chosen, part_of(report, 0.8, 1))
+    labels = label_and_grow(solved, source, chosen, part_of(report, 0.8, 1)).outermost
     report(1, "Done")
     return labels
 

@@ -15,6 +15,7 @@ CUES = ("learned", "classic")
 POLARITIES = ("auto", "bright", "dark")
 STARTS = ("wsc", "hierarchical", "gmm", "colour", "random")
 AFFINITIES = ("contour", "colour")
+STAINS = ("cytoplasm", "membrane")
 DEFAULT_LEVEL = 0.5
 DEFAULT_SENSITIVITY = 0.5
 
@@ -57,9 +58,21 @@ def _one_of(choices: Sequence[str]) -> _Rule:
     )
 
 
+def _is_list(value: Any) -> bool:
+    is_row = isinstance(value, np.ndarray) and value.ndim == 1
+    return is_row or isinstance(value, list | tuple | range)
+
+
 def _is_spacing(value: Any) -> bool:
-    listed = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1)
-    return listed and all(_is_number(step) and step > 0 for step in value)
+    return _is_list(value) and all(_is_number(step) and step > 0 for step in value)
+
+
+def _is_name(value: Any) -> bool:
+    return isinstance(value, str) and value != ""
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if _is_list(value) else [value]
 
 
 _FLAG = _Rule(
@@ -70,13 +83,32 @@ _SPACING = _Rule(
     words="a list of sizes above 0",
     convert=lambda value: tuple(map(float, value)),
 )
+_CHANNEL = _Rule(
+    test=lambda value: _is_name(value) or _whole(0).test(value),
+    words="a channel's name, or its index from 0",
+    convert=lambda value: str(value) if isinstance(value, str) else int(value),
+)
+_CHANNELS = _Rule(
+    test=lambda value: len(_listed(value)) > 0 and all(map(_CHANNEL.test, _listed(value))),
+    words="a list of channels' names, or of their indices from 0",
+    convert=lambda value: tuple(map(_CHANNEL.convert, _listed(value))),
+)
+_NAMES = _Rule(
+    test=lambda value: (
+        _is_list(value) and all(map(_is_name, value)) and len(set(value)) == len(value)
+    ),
+    words="a list of different names",
+    convert=lambda value: tuple(map(str, value)),
+)
 _PENALTY = _number(lambda value: value > 0, "a number above 0")
+_LENGTH = _number(lambda value: value > 0, "a number above 0")
 _SHARE = _number(lambda value: 0 <= value <= 1, "a number from 0 to 1")
 _RULES = {
     # Only the registry knows the names of the presets; see `_presets.preset_for`.
     "preset": _Rule(test=lambda value: True, words="a preset's name", convert=lambda name: name),
     "cue": _one_of(CUES),
-    "object_size": _number(lambda value: value > 0, "a number above 0"),
+    "use_channels": _CHANNELS,
+    "object_size": _LENGTH,
     "polarity": _one_of(POLARITIES),
     "spacing": _SPACING,
     "exact": _FLAG,
@@ -95,6 +127,14 @@ _RULES = {
     "n_regions": _whole(1),
     "k": _whole(1),
     "multiscale": _FLAG,
+    "min_size": _number(lambda value: value >= 0, "a number from 0"),
+    "max_size": _LENGTH,
+    "exclude_border": _FLAG,
+    "grow_distance": _LENGTH,
+    "grow_channel": _CHANNEL,
+    "grow_stain": _one_of(STAINS),
+    "link": _FLAG,
+    "class_names": _NAMES,
     "tile_size": _whole(16),
 }
 
@@ -113,6 +153,7 @@ class TileKeywords(TypedDict, total=False):
     """The settings that hold for each tile alike. `embed` and `segment` describe them."""
 
     cue: str | None
+    use_channels: Sequence[int | str] | int | str | None
     object_size: float | None
     polarity: str
     spacing: Sequence[float] | None
@@ -130,6 +171,12 @@ class TileKeywords(TypedDict, total=False):
     multiscale: bool
     sensitivity: float | None
     level: float | None
+    min_size: float | None
+    max_size: float | None
+    exclude_border: bool
+    grow_distance: float | None
+    grow_channel: int | str | None
+    grow_stain: str
 
 
 class SegmentKeywords(TileKeywords, total=False):
@@ -162,12 +209,19 @@ class Settings:
     stiffness: float | None = None
     orthogonality: float | None = None
     fidelity: float | None = None
+    use_channels: tuple[int | str, ...] | None = None
     # The rest turn an embedding into labels; changing them needs no new solve.
     multiscale: bool = False
     sensitivity: float | None = None
     level: float | None = None
     n_regions: int | None = None
     k: int | None = None
+    min_size: float | None = None
+    max_size: float | None = None
+    exclude_border: bool = False
+    grow_distance: float | None = None
+    grow_channel: int | str | None = None
+    grow_stain: str = "cytoplasm"
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -176,6 +230,27 @@ class Settings:
                 object.__setattr__(self, field.name, checked(field.name, value))
         if sum(cut is not None for cut in (self.level, self.n_regions, self.k)) > 1:
             raise ValueError("Give only one of level, n_regions and k.")
+        if (self.min_size or 0) > (self.max_size or math.inf):
+            raise ValueError(
+                f"min_size, {self.min_size:g}, is above max_size, {self.max_size:g}, so no object "
+                "would be left. Swap them."
+            )
+        if self.grow_stain != Settings.grow_stain and self.grow_channel is None:
+            raise ValueError("grow_stain says what grow_channel shows. Give that channel too.")
+
+    @property
+    def cleans_up(self) -> bool:
+        return bool(self.min_size or self.max_size or self.exclude_border)
+
+    @property
+    def grows(self) -> bool:
+        return self.grow_distance is not None or self.grow_channel is not None
+
+    def without_clean_up(self) -> "Settings":
+        return replace(self, min_size=None, max_size=None, exclude_border=False)
+
+    def without_growth(self) -> "Settings":
+        return replace(self, grow_distance=None, grow_channel=None, grow_stain=Settings.grow_stain)
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> "Settings":

@@ -15,14 +15,13 @@ from napari_pfe._engine.calibration import Calibration
 from napari_pfe._engine.choices import Choices
 from napari_pfe._engine.preset import Preset
 from napari_pfe._image.layout import ChannelAxis, Layout, as_array
-from napari_pfe._regions.labelling import label
+from napari_pfe._regions.labelling import Segmented, label_and_grow
 from napari_pfe._runtime.progress import Progress, silent
 from napari_pfe._settings import SegmentKeywords, Settings
 
 
-@dataclass(frozen=True)
-class SegmentedFrame:
-    labels: np.ndarray
+@dataclass(frozen=True, kw_only=True)
+class SegmentedFrame(Segmented):
     channels: np.ndarray | None  # of the embedding, if they were asked for
     choices: Choices
 
@@ -32,6 +31,7 @@ class _SeriesPlan:
     """What the frames have in common."""
 
     layout: Layout
+    channel_names: tuple[str, ...]
     preset: Preset
     settings: Settings
     calibration: Calibration | None  # None for a single frame, which calibrates on itself
@@ -39,12 +39,20 @@ class _SeriesPlan:
 
 
 def _segment_frame(image: Any, mask: Any, boundaries: Any, plan: _SeriesPlan) -> SegmentedFrame:
-    source = Source(image=image, layout=plan.layout, mask=mask, boundaries=boundaries)
+    source = Source(
+        image=image,
+        layout=plan.layout,
+        mask=mask,
+        boundaries=boundaries,
+        channel_names=plan.channel_names,
+    )
     solved = embed_source(
         source, plan.settings, checkpoint, preset=plan.preset, calibration=plan.calibration
     )
+    found = label_and_grow(solved, source, plan.settings, checkpoint)
     return SegmentedFrame(
-        labels=label(solved, plan.settings, checkpoint),
+        labels=found.labels,
+        cells=found.cells,
         channels=Embedding(solved).channels if plan.with_embedding else None,
         choices=Choices.of(plan.settings, solved.preset, solved.calibration),
     )
@@ -65,6 +73,7 @@ def each_frame(
         calibration = shared_calibration(frames, preset, settings, progress)
     plan = _SeriesPlan(
         layout=frames[0].layout,
+        channel_names=frames[0].names,
         preset=preset,
         settings=settings,
         calibration=calibration,
@@ -81,6 +90,7 @@ def segment_frames(
     preset: str = "regions",
     *,
     channel_axis: ChannelAxis = "auto",
+    channel_names: Sequence[str] | None = None,
     mask: Any = None,
     progress: Progress | None = None,
     **settings: Unpack[SegmentKeywords],
@@ -97,6 +107,8 @@ def segment_frames(
         What the frames show, as in `segment`.
     channel_axis : "auto", int or None
         "auto" takes a last axis of length 2 to 4 as colour, and ignores the alpha of RGBA.
+    channel_names : sequence of str, optional
+        A name for each channel, by which the settings can then refer to it.
     mask : array of a frame's spatial shape, optional
         Only pixels where it is not 0 are segmented.
     progress : callable, optional
@@ -121,11 +133,14 @@ def segment_frames(
     series = sliceable(as_array(frames, "frames"))
     if series.ndim < 3 or len(series) == 0:
         raise ValueError(f"frames of shape {series.shape} is no series. Use segment for one image.")
-    sources = [Source.of(series[index], channel_axis, mask=mask) for index in range(len(series))]
+    sources = [
+        Source.of(series[index], channel_axis, mask=mask, channel_names=channel_names)
+        for index in range(len(series))
+    ]
     labels = np.zeros((len(sources), *sources[0].layout.shape), np.int32)
 
     def keep(index: int, frame: SegmentedFrame) -> None:
-        labels[index] = frame.labels
+        labels[index] = frame.outermost
 
     each_frame(sources, chosen, finished=keep, progress=progress or silent)
     return labels

@@ -56,6 +56,7 @@ def standard(source: Source) -> Source:
         channel_axis=0,
         mask=squeezed(source.mask),
         boundaries=squeezed(source.boundaries),
+        channel_names=source.channel_names,
     )
 
 
@@ -72,9 +73,9 @@ def _spread(items: Sequence[Item], count: int) -> list[Item]:
     return [items[index] for index in indices]
 
 
-def _read(source: Source, box: Box) -> _Block:
+def _read(source: Source, box: Box, used: list[int]) -> _Block:
     image, mask, _ = crop(source, box)
-    channels = np.asarray(image)
+    channels = np.asarray(image[used])
     inside = np.isfinite(channels).all(axis=0)
     if mask is not None:
         inside = inside & (np.asarray(mask) != 0)
@@ -93,11 +94,11 @@ def _equal_boxes(shape: tuple[int, ...], most_pixels: float) -> list[Box]:
     return list(itertools.product(*along_each_axis))
 
 
-def _blocks(source: Source, most_pixels: int, progress: Progress) -> list[_Block]:
+def _blocks(source: Source, used: list[int], most_pixels: int, progress: Progress) -> list[_Block]:
     """All of a small image; of a large one, some blocks of one shape that are not blank."""
     shape = source.layout.shape
     if math.prod(shape) <= most_pixels:
-        return [_read(source, (slice(None),) * len(shape))]
+        return [_read(source, (slice(None),) * len(shape), used)]
     boxes = _equal_boxes(shape, most_pixels / _BLOCKS)
     contrast: dict[int, float] = {}
     for index in np.random.default_rng(0).permutation(len(boxes)):
@@ -105,10 +106,10 @@ def _blocks(source: Source, most_pixels: int, progress: Progress) -> list[_Block
         if len(contrast) >= _CANDIDATES and any(contrast.values()):
             break
         progress(0, "Sampling the image")
-        contrast[index] = _read(source, boxes[index]).contrast()
+        contrast[index] = _read(source, boxes[index], used).contrast()
     least = _BLANK_BELOW * max(contrast.values())
     telling = sorted(index for index, value in contrast.items() if value >= least)
-    return [_read(source, boxes[index]) for index in _spread(telling, _BLOCKS)]
+    return [_read(source, boxes[index], used) for index in _spread(telling, _BLOCKS)]
 
 
 def shared_calibration(
@@ -118,7 +119,10 @@ def shared_calibration(
     layout = frames[0].layout
     chosen = _spread(frames, _MOST_FRAMES)
     share = _MOST_PIXELS // len(chosen)
-    blocks = [block for frame in chosen for block in _blocks(standard(frame), share, progress)]
+    used = frames[0].used_channels(settings)
+    blocks = [
+        block for frame in chosen for block in _blocks(standard(frame), used, share, progress)
+    ]
     inside = np.concatenate([block.inside for block in blocks], axis=-1)
     sample = Sample(
         channels=np.concatenate([block.channels for block in blocks], axis=-1),

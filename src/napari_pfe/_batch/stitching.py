@@ -9,6 +9,7 @@ from napari_pfe._batch.tile_plan import Seam, TilePlan
 from napari_pfe._editing.boxes import Box
 from napari_pfe._graph.graph import components
 from napari_pfe._graph.pair_keys import pack_pairs, unpack_pairs
+from napari_pfe._objects.cleaning import Census
 
 _MARGIN = 3  # pixels; a border this near to a seam accounts for it
 _VISIBLE_LENGTH = 10  # pixels; a shorter stretch of seam is not noticed
@@ -27,7 +28,7 @@ class Band:
 class TileRim:
     """All that stitching needs of a tile."""
 
-    count: int  # of the labels in its core, which come first
+    census: Census  # of the labels in its core, which come first
     start_bands: list[Band]  # for each axis, where the core starts ...
     stop_bands: list[Band]  # ... and where it stops
 
@@ -47,10 +48,10 @@ def _band(labels: np.ndarray, core: Box, axis: int, seam: int, plan: TilePlan) -
     return Band(labels=np.moveaxis(labels[tuple(box)], axis, 0).copy(), seam=seam - box[axis].start)
 
 
-def rim_of(labels: np.ndarray, core: Box, plan: TilePlan) -> TileRim:
-    """For labels from `core_first`, with the `core` given within them."""
+def rim_of(labels: np.ndarray, core: Box, is_border: np.ndarray, plan: TilePlan) -> TileRim:
+    """For labels from `core_first`, with the `core` given within them. See also `Census.of`."""
     return TileRim(
-        count=int(labels[core].max()),
+        census=Census.of(labels[core], is_border),
         start_bands=[_band(labels, core, axis, side.start, plan) for axis, side in enumerate(core)],
         stop_bands=[_band(labels, core, axis, side.stop, plan) for axis, side in enumerate(core)],
     )
@@ -107,3 +108,11 @@ def global_ids(
     ]
     ids = components(np.vstack([np.zeros((0, 2), int), *joined]), total) + 1
     return [np.r_[0, part].astype(np.int32) for part in np.split(ids, first[1:-1])]
+
+
+def pooled_census(censuses: Sequence[Census], tables: Sequence[np.ndarray]) -> Census:
+    """Of the whole image, from those of the tiles and their tables from `global_ids`."""
+    ids = np.concatenate(tables)
+    pixels = np.bincount(ids, np.concatenate([census.pixels for census in censuses]))
+    touches = np.bincount(ids, np.concatenate([census.touches_border for census in censuses]))
+    return Census(pixels=pixels, touches_border=touches > 0)

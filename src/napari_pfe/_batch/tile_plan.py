@@ -38,6 +38,21 @@ def cores(shape: Sequence[int], sides: Sequence[int]) -> Iterator[Box]:
     return itertools.product(*along_each_axis)
 
 
+def widened(box: Box, margin: np.ndarray, shape: Sequence[int]) -> Box:
+    """`box` with a `margin` along each axis, as far as `shape` allows."""
+    starts = np.maximum(corner(box) - margin, 0)
+    stops = np.minimum(np.add([side.stop for side in box], margin), shape)
+    return tuple(map(slice, starts.tolist(), stops.tolist()))
+
+
+def within(box: Box, outer: Box) -> Box:
+    """`box`, counted from the corner of `outer`."""
+    return tuple(
+        slice(side.start - around.start, side.stop - around.start)
+        for side, around in zip(box, outer, strict=True)
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class Seam:
     """Where two tiles meet. They are numbered in the order of `cores`."""
@@ -89,6 +104,11 @@ class TilePlan:
         starts = np.maximum(corner(core) - self.overlap, 0) // self.grid * self.grid
         stops = np.minimum(np.add([side.stop for side in core], self.overlap), self.shape)
         return tuple(map(slice, starts.tolist(), stops.tolist()))
+
+    def is_border(self, core: Box) -> np.ndarray:
+        """For each axis, whether the first and the last plane of `core` are the frame's."""
+        sides = zip(core, self.shape, strict=True)
+        return np.array([(side.start == 0, side.stop == length) for side, length in sides])
 
     def seams(self) -> list[Seam]:
         counts = [

@@ -13,109 +13,18 @@ import dask.array as da
 import numpy as np
 import zarr
 
-from napari_pfe._batch.sampling import crop, shared_calibration, standard
-from napari_pfe._batch.stitching import TileRim, core_first, global_ids, links, rim_of
-from napari_pfe._batch.tasks import checkpoint, results, task
-from napari_pfe._batch.tile_plan import TilePlan, cores, tile_shape
-from napari_pfe._editing.boxes import Box, corner
-from napari_pfe._embedding.pipeline import embed_source
-from napari_pfe._embedding.source import Source, full_boundary
+from napari_pfe._batch.sampling import shared_calibration
+from napari_pfe._batch.tile_frame import FrameStore, tile_frame
+from napari_pfe._batch.tile_plan import TilePlan, tile_shape
+from napari_pfe._embedding.source import Source
 from napari_pfe._engine.choices import Choices
-from napari_pfe._files.atomic import PARTIAL, replacing
+from napari_pfe._files.atomic import replacing
 from napari_pfe._files.exports import create_zarr
 from napari_pfe._files.images import Header
 from napari_pfe._image.axes import Axes
 from napari_pfe._image.layout import ChannelAxis
-from napari_pfe._regions.labelling import label
 from napari_pfe._runtime.progress import Progress, part_of, silent
 from napari_pfe._settings import Settings, TileKeywords
-
-
-def _segment_tile(
-    image: Any, mask: Any, boundaries: Any, core: Box, plan: TilePlan, scratch: zarr.Array
-) -> TileRim:
-    """Segment the pixels seen from `core`, and write the core's own labels to `scratch`."""
-    origin = corner(plan.seen_from(core))
-    solved = embed_source(
-        Source.of(image, channel_axis=0, mask=mask, boundaries=boundaries),
-        plan.settings,
-        checkpoint,
-        preset=plan.preset,
-        calibration=plan.calibration,
-        origin=tuple(origin),
-    )
-    core_in_tile = tuple(
-        slice(side.start - start, side.stop - start)
-        for side, start in zip(core, origin, strict=True)
-    )
-    labels = core_first(label(solved, plan.settings, checkpoint), core_in_tile)
-    scratch[core] = labels[core_in_tile]
-    return rim_of(labels, core_in_tile, plan)
-
-
-def _count(rim: TileRim) -> int:
-    return rim.count
-
-
-def _write(
-    scratch: zarr.Array, core: Box, table: np.ndarray, out: Any, where: tuple[Any, ...]
-) -> None:
-    out[where] = table[np.asarray(scratch[core])]
-
-
-def _with_scaled_boundaries(source: Source) -> Source:
-    """Scale a boundary map as a whole, since a tile may not hold its highest value."""
-    given = source.boundaries
-    if given is None:
-        return source
-    lowest, highest = da.compute(given.min(), given.max())
-    full = full_boundary(float(lowest), float(highest))
-    if full == 1:
-        return source
-    return replace(source, boundaries=da.asarray(given) / np.float32(full))
-
-
-def _segment_tiles(
-    source: Source, plan: TilePlan, scratch: zarr.Array, progress: Progress
-) -> list[np.ndarray]:
-    """Fill `scratch` with each tile's own labels. Returns their tables from `global_ids`."""
-    source = _with_scaled_boundaries(standard(source))
-    rims = [
-        task(_segment_tile, *crop(source, plan.seen_from(core)), core, plan, scratch)
-        for core in cores(plan.shape, plan.sides)
-    ]
-    seams = plan.seams()
-    seamless = plan.preset.tiling.seamless
-    counting = [task(_count, rim) for rim in rims]
-    linking = [
-        task(links, rims[seam.before], rims[seam.after], seam.axis, seamless) for seam in seams
-    ]
-    found = results(counting + linking, progress, "Segmenting tiles")
-    return global_ids(counts=found[: len(counting)], seams=seams, linked=found[len(counting) :])
-
-
-def _tile_frame(
-    out: zarr.Array,
-    frame: tuple[int, ...],
-    source: Source,
-    plan: TilePlan,
-    progress: Progress,
-    folder: Path,
-) -> None:
-    """Segment `source` into `out[frame]`, a chunk to a tile. `folder` takes the scratch data."""
-    layout = source.layout
-    with tempfile.TemporaryDirectory(
-        prefix=PARTIAL, dir=folder, ignore_cleanup_errors=True
-    ) as store:
-        # The tiles' own labels are kept apart from `out`, so that any task can be run twice.
-        scratch = zarr.create_array(store, shape=plan.shape, chunks=plan.sides, dtype="int32")
-        tables = _segment_tiles(source, plan, scratch, part_of(progress, 0, 0.95))
-        writes = []
-        for core, table in zip(cores(plan.shape, plan.sides), tables, strict=True):
-            side_along = dict(zip(layout.solved_axes, core, strict=True))
-            where = (*frame, *(side_along.get(axis, 0) for axis in range(len(layout.shape))))
-            writes.append(task(_write, scratch, core, table, out, where))
-        results(writes, part_of(progress, 0.95, 1), "Writing labels")
 
 
 def tile_frames(
@@ -125,8 +34,17 @@ def tile_frames(
     settings: Settings,
     tile_size: int | Sequence[int] | None,
     progress: Progress,
+    cells_path: Path | None = None,
 ) -> Choices:
-    """Write the labels of each frame to a new OME-Zarr, whose header has its T axes first."""
+    """Write the labels of each frame to a new OME-Zarr, whose header has its T axes first.
+
+    Cells go to `cells_path`; without one, they take the place of the labels.
+    """
+    settings = replace(  # a tile's channels have no names
+        settings,
+        use_channels=tuple(frames[0].used_channels(settings)),
+        grow_channel=frames[0].grow_channel(settings),
+    )
     preset = frames[0].preset(settings)
     layout = frames[0].layout
     sides = tile_shape(layout, tile_size)
@@ -136,10 +54,25 @@ def tile_frames(
         )
     calibration = shared_calibration(frames, preset, settings, progress)
     plan = TilePlan.of(layout, sides, preset=preset, settings=settings, calibration=calibration)
-    out = create_zarr(path, header, (1,) * len(header.axes.where("T")) + sides)
+    chunks = (1,) * len(header.axes.where("T")) + sides
+    paths = {"labels": path}
+    if settings.grows:
+        paths = {"labels": path, "cells": cells_path} if cells_path else {"cells": path}
+    arrays = {name: create_zarr(where, header, chunks) for name, where in paths.items()}
     for number, (frame, source) in enumerate(zip(header.axes.frames(), frames, strict=True)):
         share = part_of(progress, number / len(frames), (number + 1) / len(frames))
-        _tile_frame(out, frame, source, plan, share, folder=path.parent)
+        stores = {
+            name: FrameStore(array=array, frame=frame, layout=layout)
+            for name, array in arrays.items()
+        }
+        tile_frame(
+            source,
+            plan,
+            labels=stores.get("labels"),
+            cells=stores.get("cells"),
+            folder=path.parent,
+            progress=share,
+        )
     return Choices.of(settings, preset, calibration)
 
 
@@ -176,6 +109,7 @@ def segment_tiled(
     *,
     out: str | os.PathLike[str] | None = None,
     channel_axis: ChannelAxis = "auto",
+    channel_names: Sequence[str] | None = None,
     mask: Any = None,
     boundaries: Any = None,
     progress: Progress | None = None,
@@ -197,6 +131,8 @@ def segment_tiled(
         A new OME-Zarr for the labels. Without it they go to a temporary folder.
     channel_axis : "auto", int or None
         "auto" takes a last axis of length 2 to 4 as colour, and ignores the alpha of RGBA.
+    channel_names : sequence of str, optional
+        A name for each channel, by which the settings can then refer to it.
     mask, boundaries : array of the spatial shape, optional
         The pixels to segment, and boundary probabilities from another tool.
     progress : callable, optional
@@ -219,7 +155,9 @@ def segment_tiled(
     """
     chosen = Settings.from_keywords({"preset": preset, **settings})
     report = progress or silent
-    source = Source.of(image, channel_axis, mask=mask, boundaries=boundaries)
+    source = Source.of(
+        image, channel_axis, mask=mask, boundaries=boundaries, channel_names=channel_names
+    )
     shape = source.layout.shape
     source.layout.solved_spacing(chosen.spacing)  # raises if they do not match
     if len(shape) > 3:

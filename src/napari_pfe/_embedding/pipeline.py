@@ -27,9 +27,10 @@ def prepare(
     preset = preset or source.preset(settings)
     layout = source.layout
     spacing = layout.solved_spacing(settings.spacing)
+    source.grow_channel(settings)  # so that a wrong one fails before the solve
     source.check_memory(preset, settings)
     boundaries = source.read_boundaries()
-    channels, mask = source.read()
+    channels, mask = source.read(settings)
     pixels = Sample(channels=channels, mask=mask, spacing=spacing, full_shape=channels.shape[1:])
     if calibration is None:
         calibration, picture = preset.calibrate(pixels, settings)

@@ -1,11 +1,13 @@
 """An image with its mask and boundary map: checking them, and reading them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from napari_pfe._engine.preset import Preset
+from napari_pfe._image.channels import channel_index, checked_names
 from napari_pfe._image.layout import ChannelAxis, Layout, as_array
 from napari_pfe._image.limits import check_memory
 from napari_pfe._image.picture import finite_mask
@@ -24,10 +26,16 @@ class Source:
     layout: Layout
     mask: Any = None
     boundaries: Any = None
+    channel_names: tuple[str, ...] | None = None
 
     @classmethod
     def of(
-        cls, image: Any, channel_axis: ChannelAxis, mask: Any = None, boundaries: Any = None
+        cls,
+        image: Any,
+        channel_axis: ChannelAxis,
+        mask: Any = None,
+        boundaries: Any = None,
+        channel_names: Sequence[str] | None = None,
     ) -> "Source":
         image = as_array(image)
         layout = Layout.of(image.shape, channel_axis)
@@ -38,7 +46,31 @@ class Source:
             layout=layout,
             mask=layout.matching("mask", mask),
             boundaries=layout.matching("boundaries", boundaries),
+            channel_names=checked_names(channel_names, layout.n_channels),
         )
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of all channels. Those without a name go by their index."""
+        return checked_names(self.channel_names, self.layout.n_channels)
+
+    def used_channels(self, settings: Settings) -> list[int]:
+        """The indices of the channels to segment on, in the image's own order."""
+        chosen = settings.use_channels or range(self.layout.n_channels)
+        return sorted({channel_index("use_channels", each, self.names) for each in chosen})
+
+    def grow_channel(self, settings: Settings) -> int | None:
+        """The index of the channel that shows the cells' borders."""
+        if settings.grow_channel is None:
+            return None
+        return channel_index("grow_channel", settings.grow_channel, self.names)
+
+    def read_channels(self, indices: Sequence[int]) -> np.ndarray:
+        """Of shape (len(indices), *solved shape). Of a dask array, no other channel is read."""
+        if len(indices) == self.layout.n_channels:
+            return self.layout.channels_first(np.asarray(self.image))
+        image = self.image if hasattr(self.image, "dask") else np.asarray(self.image)
+        return np.asarray(self.layout.channels_first(image)[list(indices)])
 
     def preset(self, settings: Settings) -> Preset:
         """The preset that `settings` name, with the cue that they or this image call for."""
@@ -53,11 +85,11 @@ class Source:
         exact_radius = None
         if settings.exact:
             exact_radius = preset.completed(settings, has_boundaries=False).radius
-        check_memory(self.layout.solved_shape, self.layout.n_channels, exact_radius)
+        check_memory(self.layout.solved_shape, len(self.used_channels(settings)), exact_radius)
 
-    def read(self) -> tuple[np.ndarray, np.ndarray | None]:
-        """The channels, and the mask of the pixels that count."""
-        channels = self.layout.channels_first(np.asarray(self.image))
+    def read(self, settings: Settings) -> tuple[np.ndarray, np.ndarray | None]:
+        """The channels to segment on, and the mask of the pixels that count."""
+        channels = self.read_channels(self.used_channels(settings))
         mask = None if self.mask is None else np.asarray(self.mask).reshape(channels.shape[1:]) != 0
         return channels, finite_mask(channels, mask)
 

@@ -4,6 +4,7 @@ import difflib
 import json
 import os
 import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,11 @@ from napari_pfe._files.atomic import replacing
 from napari_pfe._files.text import read_text
 from napari_pfe._image.axes import check_letters
 from napari_pfe._presets import PRESETS, preset_for
-from napari_pfe._settings import Settings
+from napari_pfe._settings import Settings, checked
 
 VERSION = 2
+
+_OWN_KEYS = ("axes", "link", "class_names")  # of a recipe, beside its settings
 
 
 def from_version_1(keywords: dict[str, Any]) -> dict[str, Any]:
@@ -28,9 +31,12 @@ def from_version_1(keywords: dict[str, Any]) -> dict[str, Any]:
 class Recipe:
     settings: Settings
     axes: str | None = None  # of the images that it was made for
+    link: bool = False  # whether objects are followed from frame to frame
+    class_names: tuple[str, ...] = ()  # for the labels 1, 2, ..., where these are classes
 
     def entries(self) -> dict[str, Any]:
-        return {**self.settings.keywords(), **({"axes": self.axes} if self.axes else {})}
+        own = {name: getattr(self, name) for name in _OWN_KEYS if getattr(self, name)}
+        return self.settings.keywords() | own
 
     def keywords(self) -> dict[str, Any]:
         """For `segment`, on one frame."""
@@ -40,29 +46,41 @@ class Recipe:
             keywords["channel_axis"] = frame.index("C") if "C" in frame else None
         return keywords
 
-    def python(self) -> str:
-        lines = "".join(f"    {name}={value!r},\n" for name, value in self.keywords().items())
+    def python(self, channel_names: Sequence[str] = ()) -> str:
+        """A script. It needs the image's `channel_names` if the settings refer to any."""
+        keywords = self.keywords()
+        chosen = [*(self.settings.use_channels or ()), self.settings.grow_channel]
+        if channel_names and any(isinstance(channel, str) for channel in chosen):
+            keywords["channel_names"] = list(channel_names)
+        lines = "".join(f"    {name}={value!r},\n" for name, value in keywords.items())
         return f"import napari_pfe as pfe\n\nlabels = pfe.segment(\n    image,\n{lines})\n"
 
     def save(self, path: Path) -> None:
         # These values read the same in JSON and TOML.
         entries = {"version": VERSION, **self.entries()}
-        lines = [f"{name} = {json.dumps(value)}\n" for name, value in entries.items()]
+        lines = [
+            f"{name} = {json.dumps(value, ensure_ascii=False)}\n" for name, value in entries.items()
+        ]
         with replacing(path) as draft:
             draft.write_text("# napari-pfe recipe\n" + "".join(lines), encoding="utf-8")
 
     @classmethod
     def from_entries(cls, entries: dict[str, Any]) -> "Recipe":
-        known = [field.name for field in fields(Settings)] + ["axes"]
+        known = [field.name for field in fields(Settings)] + list(_OWN_KEYS)
         for name in entries:
             if name not in known:
                 close = difflib.get_close_matches(name.lower(), known, 1)
                 hint = f"Did you mean {close[0]!r}?" if close else f"Keys are: {', '.join(known)}."
                 raise ValueError(f"unknown key {name!r}. {hint}")
-        settings = Settings(**{name: value for name, value in entries.items() if name != "axes"})
+        settings = Settings(**{name: entries[name] for name in entries if name not in _OWN_KEYS})
         preset_for(settings)  # so that a faulty recipe fails now, and not once for each image
         axes = check_letters(entries["axes"]) if "axes" in entries else None
-        return cls(settings=settings, axes=axes)
+        return cls(
+            settings=settings,
+            axes=axes,
+            link=checked("link", entries.get("link", False)),
+            class_names=checked("class_names", entries.get("class_names", ())),
+        )
 
     @classmethod
     def load(cls, path: Path) -> "Recipe":
@@ -94,7 +112,8 @@ def load_recipe(path: str | os.PathLike[str]) -> dict[str, Any]:
     Returns
     -------
     keywords : dict
-        For `segment(image, **keywords)`, on one frame.
+        For `segment(image, **keywords)`, on one frame. Add `channel_names` if the recipe chooses
+        channels by name. Its `link` and `class_names` are left out.
 
     Raises
     ------

@@ -18,6 +18,6 @@ def read_text(path: Path) -> str:
     if b"\0" in data[:2]:  # an ASCII character in two bytes
         unmarked = "utf-16-be" if data[0] == 0 else "utf-16-le"
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
-    # Only comments can hold other than ASCII, so a legacy code page does no harm.
+    # Only comments and names hold other than ASCII, so a legacy code page changes no number.
     text = data.decode(encoding, errors="replace").replace("\N{NO-BREAK SPACE}", " ")
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -1,9 +1,14 @@
-"""Labels from an embedding: by k-means, or by a cut of its hierarchy."""
+"""Labels from an embedding: by k-means or a cut of its hierarchy, cleaned up, and grown."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from napari_pfe._embedding.source import Source
 from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._graph.partition import Partition
+from napari_pfe._objects.cleaning import cleaned
+from napari_pfe._objects.growing import grown
 from napari_pfe._presets import preset_for
 from napari_pfe._regions.hierarchy import Hierarchy, RegionTree, build_tree
 from napari_pfe._runtime.progress import Progress, silent
@@ -39,9 +44,46 @@ def label(
     progress: Progress = silent,
     tree: RegionTree | None = None,
 ) -> np.ndarray:
-    """The labels that `settings` ask for. Pass the `tree` if it is already built."""
+    """The labels that `settings` ask for, cleaned up. Pass the `tree` if it is already built."""
     if k := solved.preset.clusters_wanted(settings):
-        return cluster_labels(solved, k, settings.seed)
+        return cleaned(cluster_labels(solved, k, settings.seed), settings, classes=True)
     tree = tree or build_tree(solved, settings.multiscale, progress, settings.sensitivity)
     admitted = tree.at_sensitivity(settings.sensitivity)
-    return Hierarchy(admitted).cut(settings.level, n_regions=settings.n_regions)
+    return cleaned(Hierarchy(admitted).cut(settings.level, n_regions=settings.n_regions), settings)
+
+
+def cells_of(
+    labels: np.ndarray, source: Source, settings: Settings, uncleaned: np.ndarray | None = None
+) -> np.ndarray | None:
+    """The cells that `labels` grow into within the mask, if `settings` ask for any.
+
+    `uncleaned` are the labels before clean-up; see `grown`.
+    """
+    if not settings.grows:
+        return None
+    index = source.grow_channel(settings)
+    channel = None if index is None else source.read_channels([index])[0]
+    cells = grown(labels, settings, channel, uncleaned=uncleaned)
+    if source.mask is None:
+        return cells
+    return np.where(np.asarray(source.mask).reshape(labels.shape) != 0, cells, labels)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Segmented:
+    labels: np.ndarray
+    cells: np.ndarray | None
+
+    @property
+    def outermost(self) -> np.ndarray:
+        """What the functions that return one array give."""
+        return self.labels if self.cells is None else self.cells
+
+
+def label_and_grow(
+    solved: SolvedImage, source: Source, settings: Settings, progress: Progress = silent
+) -> Segmented:
+    """All that follows the solve."""
+    uncleaned = label(solved, settings.without_clean_up(), progress)
+    labels = cleaned(uncleaned, settings, classes=bool(solved.preset.clusters_wanted(settings)))
+    return Segmented(labels=labels, cells=cells_of(labels, source, settings, uncleaned))

@@ -1,0 +1,1 @@
+"""What is done to finished labels, without solving again: clean-up, and cells from nuclei."""
