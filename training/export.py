@@ -10,7 +10,7 @@ from typing import Any
 import onnx
 from onnx import TensorProto, helper
 
-from napari_pfe._network.architecture import N_PLANES, Hint, Output, forward, kernel_shapes
+from napari_pfe._network.architecture import HEAD, N_PLANES, Hint, forward, kernel_shapes
 
 GRAPH = Path(__file__).parents[1] / "src" / "napari_pfe" / "_network" / "graph.onnx"
 _OPSET = 17
@@ -66,15 +66,22 @@ def build_graph() -> onnx.ModelProto:
         placeholders.append(_placeholder(f"{name}.kernel", [n_out, n_in, rows, columns]))
         placeholders.append(_placeholder(f"{name}.bias", [n_out]))
     describe = helper.make_tensor_value_info
+    # The head's weights come with each run, so that one graph serves any number of outputs.
+    head = [
+        describe(weight.name, TensorProto.FLOAT, ["head", *weight.dims[1:]])
+        for weight in placeholders
+        if weight.name in HEAD
+    ]
     graph = helper.make_graph(
         recorder.nodes,
         name="napari-pfe",
         inputs=[
             describe("planes", TensorProto.FLOAT, ["n", N_PLANES, "rows", "columns"]),
             describe("hints", TensorProto.FLOAT, [1, len(Hint), 1, 1]),
+            *head,
         ],
-        outputs=[describe(outputs, TensorProto.FLOAT, ["n", len(Output), None, None])],
-        initializer=placeholders,
+        outputs=[describe(outputs, TensorProto.FLOAT, ["n", None, None, None])],
+        initializer=[weight for weight in placeholders if weight.name not in HEAD],
     )
     return helper.make_model(
         graph, opset_imports=[helper.make_opsetid("", _OPSET)], ir_version=_FORMAT_VERSION

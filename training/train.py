@@ -5,22 +5,19 @@ With no options this makes the shipped weights. A run that was stopped goes on f
 
 import argparse
 import itertools
-import os
 import time
 from collections.abc import Iterator
 from pathlib import Path
-
-# This fusion slows the gradients of convolutions by half. It must be set before JAX loads.
-os.environ.setdefault("XLA_FLAGS", "--xla_cpu_experimental_ynn_fusion_type=")
 
 import jax
 import numpy as np
 
 from napari_pfe._files.atomic import replacing
 from napari_pfe._network.architecture import Output
-from napari_pfe._network.fitting import Batch, Fitting, initial_weights
+from napari_pfe._network.examples import Batch, Example
+from napari_pfe._network.fitting import Course, Fitting, initial_weights, muon, object_loss
 from napari_pfe._runtime.threads import one_blas_thread, single_threaded
-from training.simulator.scenes import SIDE, Example, as_example, draw_scene
+from training.simulator.scenes import SIDE, as_example, draw_scene
 
 SHIPPED = Path(__file__).parents[1] / "src" / "napari_pfe" / "_network" / "weights.npz"
 STEPS = 7_000
@@ -31,21 +28,9 @@ _ROUND = 100  # steps that share a set of scenes, and after which a checkpoint i
 _CROPS_PER_SCENE = 2
 
 
-def _cropped(random: np.random.Generator, example: Example) -> list[np.ndarray]:
-    """A random part, mirrored and turned at random, as the fields of a `Batch`."""
+def _cropped(random: np.random.Generator, example: Example) -> Example:
     top, left = random.integers(SIDE - _CROP + 1, size=2)
-    planes, wanted, weights = (
-        stack[:, top : top + _CROP, left : left + _CROP].copy()
-        for stack in (example.planes, example.wanted, example.weights)
-    )
-    for axis, offset in ((1, Output.OFFSET_Y), (2, Output.OFFSET_X)):
-        if random.random() < 0.5:
-            planes, wanted, weights = (np.flip(stack, axis) for stack in (planes, wanted, weights))
-            wanted[offset] *= -1
-    if random.random() < 0.5:
-        planes, wanted, weights = (stack.swapaxes(1, 2) for stack in (planes, wanted, weights))
-        wanted[[Output.OFFSET_Y, Output.OFFSET_X]] = wanted[[Output.OFFSET_X, Output.OFFSET_Y]]
-    return [planes, example.hints, wanted, weights]
+    return example.turned(random, np.s_[top : top + _CROP, left : left + _CROP])
 
 
 def round_of_batches(seed: int, number: int) -> Iterator[Batch]:
@@ -55,8 +40,7 @@ def round_of_batches(seed: int, number: int) -> Iterator[Batch]:
     examples = [as_example(random, draw_scene(random)) for _ in range(count)]
     order = np.concatenate([random.permutation(count) for _ in range(_CROPS_PER_SCENE)])
     for chosen in order.reshape(_ROUND, _BATCH):
-        crops = [_cropped(random, examples[index]) for index in chosen]
-        yield Batch(*(np.stack(field) for field in zip(*crops, strict=True)))
+        yield Batch.of([_cropped(random, examples[index]) for index in chosen])
 
 
 def _save(path: Path, arrays: dict[str, np.ndarray]) -> None:
@@ -76,7 +60,8 @@ def _resume(fitting: Fitting, checkpoint: Path) -> int:
 
 
 def train(out: Path, checkpoint: Path, steps: int, seed: int) -> None:
-    fitting = Fitting(initial_weights(seed), steps, RATE)
+    course = Course(loss=object_loss, optimiser=muon, steps=steps, rate=RATE)
+    fitting = Fitting(initial_weights(seed), course)
     print("step seconds", *(output.name.lower() for output in Output))
     started = time.monotonic()
     for number in range(_resume(fitting, checkpoint), -(-steps // _ROUND)):

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_pfe._image.filters import shrink
-from napari_pfe._network.architecture import WORKING_SIZE, Hint, Output
+from napari_pfe._network.architecture import WORKING_SIZE, Hint
+from napari_pfe._network.examples import Example
 from napari_pfe._network.planes import Tone, input_planes
-from napari_pfe._network.targets import object_targets
+from napari_pfe._network.targets import add_scale_targets, object_targets
 from training.simulator import camera, clutter, layouts
 from training.simulator.dice import Dice, smooth, step
 from training.simulator.layouts import Layout
@@ -17,8 +18,6 @@ from training.simulator.looks.specimen import Specimen, body
 
 SIDE = 144
 _SMALLEST_DRAWN = 9.0  # pixels; smaller objects are drawn twice as large and then binned
-_AT_SCALE_OCTAVES = 0.7  # an image counts as resized about right within this many
-_SEGMENTED_OCTAVES = 1.1  # beyond this many, the network need only tell that the scale is wrong
 
 Look = Callable[[Dice, Layout], Specimen]
 Arrangement = Callable[[Dice, float], Layout]
@@ -84,16 +83,6 @@ class Scene:
     labels: np.ndarray
     size: float  # the objects' median diameter, in pixels
     hints: tuple[Hint, ...]
-
-
-@dataclass(frozen=True)
-class Example:
-    """A scene as the network meets it, with what it should answer."""
-
-    planes: np.ndarray
-    hints: np.ndarray
-    wanted: np.ndarray
-    weights: np.ndarray
 
 
 def _octaves(dice: Dice) -> float:
@@ -218,12 +207,6 @@ def as_example(random: np.random.Generator, scene: Scene) -> Example:
 
     layout = Layout(scene.labels, scene.labels, scene.size)
     wanted, weights = object_targets(scene.labels, layout.distance)
-    octaves = np.log2(scene.size / WORKING_SIZE)
-    if abs(octaves) > _SEGMENTED_OCTAVES and scene.labels.any():
-        weights[:] = 0
-    wanted[Output.AT_SCALE] = layout.inside * step(_AT_SCALE_OCTAVES - abs(octaves), 0.5)
-    weights[Output.AT_SCALE] = 1
-    wanted[Output.OCTAVES] = octaves
-    weights[Output.OCTAVES] = layout.inside
+    add_scale_targets(wanted, weights, octaves=np.log2(scene.size / WORKING_SIZE))
     hints = np.array([hint in scene.hints for hint in Hint], np.float32)
-    return Example(planes, hints, wanted, weights)
+    return Example(planes=planes, hints=hints, wanted=wanted, weights=weights)

@@ -13,6 +13,7 @@ WORKING_SIZE = 20.0  # pixels; images are resized so that a typical object is th
 WIDTHS = (32, 64, 96, 128)  # feature channels at strides 2, 4, 8 and 16
 STRIDE = 2 ** len(WIDTHS)  # the sides of an input are multiples of this
 N_PLANES = 6  # three colours, each with the whole image's contrast and with the local one
+HEAD = ("head.kernel", "head.bias")  # the weights whose shapes depend on the number of outputs
 
 Weights = dict[str, np.ndarray]
 Tensor = TypeVar("Tensor")
@@ -71,8 +72,11 @@ def forward(do: Operations[Tensor], planes: Tensor, hints: Tensor) -> Tensor:
     return do.unfold(do.convolve("head", features))
 
 
-def kernel_shapes() -> dict[str, tuple[int, int, int, int]]:
-    """Each layer's kernel, as (rows, columns, channels in, channels out)."""
+def kernel_shapes(n_outputs: int = len(Output)) -> dict[str, tuple[int, int, int, int]]:
+    """Each layer's kernel, as (rows, columns, channels in, channels out).
+
+    A network that was taught classes has one output for each, in place of the usual ones.
+    """
     shapes = {}
     for level, width in enumerate(WIDTHS):
         if level == 0:
@@ -87,5 +91,14 @@ def kernel_shapes() -> dict[str, tuple[int, int, int, int]]:
         for block in blocks:
             shapes[f"{block}{level}a"] = (3, 3, width, width)
             shapes[f"{block}{level}b"] = (3, 3, width, width)
-    shapes["head"] = (3, 3, WIDTHS[0], 4 * len(Output))
+    shapes["head"] = (3, 3, WIDTHS[0], 4 * n_outputs)
+    return shapes
+
+
+def weight_shapes(n_outputs: int = len(Output)) -> dict[str, tuple[int, ...]]:
+    """The shape of each array of the `Weights`."""
+    shapes: dict[str, tuple[int, ...]] = {}
+    for name, shape in kernel_shapes(n_outputs).items():
+        shapes[f"{name}.kernel"] = shape
+        shapes[f"{name}.bias"] = shape[-1:]
     return shapes

@@ -45,6 +45,10 @@ class Colouring:
         """What shows the network the same colours, from the picture's negative."""
         return replace(self, negated=not self.negated)
 
+    def with_polarity(self, bright: bool) -> "Colouring":
+        """With the hint that the objects or walls are bright, as they are shown; or dark."""
+        return replace(self, hints=self.hints | {Hint.BRIGHT if bright else Hint.DARK})
+
     def colours(self, channels: np.ndarray) -> np.ndarray:
         if len(self.groups) == len(channels) and not self.negated:
             return channels

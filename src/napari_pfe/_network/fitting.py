@@ -1,8 +1,9 @@
 """The training loop. This is the only module that imports JAX, which running does not need."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +11,7 @@ import numpy as np
 import optax
 
 from napari_pfe._network.architecture import Output, Weights, forward, kernel_shapes
+from napari_pfe._network.examples import Batch
 
 _LOG_ODDS = (Output.FOREGROUND, Output.BOUNDARY, Output.AT_SCALE)
 _IMPORTANCE = {
@@ -23,18 +25,13 @@ _IMPORTANCE = {
 }
 _ROUNDING = 0.1  # errors below this are squared, and larger ones count as they are
 _WARM_UP_SHARE = 0.02
+_SHORT_WARM_UP_SHARE = 0.1
 _COOL_DOWN_SHARE = 0.7
 _ADAM_RATE_SHARE = 0.2  # of Muon's rate, for the biases and the first and last layers
 _WEIGHT_DECAY = 0.03
-
-
-class Batch(NamedTuple):
-    """Examples along the first axis, with their planes along the second."""
-
-    planes: np.ndarray
-    hints: np.ndarray  # (n, len(Hint))
-    wanted: np.ndarray
-    weights: np.ndarray
+_GREATEST_GRADIENT = 2.0
+# XLA's fusion of convolutions makes their gradients half as fast.
+_WITHOUT_FUSION = {"xla_cpu_experimental_ynn_fusion_type": ""}
 
 
 @dataclass(frozen=True)
@@ -72,7 +69,7 @@ class _Jax:
 
 
 def predict(weights: Any, planes: Any, hints: Any) -> Any:
-    """The network's outputs, with shape (n, len(Output), rows, columns)."""
+    """The network's outputs, with shape (n, outputs, rows, columns)."""
     outputs = forward(_Jax(weights), jnp.moveaxis(planes, 1, -1), hints[:, None, None])
     return jnp.moveaxis(outputs, -1, 1)
 
@@ -89,7 +86,7 @@ def initial_weights(seed: int) -> Weights:
     return weights
 
 
-def _loss(weights: Any, batch: Batch) -> tuple[Any, Any]:
+def object_loss(weights: Any, batch: Batch) -> tuple[Any, Any]:
     """The total, and each output's part of it."""
     outputs = predict(weights, batch.planes, batch.hints)
     parts = []
@@ -104,13 +101,27 @@ def _loss(weights: Any, batch: Batch) -> tuple[Any, Any]:
     return sum(parts), jnp.stack(parts)
 
 
-def _optimiser(steps: int, rate: float) -> Any:
-    """Muon for the inner kernels and Adam for the rest, with a rise, a plateau and a fall."""
+def class_loss(weights: Any, batch: Batch) -> tuple[Any, Any]:
+    """The cross-entropy of the marked pixels, as the total and as its only part."""
+    chances = jax.nn.log_softmax(predict(weights, batch.planes, batch.hints), axis=1)
+    total = -jnp.sum(chances * batch.wanted * batch.weights)
+    return total, total[None]
 
-    def share(step: Any) -> Any:
-        rising = (step + 1) / (_WARM_UP_SHARE * steps)
+
+def _schedule(steps: int, rate: float, warm_up: float) -> Callable[[Any], Any]:
+    """A rise for the share `warm_up` of the steps, a plateau and a fall."""
+
+    def rate_at(step: Any) -> Any:
+        rising = (step + 1) / (warm_up * steps)
         falling = (steps - step) / (_COOL_DOWN_SHARE * steps)
-        return jnp.minimum(1, jnp.minimum(rising, falling))
+        return rate * jnp.minimum(1, jnp.minimum(rising, falling))
+
+    return rate_at
+
+
+def muon(steps: int, rate: float) -> Any:
+    """Muon for the inner kernels and Adam for the rest: it learns most in a step."""
+    schedule = _schedule(steps, rate, _WARM_UP_SHARE)
 
     def kinds(weights: Weights) -> dict[str, str]:
         outer = ("down0", "hint", "head")
@@ -120,37 +131,72 @@ def _optimiser(steps: int, rate: float) -> Any:
         }
 
     as_matrix = optax.contrib.MuonDimensionNumbers(reduction_axis=(0, 1, 2), output_axis=3)
-    muon = optax.chain(
+    inner = optax.chain(
         optax.contrib.scale_by_muon(
             beta=0.9,
             weight_dimension_numbers=lambda tree: jax.tree.map(lambda _: as_matrix, tree),
         ),
         optax.add_decayed_weights(_WEIGHT_DECAY),
-        optax.scale_by_learning_rate(lambda step: rate * share(step)),
+        optax.scale_by_learning_rate(schedule),
     )
-    adam = optax.adam(lambda step: _ADAM_RATE_SHARE * rate * share(step), b2=0.99)
-    return optax.chain(
-        optax.clip_by_global_norm(2.0), optax.partition({"muon": muon, "adam": adam}, kinds)
+    outer = optax.adam(lambda step: _ADAM_RATE_SHARE * schedule(step), b2=0.99)
+    return optax.partition({"muon": inner, "adam": outer}, kinds)
+
+
+def adam(steps: int, rate: float) -> Any:
+    """It compiles several times as fast as `muon`, which matters in a short run."""
+    return optax.flatten(optax.adam(_schedule(steps, rate, _SHORT_WARM_UP_SHARE), b2=0.99))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Course:
+    """How a network is trained."""
+
+    loss: Callable[[Any, Batch], tuple[Any, Any]]
+    optimiser: Callable[[int, float], Any]
+    steps: int
+    rate: float
+
+
+@cache
+def _compiler_options() -> dict[str, str]:
+    """Not every release of XLA knows this option."""
+    try:
+        jax.jit(jnp.negative, compiler_options=_WITHOUT_FUSION)(0.0)
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return _WITHOUT_FUSION
+
+
+@cache
+def _compiled(course: Course) -> tuple[Any, Any]:
+    """The optimiser's start and one step. A second run of a course finds them compiled."""
+    optimiser = optax.chain(
+        optax.clip_by_global_norm(_GREATEST_GRADIENT), course.optimiser(course.steps, course.rate)
     )
+
+    def step(weights: Any, state: Any, batch: Batch) -> tuple[Any, Any, Any]:
+        gradient, parts = jax.grad(course.loss, has_aux=True)(weights, batch)
+        change, state = optimiser.update(gradient, state, weights)
+        return optax.apply_updates(weights, change), state, parts
+
+    return jax.jit(optimiser.init), jax.jit(step, compiler_options=_compiler_options())
 
 
 class Fitting:
-    """One run of `steps` steps. `weights` and `state` are all that a checkpoint needs."""
+    """One run of a course. `weights` and `state` are all that a checkpoint needs."""
 
-    def __init__(self, weights: Weights, steps: int, rate: float) -> None:
-        optimiser = _optimiser(steps, rate)
-        self.weights: Any = weights
-        self.state: Any = optimiser.init(weights)
+    def __init__(self, weights: Weights, course: Course) -> None:
+        start, self._step = _compiled(course)
+        self.weights: Any = {name: np.asarray(weights[name], np.float32) for name in weights}
+        self.state: Any = start(self.weights)
 
-        def step(weights: Any, state: Any, batch: Batch) -> tuple[Any, Any, Any]:
-            gradient, parts = jax.grad(_loss, has_aux=True)(weights, batch)
-            change, state = optimiser.update(gradient, state, weights)
-            return optax.apply_updates(weights, change), state, parts
+    def run(self, batches: Iterable[Batch]) -> Iterator[Any]:
+        """Take one step on each batch, and yield the parts of its loss.
 
-        self._step = jax.jit(step)
-
-    def run(self, batches: Iterable[Batch]) -> Iterator[np.ndarray]:
-        """Take one step on each batch, and yield the loss of each output."""
+        A step is computed while the next batch is drawn.
+        """
         for batch in batches:
+            jax.block_until_ready(self.weights)
             self.weights, self.state, parts = self._step(self.weights, self.state, batch)
-            yield np.asarray(parts)
+            yield parts

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._network.architecture import Hint, Weights
+from napari_pfe._network.architecture import HEAD, Hint, Weights
 
 _ERRORS_ONLY = 3  # onnxruntime's log level
 
@@ -20,6 +20,10 @@ class Network:
         self.weights = weights
         self._lock = threading.Lock()
         self._session: Any = None
+
+    def __reduce__(self) -> tuple[type, tuple[Weights]]:
+        """A cluster's worker gets the weights, and starts a session of its own."""
+        return Network, (self.weights,)
 
     @cached_property
     def checksum(self) -> str:
@@ -38,21 +42,23 @@ class Network:
         options.inter_op_num_threads = 1
         options.enable_cpu_mem_arena = False  # it would keep the largest tile's memory for ever
         options.log_severity_level = _ERRORS_ONLY
-        arrays = [
-            np.ascontiguousarray(array.transpose(3, 2, 0, 1) if array.ndim == 4 else array, "f4")
-            for array in self.weights.values()
-        ]
-        self._supplied = [onnxruntime.OrtValue.ortvalue_from_numpy(array) for array in arrays]
-        options.add_external_initializers(list(self.weights), self._supplied)
+        arrays = {
+            name: np.ascontiguousarray(array.T.swapaxes(2, 3) if array.ndim == 4 else array, "f4")
+            for name, array in self.weights.items()
+        }
+        self._head = {name: arrays.pop(name) for name in HEAD}
+        self._supplied = [onnxruntime.OrtValue.ortvalue_from_numpy(a) for a in arrays.values()]
+        options.add_external_initializers(list(arrays), self._supplied)
         graph = resources.files(__package__).joinpath("graph.onnx").read_bytes()
         return onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
 
     def run(self, planes: np.ndarray, hints: frozenset[Hint]) -> np.ndarray:
-        """(n, len(Output), rows, columns) for `input_planes` whose sides suit the stride."""
+        """(n, outputs, rows, columns) for `input_planes` whose sides suit the stride."""
         with self._lock:
             self._session = self._session or self._start()
         said = np.array([hint in hints for hint in Hint], np.float32).reshape(1, -1, 1, 1)
-        return np.asarray(self._session.run(None, {"planes": planes, "hints": said})[0])
+        inputs = {"planes": planes, "hints": said, **self._head}
+        return np.asarray(self._session.run(None, inputs)[0])
 
 
 @cache
