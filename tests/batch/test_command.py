@@ -70,7 +70,7 @@ def test_all_outputs_with_the_files_calibration():
     table = pd.read_csv("out/movie_measurements.csv")
     assert table.groupby("frame").area.sum().tolist() == [np.count_nonzero(f) / 4 for f in labels]
     assert set(table.unit) == {"micrometer"}
-    assert tifffile.imread("out/movie_embedding.tif").shape == (3, 128, 160)
+    assert tifffile.imread("out/movie_embedding.tif").shape == (3, 4, 128, 160)
     assert Image.open("out/movie_overlay.png").size == (160, 128)
 
 

@@ -18,7 +18,7 @@ from napari_pfe._files.images import open_image
 import pictures
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-RECIPE = 'version = 1\npreset = "objects"  # é\nobject_size = 8.5\nspacing = [0.5, 0.5]\n'
+RECIPE = 'version = 2\npreset = "objects"  # é\nobject_size = 8.5\nspacing = [0.5, 0.5]\n'
 
 
 @pytest.fixture
@@ -72,7 +72,7 @@ def test_truncated_newer_and_mismatched_work_say_so(saved):
     saved.write_bytes(whole)
     with pytest.raises(ValueError, match="newer napari-pfe"):
         pfe.load_work(
-            rewritten(saved, "work.json", json.dumps({"format": "napari-pfe work", "version": 2}))
+            rewritten(saved, "work.json", json.dumps({"format": "napari-pfe work", "version": 3}))
         )
 
 
@@ -116,9 +116,9 @@ def test_recipes_as_editors_save_them(tmp_path, encoding):
         ("object_size", "objectsize", "'objectsize'. Did you mean 'object_size'"),
         ("8.5", '"big"', "object_size must be a number above 0, not 'big'"),
         ("8.5", "8,5", "line 3"),
-        ("version = 1", "version = 2", "newer"),
-        ("version = 1", "", "version = 1"),
-        ("version = 1", 'version = 1\naxes = "QX"', "axes must be"),
+        ("version = 2", "version = 3", "newer"),
+        ("version = 2", "", "version = 2"),
+        ("version = 2", 'version = 2\naxes = "QX"', "axes must be"),
     ],
 )
 def test_mistakes_in_a_recipe_are_named(tmp_path, old, new, words):
@@ -130,6 +130,7 @@ def test_mistakes_in_a_recipe_are_named(tmp_path, old, new, words):
 def test_version_1_recipe_still_opens():
     expected = {
         "preset": "objects",
+        "cue": "classic",
         "object_size": 8,
         "spacing": (0.5, 0.5),
         "level": 0.4,

@@ -39,7 +39,8 @@ def test_the_documented_choices_are_the_presets_own(preset):
         for name, value in zip(names, values, strict=True)
         if value != "none"
     }
-    assert np.array_equal(pfe.embed(IMAGE, **keywords).channels, pfe.embed(IMAGE, preset).channels)
+    documented = pfe.embed(IMAGE, cue="classic", **keywords)
+    assert np.array_equal(documented.channels, pfe.embed(IMAGE, preset, cue="classic").channels)
 
 
 @pytest.mark.parametrize("preset", ["paper-clustering", "paper-contours"])
@@ -65,8 +66,8 @@ def test_local_presets_take_fidelity_relative_to_the_size(preset, solves):
 
 def test_a_low_fidelity_flattens_small_objects_away():
     image = pictures.nuclei()[0]
-    held = pfe.embed(image, "objects").channels
-    loose = pfe.embed(image, "objects", fidelity=0.01).channels
+    held = pfe.embed(image, "objects", cue="classic").channels
+    loose = pfe.embed(image, "objects", cue="classic", fidelity=0.01).channels
     assert np.ptp(loose) < 0.5 * np.ptp(held)
 
 

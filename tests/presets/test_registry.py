@@ -105,7 +105,7 @@ def test_every_setting_is_a_typed_and_documented_keyword():
     names = {field.name for field in fields(Settings)} - {"preset"}
     assert set(SegmentKeywords.__annotations__) == names
     of_embed = set(inspect.signature(pfe.embed).parameters)
-    assert names - of_embed == {"multiscale", "level", "n_regions", "k"}
+    assert names - of_embed == {"multiscale", "sensitivity", "level", "n_regions", "k"}
     assert {name for name in names if not re.search(rf"\b{name}\b", pfe.segment.__doc__)} == set()
     assert {name for name in of_embed if f" {name} : " not in pfe.embed.__doc__} == set()
 

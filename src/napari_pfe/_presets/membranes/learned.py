@@ -16,7 +16,7 @@ from napari_pfe._engine.multiscale import across_scales
 from napari_pfe._engine.preset import Defaults, Preset, Tiling
 from napari_pfe._engine.problem import PreparedImage, Problem
 from napari_pfe._engine.solved import SolvedImage
-from napari_pfe._graph.arcs import Arcs, draw_arcs
+from napari_pfe._graph.arcs import Arcs
 from napari_pfe._graph.superpixels import absorb_small
 from napari_pfe._image.blobs import coarse_factors
 from napari_pfe._image.filters import pointwise
@@ -72,7 +72,7 @@ def _pose(prepared: PreparedImage, progress: Progress) -> Problem:
     return Problem(
         superpixels=superpixels,
         arcs=arcs,
-        boundary=draw_arcs(superpixels, arcs.pairs, arcs.strength),
+        boundary=posing.drawn_walls(prepared, superpixels, arcs, maps),
         softness=_SOFTNESS,
         groups=None,
         start=partial(posing.filled_up, prepared, known=centres),

@@ -16,12 +16,13 @@ from napari_pfe._engine.leaves import Leaves, doubt_from
 from napari_pfe._engine.preset import Defaults, Preset, Tiling
 from napari_pfe._engine.problem import PreparedImage, Problem
 from napari_pfe._engine.solved import SolvedImage
-from napari_pfe._graph.arcs import Arcs, draw_arcs, measure_arcs
+from napari_pfe._graph.arcs import Arcs, measure_arcs
 from napari_pfe._graph.graph import Graph
 from napari_pfe._graph.linkage import average_linkage
 from napari_pfe._graph.partition import Partition
 from napari_pfe._graph.superpixels import absorb_small
 from napari_pfe._image.blobs import coarse_factors
+from napari_pfe._image.filters import pointwise
 from napari_pfe._presets.shared.learned import posing
 from napari_pfe._presets.shared.learned.calibration import calibrate_learned
 from napari_pfe._presets.shared.learned.pieces import object_pieces
@@ -33,7 +34,7 @@ _DEFAULTS = Defaults(n_channels=4, p=1, init="random", affinity="contour", radiu
 
 # The solve.
 _SOFTNESS = 0.25  # an arc's strength
-_BACKGROUND_ARC = 3.0  # a strength at which the background no longer pulls at an object
+_BACKGROUND_STRENGTH = 3.0  # as a boundary, so that the background does not pull at an object
 _SCHEDULE = flattening(fidelity=0.12, steps=40, stiffness=2, sweeps=2)
 
 # The hierarchy.
@@ -58,8 +59,9 @@ def _pose(prepared: PreparedImage, progress: Progress) -> Problem:
     if picture.boundaries is not None:
         given = measure_arcs(superpixels, picture.boundaries, picture.spacing)
         arcs = arcs.with_strength(np.maximum(arcs.strength, given.strength))
-    first, second = pieces.inside[arcs.pairs].T
-    barriers = np.where(first == second, arcs.strength, _BACKGROUND_ARC)
+    seams = arcs.with_strength(arcs.strength * pieces.inside[arcs.pairs].all(axis=1))
+    walls = posing.drawn_walls(prepared, superpixels, seams, maps)
+    background = superpixels.paint(np.float32(_BACKGROUND_STRENGTH) * ~pieces.inside)
     centres = posing.predicted_centres(prepared, maps, superpixels)
     known = np.column_stack([superpixels.mean(maps.foreground), centres])
 
@@ -69,7 +71,7 @@ def _pose(prepared: PreparedImage, progress: Progress) -> Problem:
     return Problem(
         superpixels=superpixels,
         arcs=arcs,
-        boundary=draw_arcs(superpixels, arcs.pairs, barriers),
+        boundary=pointwise(np.maximum, walls, background),
         softness=_SOFTNESS,
         groups=None,
         start=start,

@@ -20,6 +20,7 @@ from napari_pfe._settings import Settings
 
 _WINDOWS = 3  # that are looked at for the polarity and the walls' strength
 _SURROUNDINGS = 0.5 * WORKING_SIZE  # the sigma of what a thing's brightness is compared with
+_CLEAR_POLARITY = 0.5  # a correlation; below it, things of both polarities may be present
 _CLEAR_WALLS = 97  # the percentile of the boundary probability that they reach
 _FAINTEST_WALLS = 0.4  # fainter ones are not made to look certain
 
@@ -28,12 +29,14 @@ def scanner_for(colouring: Colouring) -> Scanner:
     return Scanner(network=shipped_network(), tones=colouring.tones, hints=colouring.hints)
 
 
-def _things_are_bright(view: View, fills: bool) -> bool:
-    """Whether the objects that the network sees, or the walls, outshine their surroundings."""
+def _brightness_of_things(view: View, fills: bool) -> float:
+    """How the objects that the network sees, or the walls, correlate with brightness."""
     things = view.probability(Output.BOUNDARY if fills else Output.FOREGROUND)
     sigmas = [0, _SURROUNDINGS, _SURROUNDINGS]
-    contrast = view.brightness - blur(view.brightness, sigmas)
-    return bool(np.sum(contrast * (things - blur(things, sigmas)), where=view.counted) >= 0)
+    contrast = (view.brightness - blur(view.brightness, sigmas))[view.counted]
+    standing_out = (things - blur(things, sigmas))[view.counted]
+    lengths = np.linalg.norm(contrast) * np.linalg.norm(standing_out)
+    return float(contrast @ standing_out / max(lengths, 1e-12))
 
 
 def _wall_signal(view: View) -> Signal:
@@ -54,22 +57,28 @@ def calibrate_learned(
         ranges = turned(ranges)  # a stain's colours tell what it is, so they stay as they are
     picture = sample.normalised(ranges)
 
-    hints = {Hint.FILLS} if fills else set()
+    hints = frozenset({Hint.FILLS} if fills else ())
+    colouring = replace(Colouring.of(picture.channels, specimen), hints=hints)
     shown_bright = (settings.polarity == "dark") == is_turned(ranges)
     if settings.polarity != "auto":
-        hints.add(Hint.BRIGHT if shown_bright else Hint.DARK)
-    colouring = replace(Colouring.of(picture.channels, specimen), hints=frozenset(hints))
+        colouring = colouring.with_polarity(shown_bright)
     colours = colouring.colours(picture.channels)
     scanner = scanner_for(colouring)
 
     object_size = settings.object_size
     if object_size is None:
         pixels = estimate_size(scanner, colours, specimen, picture.spacing)
-        object_size = rounded_size(float(sample.spacing.min()) * pixels)
+        # It is no surer than two digits, and with few it is the same in most units.
+        object_size = rounded_size(float(sample.spacing.min()) * float(f"{pixels:.2g}"))
     size = in_pixels(object_size, sample.spacing)
-    view = look(scanner, Sections.of(colours, specimen, picture.spacing, size), size, _WINDOWS)
+    sections = Sections.of(colours, specimen, picture.spacing, size)
+    view = look(scanner, sections, size, _WINDOWS)
     if settings.polarity == "auto":
-        shown_bright = _things_are_bright(view, fills)
+        correlation = _brightness_of_things(view, fills)
+        shown_bright = correlation >= 0
+        if abs(correlation) > _CLEAR_POLARITY:  # then go on exactly as if it had been given
+            colouring = colouring.with_polarity(shown_bright)
+            view = look(scanner_for(colouring), sections, size, _WINDOWS) if fills else view
     if not shown_bright and any(ranges):
         ranges = turned(ranges)
         picture = replace(picture, channels=1 - picture.channels)

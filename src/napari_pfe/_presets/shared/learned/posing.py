@@ -3,6 +3,7 @@
 import numpy as np
 
 from napari_pfe._engine.problem import PreparedImage
+from napari_pfe._graph.arcs import Arcs, draw_arcs
 from napari_pfe._graph.graph import Graph
 from napari_pfe._graph.partition import Partition
 from napari_pfe._image.filters import pointwise
@@ -25,6 +26,12 @@ def network_maps(prepared: PreparedImage, size: float, progress: Progress) -> Ma
         origin=prepared.origin,
         progress=progress,
     )
+
+
+def drawn_walls(prepared: PreparedImage, pieces: Partition, arcs: Arcs, maps: Maps) -> np.ndarray:
+    """The arcs as a boundary map. Diagonal links would slip through such thin lines alone."""
+    drawn = draw_arcs(pieces, arcs.pairs, arcs.strength)
+    return drawn if prepared.radius == 1 else np.maximum(drawn, maps.boundary)
 
 
 def as_outlines(boundary: np.ndarray) -> np.ndarray:
