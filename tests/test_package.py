@@ -8,11 +8,12 @@ import npe2
 import pytest
 
 import napari_pfe
-from napari_pfe._cli.main import parser
+from napari_pfe._cli.main import main, parser
 from napari_pfe._viewer.layers import SUGGESTED_PRESET
 from napari_pfe.viewer import segment_layer
 
 ROOT = Path(__file__).parents[1]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 MANIFEST = npe2.PluginManifest.from_file(Path(napari_pfe.__file__).with_name("napari.yaml"))
 
@@ -52,8 +53,9 @@ def test_every_public_name_is_in_the_reference():
 def test_the_examples_and_links_of_a_page_work(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text("utf-8"), {}
-    for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(code, names)
+    if page != TUTORIAL:  # its steps need its commands' results
+        for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+            exec(code, names)
     for command in re.findall(r"^napari-pfe (.*)", text, re.MULTILINE):
         parser().parse_args(command.split())
     for recipe in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
@@ -62,6 +64,22 @@ def test_the_examples_and_links_of_a_page_work(page, tmp_path, monkeypatch):
     assert [
         link for link in re.findall(r"\]\(([^)#]+)", text) if not (page.parent / link).exists()
     ] == []
+
+
+def test_the_tutorial_finds_the_ratios_that_it_simulated(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", TUTORIAL.read_text("utf-8"), re.DOTALL):
+        if language == "python":
+            exec(code, names)
+        elif language == "toml":
+            Path("translocation.toml").write_text(code, "utf-8")
+        else:
+            assert main(code.split()[1:]) == 0
+    medians = names["cells"].groupby("condition").ratio_GFP.median()
+    assert medians.to_dict() == pytest.approx({"control": 0.6, "treated": 2}, rel=0.15)
+    assert names["summary"]["count"].tolist() == [16] * 4
+    assert Path("translocation.png").stat().st_size > 5000
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)

@@ -7,9 +7,15 @@ from ._api import hierarchy as hierarchy
 from ._api import segment as segment
 from ._batch.frames import segment_frames as segment_frames
 from ._batch.tiles import segment_tiled as segment_tiled
+from ._editing.linking import Linked as Linked
+from ._editing.linking import link as link
 from ._editing.measure import measure as measure
+from ._editing.measure import measure_classes as measure_classes
+from ._editing.objects import clean_up as clean_up
+from ._editing.objects import grow as grow
 from ._editing.scribbles import propagate as propagate
 from ._embedding.result import Embedding as Embedding
+from ._files.outlines import save_outlines as save_outlines
 from ._files.recipes import load_recipe as load_recipe
 from ._files.work import Work as Work
 from ._files.work import load_work as load_work

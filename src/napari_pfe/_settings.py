@@ -133,6 +133,7 @@ _RULES = {
     "grow_distance": _LENGTH,
     "grow_channel": _CHANNEL,
     "grow_stain": _one_of(STAINS),
+    "max_distance": _LENGTH,
     "link": _FLAG,
     "class_names": _NAMES,
     "tile_size": _whole(16),

@@ -40,7 +40,8 @@ def segment(*words):
 
 
 def outputs():
-    return {path.name: path.stat().st_mtime_ns for path in Path("out").glob("[!.]*")}
+    """Those of single inputs, without the folder's own tables."""
+    return {path.name: path.stat().st_mtime_ns for path in Path("out").glob("[!.]*_*")}
 
 
 def test_all_outputs_with_the_files_calibration():

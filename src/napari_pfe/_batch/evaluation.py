@@ -16,7 +16,7 @@ from napari_pfe._files.exports import write_csv
 from napari_pfe._files.images import open_image
 from napari_pfe._files.truths import TRUTH_SUFFIXES, read_truths
 from napari_pfe._regions.hierarchy import build_tree
-from napari_pfe._regions.labelling import clusters_wanted, label
+from napari_pfe._regions.labelling import clusters_wanted, label_and_grow
 from napari_pfe._settings import Settings
 from napari_pfe.metrics import Score, score_levels, summarise
 from napari_pfe.metrics._sweep import NAMES
@@ -81,9 +81,8 @@ def score_file(
         )
         cuts = (settings.with_cut(**{sweep.name: value}) for value in sweep.values)
         scores = [name for name in NAMES if name != "f_b" or len(shape) == 2]
-        return score_levels(
-            (label(solved, cut, tree=tree).reshape(shape) for cut in cuts), known, scores
-        )
+        found = (label_and_grow(solved, source, cut, tree=tree).outermost for cut in cuts)
+        return score_levels((labels.reshape(shape) for labels in found), known, scores)
     except (OSError, ValueError, TypeError) as error:
         return str(error)
 

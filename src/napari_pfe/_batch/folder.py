@@ -1,11 +1,22 @@
 """Segmenting many files into one folder, resumably."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+import csv
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
-from napari_pfe._batch.one_file import EXTRAS, LABELS, Job, open_for, write_outputs
+from napari_pfe._batch.folder_tables import (
+    OBJECTS,
+    SUMMARY,
+    measurement_files,
+    renew,
+    write_objects,
+    write_summary,
+)
+from napari_pfe._batch.one_file import EXTRAS, Job, open_for
+from napari_pfe._batch.outputs import LABELS, companions, rows_from_labels, write_outputs
 from napari_pfe._batch.records import (
     FOLDER,
     Record,
@@ -14,6 +25,7 @@ from napari_pfe._batch.records import (
     read_records,
     signature,
 )
+from napari_pfe._batch.summary import outlier_flags
 from napari_pfe._batch.tasks import checkpoint, compute, task, worker_count
 from napari_pfe._files.atomic import remove
 from napari_pfe._image.limits import available_memory
@@ -23,11 +35,11 @@ from napari_pfe._runtime.progress import Cancelled, Progress, part_of, silent
 @dataclass(frozen=True)
 class Outcome:
     source: Path
-    status: Literal["done", "skipped", "failed"]
+    status: Literal["done", "skipped", "failed", "flagged"]  # a flag is only reported
     notes: list[str] = field(default_factory=list)
 
     def lines(self) -> list[str]:
-        prefix = "FAILED " if self.status == "failed" else ""
+        prefix = {"failed": "FAILED ", "flagged": "CHECK "}.get(self.status, "")
         return [f"{prefix}{self.source}: {note}" for note in self.notes]
 
 
@@ -54,9 +66,13 @@ def _process(target: _Target, job: Job, progress: Progress, room: int | None) ->
     finished = target.existing(claimed) if is_current and not target.overwrite else set()
     if LABELS[1] in finished:  # tiles have no common embedding
         wanted = [ending for ending in wanted if ending != EXTRAS["embedding"]]
-    if finished & set(LABELS) and finished >= set(wanted):
+    wanted += [ending for ending in companions(job) if ending in claimed]
+    if (labels := finished & set(LABELS)) and finished >= set(wanted):
+        if target.record is not None and not target.record.summary:
+            rows = rows_from_labels(target.path(min(labels)), open_for(target.source, job), job)
+            replace(target.record, summary=rows).save(target.out, target.name)
         return Outcome(source=target.source, status="skipped")
-    in_the_way = target.existing([*LABELS, *wanted, *claimed]) - finished
+    in_the_way = target.existing([*LABELS, *companions(job), *wanted, *claimed]) - finished
     if in_the_way and not target.overwrite:
         why = (
             "other settings or an earlier state of the input"
@@ -74,13 +90,16 @@ def _process(target: _Target, job: Job, progress: Progress, room: int | None) ->
     remove(staging)
     staging.mkdir()
     try:
-        write_outputs(staging, opened, job, progress)
+        rows = write_outputs(staging, opened, job, progress)
         made = {path.name for path in staging.iterdir()} - finished
         # In this order, no moment has a record that vouches for an outdated file.
         for ending in in_the_way:
             remove(target.path(ending))
         record = Record(
-            source=str(target.source), signature=current, outputs=sorted(made | finished)
+            source=str(target.source),
+            signature=current,
+            outputs=sorted(made | finished),
+            summary=rows,
         )
         record.save(target.out, target.name)
         for ending in made:
@@ -112,6 +131,40 @@ def _begun_with_classic_cue(targets: Sequence[_Target], job: Job) -> bool:
         for target in targets
         if target.record is not None and target.source.exists()
     )
+
+
+def _write_tables(out: Path, outcomes: Sequence[Outcome], overwrite: bool) -> Iterator[Outcome]:
+    """Renew the tables of the whole folder, earlier runs included. Yields what needs a look."""
+    records = {
+        name: record
+        for name, record in sorted(read_records(out).items())
+        if any((out / f"{name}_{e}").exists() for e in LABELS)
+    }
+    images = {name: record.summary for name, record in records.items() if record.summary}
+    flags = outlier_flags(images)
+    for name, notes in flags.items():
+        yield Outcome(source=Path(records[name].source), status="flagged", notes=notes)
+    rows = [
+        row | {"output": name, "warning": " ".join([row["warning"], *flags.get(name, ())]).strip()}
+        for name, frames in images.items()
+        for row in frames
+    ]
+    # A run that was refused leaves the earlier results, and so their rows too.
+    with_results = {record.source for record in records.values()}
+    for outcome in sorted(outcomes, key=lambda each: each.source):
+        if outcome.status == "failed" and str(outcome.source) not in with_results:
+            warning = " ".join(["Failed:", *outcome.notes])
+            rows.append({"image": outcome.source.name, "warning": warning})
+    tables = measurement_files(out, records)
+    writers = {
+        SUMMARY: partial(write_summary, rows=rows),
+        OBJECTS: partial(write_objects, tables=tables) if tables else None,
+    }
+    for name, write in writers.items():
+        try:
+            renew(out / name, write, overwrite)
+        except (OSError, csv.Error) as error:  # such as a table that is open in Excel
+            yield Outcome(source=out / name, status="flagged", notes=[f"Not renewed: {error}."])
 
 
 def segment_files(
@@ -166,6 +219,9 @@ def segment_files(
     for target in alone:
         share = part_of(progress, len(outcomes) / total, (len(outcomes) + 1) / total)
         finish(_try(target, job, share, None))
+    if targets:
+        for flag in _write_tables(out, outcomes, overwrite):
+            report(flag)
     progress(1, "Done")
     return outcomes
 

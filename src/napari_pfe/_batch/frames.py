@@ -24,6 +24,7 @@ from napari_pfe._settings import SegmentKeywords, Settings
 class SegmentedFrame(Segmented):
     channels: np.ndarray | None  # of the embedding, if they were asked for
     choices: Choices
+    object_size: float  # as given or estimated
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +56,7 @@ def _segment_frame(image: Any, mask: Any, boundaries: Any, plan: _SeriesPlan) ->
         cells=found.cells,
         channels=Embedding(solved).channels if plan.with_embedding else None,
         choices=Choices.of(plan.settings, solved.preset, solved.calibration),
+        object_size=solved.calibration.object_size,
     )
 
 

@@ -1,4 +1,4 @@
-"""From one image file to its outputs."""
+"""What is to be done with each image file, and opening one for it."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,36 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._batch.frames import SegmentedFrame, each_frame
-from napari_pfe._batch.sampling import crop, standard
-from napari_pfe._batch.tasks import results, task
-from napari_pfe._batch.tiles import cores, lazy_labels, tile_frames
-from napari_pfe._editing.boxes import corner
-from napari_pfe._editing.measure import Sums, stacked
-from napari_pfe._embedding.pipeline import Source
+from napari_pfe._embedding.source import Source
 from napari_pfe._engine.choices import Choices
-from napari_pfe._files.exports import write_measurements, write_overlay, write_tiff
 from napari_pfe._files.images import Header, open_image
 from napari_pfe._files.recipes import Recipe
-from napari_pfe._image.axes import Axes
+from napari_pfe._image.layout import Layout
 from napari_pfe._image.limits import available_memory, needed_memory
 from napari_pfe._network.runtime import shipped_network
 from napari_pfe._presets import preset_for
-from napari_pfe._runtime.progress import Progress
+from napari_pfe._regions.labelling import clusters_wanted
 from napari_pfe._settings import Settings
 
 EXTRAS = {
     "embedding": "embedding.tif",
     "measurements": "measurements.csv",
     "overlay": "overlay.png",
+    "rois": "rois.zip",
+    "geojson": "outlines.geojson",
 }
-LABELS = ("labels.tif", "labels.ome.zarr")
 
 # Beyond either of these numbers of pixels, the work is done in tiles.
 _LARGEST_FRAME = 40_000_000
 _LARGEST_TIFF = 500_000_000  # all frames together; 2 GB of labels
-_OVERLAY_SIDE = 4096  # pixels, at most
-_MEASURING_SIDE = {2: 2048, 3: 256}  # pixels along a box that one task measures, by dimension
+_LENGTH_SETTINGS = ("object_size", "min_size", "max_size", "grow_distance")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +50,11 @@ class Job:
     tile_size: int | None = None
     extras: tuple[str, ...] = ()
     preview: Preview | None = None
+
+    @property
+    def holds_classes(self) -> bool:
+        """Whether a label stands for a kind of region, not for one object."""
+        return bool(self.recipe.class_names or clusters_wanted(self.recipe.settings))
 
     def identity(self) -> list[Any]:
         """All that decides the labels. The classic cue leaves no trace, so old records match."""
@@ -80,13 +78,20 @@ class Opened:
     frames: list[Source]
     header: Header  # of the labels, with the T axes first
     settings: Settings
-    notes: list[str]
+    notes: list[str]  # all that is said about the file ...
+    warnings: list[str]  # ... and of that, what may make its numbers wrong
+
+    def warn(self, sentence: str) -> None:
+        self.notes.append(sentence)
+        self.warnings.append(sentence)
 
     @property
     def needed_memory(self) -> int:
         layout = self.frames[0].layout
         label_bytes = np.dtype(np.int32).itemsize * math.prod(self.header.axes.shape)
-        return needed_memory(layout.solved_shape, layout.n_channels) + label_bytes
+        stacks = 2 if self.settings.grows else 1
+        used = self.frames[0].used_channels(self.settings)
+        return needed_memory(layout.solved_shape, len(used)) + stacks * label_bytes
 
     def note_choices(self, choices: Choices) -> None:
         unit = self.header.unit or ("pixels" if self.settings.spacing is None else "spacing units")
@@ -125,9 +130,14 @@ def open_for(path: Path, job: Job) -> Opened:
             notes.append(f"The file has no pixel size; using the open image's, {spacing}.")
         settings = replace(settings, spacing=spacing)
         steps = dict(zip(spatial, spacing, strict=False))
-        header = Header(axes=axes, steps=steps, unit=preview.unit if preview else None)
-    frames = [Source.of(data[axes.index(frame)], axes.channel_axis) for frame in axes.frames()]
-    if preview and (count := frames[0].layout.n_channels) != preview.n_channels:
+        header = replace(header, steps=steps, unit=preview.unit if preview else None)
+    count = Layout.of(axes.lengths("CZYX"), axes.channel_axis).n_channels
+    names = header.channel_names[:count]  # without the alpha of RGBA
+    frames = [
+        Source.of(data[axes.index(frame)], axes.channel_axis, channel_names=names)
+        for frame in axes.frames()
+    ]
+    if preview and settings.use_channels is None and count != preview.n_channels:
         notes.append(
             f"Segmented on all its channels ({count}), but the settings were tried on "
             f"{preview.n_channels}, so the labels can differ from those in the viewer."
@@ -138,6 +148,7 @@ def open_for(path: Path, job: Job) -> Opened:
         header=replace(header, axes=axes.frames_first()),
         settings=settings,
         notes=notes,
+        warnings=list(notes),
     )
 
 
@@ -147,82 +158,14 @@ def _for_own_pixel_size(settings: Settings, preview: Preview, header: Header) ->
     if header.spacing is None:
         is_calibrated = preview.unit is not None or set(tried) != {1.0}
         return settings if is_calibrated else replace(settings, spacing=None)
-    size = settings.object_size
-    if size is not None and not (preview.unit and header.unit):  # only pixels can be compared
-        size *= min(header.spacing) / min(tried)
-    return replace(settings, spacing=None, object_size=size)
+    if not (preview.unit and header.unit):  # only pixels can be compared
+        factor = min(header.spacing) / min(tried)
+        given = settings.keywords()
+        scaled = {name: given[name] * factor for name in _LENGTH_SETTINGS if name in given}
+        settings = replace(settings, **scaled)
+    return replace(settings, spacing=None)
 
 
 def _for_long_axes(spacing: tuple[float, ...], shape: tuple[int, ...]) -> tuple[float, ...]:
     """OME-Zarr often gives a 2D image a Z axis of length 1, which a 2D spacing should still fit."""
     return (spacing[0], *spacing) if len(spacing) == 2 and shape[:-2] == (1,) else spacing
-
-
-def _write_measurements(path: Path, opened: Opened, labels: Any, progress: Progress) -> None:
-    layout = opened.frames[0].layout
-    tables = []
-    shape = layout.solved_shape
-    spacing = layout.solved_spacing(opened.settings.spacing)
-    boxes = list(cores(shape, [_MEASURING_SIDE[len(shape)]] * len(shape)))
-    for frame, source in zip(
-        opened.header.axes.frames(), map(standard, opened.frames), strict=True
-    ):
-        plain = labels[frame].reshape(shape)
-        sums = [task(Sums.of, plain[box], crop(source, box)[0], corner(box)) for box in boxes]
-        pooled = Sums.pooled(results(sums, progress, "Measuring"))
-        tables.append(pooled.table(spacing, [str(index) for index in range(layout.n_channels)]))
-    write_measurements(
-        path, stacked(tables), opened.path.name, opened.header.unit, opened.settings.spacing
-    )
-
-
-def _write_overlay(path: Path, opened: Opened, labels: Any) -> None:
-    """Of the first frame's middle plane."""
-    source = standard(opened.frames[0])
-    shape = source.layout.shape
-    step = slice(None, None, math.ceil(max(shape[-2:]) / _OVERLAY_SIDE))
-    view = (*(length // 2 for length in shape[:-2]), step, step)
-    first = labels[next(opened.header.axes.frames())].reshape(shape)
-    write_overlay(path, np.asarray(source.image[(slice(None), *view)]), np.asarray(first[view]))
-
-
-def _whole_frames(
-    folder: Path, opened: Opened, with_embedding: bool, progress: Progress
-) -> np.ndarray:
-    header = opened.header
-    found = dict[int, SegmentedFrame]()
-    each_frame(opened.frames, opened.settings, found.__setitem__, progress, with_embedding)
-    frames = [found[index] for index in range(len(found))]
-    opened.note_choices(frames[0].choices)
-    labels = np.stack([frame.labels for frame in frames]).reshape(header.axes.shape)
-    write_tiff(folder / LABELS[0], labels, header)
-    if with_embedding:
-        steps = header.axes.lengths("T")
-        channels = np.stack([frame.channels for frame in frames if frame.channels is not None])
-        channels = channels.reshape(*steps, *channels.shape[1:])
-        letters = "T" * len(steps) + "C" + header.axes.letters[len(steps) :]
-        write_tiff(
-            folder / EXTRAS["embedding"],
-            channels,
-            replace(header, axes=Axes(letters=letters, shape=channels.shape)),
-        )
-    return labels
-
-
-def write_outputs(folder: Path, opened: Opened, job: Job, progress: Progress) -> None:
-    """Write into an empty folder, under the names in LABELS and EXTRAS."""
-    if opened.is_tiled(job):
-        path = folder / LABELS[1]
-        choices = tile_frames(
-            path, opened.header, opened.frames, opened.settings, job.tile_size, progress
-        )
-        opened.note_choices(choices)
-        labels: Any = lazy_labels(path)
-        if "embedding" in job.extras:
-            opened.notes.append("No embedding is written: each tile has one of its own.")
-    else:
-        labels = _whole_frames(folder, opened, "embedding" in job.extras, progress)
-    if "measurements" in job.extras:
-        _write_measurements(folder / EXTRAS["measurements"], opened, labels, progress)
-    if "overlay" in job.extras:
-        _write_overlay(folder / EXTRAS["overlay"], opened, labels)

@@ -8,14 +8,15 @@ import hashlib
 import json
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 from napari_pfe._files.atomic import replacing
 from napari_pfe._files.images import SUFFIXES
 
 FOLDER = ".napari-pfe"
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Record:
     source: str
     signature: str  # of the input's state and the settings
     outputs: list[str]
+    summary: list[dict[str, Any]] = field(default_factory=list)  # by frame; version 1 has none
 
     def save(self, out: Path, name: str) -> None:
         with replacing(out / FOLDER / f"{name}.json") as draft:
@@ -35,7 +37,7 @@ def read_records(out: Path) -> dict[str, Record]:
     for path in (out / FOLDER).glob("*.json"):
         try:
             entries = json.loads(path.read_text(encoding="utf-8"))
-            if entries.pop("version") == VERSION:
+            if entries.pop("version") in (1, VERSION):
                 records[path.stem] = Record(**entries)
         except (ValueError, TypeError, KeyError, AttributeError):
             continue

@@ -35,10 +35,11 @@ def tile_frames(
     tile_size: int | Sequence[int] | None,
     progress: Progress,
     cells_path: Path | None = None,
-) -> Choices:
+) -> tuple[Choices, float]:
     """Write the labels of each frame to a new OME-Zarr, whose header has its T axes first.
 
-    Cells go to `cells_path`; without one, they take the place of the labels.
+    Cells go to `cells_path`; without one, they take the place of the labels. Returns what the
+    run chose, and the object size that it used.
     """
     settings = replace(  # a tile's channels have no names
         settings,
@@ -73,7 +74,7 @@ def tile_frames(
             folder=path.parent,
             progress=share,
         )
-    return Choices.of(settings, preset, calibration)
+    return Choices.of(settings, preset, calibration), calibration.object_size
 
 
 def lazy_labels(path: Path, temporary: Path | None = None) -> da.Array:

@@ -13,7 +13,7 @@ from napari_pfe._batch.folder import Outcome, segment_files, summary
 from napari_pfe._batch.one_file import EXTRAS, Job
 from napari_pfe._batch.records import find_inputs
 from napari_pfe._batch.tasks import results, task
-from napari_pfe._files.recipes import Recipe
+from napari_pfe._files.recipes import KEYS, Recipe
 from napari_pfe._image.axes import check_letters
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._settings import Settings, checked
@@ -41,9 +41,7 @@ def _job(options: Namespace) -> Job:
     entries = recipe.entries()
     if "level" in given:
         entries |= {"k": None, "n_regions": None}
-    for name in ("preset", "cue", "object_size", "polarity", "spacing", "sensitivity", "level"):
-        if name in given:
-            entries[name] = given[name]
+    entries |= {name: given[name] for name in KEYS if name in given and name != "axes"}
     return Job(
         recipe=Recipe.from_entries(entries),
         axes=check_letters(options.axes) if "axes" in given else None,

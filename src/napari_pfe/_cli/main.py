@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from napari_pfe._presets import PRESETS
-from napari_pfe._settings import CUES, POLARITIES
+from napari_pfe._settings import CUES, POLARITIES, STAINS
 
 
 def _positive(text: str) -> int:
@@ -21,6 +21,34 @@ def _spacing(text: str) -> list[float]:
         return [float(part) for part in text.split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 0.3,0.1,0.1") from None
+
+
+def _names(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",")]
+
+
+def _channel(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
+def _channels(text: str) -> list[int | str]:
+    return [_channel(name) for name in _names(text)]
+
+
+def _add_clean_up_and_cells(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "clean-up and cells", "Sizes are diameters. All lengths are in the pixel size's units."
+    ).add_argument
+    add("--min-size", type=float, metavar="SIZE", help="remove smaller objects")
+    add("--max-size", type=float, metavar="SIZE", help="remove larger objects")
+    add(
+        "--exclude-border",
+        action=argparse.BooleanOptionalAction,
+        help="remove objects that touch the image's border",
+    )
+    add("--grow-distance", type=float, metavar="LENGTH", help="grow cells by at most this")
+    add("--grow-channel", type=_channel, metavar="CHANNEL", help="grow cells to its borders")
+    add("--grow-stain", choices=STAINS, help="what that channel shows (default: cytoplasm)")
 
 
 def _add_shared(parser: argparse.ArgumentParser) -> None:
@@ -38,11 +66,18 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
         metavar="SIZE",
         help="typical diameter, in the pixel size's units",
     )
+    add(
+        "--use-channels",
+        type=_channels,
+        metavar="LIST",
+        help="segment only these, as in 0,2 or DAPI; all are measured",
+    )
     add("--cue", choices=CUES, help="the network, or filters for plain blobs and lines")
     add("--sensitivity", type=float, help="to faint objects, from 0 to 1 (default: 0.5)")
     add("--polarity", choices=POLARITIES, help="of the objects or walls")
     add("--axes", type=str.upper, help="a letter for each axis, as in TCZYX; T is stepped through")
     add("--spacing", type=_spacing, metavar="[Z,]Y,X", help="pixel size, in place of the file's")
+    _add_clean_up_and_cells(parser)
     where = parser.add_argument_group("where to run").add_mutually_exclusive_group()
     where.add_argument(
         "--workers", type=_positive, metavar="N", help="local threads (default: all cores)"
@@ -68,6 +103,10 @@ def parser() -> argparse.ArgumentParser:
     add("--embedding", action="store_true", help="also write the embedding's channels")
     add("--measurements", action="store_true", help="also write a table of the regions")
     add("--overlay", action="store_true", help="also write a picture of the outlines")
+    add("--rois", action="store_true", help="also write the outlines for ImageJ")
+    add("--geojson", action="store_true", help="also write the outlines for QuPath")
+    add("--link", action=argparse.BooleanOptionalAction, help="follow objects from frame to frame")
+    add("--class-names", type=_names, metavar="LIST", help="for labels that are classes, from 1")
     _add_shared(segment)
 
     evaluate = commands.add_parser(

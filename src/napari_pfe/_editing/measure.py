@@ -1,104 +1,16 @@
-"""A table of the regions' sizes, positions, shapes and intensities."""
+"""Tables of the regions' sizes, positions, shapes and intensities, and of classes."""
 
-import itertools
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from napari_pfe._editing.boxes import as_labels
-from napari_pfe._image.layout import ChannelAxis, Layout, as_array
+from napari_pfe._image.layout import ChannelAxis, Layout
+from napari_pfe._measuring.columns import Table, class_columns, size_name
+from napari_pfe._measuring.measurer import Measurer
+from napari_pfe._measuring.runs import Runs
 from napari_pfe._settings import checked
-
-Table = dict[str, np.ndarray]
-
-_POINT_AXIS = 1e-12  # added to both axes, so that a single pixel is round rather than 0 / 0
-
-
-@dataclass(frozen=True)
-class Sums:
-    """What a table is made from. Those of several tiles can be pooled."""
-
-    ids: np.ndarray
-    totals: np.ndarray  # a row each for 1, the coordinates, their products, and the channels
-    lowest: np.ndarray  # a row for each channel
-    highest: np.ndarray
-
-    @classmethod
-    def of(
-        cls, labels: np.ndarray, channels: Iterable[np.ndarray], origin: Sequence[int]
-    ) -> "Sums":
-        """From the runs of equal labels along the rows, which are far fewer than the pixels."""
-        flat = labels.reshape(-1)
-        last = labels.ndim - 1
-        begins = np.r_[True, flat[1:] != flat[:-1]]
-        begins[:: labels.shape[-1]] = True
-        starts = np.flatnonzero(begins)
-        lengths = np.diff(starts, append=flat.size)
-        middles = np.array(np.unravel_index(starts, labels.shape), float) + np.c_[list(origin)]
-        middles[last] += (lengths - 1) / 2
-        products = [
-            middles[a] * middles[b] for a, b in itertools.product(range(labels.ndim), repeat=2)
-        ]
-        products[-1] += (lengths**2 - 1) / 12  # a run's own variance, along the last axis
-        planes = [plane.reshape(-1) for plane in channels]
-        totals = [lengths * moment for moment in (1, *middles, *products)]
-        totals += [np.add.reduceat(plane, starts, dtype=float) for plane in planes]
-        lowest = np.empty((len(planes), len(starts)))
-        highest = np.empty_like(lowest)
-        for channel, plane in enumerate(planes):
-            lowest[channel] = np.minimum.reduceat(plane, starts)
-            highest[channel] = np.maximum.reduceat(plane, starts)
-        runs = cls(ids=flat[starts], totals=np.array(totals), lowest=lowest, highest=highest)
-        return cls.pooled([runs])
-
-    @classmethod
-    def pooled(cls, parts: Sequence["Sums"]) -> "Sums":
-        """With one column for each id but 0."""
-        ids = np.concatenate([part.ids for part in parts])
-        totals = np.hstack([part.totals for part in parts])
-        lowest = np.hstack([part.lowest for part in parts])
-        highest = np.hstack([part.highest for part in parts])
-        order = np.flatnonzero(ids)
-        order = order[np.argsort(ids[order], kind="stable")]
-        ids, starts = np.unique(ids[order], return_index=True)
-        return cls(
-            ids=ids,
-            totals=np.add.reduceat(totals[:, order], starts, axis=1),
-            lowest=np.minimum.reduceat(lowest[:, order], starts, axis=1),
-            highest=np.maximum.reduceat(highest[:, order], starts, axis=1),
-        )
-
-    def table(self, spacing: np.ndarray, channel_names: Sequence[str]) -> Table:
-        ndim = len(spacing)
-        pixels = self.totals[0]
-        centroid, products, means = np.split(self.totals[1:] / pixels, [ndim, ndim + ndim**2])
-        spread = products.reshape(ndim, ndim, -1) - centroid[:, None] * centroid
-        # The axes of the ellipse or ellipsoid with the same second moments.
-        variances = np.linalg.eigvalsh(spread.T * np.outer(spacing, spacing)).clip(0)
-        axes = 2 * np.sqrt((ndim + 2) * variances)
-        minor = axes[:, 0]
-        major = axes[:, -1]
-        size = pixels * spacing.prod()
-        table = {
-            "label": self.ids,
-            "pixels": pixels.astype(np.int64),
-            "area" if ndim == 2 else "volume": size,
-            "diameter": (size * 2 * ndim / np.pi) ** (1 / ndim),
-        }
-        for letter, position, step in zip("zyx"[-ndim:], centroid, spacing, strict=True):
-            table[f"centroid_{letter}"] = position * step
-        table["major_axis"] = major
-        table["minor_axis"] = minor
-        table["eccentricity"] = np.sqrt(1 - ((minor + _POINT_AXIS) / (major + _POINT_AXIS)) ** 2)
-        for name, mean, lowest, highest in zip(
-            channel_names, means, self.lowest, self.highest, strict=True
-        ):
-            table[f"mean_{name}"] = mean
-            table[f"min_{name}"] = lowest
-            table[f"max_{name}"] = highest
-        return table
 
 
 def stacked(tables: Sequence[Table], numbers: Sequence[int] | None = None) -> Table:
@@ -113,6 +25,20 @@ def stacked(tables: Sequence[Table], numbers: Sequence[int] | None = None) -> Ta
     return {"frame": frames, **columns}
 
 
+def checked_cells(cells: Any, labels: np.ndarray) -> np.ndarray:
+    """`cells` as labels, or an error unless each holds the object with its id."""
+    cells = as_labels(cells, "cells")
+    if cells.shape != labels.shape:
+        raise ValueError(f"cells has shape {cells.shape}, but labels has shape {labels.shape}.")
+    astray = labels[(labels != 0) & (cells != labels)]
+    if len(astray):
+        raise ValueError(
+            f"cells must hold each object under its own id, but object {astray[0]} lies outside "
+            "its cell. Make them with grow(labels, ...)."
+        )
+    return cells
+
+
 def measure(
     labels: Any,
     image: Any = None,
@@ -120,6 +46,7 @@ def measure(
     channel_axis: ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
     channel_names: Sequence[str] | None = None,
+    cells: Any = None,
 ) -> Table:
     """Measure each region's size, position, shape and intensities.
 
@@ -136,6 +63,8 @@ def measure(
         The size of a pixel along each axis of `labels`; 1 by default. Lengths are in its units.
     channel_names : sequence of str, optional
         A name for each channel's columns; by default, the channel's index.
+    cells : integer array of the labels' shape, optional
+        The cells of which `labels` are the nuclei, as from `grow`.
 
     Returns
     -------
@@ -147,7 +76,13 @@ def measure(
         - ``centroid_z`` (in 3D), ``centroid_y`` and ``centroid_x``;
         - ``major_axis``, ``minor_axis`` and ``eccentricity``, of the ellipse or ellipsoid with
           the same second moments;
-        - with an `image`, ``mean_C``, ``min_C`` and ``max_C`` for each channel name C.
+        - with an `image`, ``mean_C``, ``min_C``, ``max_C``, ``sum_C``, ``std_C`` and ``median_C``
+          for each channel name C;
+        - ``perimeter`` (surface area in 3D) by Crofton's formula, ``circularity`` (sphericity in
+          3D), ``solidity``, ``orientation`` in radians from the Y axis, and ``touches_border``;
+        - with `cells`, ``cell_area`` and ``ring_area`` (or volumes), ``cell_touches_border``,
+          ``cell_mean_C``, ``cell_sum_C``, ``ring_mean_C``, ``ring_sum_C``, and ``ratio_C``: the
+          mean in the nucleus over that in the ring, which is the cell without its nucleus.
 
     Examples
     --------
@@ -155,16 +90,41 @@ def measure(
     [2.0, 1.0]
     """
     labels = as_labels(labels)
+    measurer = Measurer(
+        labels.shape, image, channel_axis=channel_axis, spacing=spacing, channel_names=channel_names
+    )
+    return measurer.table(labels, None if cells is None else checked_cells(cells, labels))
+
+
+def measure_classes(
+    labels: Any, class_names: Sequence[str] = (), *, spacing: Sequence[float] | None = None
+) -> Table:
+    """Measure how much of an image each class takes up.
+
+    Parameters
+    ----------
+    labels : 2D or 3D integer array
+        Classes, as from `propagate` or `cluster`. Label 0 is masked and does not count.
+    class_names : sequence of str, optional
+        For the labels 1, 2 and so on. The others are named by their number.
+    spacing : sequence of float, optional
+        The size of a pixel along each axis of `labels`; 1 by default.
+
+    Returns
+    -------
+    table : dict of str to array
+        ``label``, ``name``, ``pixels``, ``area`` or ``volume``, and ``fraction`` of all labelled
+        pixels. A named class has a row even if it is absent.
+
+    Examples
+    --------
+    >>> measure_classes([[1, 1], [1, 2]], ["tumour", "stroma", "fat"])["fraction"].tolist()
+    [0.75, 0.25, 0.0]
+    """
+    labels = as_labels(labels)
     layout = Layout.of(labels.shape, None)
     steps = layout.solved_spacing(None if spacing is None else checked("spacing", spacing))
-    channels: Any = []
-    if image is not None:
-        image = as_array(image)
-        source = Layout.of(image.shape, None if image.shape == labels.shape else channel_axis)
-        source.matching("labels", labels)
-        channels = source.channels_first(np.asarray(image))
-    names = list(channel_names or map(str, range(len(channels))))
-    if not len(set(names)) == len(names) == len(channels):
-        raise ValueError(f"channel_names must be {len(channels)} different names, not {names}.")
-    sums = Sums.of(labels.reshape(layout.solved_shape), channels, origin=[0] * len(steps))
-    return sums.table(steps, names)
+    runs = Runs.of(labels)
+    pixels = runs.summed(runs.lengths)
+    sizes = {"label": runs.ids, "pixels": pixels, size_name(len(steps)): pixels * steps.prod()}
+    return class_columns(sizes, checked("class_names", class_names))

@@ -139,7 +139,7 @@ def _like_the_point(
     sigma = max(_LEAST_SIGMA, min(size / _SIGMAS_PER_OBJECT, _MOST_SIGMA))
     if planes := seen.smoothed(box, sigma):
         around = np.array([plane - np.median(plane[free]) for plane in planes])
-        colour = around[(slice(None), *here)]
+        colour = np.array([plane[here] for plane in around])
         height = float(colour @ colour)
         if height > 0:
             likeness = np.tensordot(colour, around, 1)
@@ -193,7 +193,7 @@ def add(labels: Any, point: Any, guide: Any = None) -> np.ndarray:
 
     def has_leaked(found: np.ndarray) -> bool:
         far = found & (distance > _FAR * size)
-        return np.count_nonzero(far) > _MOST_FAR_PIXELS * np.count_nonzero(found)
+        return bool(np.count_nonzero(far) > _MOST_FAR_PIXELS * np.count_nonzero(found))
 
     # The network may have seen an object here, but too faintly for the sensitivity.
     plateau = seen.plateau(box, here) if labels[tuple(centre)] == 0 else None

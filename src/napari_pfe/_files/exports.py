@@ -12,11 +12,15 @@ import tifffile
 from napari_pfe._files.atomic import replacing
 from napari_pfe._files.images import Header
 
+CSV_ENCODING = "utf-8-sig"  # the byte-order mark makes Excel read UTF-8
+
 _LOOKS_COMPUTABLE = re.compile(r"\s*[=+\-@]|[\t\r]|[\d\s.,:/%eE+\-]+$")
 _MICROMETRES_PER_CM = 1e4
 _LARGEST_PLAIN_TIFF = 2**31  # bytes; well within its 32-bit offsets
 _SHOWN_PERCENTILES = (0.1, 99.9)  # become black and white in an overlay
 _OUTLINE_COLOUR = (255, 255, 0)
+_CELL_COLOUR = (0, 255, 255)
+_NUMBERED_STATISTICS = ("mean", "min", "max")
 
 
 def write_tiff(path: Path, array: np.ndarray, header: Header) -> None:
@@ -87,7 +91,7 @@ def create_zarr(path: Path, header: Header, chunks: Sequence[int]) -> Any:
     )
 
 
-def _cell(value: Any) -> Any:
+def as_cell(value: Any) -> Any:
     """A spreadsheet would run "=1+2", and turn "001" or "1-2" into numbers or dates."""
     if isinstance(value, str):
         return "'" + value if _LOOKS_COMPUTABLE.match(value) else value
@@ -95,11 +99,16 @@ def _cell(value: Any) -> Any:
 
 
 def write_csv(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
-    # The byte-order mark makes Excel read UTF-8.
-    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8-sig") as file:
+    with replacing(path) as draft, draft.open("w", newline="", encoding=CSV_ENCODING) as file:
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(map(_cell, columns))
-        writer.writerows(map(_cell, cells) for cells in zip(*columns.values(), strict=True))
+        writer.writerow(map(as_cell, columns))
+        writer.writerows(map(as_cell, cells) for cells in zip(*columns.values(), strict=True))
+
+
+def unit_name(unit: str | None, spacing: Sequence[float] | None) -> str:
+    """Of a table's lengths."""
+    is_scaled = any(step != 1 for step in spacing or ())
+    return unit or ("unknown" if is_scaled else "pixel")
 
 
 def write_measurements(
@@ -108,15 +117,20 @@ def write_measurements(
     image: str,
     unit: str | None,
     spacing: Sequence[float] | None,
+    channel_names: Sequence[str] = (),
 ) -> None:
+    """Named channels also keep the numbered columns that scripts for earlier releases read."""
     count = len(table["label"])
-    if not unit:
-        is_scaled = any(step != 1 for step in spacing or ())
-        unit = "unknown" if is_scaled else "pixel"
-    write_csv(path, {"image": [image] * count, **table, "unit": [unit] * count})
+    columns: dict[str, Any] = {"image": [image] * count, **table}
+    for index, name in enumerate(channel_names):
+        for statistic in _NUMBERED_STATISTICS:
+            columns.setdefault(f"{statistic}_{index}", table[f"{statistic}_{name}"])
+    write_csv(path, columns | {"unit": [unit_name(unit, spacing)] * count})
 
 
-def write_overlay(path: Path, channels: np.ndarray, labels: np.ndarray) -> None:
+def write_overlay(
+    path: Path, channels: np.ndarray, labels: np.ndarray, cells: np.ndarray | None = None
+) -> None:
     """A PNG of the regions' outlines on a 2D image of shape (n_channels, rows, columns)."""
     from PIL import Image
     from skimage.segmentation import find_boundaries
@@ -127,6 +141,8 @@ def write_overlay(path: Path, channels: np.ndarray, labels: np.ndarray) -> None:
     low, high = np.percentile(shown, _SHOWN_PERCENTILES, axis=(1, 2), keepdims=True)
     shown = np.clip((shown - low) / np.where(high > low, high - low, 1), 0, 1)
     picture = (255 * np.dstack([shown[index % len(shown)] for index in range(3)])).astype(np.uint8)
+    if cells is not None:
+        picture[find_boundaries(cells, mode="inner")] = _CELL_COLOUR
     picture[find_boundaries(labels, mode="inner")] = _OUTLINE_COLOUR
     with replacing(path) as draft:
         Image.fromarray(picture).save(draft, format="PNG")

@@ -1,6 +1,8 @@
 """Opening image files, with their axes and pixel size."""
 
 import logging
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,8 @@ _MICROMETRES = {
     **dict.fromkeys(("m", "meter"), 1e6),
     **dict.fromkeys(("Å", "angstrom"), 1e-4),
 }
+# ImageJ's slice labels name channels, unless they hold a file's name or a place such as "c:1/3".
+_NO_CHANNEL_NAME = re.compile(r"\.(tiff?|png|jpe?g|bmp)$|\b[czt]:\d", re.IGNORECASE)
 _LAZY_ABOVE = 200_000_000  # bytes
 _LAZY_CHUNK = 2048  # pixels along each axis of a plane
 _FINEST_PRINT = 500  # pixels per centimetre; a coarser resolution is taken to be for printing
@@ -34,6 +38,7 @@ class Header:
     axes: Axes
     steps: dict[str, float]  # pixel size by axis letter, as far as it is known
     unit: str | None = None
+    channel_names: tuple[str, ...] = ()  # one for each channel, or none
 
     @property
     def spacing(self) -> tuple[float, ...] | None:
@@ -43,7 +48,20 @@ class Header:
         return tuple(self.steps.get(k, lateral) for k in self.axes.letters if k in "ZYX")
 
     def with_letters(self, letters: str) -> "Header":
-        return replace(self, axes=Axes(letters=letters, shape=self.axes.shape))
+        axes = Axes(letters=letters, shape=self.axes.shape)
+        same_channels = axes.where("C") == self.axes.where("C")
+        return replace(self, axes=axes, channel_names=self.channel_names if same_channels else ())
+
+    def with_channel_names(self, found: Sequence[str | None]) -> "Header":
+        """With the names that metadata give, if these tell the channels apart."""
+        names = tuple(str(name or "").strip() or str(index) for index, name in enumerate(found))
+        indices = [str(index) for index in range(len(names))]
+        # A channel named "1" in the first place would be taken for the second.
+        misleads = any(
+            name in indices and name != own for name, own in zip(names, indices, strict=True)
+        )
+        fits = (len(set(names)),) == (len(names),) == (self.axes.lengths("C") or (1,))
+        return replace(self, channel_names=names) if fits and not misleads else self
 
 
 def calibrated_header(axes: Axes, sizes: dict[str, tuple[Any, Any]]) -> Header:
@@ -79,9 +97,24 @@ def _tiff_sizes(tiff: tifffile.TiffFile) -> dict[str, tuple[Any, Any]]:
     return {"Z": (imagej.get("spacing"), unit), "Y": (down, unit), "X": (across, unit)}
 
 
+def _tiff_channel_names(tiff: tifffile.TiffFile, axes: Axes) -> list[str | None]:
+    if tiff.ome_metadata:
+        pixels = ElementTree.fromstring(tiff.ome_metadata).find(".//{*}Pixels")
+        return [] if pixels is None else [each.get("Name") for each in pixels.findall("{*}Channel")]
+    labels = (tiff.imagej_metadata or {}).get("Labels")
+    if not isinstance(labels, list) or not axes.where("C"):
+        return []
+    names: list[Any] = [str(label).split("\n")[0] for label in labels]
+    (count,) = axes.lengths("C")
+    repeats = names == names[:count] * (len(names) // count)  # in every plane and frame
+    return names[:count] if repeats and not any(map(_NO_CHANNEL_NAME.search, names)) else []
+
+
 def _tiff_header(tiff: tifffile.TiffFile) -> Header:
     series = tiff.series[0]
-    return calibrated_header(Axes.infer(series.shape, series.axes), _tiff_sizes(tiff))
+    axes = Axes.infer(series.shape, series.axes)
+    header = calibrated_header(axes, _tiff_sizes(tiff))
+    return header.with_channel_names(_tiff_channel_names(tiff, axes))
 
 
 def _cmyk_to_rgb(inks: np.ndarray) -> np.ndarray:
@@ -163,7 +196,8 @@ def _open_zarr(path: Path) -> tuple[Any, Header]:
             scale *= transform.get("scale", 1)
     found = Axes.infer(data.shape, [axis["name"] for axis in axes])
     sizes = {found.letters[i]: (scale[i], axes[i].get("unit")) for i in found.where("ZYX")}
-    return data, calibrated_header(found, sizes)
+    labels = [channel.get("label") for channel in (said.get("omero") or {}).get("channels", [])]
+    return data, calibrated_header(found, sizes).with_channel_names(labels)
 
 
 def _open_picture(path: Path) -> tuple[Any, Header]:

@@ -18,6 +18,7 @@ from napari_pfe._settings import Settings, checked
 VERSION = 2
 
 _OWN_KEYS = ("axes", "link", "class_names")  # of a recipe, beside its settings
+KEYS = (*(field.name for field in fields(Settings)), *_OWN_KEYS)
 
 
 def from_version_1(keywords: dict[str, Any]) -> dict[str, Any]:
@@ -66,11 +67,10 @@ class Recipe:
 
     @classmethod
     def from_entries(cls, entries: dict[str, Any]) -> "Recipe":
-        known = [field.name for field in fields(Settings)] + list(_OWN_KEYS)
         for name in entries:
-            if name not in known:
-                close = difflib.get_close_matches(name.lower(), known, 1)
-                hint = f"Did you mean {close[0]!r}?" if close else f"Keys are: {', '.join(known)}."
+            if name not in KEYS:
+                close = difflib.get_close_matches(name.lower(), KEYS, 1)
+                hint = f"Did you mean {close[0]!r}?" if close else f"Keys are: {', '.join(KEYS)}."
                 raise ValueError(f"unknown key {name!r}. {hint}")
         settings = Settings(**{name: entries[name] for name in entries if name not in _OWN_KEYS})
         preset_for(settings)  # so that a faulty recipe fails now, and not once for each image

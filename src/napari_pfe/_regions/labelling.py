@@ -81,9 +81,13 @@ class Segmented:
 
 
 def label_and_grow(
-    solved: SolvedImage, source: Source, settings: Settings, progress: Progress = silent
+    solved: SolvedImage,
+    source: Source,
+    settings: Settings,
+    progress: Progress = silent,
+    tree: RegionTree | None = None,
 ) -> Segmented:
-    """All that follows the solve."""
-    uncleaned = label(solved, settings.without_clean_up(), progress)
+    """All that follows the solve. Pass the `tree` if it is already built."""
+    uncleaned = label(solved, settings.without_clean_up(), progress, tree)
     labels = cleaned(uncleaned, settings, classes=bool(solved.preset.clusters_wanted(settings)))
     return Segmented(labels=labels, cells=cells_of(labels, source, settings, uncleaned))

@@ -1,0 +1,93 @@
+"""How well `link` follows the dividing nuclei of tracking_hela, beside laptrack if installed."""
+
+import importlib.util
+import itertools
+import time
+
+import numpy as np
+from scipy import ndimage
+
+import napari_pfe as pfe
+from napari_pfe._tracking.lineage import lineage_from, spots_of
+from napari_pfe._tracking.matching import NONE
+
+from datasets import command_line, header, micrographs, row
+
+LAPTRACK_REACHES = (1, 1.5, 2)  # in median diameters
+
+
+def found_objects(markers, labels):
+    """The label on each true id's marker. An object with several markers has found none."""
+    under = {}
+    for true_id, box in enumerate(ndimage.find_objects(markers), 1):
+        if box is not None:
+            under[true_id] = np.bincount(labels[box][markers[box] == true_id]).argmax()
+    claims = np.bincount(list(under.values()))
+    return {true_id: label for true_id, label in under.items() if label and claims[label] == 1}
+
+
+def scores(labels, tracks, markers, true_tracks):
+    """The share of links that keep their id, and of divisions with the right parent."""
+    found = [found_objects(*frame) for frame in zip(markers, labels, strict=True)]
+    kept = [
+        before[true_id] == after[true_id]
+        for before, after in itertools.pairwise(found)
+        for true_id in before.keys() & after.keys()
+    ]
+    parent_of = dict(zip(tracks["track"], tracks["parent"], strict=True))
+    right = []
+    for mother, _, last_frame, _ in true_tracks:
+        daughters = true_tracks[true_tracks[:, 3] == mother]
+        if len(daughters) == 2:  # one that was not segmented counts as wrong
+            parents = {parent_of.get(found[first].get(each)) for each, first, _, _ in daughters}
+            right.append(mother in found[last_frame] and parents == {found[last_frame][mother]})
+    divisions = len(set(tracks["parent"]) - {0})
+    return [f"{np.mean(hits):.3f} ({sum(hits)} of {len(hits)})" for hits in (kept, right)] + [
+        divisions
+    ]
+
+
+def with_link(labels):
+    linked = pfe.link(labels)
+    return linked.labels, linked.tracks
+
+
+def with_laptrack(labels, reach):
+    from laptrack import LapTrack
+
+    objects, spots, _ = spots_of([pfe.measure(frame) for frame in labels])
+    rows = [spots.of_frame(frame) for frame in range(len(labels))]
+    tracker = LapTrack(cutoff=reach**2, gap_closing_cutoff=reach**2, splitting_cutoff=reach**2)
+    before = np.full(len(spots.frames), NONE)
+    for earlier, later in tracker.predict([spots.positions[each] for each in rows]).edges:
+        before[rows[later[0]][later[1]]] = rows[earlier[0]][earlier[1]]
+    lineage = lineage_from(objects, before)
+    return [lineage.relabelled(frame, index) for index, frame in enumerate(labels)], lineage.tracks
+
+
+def main(data):
+    frames = micrographs(data, "tracking_hela")
+    movie = np.stack([frame.image for frame in frames])
+    markers = [frame.beside("markers") for frame in frames]
+    true_tracks = np.loadtxt(data / "tracking_hela" / "man_track.txt", int)
+    segmentations = {
+        f"{cue} cue": pfe.segment_frames(movie, "objects", cue=cue)
+        for cue in ("learned", "classic")
+    }
+    segmentations["silver truth"] = np.stack([frame.truth for frame in frames])
+    linkers = {"link": with_link}
+    if importlib.util.find_spec("laptrack"):
+        for reach in LAPTRACK_REACHES:
+            linkers[f"laptrack, {reach}"] = lambda labels, reach=reach: with_laptrack(labels, reach)
+    header("Objects", "Linker", "Links kept", "Divisions right", "Divisions reported", "Seconds")
+    for (source, labels), (name, linker) in itertools.product(
+        segmentations.items(), linkers.items()
+    ):
+        start = time.perf_counter()
+        linked = linker(labels)
+        seconds = time.perf_counter() - start
+        row(source, name, *scores(*linked, markers, true_tracks), f"{seconds:.1f}")
+
+
+if __name__ == "__main__":
+    main(command_line(__doc__)[0])

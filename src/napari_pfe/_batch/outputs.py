@@ -1,0 +1,226 @@
+"""From one opened image file to its outputs."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_pfe._batch.frames import SegmentedFrame, each_frame
+from napari_pfe._batch.one_file import EXTRAS, Job, Opened
+from napari_pfe._batch.sampling import standard
+from napari_pfe._batch.summary import Row, frame_rows
+from napari_pfe._batch.tables import frame_table
+from napari_pfe._batch.tasks import results, task
+from napari_pfe._batch.tile_plan import cores
+from napari_pfe._batch.tiles import lazy_labels, tile_frames
+from napari_pfe._editing.measure import stacked
+from napari_pfe._files.exports import (
+    create_zarr,
+    write_csv,
+    write_measurements,
+    write_overlay,
+    write_tiff,
+)
+from napari_pfe._files.images import open_image
+from napari_pfe._files.outlines import Outlined, write_geojson, write_rois
+from napari_pfe._image.axes import Axes
+from napari_pfe._measuring.columns import Table
+from napari_pfe._measuring.outlines import TooLargeToTraceError
+from napari_pfe._runtime.progress import Progress, silent
+from napari_pfe._tracking.lineage import Lineage, lineage_of
+
+# Of each pair, the first is for whole frames and the second for tiles.
+LABELS = ("labels.tif", "labels.ome.zarr")
+CELLS = ("cells.tif", "cells.ome.zarr")
+LINKED = ("linked.tif", "linked.ome.zarr")
+TRACKS = "tracks.csv"
+
+_OVERLAY_SIDE = 4096  # pixels, at most
+_OVERLAY_CHANNELS = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Stacks:
+    """A file's labels, with the T axes first. Those of tiles are dask arrays."""
+
+    labels: Any
+    cells: Any = None
+    object_size: float | None = None
+
+
+def companions(job: Job) -> list[str]:
+    """The outputs that the recipe may add to the labels."""
+    cells = CELLS if job.recipe.settings.grows else ()
+    return [*cells, *((*LINKED, TRACKS) if job.recipe.link else ())]
+
+
+def _whole_frames(folder: Path, opened: Opened, job: Job, progress: Progress) -> _Stacks:
+    header = opened.header
+    with_embedding = "embedding" in job.extras
+    found = dict[int, SegmentedFrame]()
+    each_frame(opened.frames, opened.settings, found.__setitem__, progress, with_embedding)
+    frames = [found[index] for index in range(len(found))]
+    opened.note_choices(frames[0].choices)
+    labels = np.stack([frame.labels for frame in frames]).reshape(header.axes.shape)
+    write_tiff(folder / LABELS[0], labels, header)
+    cells = None
+    if opened.settings.grows:
+        cells = np.stack([frame.outermost for frame in frames]).reshape(header.axes.shape)
+        write_tiff(folder / CELLS[0], cells, header)
+    if with_embedding:
+        steps = header.axes.lengths("T")
+        channels = np.stack([frame.channels for frame in frames if frame.channels is not None])
+        channels = channels.reshape(*steps, *channels.shape[1:])
+        letters = "T" * len(steps) + "C" + header.axes.letters[len(steps) :]
+        write_tiff(
+            folder / EXTRAS["embedding"],
+            channels,
+            replace(header, axes=Axes(letters=letters, shape=channels.shape)),
+        )
+    return _Stacks(labels=labels, cells=cells, object_size=frames[0].object_size)
+
+
+def _tiled_frames(folder: Path, opened: Opened, job: Job, progress: Progress) -> _Stacks:
+    choices, object_size = tile_frames(
+        folder / LABELS[1],
+        opened.header,
+        opened.frames,
+        opened.settings,
+        job.tile_size,
+        progress,
+        cells_path=folder / CELLS[1],
+    )
+    opened.note_choices(choices)
+    if "embedding" in job.extras:
+        opened.notes.append("No embedding is written: each tile has one of its own.")
+    return _Stacks(
+        labels=lazy_labels(folder / LABELS[1]),
+        cells=lazy_labels(folder / CELLS[1]) if opened.settings.grows else None,
+        object_size=object_size,
+    )
+
+
+def _tables(opened: Opened, stacks: _Stacks, in_full: bool, progress: Progress) -> list[Table]:
+    return [
+        frame_table(
+            stacks.labels[frame],
+            None if stacks.cells is None else stacks.cells[frame],
+            source,
+            opened.settings.spacing,
+            in_full=in_full,
+            progress=progress,
+        )
+        for frame, source in zip(opened.header.axes.frames(), opened.frames, strict=True)
+    ]
+
+
+def _check_linkable(opened: Opened, job: Job) -> None:
+    if job.holds_classes:
+        raise ValueError("link follows objects, but these labels are classes. Leave it out.")
+    if sum(length > 1 for length in opened.header.axes.lengths("T")) > 1:
+        raise ValueError(
+            "link needs one axis of time, but the file steps through several, such as positions. "
+            "Save each position as a file of its own."
+        )
+
+
+def _write_linked_chunk(
+    labels: np.ndarray, lineage: Lineage, number: int, out: Any, where: tuple[Any, ...]
+) -> None:
+    out[where] = lineage.relabelled(labels, number)
+
+
+def _write_linked(
+    folder: Path, opened: Opened, labels: Any, lineage: Lineage, progress: Progress
+) -> None:
+    write_csv(folder / TRACKS, lineage.tracks)
+    frames = list(opened.header.axes.frames())
+    if isinstance(labels, np.ndarray):
+        linked = [lineage.relabelled(labels[frame], number) for number, frame in enumerate(frames)]
+        write_tiff(folder / LINKED[0], np.reshape(linked, labels.shape), opened.header)
+        return
+    out = create_zarr(folder / LINKED[1], opened.header, labels.chunksize)
+    for number, frame in enumerate(frames):
+        plain = labels[frame]
+        tasks = [
+            task(_write_linked_chunk, plain[box], lineage, number, out, (*frame, *box))
+            for box in cores(plain.shape, plain.chunksize)
+        ]
+        results(tasks, progress, "Linking")
+
+
+def _write_overlay(path: Path, opened: Opened, stacks: _Stacks) -> None:
+    """Of the first frame's middle plane. Of many channels, the segmented ones come first."""
+    source = standard(opened.frames[0])
+    shape = source.layout.shape
+    step = slice(None, None, math.ceil(max(shape[-2:]) / _OVERLAY_SIDE))
+    view = (*(length // 2 for length in shape[:-2]), step, step)
+    first = next(opened.header.axes.frames())
+    by_interest = dict.fromkeys([*source.used_channels(opened.settings), *range(len(source.names))])
+    shown = sorted(list(by_interest)[:_OVERLAY_CHANNELS])
+    labels, cells = (
+        None if stack is None else np.asarray(stack[first].reshape(shape)[view])
+        for stack in (stacks.labels, stacks.cells)
+    )
+    assert labels is not None
+    write_overlay(path, np.asarray(source.image[:, *view][shown]), labels, cells)
+
+
+def _write_outlines(folder: Path, opened: Opened, stacks: _Stacks, job: Job) -> None:
+    axes = opened.header.axes
+    spatial = axes.label_letters.replace("T", "")
+    order = [spatial.index(letter) for letter in "ZYX" if letter in spatial]
+
+    def frames(stack: Any) -> list[Any]:
+        return [stack[frame].transpose(order) for frame in axes.frames()]
+
+    for extra, write in (("rois", write_rois), ("geojson", write_geojson)):
+        if extra in job.extras:
+            outlined = Outlined(
+                frames=frames(stacks.labels),
+                cells=None if stacks.cells is None else frames(stacks.cells),
+                class_names=job.recipe.class_names,
+            )
+            try:
+                write(folder / EXTRAS[extra], outlined)
+            except TooLargeToTraceError as error:  # the labels are still worth keeping
+                opened.warn(f"No {EXTRAS[extra]} is written: {error}.")
+
+
+def write_outputs(folder: Path, opened: Opened, job: Job, progress: Progress) -> list[Row]:
+    """Write into an empty folder, under the names above and in EXTRAS. Returns the summary."""
+    links = job.recipe.link and len(opened.frames) > 1
+    if links:
+        _check_linkable(opened, job)
+    elif job.recipe.link:
+        opened.warn("It has a single frame, so there is nothing to link. Check --axes.")
+    segment = _tiled_frames if opened.is_tiled(job) else _whole_frames
+    stacks = segment(folder, opened, job, progress)
+    tables = _tables(opened, stacks, "measurements" in job.extras, progress)
+    table = stacked(tables)
+    if links:
+        lineage = lineage_of(tables)
+        table["track"] = lineage.objects["track"]
+        _write_linked(folder, opened, stacks.labels, lineage, progress)
+    if "measurements" in job.extras:
+        write_measurements(
+            folder / EXTRAS["measurements"],
+            table,
+            opened.path.name,
+            opened.header.unit,
+            opened.settings.spacing,
+            channel_names=opened.frames[0].names,
+        )
+    if "overlay" in job.extras:
+        _write_overlay(folder / EXTRAS["overlay"], opened, stacks)
+    _write_outlines(folder, opened, stacks, job)
+    return frame_rows(tables, opened, job, stacks.object_size)
+
+
+def rows_from_labels(path: Path, opened: Opened, job: Job) -> list[Row]:
+    """The summary of labels whose record has none. A size that was estimated is unknown."""
+    labels = open_image(path)[0].reshape(opened.header.axes.shape)
+    tables = _tables(opened, _Stacks(labels=labels), in_full=False, progress=silent)
+    return frame_rows(tables, opened, job, opened.settings.object_size)

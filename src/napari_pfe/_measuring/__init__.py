@@ -1,0 +1,1 @@
+"""Tables of the objects and classes in labels. docs/measuring.md defines the columns."""

@@ -1,0 +1,52 @@
+"""Labels as runs of equal values along the rows, which are far fewer than the pixels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, kw_only=True)
+class Runs:
+    """In the order of their objects' ids, and within an object in the order of the array."""
+
+    ids: np.ndarray  # one for each object, rising
+    firsts: np.ndarray  # each object's first run
+    starts: np.ndarray  # each run's first pixel, as an index into the flattened labels ...
+    coordinates: np.ndarray  # ... and as a column of this
+    lengths: np.ndarray
+
+    @classmethod
+    def of(cls, labels: np.ndarray, only: np.ndarray | None = None) -> "Runs":
+        """Of all objects, or `only` those with some ids."""
+        flat = labels.reshape(-1)
+        begins = np.r_[True, flat[1:] != flat[:-1]]
+        begins[:: labels.shape[-1]] = True
+        starts = np.flatnonzero(begins)
+        lengths = np.diff(starts, append=flat.size)
+        values = flat[starts]
+        order = np.flatnonzero(values if only is None else np.isin(values, only) & (values != 0))
+        order = order[np.argsort(values[order], kind="stable")]
+        ids, firsts = np.unique(values[order], return_index=True)
+        return cls(
+            ids=ids,
+            firsts=firsts,
+            starts=starts[order],
+            coordinates=np.array(np.unravel_index(starts[order], labels.shape)),
+            lengths=lengths[order],
+        )
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """Object i has the runs from `bounds[i]` to before `bounds[i + 1]`."""
+        return np.append(self.firsts, len(self.starts))
+
+    @property
+    def last_coordinates(self) -> np.ndarray:
+        """Of each run's last pixel."""
+        last = self.coordinates.copy()
+        last[-1] += self.lengths - 1
+        return last
+
+    def summed(self, values: np.ndarray) -> np.ndarray:
+        """For each object, from values whose last axis has one for each run."""
+        return np.add.reduceat(values, self.firsts, axis=-1)

@@ -1,0 +1,161 @@
+"""What a table is made from. The sums of several tiles can be pooled."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_pfe._measuring.convexity import convex_pixels
+from napari_pfe._measuring.perimeter import perimeters
+from napari_pfe._measuring.runs import Runs
+from napari_pfe._runtime.threads import kernel
+
+
+@dataclass(frozen=True, kw_only=True)
+class Block:
+    """Labels to measure: a whole frame, or a tile of one with a margin around it."""
+
+    surroundings: np.ndarray
+    core: tuple[slice, ...]  # the part of them that is measured
+    origin: np.ndarray  # where that part lies in the frame
+
+    @classmethod
+    def whole(cls, labels: np.ndarray, origin: Sequence[int] | None = None) -> "Block":
+        """Without a margin, so that the perimeter ends at its sides."""
+        core = tuple(slice(0, length) for length in labels.shape)
+        return cls(surroundings=labels, core=core, origin=np.array(origin or [0] * labels.ndim))
+
+    @property
+    def labels(self) -> np.ndarray:
+        return self.surroundings[self.core]
+
+
+@kernel
+def _gathered(flat: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    values = np.empty(lengths.sum())
+    filled = 0
+    for run in range(len(starts)):
+        for pixel in range(starts[run], starts[run] + lengths[run]):
+            values[filled] = flat[pixel]
+            filled += 1
+    return values
+
+
+@kernel
+def _statistics(values: np.ndarray, pixels: np.ndarray, with_median: bool) -> np.ndarray:
+    """Rows for the sum, squared deviations, minimum, maximum and median of each object's values."""
+    found = np.full((5, len(pixels)), np.nan)
+    start = 0
+    for index, count in enumerate(pixels):
+        own = values[start : start + count]
+        start += count
+        found[0, index] = own.sum()
+        if not np.isnan(own).any():
+            found[1, index] = own.var() * count
+            found[2, index] = own.min()
+            found[3, index] = own.max()
+            if with_median:
+                found[4, index] = np.median(own)
+    return found
+
+
+def _native(plane: np.ndarray) -> np.ndarray:
+    """Flat, and of a type that kernels take."""
+    dtype = np.float32 if plane.dtype.str[1:] == "f2" else plane.dtype.newbyteorder("=")
+    return np.ascontiguousarray(plane, dtype).reshape(-1)
+
+
+def _moments(runs: Runs, origin: np.ndarray) -> np.ndarray:
+    middles = (runs.coordinates + runs.last_coordinates) / 2 + origin[:, None]
+    products = [first * second for first, second in itertools.product(middles, repeat=2)]
+    products[-1] += (runs.lengths**2 - 1) / 12  # a run's own variance, along the last axis
+    return runs.summed(runs.lengths * np.array([*middles, *products]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sums:
+    """The last axis of each array has an entry for each object."""
+
+    ids: np.ndarray
+    pixels: np.ndarray
+    moments: np.ndarray  # a row for each coordinate, then for each product of two
+    first: np.ndarray  # the corners of the bounding box, both within it
+    last: np.ndarray
+    perimeter: np.ndarray
+    total: np.ndarray  # this and the next three have a row for each channel
+    deviations: np.ndarray  # from the mean, squared and summed
+    lowest: np.ndarray
+    highest: np.ndarray
+    # These need all of an object at once, so tiles have none.
+    median: np.ndarray | None = None
+    convex_pixels: np.ndarray | None = None
+
+    @classmethod
+    def of(
+        cls,
+        block: Block,
+        channels: Sequence[np.ndarray] | np.ndarray,
+        spacing: np.ndarray,
+        *,
+        only: np.ndarray | None = None,
+        poolable: bool = False,
+    ) -> "Sums":
+        """Of all objects, or `only` some. The `channels` have the shape of the block's core."""
+        runs = Runs.of(block.labels, only)
+        pixels = runs.summed(runs.lengths)
+        statistics = np.empty((5, len(channels), len(pixels)))
+        for index, plane in enumerate(channels):
+            values = _gathered(_native(plane), runs.starts, runs.lengths)
+            statistics[:, index] = _statistics(values, pixels, not poolable)
+        total, deviations, lowest, highest, median = statistics
+        origin = block.origin[:, None]
+        offset = np.array([side.start for side in block.core])
+        return cls(
+            ids=runs.ids,
+            pixels=pixels,
+            moments=_moments(runs, block.origin),
+            first=np.minimum.reduceat(runs.coordinates, runs.firsts, axis=1) + origin,
+            last=np.maximum.reduceat(runs.last_coordinates, runs.firsts, axis=1) + origin,
+            perimeter=perimeters(runs, block.surroundings, offset, spacing),
+            total=total,
+            deviations=deviations,
+            lowest=lowest,
+            highest=highest,
+            median=None if poolable else median,
+            convex_pixels=None if poolable else convex_pixels(runs),
+        )
+
+    @classmethod
+    def pooled(cls, parts: Sequence["Sums"]) -> "Sums":
+        """With one entry for each id."""
+        all_ids = np.concatenate([part.ids for part in parts])
+        order = np.argsort(all_ids, kind="stable")
+        ids, starts, owner = np.unique(all_ids[order], return_index=True, return_inverse=True)
+
+        def joined(name: str) -> np.ndarray:
+            return np.concatenate([getattr(part, name) for part in parts], axis=-1)[..., order]
+
+        def reduced(operation: np.ufunc, values: np.ndarray) -> np.ndarray:
+            return operation.reduceat(values, starts, axis=-1)
+
+        with np.errstate(invalid="ignore"):  # infinite pixels give NaN
+            pixels = reduced(np.add, joined("pixels"))
+            total = reduced(np.add, joined("total"))
+            shifts = joined("total") / joined("pixels") - (total / pixels)[:, owner]
+            deviations = reduced(np.add, joined("deviations") + joined("pixels") * shifts**2)
+        return cls(
+            ids=ids,
+            pixels=pixels,
+            moments=reduced(np.add, joined("moments")),
+            first=reduced(np.minimum, joined("first")),
+            last=reduced(np.maximum, joined("last")),
+            perimeter=reduced(np.add, joined("perimeter")),
+            total=total,
+            deviations=deviations,
+            lowest=reduced(np.minimum, joined("lowest")),
+            highest=reduced(np.maximum, joined("highest")),
+        )
+
+    def touches_border(self, shape: Sequence[int]) -> np.ndarray:
+        return ((self.first == 0) | (self.last == np.array(shape)[:, None] - 1)).any(axis=0)
