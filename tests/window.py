@@ -1,14 +1,17 @@
 """Driving a real napari window as a user does. The screenshot script uses it too."""
 
 import time
+from contextlib import contextmanager
 
 import numpy as np
 from qtpy.QtCore import QEvent, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QSlider
 
-LEFT, NO_KEYS = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+LEFT = Qt.MouseButton.LeftButton
+NO_BUTTON = Qt.MouseButton.NoButton
+NO_KEYS = Qt.KeyboardModifier.NoModifier
 
 
 def dock(viewer, name, **options):
@@ -46,22 +49,74 @@ def type_key(viewer, key, modifier=NO_KEYS):
     QTest.keyClick(_canvas(viewer).native, getattr(Qt.Key, f"Key_{key}"), modifier)
 
 
-def _on_screen(viewer, layer, point):
+def on_screen(viewer, layer, point):
     shown = np.array(layer.data_to_world(point))[list(viewer.dims.displayed)][::-1]
     transform = _canvas(viewer).view.scene.node_transform(_canvas(viewer).view.canvas.scene)
     x, y, _, w = transform.map(shown)
     return QPointF(x / w, y / w)
 
 
+def _mouse(widget, kind, place):
+    button = NO_BUTTON if kind == QEvent.Type.MouseMove else LEFT
+    held = NO_BUTTON if kind == QEvent.Type.MouseButtonRelease else LEFT
+    QApplication.sendEvent(widget, QMouseEvent(kind, place, place, button, held, NO_KEYS))
+    pause(0.04)  # napari and vispy drop moves that come too fast
+
+
 def stroke(viewer, layer, *points):
     """A click at one point of the layer, or a drag through several."""
-    places = [_on_screen(viewer, layer, point) for point in points]
-    nothing = Qt.MouseButton.NoButton
-    events = [(QEvent.Type.MouseButtonPress, places[0], LEFT, LEFT)]
-    events += [(QEvent.Type.MouseMove, place, nothing, LEFT) for place in places[1:]]
-    events += [(QEvent.Type.MouseButtonRelease, places[-1], LEFT, nothing)]
-    for kind, place, button, held in events:
-        QApplication.sendEvent(
-            _canvas(viewer).native, QMouseEvent(kind, place, place, button, held, NO_KEYS)
-        )
-        pause(0.04)  # napari and vispy drop moves that come too fast
+    places = [on_screen(viewer, layer, point) for point in points]
+    canvas = _canvas(viewer).native
+    _mouse(canvas, QEvent.Type.MouseButtonPress, places[0])
+    for place in places[1:]:
+        _mouse(canvas, QEvent.Type.MouseMove, place)
+    _mouse(canvas, QEvent.Type.MouseButtonRelease, places[-1])
+
+
+def drag_slider(slider, *shares):
+    """Drag the handle to each share of its way. Yields at each, while the button is held."""
+    native = slider.native.findChild(QSlider)
+    handle = native.height()  # about as wide as that
+
+    def place(share):
+        return QPointF(handle / 2 + share * (native.width() - handle), handle / 2)
+
+    _mouse(native, QEvent.Type.MouseButtonPress, place(slider.value / slider.max))
+    for share in shares:
+        _mouse(native, QEvent.Type.MouseMove, place(share))
+        yield
+    _mouse(native, QEvent.Type.MouseButtonRelease, place(shares[-1]))
+
+
+@contextmanager
+def holding_space(viewer):
+    QTest.keyPress(_canvas(viewer).native, Qt.Key.Key_Space)
+    yield
+    QTest.keyRelease(_canvas(viewer).native, Qt.Key.Key_Space)
+
+
+def type_into(field, words):
+    field.native.selectAll()
+    QTest.keyClicks(field.native, words)
+
+
+def click_tab(panel, title):
+    bar = panel.tab_bar.tabBar()
+    index = [tab.title for tab in panel.tabs].index(title)
+    QTest.mouseClick(bar, LEFT, NO_KEYS, bar.tabRect(index).center())
+    pause()
+
+
+def click_row(table, row):
+    cell = table.visualRect(table.model().index(row, 1))
+    QTest.mouseClick(table.viewport(), LEFT, NO_KEYS, cell.center())
+
+
+def choose_from_menu(viewer, *titles):
+    menu = viewer.window.main_menu
+    for title in titles:
+        (action,) = (each for each in menu.actions() if each.text().replace("&", "") == title)
+        if menu := action.menu():
+            menu.aboutToShow.emit()
+    action.trigger()
+    pause()

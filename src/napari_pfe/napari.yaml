@@ -14,7 +14,7 @@ contributions:
       python_name: napari_pfe._widgets.batch:BatchWidget
     - id: napari-pfe.read_work
       title: Open saved work
-      python_name: napari_pfe._viewer.saving:get_reader
+      python_name: napari_pfe._viewer.reopening:get_reader
     - id: napari-pfe.sample_photograph
       title: Photograph (Regions)
       python_name: napari_pfe._viewer.samples:photograph

@@ -1,7 +1,8 @@
-"""The widgets' buttons, for scripts. All of it blocks, needs no Qt, and works on a ViewerModel."""
+"""The panel's buttons, for scripts. All of it blocks, needs no Qt, and works on a ViewerModel."""
 
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
@@ -14,9 +15,11 @@ from napari_pfe._editing.corrections import LOCKED
 from napari_pfe._image.layout import ChannelAxis
 from napari_pfe._runtime.progress import Progress, silent
 from napari_pfe._settings import SegmentKeywords, Settings
-from napari_pfe._viewer import layers, running, saving
+from napari_pfe._viewer import layers, running, saving, showing
 from napari_pfe._viewer.attaching import session_of
-from napari_pfe._viewer.selection import axes_with_channel
+from napari_pfe._viewer.linking import measure_on
+from napari_pfe._viewer.reading import axes_with_channel
+from napari_pfe._viewer.request import Choices, Request
 
 __all__ = ["edit_layer", "lock", "relabel_layer", "release", "save_layer", "segment_layer"]
 
@@ -61,6 +64,7 @@ def segment_layer(
     visible_only: bool = False,
     all_frames: bool = False,
     tiled: bool = False,
+    unit: str | None = None,
     progress: Progress | None = None,
     **settings: Unpack[_LayerKeywords],
 ) -> Labels:
@@ -90,6 +94,8 @@ def segment_layer(
         Take every frame, not just the current one.
     tiled : bool
         Work in tiles, for an image larger than memory. The labels then cannot be edited.
+    unit : str, optional
+        Of a given `spacing`, such as "um". Without it, the table's unit is "unknown".
     progress : callable, optional
         Called with the share done (0 to 1) and the stage's name. What it raises ends the run.
     **settings
@@ -99,7 +105,8 @@ def segment_layer(
     Returns
     -------
     labels : Labels
-        The layer with the result. Corrections that it held survive.
+        The layer with the result. That of an earlier run on the same part of the same image is
+        updated, and its corrections survive.
 
     Examples
     --------
@@ -113,10 +120,7 @@ def segment_layer(
     image = _source(viewer, layer)
     if "channel_axis" in settings:
         axes = axes_with_channel(image, settings.pop("channel_axis"))
-    request = running.Request.of(
-        viewer,
-        image,
-        Settings.from_keywords({"preset": preset, **settings}),
+    choices = Choices(
         axes=axes,
         channels=[_source(viewer, channel) for channel in channels],
         mask=_named(viewer, mask),
@@ -125,10 +129,13 @@ def segment_layer(
         visible_only=visible_only,
         all_frames=all_frames,
         tiled=tiled,
+        unit=unit,
     )
-    show_frame = partial(running.show_frame, viewer, request)
-    result = running.compute(request, progress or silent, on_frame=show_frame)
-    return list(running.show(viewer, request, result))[-1]
+    chosen = Settings.from_keywords({"preset": preset, **settings})
+    request = Request.of(viewer, image, chosen, choices)
+    show_frame = partial(showing.show_frame, viewer, request)
+    output = running.compute(request, progress or silent, on_frame=show_frame)
+    return list(showing.show(viewer, request, output))[-1]
 
 
 def relabel_layer(
@@ -138,8 +145,9 @@ def relabel_layer(
     *,
     n_regions: int | None = None,
     k: int | None = None,
+    sensitivity: float | None = None,
 ) -> None:
-    """Make new labels from the same embedding: the Granularity slider, or k.
+    """Make new labels from the same embedding: the Granularity and Sensitivity sliders, or k.
 
     Give at most one of `level`, `n_regions` and `k`. Corrections survive.
 
@@ -155,6 +163,9 @@ def relabel_layer(
         So many connected regions, as nearly as the hierarchy allows.
     k : int, optional
         So many k-means clusters.
+    sensitivity : float, optional
+        For "objects": from 0 (only the surest) to 1 (faint ones too). By default it stays as it
+        is. Given alone, it leaves the level as it is.
 
     Examples
     --------
@@ -165,7 +176,13 @@ def relabel_layer(
     >>> int(labels.data.max())
     1
     """
-    session_of(viewer, layer).relabel(level=level, n_regions=n_regions, k=k)
+    session = session_of(viewer, layer)
+    settings = session.settings
+    if sensitivity is None or (level, n_regions, k) != (None, None, None):
+        settings = settings.with_cut(level=level, n_regions=n_regions, k=k)
+    if sensitivity is not None:
+        settings = replace(settings, sensitivity=sensitivity)
+    session.relabel(settings)
 
 
 def edit_layer(
@@ -247,7 +264,13 @@ def release(viewer: ViewerModel, layer: Labels, points: Any = None) -> None:
     session_of(viewer, layer).mark(points, 0)
 
 
-def save_layer(viewer: ViewerModel, layer: Labels, path: str | os.PathLike[str]) -> None:
+def save_layer(
+    viewer: ViewerModel,
+    layer: Labels,
+    path: str | os.PathLike[str],
+    *,
+    image: Image | str | None = None,
+) -> None:
     """Save the work, the labels or their measurements.
 
     Parameters
@@ -258,6 +281,9 @@ def save_layer(viewer: ViewerModel, layer: Labels, path: str | os.PathLike[str])
         The labels to save.
     path : path
         Its suffix says what is saved: the work (.pfe), the labels (.tif) or a table (.csv).
+    image : Image or str, optional
+        The layer whose intensities are measured, from now on. At first it is the one that the
+        labels were made from; for another plugin's, the likeliest one of their shape.
 
     Examples
     --------
@@ -270,4 +296,7 @@ def save_layer(viewer: ViewerModel, layer: Labels, path: str | os.PathLike[str])
     ...     os.listdir(folder)
     ['regions.csv']
     """
-    saving.save(session_of(viewer, layer), Path(path))
+    session = session_of(viewer, layer)
+    if image is not None:
+        measure_on(session, _source(viewer, image))
+    saving.save(session, Path(path))

@@ -8,7 +8,7 @@ from window import dock, pause
 @pytest.fixture
 def viewer(qtbot):
     shown = napari.Viewer()
-    shown.window.resize(1300, 760)
+    shown.window.resize(1366, 768)
     yield shown
     pause()
     shown.close()
@@ -17,6 +17,20 @@ def viewer(qtbot):
 @pytest.fixture
 def segment(viewer):
     return dock(viewer, "Segment")
+
+
+@pytest.fixture
+def regions(segment):
+    """The Segment tab, set for a photograph."""
+    segment.form.preset.value = "regions"
+    return segment
+
+
+@pytest.fixture
+def nuclei(segment):
+    """The Segment tab, set to find all the nuclei of the test images."""
+    segment.form.cue.value = "classic"
+    return segment
 
 
 @pytest.fixture

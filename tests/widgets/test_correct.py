@@ -7,7 +7,8 @@ from napari_pfe._viewer.tools import TOOLS
 from napari_pfe.metrics import covering, object_f1
 
 import pictures
-from window import dock, pause, press, run, stroke, type_key, wait_until
+from scenes import add_movie, centre, find_nuclei
+from window import dock, holding_space, pause, press, run, stroke, type_key, wait_until
 
 
 @pytest.fixture
@@ -19,6 +20,7 @@ def segmented(viewer, segment, preset):
     image, truth = pictures.EXAMPLES[preset]()
     viewer.add_image(image, name="x", scale=(2, 2), translate=(30, 10))
     segment.form.preset.value = preset
+    segment.form.cue.value = "classic"
     run(segment)
     viewer.reset_view()
     pause()
@@ -100,8 +102,8 @@ def test_tools_in_a_volume_from_another_plugin(viewer, correct):
 
 def test_classes_follow_each_stroke_and_its_undo(viewer, segment, correct):
     labels, truth = segmented(viewer, segment, "objects")
-    centre = np.argwhere(truth == 7).mean(axis=0)
-    for points in ([(64, 10), (64, 80)], [centre - 2, centre + 2]):
+    middle = np.array(centre(7))
+    for points in ([(64, 10), (64, 80)], [middle - 2, middle + 2]):
         press(correct.scribble)
         stroke(viewer, viewer.layers["x scribbles"], *points)
     wait_until(lambda: labels.data.max() == 2)
@@ -111,6 +113,40 @@ def test_classes_follow_each_stroke_and_its_undo(viewer, segment, correct):
     wait_until(lambda: labels.data.max() == 3)
     undo(viewer)
     wait_until(lambda: labels.data.max() == 2)
+    classes = labels.data.copy()
+    assert correct.count.value == "2 classes" and not correct.classes.bring_back.enabled
+    segment.granularity.slider.value = 90
+    assert correct.count.value == "20 objects"
+    press(correct.classes.bring_back)
+    wait_until(lambda: np.array_equal(labels.data, classes))
+
+
+def test_space_pans_and_escape_puts_the_tool_down(viewer, segment, correct):
+    labels, _ = segmented(viewer, segment, "objects")
+    before = labels.data.copy()
+    looked_at = viewer.scene.camera.center
+    press(correct.tools["Merge"])
+    with holding_space(viewer):
+        stroke(viewer, labels, centre(7), (48, 64), centre(8))
+    assert np.array_equal(labels.data, before) and viewer.scene.camera.center != looked_at
+    stroke(viewer, labels, centre(7), centre(8))
+    assert labels.data[centre(7)] == labels.data[centre(8)]
+    type_key(viewer, "Escape")
+    stroke(viewer, labels, centre(12), centre(13))
+    assert labels.data[centre(12)] != labels.data[centre(13)]
+    assert not correct.tools["Merge"].native.isChecked() and labels.mouse_pan
+
+
+def test_on_another_frame_the_tools_are_off_and_say_why(viewer, correct):
+    add_movie(viewer)
+    labels = find_nuclei(viewer)
+    before = labels.data.copy()
+    press(correct.tools["Delete"])
+    viewer.dims.set_point(0, 2)
+    pause()
+    stroke(viewer, labels, (0, *centre(7)))
+    assert np.array_equal(labels.data, before) and not correct.tools["Merge"].enabled
+    assert "another frame" in correct.message.value and "another frame" in correct.remark.value
 
 
 def test_save_and_reopen_goes_on_without_solving(

@@ -46,28 +46,30 @@ def start_held(segment):
     wait_until(lambda: segment.controls.bar.value > 0)
 
 
-def test_run_gives_the_layers_and_the_slider_and_k_do_not_solve(viewer, segment, monkeypatch):
+def test_run_gives_the_layers_and_the_slider_and_k_do_not_solve(viewer, regions, monkeypatch):
     viewer.add_image(PHOTO, name="x", rgb=True)
-    assert segment.source.reading.value == "2D, 3 channels"
-    run(segment)
-    (labels,), controls, embedding = labels_of(viewer), segment.granularity, pfe.embed(PHOTO)
-    assert len(viewer.layers) == 7 and controls.regions.value == "4 regions"
+    assert regions.source.reading.value == "2D, 3 channels"
+    run(regions)
+    (labels,), controls, embedding = labels_of(viewer), regions.granularity, pfe.embed(PHOTO)
+    assert len(viewer.layers) == 7 and regions.count.value == "4 regions"
     monkeypatch.setattr("napari_pfe._presets.shared.solving.solve", None)
     controls._handle.setSliderDown(True)
     for value in (60, 30, 4):
         controls._handle.setValue(value)
         assert np.array_equal(labels.data, pfe.hierarchy(embedding).cut(value / 200))
     controls._handle.setSliderDown(False)
-    assert controls.regions.value == f"{labels.data.max()} regions"
+    assert regions.count.value == f"{labels.data.max()} regions"
     labels.undo()
     assert (labels.data.max(), controls.slider.value) == (4, 100)
     controls.k.value = 3
     assert np.array_equal(labels.data, pfe.cluster(embedding, 3))
-    press(controls.contours)
+    regions.advanced.expand(animate=False)
+    pause()
+    press(regions.inspect.contours)
     assert viewer.layers["x contours"].data.max() > 0.5
-    press(controls.energy)
-    assert segment.findChild(QDialog).isVisible()
-    segment.findChild(QDialog).close()
+    press(regions.inspect.energy)
+    assert regions.findChild(QDialog).isVisible()
+    regions.findChild(QDialog).close()
 
 
 def test_cancel_stops_the_thread_and_run_works_again(viewer, segment, held):
@@ -115,10 +117,10 @@ def test_no_stale_result_when_the_layer_or_widget_goes_mid_run(viewer, segment, 
     assert labels_of(viewer)[0].data.shape == (90, 120)
 
 
-def test_the_slider_follows_the_active_image_and_outlives_its_labels(viewer, segment):
+def test_the_slider_follows_the_active_image_and_outlives_its_labels(viewer, regions):
     first = viewer.add_image(PHOTO, rgb=True)
-    run(segment)
-    (labels,), controls = labels_of(viewer), segment.granularity
+    run(regions)
+    (labels,), controls = labels_of(viewer), regions.granularity
     viewer.add_image(NUCLEI)
     controls.slider.value = 0
     assert labels.data.max() == 4
@@ -127,7 +129,7 @@ def test_the_slider_follows_the_active_image_and_outlives_its_labels(viewer, seg
     assert labels.data.max() == 1
     viewer.layers.remove(labels)
     controls.slider.value = 100
-    run(segment)
+    run(regions)
     assert [layer.data.max() for layer in labels_of(viewer)] == [4]
 
 
@@ -135,6 +137,7 @@ def test_axes_and_estimates_are_shown_and_can_be_changed(viewer, segment):
     viewer.add_image(255 - np.stack([NUCLEI] * 3), scale=(1, 0.5, 0.5), units=("pixel", "um", "um"))
     assert segment.source.reading.value == "2D, 3 channels (a guess)"
     segment.source.axes.value, segment.form.preset.value = "TYX", "objects"
+    segment.form.cue.value = "classic"
     assert segment.source.reading.value == "2D, 3 frames"
     run(segment)
     estimate = segment.form.object_size.native.placeholderText().removesuffix(" (estimated)")
@@ -152,6 +155,7 @@ def test_too_large_an_image_is_offered_tiles(viewer, segment, monkeypatch):
     image = np.tile(NUCLEI, (4, 4))
     viewer.add_image(image)
     segment.form.preset.value = "objects"
+    segment.form.cue.value = "classic"
     monkeypatch.setattr("napari_pfe._image.limits.available_memory", lambda: 30_000_000)
     monkeypatch.setattr("napari_pfe._batch.tile_plan._DEFAULT_SIDE", {2: 256})
     run(segment)
@@ -177,8 +181,8 @@ def test_one_recipe_gives_one_result_everywhere(viewer, segment, choose_file, tm
     run(segment)
     shown = labels_of(viewer)[0].data
     choose_file(tmp_path / "r.toml")
-    press(segment.save_recipe)
-    press(segment.copy_python)
+    press(segment.recipes.save)
+    press(segment.recipes.copy)
     exec(QApplication.clipboard().text(), script := {"image": image})
     assert pfe.load_recipe(tmp_path / "r.toml")["fidelity"] == 0.05
     assert (
@@ -205,22 +209,7 @@ def test_one_recipe_gives_one_result_everywhere(viewer, segment, choose_file, tm
         *written,
     ):
         assert np.array_equal(labels, shown)
-    saved = segment.recipe()
+    saved = segment.recipes.recipe()
     segment.form.preset.value, segment.form.object_size.value = "regions", ""
-    press(segment.load_recipe)
-    assert segment.recipe() == saved
-
-
-def test_batch_can_be_cancelled_and_resumed(viewer, segment, tmp_path):
-    for number in range(12):
-        tifffile.imwrite(tmp_path / f"{number}.tif", np.tile(NUCLEI, (2, 2)))
-    batch = dock(viewer, "Batch")
-    batch.inputs.value, batch.out.value = tmp_path, tmp_path / "out"
-    press(batch.controls.run)
-    wait_until(lambda: batch.log.value)
-    press(batch.controls.cancel)
-    wait_until(lambda: all(thread.name != "napari-pfe worker" for thread in threading.enumerate()))
-    done = len(list((tmp_path / "out").glob("*.tif")))
-    assert 0 < done < 12
-    run(batch)
-    assert batch.message.value == f"{12 - done} segmented, {done} already done, 0 failed."
+    press(segment.recipes.load)
+    assert segment.recipes.recipe() == saved

@@ -1,135 +1,121 @@
-"""Saving a session's work and exports, and the reader that reopens the work."""
+"""Saving a session's work, and its exports. docs/formats.md lists what the work holds."""
 
-import warnings
-from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import napari
 import numpy as np
 
 from napari_pfe._editing.measure import stacked
-from napari_pfe._embedding.result import solved_of
-from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._files.exports import write_measurements, write_tiff
-from napari_pfe._files.images import Header, calibrated_header
-from napari_pfe._files.work import SUFFIX, Work, fingerprint, load_work, write_work
+from napari_pfe._files.images import calibrated_header
+from napari_pfe._files.work import SUFFIX, Work, write_work
 from napari_pfe._image.axes import Axes
 from napari_pfe._regions.hierarchy import Hierarchy
-from napari_pfe._viewer import layers
-from napari_pfe._viewer.attaching import REOPENED, matching_inputs, placement_of, saved_selection
-from napari_pfe._viewer.selection import Placement
-from napari_pfe._viewer.session import SCRIBBLES, Session
+from napari_pfe._viewer.inputs import Inputs
+from napari_pfe._viewer.maps import PixelMap
+from napari_pfe._viewer.measuring import frame_numbers
+from napari_pfe._viewer.session import Session
+
+
+def _inputs(session: Session) -> Inputs:
+    """For another plugin's labels, the image that they are measured on."""
+    if session.inputs is not None:
+        return session.inputs
+    if session.intensities is None:
+        return Inputs()
+    pixels = session.intensities.pixels
+    return Inputs(selection=pixels.selection, pixels=pixels, channel_names=pixels.names[1:])
+
+
+def _map_facts(found: PixelMap | None) -> dict[str, Any] | None:
+    if found is None:
+        return None
+    return {"name": found.name, "same_in_all_frames": found.is_same_in_all_frames}
+
+
+def _view_facts(session: Session, inputs: Inputs) -> dict[str, Any]:
+    size = session.pixel_size
+    return {
+        "name": session.name,
+        "letters": session.axes.letters,
+        "transform": session.placement.transform,
+        "settings": session.settings.keywords(),
+        "by_scribbles": session.note.by_scribbles,
+        "spacing": size.steps,
+        "unit": size.unit,
+        "spacing_typed": session.ruler.typed(session.layer) is not None,
+        "selection": inputs.selection and asdict(inputs.selection),
+        "channels": inputs.channel_names,
+        "mask": _map_facts(inputs.mask),
+        "boundaries": _map_facts(inputs.boundaries),
+    }
+
+
+def _view_arrays(session: Session, inputs: Inputs) -> dict[str, Any]:
+    arrays = {}
+    if inputs.mask is not None:
+        arrays["mask"] = inputs.mask.frames() != 0
+    if inputs.boundaries is not None:
+        arrays["boundaries"] = inputs.boundaries.frames()
+    if aside := session.note.aside:
+        arrays["aside_labels"] = np.asarray(aside.labels)
+        arrays["aside_marks"] = np.asarray(aside.marks)
+    return arrays
 
 
 def _save_work(session: Session, path: Path) -> None:
-    placement, inputs, strokes = session.placement, session.inputs, session.scribbles_layer()
-    marks = np.zeros(placement.shape, np.uint8)
-    for frame in placement.axes.frames():
-        marks[placement.index(frame)] = session.marks(frame)
-    view = {
-        "name": session.name,
-        "letters": placement.letters,
-        "transform": Placement.of(session.layer, placement.letters).transform,
-        "settings": session.settings.keywords(),
-        "by_scribbles": session.ledger.note == SCRIBBLES,
-        "spacing": session.spacing,
-        "unit": session.unit,
-        "selection": session.selection and asdict(session.selection),
-        "channels": inputs.names[1:] if inputs else session.channel_layers,
-    }
-    digest = session.fingerprint or (
-        fingerprint(inputs.selection.take(inputs.arrays[0])) if inputs else None
+    inputs = _inputs(session)
+    strokes = session.scribbles_layer()
+    tree = session.tree_for(session.settings) if session.solved else session.tree
+    marks = np.zeros(session.axes.shape, np.uint8)
+    for frame in session.axes.frames():
+        marks[session.index(frame)] = session.marks(frame)
+    work = Work(
+        labels=session.ledger.labels,
+        embedding=session.embedding,
+        hierarchy=Hierarchy(tree) if tree else None,
+        scribbles=None if strokes is None else np.asarray(strokes.data),
+        _marks=marks,
+        _fingerprint=inputs.fingerprint,
+        _view=_view_facts(session, inputs),
+        _view_arrays=_view_arrays(session, inputs),
     )
-    scribbles = None if strokes is None else np.asarray(strokes.data)
-    hierarchy = Hierarchy(session.tree) if session.tree else None
-    write_work(
-        path,
-        Work(session.ledger.labels, session.embedding, hierarchy, scribbles, marks, digest, view),
-    )
-
-
-def _header(session: Session) -> Header:
-    axes = session.placement.axes
-    spatial = [letter for letter in axes.letters if letter in "ZYX"]
-    sizes = {
-        k: (step, session.unit) for k, step in zip(spatial, session.spacing or (), strict=False)
-    }
-    return calibrated_header(Axes(axes.label_letters, axes.lengths("TZYX")), sizes)
+    write_work(path, work)
 
 
 def _export_labels(session: Session, path: Path) -> None:
-    header = _header(session)
-    labels = session.ledger.labels.reshape(header.axes.shape)
-    write_tiff(path, labels.astype(np.int32) if labels.max() < 2**31 else labels, header)
+    axes = Axes(letters=session.axes.label_letters, shape=session.axes.lengths("TZYX"))
+    size = session.pixel_size.in_micrometres()
+    spatial = axes.letters.replace("T", "")
+    sizes = {letter: (step, size.unit) for letter, step in zip(spatial, size.steps, strict=True)}
+    labels = session.ledger.labels.reshape(axes.shape)
+    if labels.max() <= np.iinfo(np.int32).max:
+        labels = labels.astype(np.int32)
+    write_tiff(path, labels, calibrated_header(axes, sizes))
 
 
 def _export_table(session: Session, path: Path) -> None:
-    table = stacked([session.table(frame) for frame in session.placement.axes.frames()])
-    write_measurements(path, table, session.name, session.unit, session.spacing)
+    tables = [session.table(frame) for frame in session.axes.frames()]
+    size = session.pixel_size
+    write_measurements(
+        path,
+        stacked(tables, frame_numbers(session.axes, session.part)),
+        image=session.intensities.pixels.name if session.intensities else session.name,
+        unit=size.unit,
+        spacing=size.steps,
+    )
+
+
+_WRITERS = {
+    SUFFIX: _save_work,
+    ".tif": _export_labels,
+    ".tiff": _export_labels,
+    ".csv": _export_table,
+}
 
 
 def save(session: Session, path: Path) -> None:
-    writers = {
-        SUFFIX: _save_work,
-        ".tif": _export_labels,
-        ".tiff": _export_labels,
-        ".csv": _export_table,
-    }
-    if path.suffix.lower() not in writers:
-        raise ValueError(f"path must end in one of {', '.join(writers)}, unlike {path.name}.")
-    writers[path.suffix.lower()](session, path)
-
-
-def _stand_in(solved: SolvedImage, placement: Placement, name: str, token: str) -> layers.LayerData:
-    channels = solved.picture.channels
-    channels = 1 - channels if solved.calibration.polarity == "dark" else channels
-    rgb = len(channels) == 3
-    shown = np.moveaxis(channels, 0, -1).clip(0, 1) if rgb else channels.mean(axis=0)
-    return layers.described("image", shown, placement, name, token, "(normalised copy)", rgb=rgb)
-
-
-def read_work(path: str) -> list[layers.LayerData]:
-    work = load_work(path)
-    placement, token, name = (
-        placement_of(work),
-        layers.new_token(),
-        work._view.get("name", Path(path).stem),
-    )
-    solved, found, viewer = (
-        solved_of(work.embedding) if work.embedding else None,
-        [],
-        napari.current_viewer(),
-    )
-    if viewer and not matching_inputs(
-        viewer, saved_selection(work), work._fingerprint, placement.shape
-    ):
-        if work._fingerprint and any(map(layers.is_source, viewer.layers)):
-            message = (
-                "No open image matches the one that this work was made from. "
-                "Open that one to run again or to measure intensities."
-            )
-            warnings.warn(message, UserWarning, stacklevel=2)
-        if solved is not None:
-            found.append(_stand_in(solved, placement, name, token))
-    if solved is not None:
-        found += layers.embedding_layers(solved, placement, name, token)
-    labels = layers.described(
-        "labels", work.labels.copy(), placement, name, token, "labels", opacity=0.5
-    )
-    labels[1]["metadata"][REOPENED] = work
-    found.append(labels)
-    if work.scribbles is not None:
-        found.append(
-            layers.described("labels", work.scribbles, placement, name, token, SCRIBBLES, opacity=1)
-        )
-    if work._marks.any():
-        found.append(layers.marks_layer(work._marks, placement, name, token))
-    return found
-
-
-def get_reader(path: Any) -> Callable[[str], list[layers.LayerData]] | None:
-    return (
-        read_work if isinstance(path, str | Path) and str(path).lower().endswith(SUFFIX) else None
-    )
+    if path.suffix.lower() not in _WRITERS:
+        raise ValueError(f"path must end in one of {', '.join(_WRITERS)}, unlike {path.name}.")
+    _WRITERS[path.suffix.lower()](session, path)

@@ -1,85 +1,53 @@
-"""The part of an Image layer that is segmented, and where the result lies in the scene."""
+"""The part of an Image layer that is segmented."""
 
+import itertools
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Layer
-from napari.utils.transforms import CompositeAffine
+from napari.components import ViewerModel
+from napari.layers import Image
 
 from napari_pfe._batch.sampling import sliceable
-from napari_pfe._files.images import Header, header_of
-from napari_pfe._image.axes import Axes, letter_of
-from napari_pfe._image.layout import ChannelAxis, Layout, as_array
+from napari_pfe._image.axes import Axes
+from napari_pfe._image.layout import as_array
+from napari_pfe._viewer.reading import level_data, scene_factors
+
+Frame = tuple[int, ...]
+"""A position along the T axes."""
 
 
-def level_data(layer: Layer, level: int = 0) -> Any:
-    """Unread. A multiscale layer's `data` must be indexed, or NumPy takes its coarsest level."""
-    return layer.data[level] if layer.multiscale else layer.data
+def data_point(viewer: ViewerModel, layer: Any, point: Any) -> np.ndarray:
+    """A point of the scene in the layer's pixels."""
+    own = np.array(point, float)[-layer.ndim :]
+    if len(own) == layer.ndim:
+        own /= scene_factors(viewer, layer)
+    return np.array(layer.world_to_data(own))
 
 
-def file_header(layer: Image) -> Header | None:
-    header = header_of(Path(layer.source.path)) if layer.source.path else None
-    return header if header and header.axes.shape == tuple(level_data(layer).shape) else None
+def _corners_in_view(viewer: ViewerModel, layer: Image) -> np.ndarray:
+    """The first and last pixel that the canvas shows; equal along axes that it does not show."""
+    if not layer.multiscale:
+        return np.array(layer.corner_pixels)
+    # A multiscale layer's corner_pixels are of what it has loaded, which can be far more.
+    corners = np.zeros((2, layer.ndim))
+    if viewer.dims.ndisplay == 2:
+        camera = viewer.scene.camera
+        reach = np.array(viewer.canvas.viewbox_size(viewer.layers)) / camera.zoom / 2
+        shown = list(viewer.dims.displayed)
+        points = np.tile(viewer.dims.point, (4, 1)).astype(float)
+        points[:, shown] = camera.center[-2:] + reach * list(itertools.product((-1, 1), repeat=2))
+        pixels = np.rint([data_point(viewer, layer, point) for point in points])
+        corners = np.array([pixels.min(axis=0), pixels.max(axis=0)])
+    return corners.clip(0, np.array(layer.level_shapes[0]) - 1)
 
 
-def read_axes(layer: Image) -> Axes:
-    """From the layer's axis labels, else xarray's dimensions, else its file, else its shape."""
-    data, header = level_data(layer), file_header(layer)
-    sources = [list(layer.axis_labels), getattr(data, "dims", ())]
-    if header and not header.axes.guessed:
-        sources.append(header.axes.letters)
-    names = [
-        next((s[axis] for s in sources if axis < len(s) and letter_of(s[axis])), "")
-        for axis in range(layer.ndim)
-    ]
-    return Axes.infer(data.shape, [*names, "C"] if layer.rgb else names)
-
-
-def axes_with_channel(layer: Image, channel_axis: ChannelAxis) -> str:
-    """The layer's axes, with a frame read as `embed` would for this `channel_axis`."""
-    axes = read_axes(layer)
-    layout = Layout.of(axes.lengths("CZYX"), channel_axis)
-    frame = list(("TTZYX")[-len(layout.shape) :])
-    if layout.channel_axis is not None:
-        frame.insert(layout.channel_axis, "C")
-    return "".join("T" if letter == "T" else frame.pop(0) for letter in axes.letters)
-
-
-def read_spacing(layer: Layer, axes: Axes) -> tuple[tuple[float, ...], str | None]:
-    """The size of a pixel along each spatial axis, and its unit if it has one."""
-    spatial = axes.where("ZYX")
-    corner = np.array(layer.data_to_world(np.zeros(layer.ndim)))
-    steps = [
-        np.linalg.norm(layer.data_to_world(step) - corner) for step in np.eye(layer.ndim)[spatial]
-    ]
-    unit = layer.units[spatial[-1]]
-    if unit.is_compatible_with("m") and all(
-        layer.units[axis].is_compatible_with(unit) for axis in spatial
-    ):
-        steps = [
-            (step * layer.units[axis]).to(unit).magnitude
-            for step, axis in zip(steps, spatial, strict=True)
-        ]
-    spacing, name = (
-        tuple(float(f"{step:.9g}") for step in steps),
-        str(unit) if unit.is_compatible_with("m") else None,
-    )
-    # napari's own reader drops a file's pixel size.
-    header = (
-        file_header(layer)
-        if isinstance(layer, Image) and set(spacing) == {1} and not name
-        else None
-    )
-    if header and (from_file := Header(axes, header.steps).spacing):
-        return from_file, header.unit
-    return spacing, name
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Selection:
-    """Two runs with equal selections give labels for the same pixels."""
+    """Two runs with equal selections give labels for the same pixels.
+
+    Saved work holds these fields by name.
+    """
 
     letters: str
     full_shape: tuple[int, ...]
@@ -89,10 +57,27 @@ class Selection:
     stops: tuple[int, ...]
 
     @classmethod
+    def whole(cls, axes: Axes) -> "Selection":
+        return cls(
+            letters=axes.letters,
+            full_shape=axes.shape,
+            shape=axes.shape,
+            level=0,
+            starts=(0,) * len(axes.shape),
+            stops=axes.shape,
+        )
+
+    @classmethod
     def of(
-        cls, layer: Image, axes: Axes, point: Any, level: int = 0, visible_only: bool = False
+        cls,
+        viewer: ViewerModel,
+        layer: Image,
+        axes: Axes,
+        *,
+        level: int,
+        all_frames: bool,
+        visible_only: bool,
     ) -> "Selection":
-        """`point` is the viewer's position, which picks the frame; None takes all frames."""
         if not 0 <= level < len(layer.level_shapes):
             raise ValueError(
                 f"multiscale_level must be from 0 to {len(layer.level_shapes) - 1}, not {level}."
@@ -102,129 +87,100 @@ class Selection:
                 f'The layer is RGB, so the axes must end in C, unlike "{axes.letters}".'
             )
         shape = np.array(level_data(layer, level).shape)
-        starts, stops = np.zeros_like(shape), shape.copy()
-        if point is not None:
+        zoom = shape / axes.shape
+        starts = np.zeros_like(shape)
+        stops = shape.copy()
+        if not all_frames:
+            position = data_point(viewer, layer, viewer.dims.point)
             for axis in axes.where("T"):
-                position = layer.world_to_data(point)[axis] * shape[axis] / axes.shape[axis]
-                starts[axis] = np.clip(round(position), 0, shape[axis] - 1)
+                starts[axis] = np.clip(round(position[axis] * zoom[axis]), 0, shape[axis] - 1)
                 stops[axis] = starts[axis] + 1
         if visible_only:
-            low, high = layer.corner_pixels
-            for axis in (axis for axis in axes.where("ZYX") if high[axis] > low[axis]):
-                zoom = shape[axis] / layer.level_shapes[layer.data_level][axis]
-                starts[axis], stops[axis] = (
-                    low[axis] * zoom,
-                    min(np.ceil((high[axis] + 1) * zoom), shape[axis]),
-                )
-        parts = (tuple(part.tolist()) for part in (shape, starts, stops))
-        return cls(axes.letters, axes.shape, next(parts), level, *parts)
+            first, last = _corners_in_view(viewer, layer)
+            for axis in axes.where("ZYX"):
+                if last[axis] > first[axis]:
+                    starts[axis] = first[axis] * zoom[axis]
+                    stops[axis] = min(np.ceil((last[axis] + 1) * zoom[axis]), shape[axis])
+        return cls(
+            letters=axes.letters,
+            full_shape=axes.shape,
+            shape=tuple(shape.tolist()),
+            level=level,
+            starts=tuple(starts.tolist()),
+            stops=tuple(stops.tolist()),
+        )
+
+    @classmethod
+    def from_saved(cls, saved: dict[str, Any]) -> "Selection":
+        """From what `asdict` gave, perhaps by way of JSON."""
+        return cls(
+            letters=saved["letters"],
+            full_shape=tuple(saved["full_shape"]),
+            shape=tuple(saved["shape"]),
+            level=saved["level"],
+            starts=tuple(saved["starts"]),
+            stops=tuple(saved["stops"]),
+        )
 
     @property
     def axes(self) -> Axes:
         """Of the selected part."""
-        return Axes(self.letters, tuple(np.subtract(self.stops, self.starts).tolist()))
+        lengths = np.subtract(self.stops, self.starts)
+        return Axes(letters=self.letters, shape=tuple(lengths.tolist()))
+
+    @property
+    def full_axes(self) -> Axes:
+        return Axes(letters=self.letters, shape=self.full_shape)
 
     @property
     def binning(self) -> np.ndarray:
         return np.divide(self.full_shape, self.shape)
 
+    def along(self, letters: str, values: Any) -> np.ndarray:
+        """Of one value for each axis, those of the axes with these letters."""
+        return np.asarray(values)[self.axes.where(letters)]
+
+    def is_cut(self, letters: str) -> bool:
+        """Whether a part of one of these axes is left out."""
+        return bool(self.along(letters, np.not_equal(self.axes.shape, self.shape)).any())
+
+    def fits(self, layer: Image) -> bool:
+        """Whether the same part can be taken from this layer."""
+        return (
+            tuple(layer.data.shape) == self.full_shape
+            and self.level < len(layer.level_shapes)
+            and tuple(level_data(layer, self.level).shape) == self.shape
+        )
+
+    def is_wider_than(self, other: "Selection") -> bool:
+        """Whether it is finer, has all of an axis of which `other` has a part, or surrounds it."""
+        complete = np.equal(self.axes.shape, self.shape)
+        if self.level < other.level or (complete & np.less(other.axes.shape, other.shape)).any():
+            return True
+        return self.contains(other, "TCZYX") and self.axes.shape != other.axes.shape
+
+    def contains(self, other: "Selection", letters: str) -> bool:
+        """Whether, along the axes with these letters, all of `other` lies within this part."""
+        if (self.letters, self.shape) != (other.letters, other.shape):
+            return False
+        within = np.less_equal(self.starts, other.starts) & np.less_equal(other.stops, self.stops)
+        return bool(self.along(letters, within).all())
+
+    def whole_frame(self, frame: Frame) -> Frame:
+        """Where a frame of this part lies in the whole level."""
+        return tuple((self.along("T", self.starts) + np.array(frame, int)).tolist())
+
     def take(self, data: Any) -> Any:
         """The selected part of the level's `data`, still unread."""
         return sliceable(as_array(data))[tuple(map(slice, self.starts, self.stops))]
 
-    def per_pixel(self, name: str, data: Any, frame: tuple[int, ...]) -> Any:
-        """For one frame, the part of a mask or boundary map that covers the whole layer."""
-        data = sliceable(as_array(data, name))
-        first = iter(np.take(self.starts, self.axes.where("T")) + np.array(frame, int))
-        steps = [int(next(first)) if letter == "T" else 0 for letter in self.letters]
-        for shape in (self.shape, self.full_shape):
-            for wanted in ("ZYX", "TZYX", "TCZYX", "CZYX", "YX"):
-                axes = self.axes.where(wanted)
-                if data.shape == tuple(shape[axis] for axis in axes):
-                    return self._fitted(data, axes, shape, steps)
-        spatial = tuple(self.shape[axis] for axis in self.axes.where("ZYX"))
-        raise ValueError(
-            f"The {name} has shape {data.shape}, but the image has spatial shape {spatial}. "
-            "Choose a layer that covers the same pixels."
-        )
-
-    def _fitted(self, data: Any, axes: list[int], shape: tuple[int, ...], steps: list[int]) -> Any:
-        for position, axis in reversed(list(enumerate(axes))):
-            before, letter = (slice(None),) * position, self.letters[axis]
-            if letter == "C":
-                data = data.max(axis=position)
-            elif letter == "T":
-                data = data[(*before, steps[axis])]
-            elif shape[axis] == self.shape[axis]:
-                data = data[(*before, slice(self.starts[axis], self.stops[axis]))]
-            else:
-                centres = (np.arange(self.starts[axis], self.stops[axis]) + 0.5) * self.binning[
-                    axis
-                ]
-                data = data[(*before, centres.astype(int))]
-        return np.broadcast_to(data, self.axes.lengths("ZYX"))
-
-
-@dataclass(frozen=True)
-class Placement:
-    """The axes, shape and transform of result layers."""
-
-    letters: str
-    shape: tuple[int, ...]
-    transform: dict[str, Any]  # keywords for a layer, as plain lists
-
-    @classmethod
-    def of(cls, layer: Layer, letters: str) -> "Placement":
-        """That of the layer itself."""
-        return cls(
-            letters,
-            tuple(level_data(layer).shape),
-            _transform(layer, range(layer.ndim), layer.scale, layer.translate),
-        )
-
-    @classmethod
-    def over(cls, layer: Image, selection: Selection) -> "Placement":
-        ndim, letters = layer.ndim, selection.letters[: layer.ndim]
-        step, shape = selection.binning[:ndim].copy(), list(selection.axes.shape[:ndim])
-        start = np.multiply(selection.starts[:ndim], step) + (step - 1) / 2
-        # napari lines up the last axes of all layers, so only a leading channel axis can go.
-        # Any other stays with length 1, stretched over all the channels.
-        kept = [axis for axis in range(ndim) if axis > 0 or letters[0] != "C"]
-        if "C" in letters:
-            axis = letters.index("C")
-            step[axis], start[axis], shape[axis] = shape[axis], (shape[axis] - 1) / 2, 1
-        physical = CompositeAffine(
-            layer.scale, layer.translate, rotate=layer.rotate, shear=layer.shear
-        )
-        transform = _transform(layer, kept, layer.scale * step, physical(start))
-        return cls(
-            "".join(letters[axis] for axis in kept), tuple(shape[axis] for axis in kept), transform
-        )
-
-    def index(self, frame: tuple[int, ...]) -> tuple[Any, ...]:
-        """What selects one frame's spatial axes."""
-        steps = iter(frame)
-        return tuple(
-            next(steps) if k == "T" else 0 if k == "C" else slice(None) for k in self.letters
-        )
-
-    @property
-    def axes(self) -> Axes:
-        return Axes(self.letters, self.shape)
-
-
-def _transform(layer: Layer, kept: Any, scale: Any, translate: Any) -> dict[str, Any]:
-    kept, shear = list(kept), np.asarray(layer.shear)
-    if shear.ndim == 1:
-        upper, shear = shear, np.eye(layer.ndim)
-        shear[np.triu_indices(layer.ndim, 1)] = upper
-    with_offset = [*kept, layer.ndim]
-    return {
-        "scale": np.take(scale, kept).tolist(),
-        "translate": np.take(translate, kept).tolist(),
-        "rotate": np.asarray(layer.rotate)[np.ix_(kept, kept)].tolist(),
-        "shear": shear[np.ix_(kept, kept)].tolist(),
-        "affine": layer.affine.affine_matrix[np.ix_(with_offset, with_offset)].tolist(),
-        "units": [str(layer.units[axis]) for axis in kept],
-        "axis_labels": [layer.axis_labels[axis] for axis in kept],
-    }
+    def describe(self) -> str:
+        """In words, as in "frame 3, a crop"; empty for all of a plain image."""
+        words = []
+        if self.is_cut("T"):
+            words.append("frame " + " x ".join(map(str, self.along("T", self.starts))))
+        if self.is_cut("ZYX"):
+            words.append("a crop")
+        if self.level:
+            words.append(f"level {self.level}")
+        return ", ".join(words)

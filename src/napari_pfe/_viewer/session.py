@@ -1,71 +1,86 @@
-"""A Labels layer with all that goes with it: embedding, hierarchy, corrections and measurements."""
+"""A result: a Labels layer with its inputs, embedding, corrections and measurements."""
 
+import itertools
 import weakref
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
 from psygnal import Signal
 
-from napari_pfe._editing.boxes import as_points, region_at
-from napari_pfe._editing.corrections import EDITED, LOCKED, keep_corrections, touched_regions
+from napari_pfe._editing.corrections import (
+    EDITED,
+    LOCKED,
+    keep_corrections,
+    marked,
+    touched_regions,
+)
 from napari_pfe._editing.guide import Guide
-from napari_pfe._editing.measure import Table, measure
+from napari_pfe._editing.measure import Table
 from napari_pfe._embedding.result import Embedding
-from napari_pfe._embedding.source import Source
 from napari_pfe._engine.solved import SolvedImage
-from napari_pfe._regions.hierarchy import RegionTree
-from napari_pfe._regions.labelling import clusters_wanted, label
-from napari_pfe._settings import Settings
-from napari_pfe._viewer import layers
-from napari_pfe._viewer.history import Ledger
+from napari_pfe._presets import preset_for
+from napari_pfe._regions.hierarchy import RegionTree, build_tree
+from napari_pfe._regions.labelling import label
+from napari_pfe._settings import DEFAULT_SENSITIVITY, Settings
+from napari_pfe._viewer import companions, layers
+from napari_pfe._viewer.following import Follower
+from napari_pfe._viewer.history import Index, Ledger
 from napari_pfe._viewer.inputs import Inputs
-from napari_pfe._viewer.selection import Placement, Selection
+from napari_pfe._viewer.layers import SCRIBBLES
+from napari_pfe._viewer.measuring import Intensities, Ruler, as_features, frame_table
+from napari_pfe._viewer.notes import Corrections, Note
+from napari_pfe._viewer.placement import Placement, frame_index
+from napari_pfe._viewer.reading import PixelSize
+from napari_pfe._viewer.selection import Frame, Selection, data_point
 
-SCRIBBLES = "scribbles"  # in place of the settings, as the note of labels that were propagated
-Frame = tuple[int, ...]
+SETTINGS = "settings"  # what makes the labels, unless SCRIBBLES do
 
 _sessions: "weakref.WeakKeyDictionary[Labels, Session]" = weakref.WeakKeyDictionary()
+_serial_numbers = itertools.count()
 
 
 def known_session(layer: Labels) -> "Session | None":
     """None too if the layer's data were replaced by some of another shape or kind."""
     session = _sessions.get(layer)
-    fits = (
-        session
-        and isinstance(layer.data, np.ndarray)
-        and layer.data.shape == session.placement.shape
-    )
-    return session if fits else None
+    if session is None or not isinstance(layer.data, np.ndarray):
+        return None
+    return session if layer.data.shape == session.axes.shape else None
 
 
 class Session:
+    """It needs no viewer, so that locks hold from the moment that a file is read."""
+
     changed = Signal()
 
-    def __init__(self, viewer: ViewerModel, layer: Labels, placement: Placement) -> None:
-        self._viewer = weakref.ref(viewer)
-        self.placement = placement
-        self.token = layers.owner_of(layer) or layers.new_token()
-        self.ledger = Ledger(layer, self.refresh)
+    def __init__(self, layer: Labels, letters: str) -> None:
+        self.ledger = Ledger(layer, Note(), self.refresh)
+        self.axes = Placement.of(layer, letters).axes
+        self.ruler = Ruler(self.axes)
+        self.inputs: Inputs | None = None  # None for labels that someone else made
+        self.intensities: Intensities | None = None  # of the image that is measured
+        self.is_image_chosen = False  # by the user, so that no run or guess changes it
+        self.run_settings = Settings()
         self.solved: SolvedImage | None = None
         self.tree: RegionTree | None = None
-        self.settings = Settings()
-        self.inputs: Inputs | None = None  # the image, if it is open
-        self.selection: Selection | None = None
-        self.spacing: tuple[float, ...] | None = None
-        self.unit: str | None = None
-        self.fingerprint: str | None = None  # of an image that reopened work is waiting for
-        self.channel_layers: list[
-            str
-        ] = []  # ... and the names of the layers with its other channels
-        self._pixels: tuple[Any, Frame, np.ndarray] | None = None
+        self.name_from_run: str | None = None  # a result that the user renames is theirs to keep
+        self.serial_number = next(_serial_numbers)  # the later, the higher
+        self.is_newly_linked = False  # to an image that may lie above it
+        self._viewer: Callable[[], ViewerModel | None] = lambda: None
+        self._frame_in_table: Frame | None = None
+        self._measured_columns: list[str] = []
         self._shown_marks: np.ndarray = np.zeros(0, np.uint8)
-        self._measured: list[str] = []
+        self.follower = Follower(self)
         _sessions[layer] = self
-        viewer.dims.events.point.connect(self._on_frame)
+
+    def attach(self, viewer: ViewerModel) -> None:
+        if self._viewer() is not viewer:
+            self._viewer = weakref.ref(viewer)
+            viewer.dims.events.point.connect(self._on_frame)
+            self._on_frame()
 
     @property
     def viewer(self) -> ViewerModel:
@@ -79,171 +94,228 @@ class Session:
 
     @property
     def is_open(self) -> bool:
-        """Whether the labels are still in the viewer."""
-        return any(known_session(layer) is self for layer in self.viewer.layers)
-
-    @property
-    def source(self) -> Image | None:
-        return self.inputs.layer() if self.inputs else None
+        """Whether the labels are in the viewer."""
+        viewer = self._viewer()
+        layer = self.ledger.reference()
+        if viewer is None or layer is None:
+            return False
+        return layer in viewer.layers and known_session(layer) is self
 
     @property
     def name(self) -> str:
         return str(self.layer.name.removesuffix(" labels"))
 
     @property
+    def note(self) -> Note:
+        return self.ledger.note
+
+    @property
+    def settings(self) -> Settings:
+        """The last run's, with the cut that is shown, which undo can change."""
+        shown = self.note.settings
+        if shown.preset != self.run_settings.preset:
+            return self.run_settings
+        cut = self.run_settings.with_cut(level=shown.level, n_regions=shown.n_regions, k=shown.k)
+        return replace(cut, sensitivity=shown.sensitivity)
+
+    @property
     def embedding(self) -> Embedding | None:
         return None if self.solved is None else Embedding(self.solved)
 
     @property
-    def frame(self) -> Frame:
-        """The frame that the viewer shows."""
-        if all(length == 1 for length in self.placement.axes.lengths("T")):
-            return next(self.placement.axes.frames())
-        position = np.rint(self.layer.world_to_data(self.viewer.dims.point)).astype(int)
-        return tuple(
-            position.clip(0, np.array(self.placement.shape) - 1)[
-                self.placement.axes.where("T")
-            ].tolist()
-        )
+    def placement(self) -> Placement:
+        return Placement.of(self.layer, self.axes.letters)
 
     @property
-    def index(self) -> tuple[Any, ...]:
-        return self.placement.index(self.frame)
+    def pixel_size(self) -> PixelSize:
+        return self.ruler.read(self.layer)
+
+    @property
+    def source(self) -> Image | None:
+        """The open image that the labels were made from."""
+        pixels = self.inputs.pixels if self.inputs else None
+        image = pixels.layer if pixels else None
+        if pixels is None or image is None or image not in self.viewer.layers:
+            return None
+        return image if pixels.selection.fits(image) else None
+
+    @property
+    def frame(self) -> Frame:
+        """The frame that the viewer shows, or else the nearest."""
+        last = np.array(self.axes.lengths("T"), int) - 1
+        return tuple(self._viewers_frame().clip(0, last).tolist())
+
+    @property
+    def is_frame_shown(self) -> bool:
+        return tuple(self._viewers_frame()) == self.frame
+
+    def _viewers_frame(self) -> np.ndarray:
+        steps = self.axes.where("T")
+        if not steps or not self.is_open:
+            return np.zeros(len(steps), int)
+        position = data_point(self.viewer, self.layer, self.viewer.dims.point)
+        return np.rint(position[steps]).astype(int)
+
+    def index(self, frame: Frame | None = None) -> Index:
+        """What selects the spatial axes of a frame; by default, of the one that is shown."""
+        return frame_index(self.axes, self.frame if frame is None else frame)
 
     @property
     def labels(self) -> np.ndarray:
         """Of the frame that is shown, with the spatial axes alone."""
-        return self.ledger.labels[self.index]
+        return self.ledger.labels[self.index()]
 
     def marks(self, frame: Frame | None = None) -> np.ndarray:
-        index = self.index if frame is None else self.placement.index(frame)
-        return self.ledger.current_marks(index, _holds_classes(self.ledger.note))
+        return self.ledger.current_marks(self.index(frame), classes=self.note.holds_classes)
 
     def has_corrections(self) -> bool:
         strokes = self.scribbles_layer()
-        painted = not np.array_equal(self.ledger.labels, self.ledger.baseline)
         return bool(
-            painted or self.ledger.marks.any() or (strokes is not None and strokes.data.any())
+            self.ledger.marks.any()
+            or self.note.aside
+            or not np.array_equal(self.ledger.labels, self.ledger.baseline)
+            or (strokes is not None and strokes.data.any())
         )
 
     def show(
-        self, labels: np.ndarray, note: Any, frame: Frame | None = None, preview: bool = False
+        self,
+        labels: np.ndarray,
+        made_by: str,
+        *,
+        settings: Settings | None = None,
+        frame: Frame | None = None,
+        preview: bool = False,
     ) -> None:
-        """Show an automatic result everywhere but on the user's corrections."""
-        frame = self.frame if frame is None else frame
-        index, marks = self.placement.index(frame), self.marks(frame)
+        """Show an automatic result, made by SETTINGS or by SCRIBBLES, but keep the corrections."""
+        index = self.index(frame)
+        corrected = self.ledger.labels[index]
+        marks = self.marks(frame)
+        settings = settings or self.note.settings
+        note = replace(self.note, settings=settings, by_scribbles=made_by == SCRIBBLES)
+        if note.by_scribbles != self.note.by_scribbles:
+            returning = note.aside
+            note = replace(note, aside=Corrections.of(corrected, marks))
+            corrected = np.asarray(returning.labels) if returning else corrected
+            marks = np.asarray(returning.marks) if returning else np.zeros_like(marks)
         if marks.any():
-            corrected = self.ledger.labels[index]
-            labels = keep_corrections(labels, corrected, marks > 0, classes=_holds_classes(note))
+            labels = keep_corrections(labels, corrected, marks > 0, classes=note.holds_classes)
         if preview:
             self.ledger.preview(index, labels)
         else:
             self.ledger.commit(index, labels, marks, note)
 
-    def relabel(self, preview: bool = False, **cut: Any) -> None:
-        """Cut the hierarchy elsewhere, or cluster anew, without solving again."""
+    def tree_for(self, settings: Settings) -> RegionTree:
+        """The hierarchy at the settings' sensitivity."""
         if self.solved is None:
             raise ValueError("These labels have no embedding. Press Run on one frame first.")
-        self.settings = self.settings.with_cut(**cut)
-        self.show(label(self.solved, self.settings, tree=self.tree), self.settings, preview=preview)
+        wanted = DEFAULT_SENSITIVITY if settings.sensitivity is None else settings.sensitivity
+        tree = self.tree
+        if tree is None or (tree.candidates is None and tree.sensitivity != wanted):  # as saved
+            tree = build_tree(self.solved, settings.multiscale, sensitivity=wanted)
+        self.tree = tree.at_sensitivity(wanted)
+        return self.tree
+
+    def relabel(self, settings: Settings, *, preview: bool = False) -> None:
+        """Take the cut and sensitivity of these settings, without solving again."""
+        preset_for(settings)  # raises if the preset has no sensitivity
+        tree = self.tree_for(settings)
+        assert self.solved is not None
+        labels = label(self.solved, settings, tree=tree)
+        self.show(labels, SETTINGS, settings=settings, preview=preview)
 
     def edit(self, tool: Callable[[np.ndarray, Guide], np.ndarray]) -> None:
         """Apply a proofreading tool to the frame that is shown, as one undo step."""
-        before, marks = self.labels, self.marks()
-        after = tool(before, self.guide())
-        touched = touched_regions(before, after, both_sides=True)
+        marks = self.marks()
+        after = tool(self.labels, self.guide())
+        touched = touched_regions(self.labels, after, both_sides=True)
         if (touched & (marks == LOCKED)).any():
             raise ValueError("That would change a locked region. Release it first.")
-        self.ledger.commit(
-            self.index, after, np.maximum(marks, touched * np.uint8(EDITED)), self.ledger.note
-        )
+        if self.inputs is not None and not self.note.holds_classes:
+            # Objects that were merged need not touch, and must still stay one.
+            touched = touched | np.isin(after, np.setdiff1d(after[touched], [0]))
+        marks = np.maximum(marks, touched * np.uint8(EDITED))
+        self.ledger.commit(self.index(), after, marks, self.note)
 
     def mark(self, points: Any, mark: int) -> None:
         """Lock the regions under `points`, or with `mark` 0 release them; None means everywhere."""
-        labels, marks = self.labels, self.marks()
-        if points is None:
-            marks[...] = mark
-        else:
-            points = as_points(points, labels.shape)
-            under = labels[tuple(points.T)]
-            if mark and not under.any():
-                raise ValueError("That is background. Point at a region.")
-            # A deleted region is background, and is found by its mark.
-            regions = (
-                labels if mark or under.any() else ((labels == 0) & (marks > 0)).view(np.uint8)
-            )
-            under = regions[tuple(points.T)]
-            for value in np.unique(under[under != 0]):
-                box, inside = region_at(regions, points[under == value])
-                marks[box][inside] = mark
-        self.ledger.commit(self.index, labels.copy(), marks, self.ledger.note)
-
-    def scribbles_layer(self, create: bool = False) -> Labels | None:
-        layer = layers.find(self.viewer, self.token, SCRIBBLES)
-        if layer is None and create:
-            blank = np.zeros(self.placement.shape, np.int32)
-            layer = layers.put(
-                self.viewer,
-                layers.described(
-                    "labels", blank, self.placement, self.name, self.token, SCRIBBLES, opacity=1
-                ),
-            )
-        return layer
-
-    def channels(self, frame: Frame) -> np.ndarray | None:
-        """The image's own values under a frame of the labels, channels first."""
-        if self.inputs is None:
-            return None
-        if self._pixels is None or self._pixels[:2] != (self.inputs, frame):
-            source: Source = self.inputs.image(frame)
-            values = source.layout.channels_first(np.asarray(source.image))
-            self._pixels = self.inputs, frame, values.reshape(-1, *source.layout.shape)
-        return self._pixels[2]
+        marks = marked(self.labels, self.marks(), points, mark)
+        self.ledger.commit(self.index(), self.labels.copy(), marks, self.note)
 
     def guide(self) -> Guide:
         shape = self.labels.shape
         if self.embedding is not None:
             return Guide.of(self.embedding, shape)
-        steps = np.array(self.spacing or [1.0] * len(shape))
+        steps = np.array(self.pixel_size.steps)
         return Guide(
-            self.channels(self.frame), steps / steps[np.array(shape) > 1].min(initial=steps.max())
+            channels=self.intensities.channels(self.frame) if self.intensities else None,
+            spacing=steps / steps[np.array(shape) > 1].min(initial=steps.max()),
         )
 
+    def new_layer(self, companion: companions.Companion) -> Any:
+        layer = companion.layer(self.name, self.placement)
+        layers.claim(layer, self, companion.role)
+        return layer
+
+    def put(self, companion: companions.Companion) -> Any:
+        """Update the layer that has this role, or add it."""
+        viewer = self.viewer
+        layer = layers.find(viewer, self, companion.role)
+        if layer is not None:
+            layer.data = companion.shaped(self.placement)
+            if limits := companion.options.get("contrast_limits"):
+                layer.contrast_limits_range = limits
+                layer.contrast_limits = limits
+            return layer
+        layer = self.new_layer(companion)
+        position = len(viewer.layers) if companion.lies_on_top else viewer.layers.index(self.layer)
+        layers.insert(viewer, layer, position)
+        return layer
+
+    def scribbles_layer(self, create: bool = False) -> Labels | None:
+        layer = layers.find(self.viewer, self, SCRIBBLES)
+        if layer is None and create:
+            layer = self.put(companions.strokes(np.zeros(self.axes.shape, np.int32)))
+        return layer
+
     def table(self, frame: Frame) -> Table:
-        labels, names = (
-            self.ledger.labels[self.placement.index(frame)],
-            self.inputs.channel_names() if self.inputs else None,
+        return frame_table(
+            self.ledger.labels[self.index(frame)],
+            frame,
+            size=self.pixel_size,
+            intensities=self.intensities,
+            part=self.part,
         )
-        return measure(
-            labels, self.channels(frame), channel_axis=0, spacing=self.spacing, channel_names=names
-        )
+
+    @property
+    def part(self) -> Selection | None:
+        """Of the image, what the labels cover, if that is known."""
+        if self.inputs and self.inputs.selection:
+            return self.inputs.selection
+        return self.intensities.pixels.selection if self.intensities else None
 
     def refresh(self) -> None:
         """Bring the features and the marking of locks up to date."""
-        if not self.is_open:
+        layer = self.ledger.reference()
+        if layer is None or known_session(layer) is not self:
             return
+        self._frame_in_table = self.frame
         table = self.table(self.frame)
-        features = pd.DataFrame({"index": table["label"], **table})
-        theirs = self.layer.features.drop(columns=[*self._measured, *table], errors="ignore")
-        if len(theirs.columns.drop("index", errors="ignore")):  # columns from another plugin stay
-            theirs = theirs if "index" in theirs else theirs.assign(index=np.arange(len(theirs)))
-            features = features.merge(theirs, "left", "index")
-        self.layer.features, self._measured = features, list(table)
-        marks = self.ledger.marks
-        overlay = layers.find(self.viewer, self.token, "locks")
-        if marks.any() if overlay is None else not np.array_equal(marks, self._shown_marks):
-            self._shown_marks = marks.copy()
-            layers.put(
-                self.viewer, layers.marks_layer(marks, self.placement, self.name, self.token)
-            )
+        layer.features = as_features(table, layer.features, ours=self._measured_columns)
+        self._measured_columns = list(table)
+        if self.is_open:
+            self._show_marks()
         self.changed.emit()
 
+    def _show_marks(self) -> None:
+        marks = self.ledger.marks
+        if layers.find(self.viewer, self, layers.LOCKS) is None:
+            is_outdated = bool(marks.any())
+        else:
+            is_outdated = not np.array_equal(marks, self._shown_marks)
+        if is_outdated:
+            self._shown_marks = marks.copy()
+            self.put(companions.marks(marks, self.axes.letters))
+
     def _on_frame(self) -> None:
-        is_series = any(length > 1 for length in self.placement.axes.lengths("T"))
-        if is_series:
+        if self._frame_in_table is not None and self.is_open and self.frame != self._frame_in_table:
             self.refresh()
-
-
-def _holds_classes(note: Any) -> bool:
-    """Whether an id stands for a kind of region, of which there may be many."""
-    return note == SCRIBBLES or (isinstance(note, Settings) and clusters_wanted(note) is not None)

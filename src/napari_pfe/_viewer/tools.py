@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,80 +9,85 @@ from napari.layers import Labels
 
 from napari_pfe import editing
 from napari_pfe._editing.corrections import LOCKED
+from napari_pfe._viewer.pointing import joined, obstacle, under_cursor
 from napari_pfe._viewer.session import Session
 
 _DRAG = 4  # screen pixels; a shorter move is a click
+_LEFT_BUTTON = 1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Tool:
     key: str  # napari binds none of these, for any kind of layer
     hint: str
     apply: Callable[[Session, np.ndarray], None]
     second_hint: str | None = None  # for tools that take a stroke or two clicks
+    needs_plane: bool = False  # a click in the 3D view has a depth only if it hits a region
 
 
-def _at_point(function: Callable[..., np.ndarray]) -> Callable[[Session, np.ndarray], None]:
-    return lambda session, points: session.edit(
-        lambda labels, guide: function(labels, points[0], guide)
-    )
+def _merge(session: Session, points: np.ndarray) -> None:
+    session.edit(lambda labels, _: editing.merge(labels, points))
+
+
+def _split(session: Session, points: np.ndarray) -> None:
+    session.edit(lambda labels, guide: editing.split(labels, points[[0, -1]], guide))
+
+
+def _delete(session: Session, points: np.ndarray) -> None:
+    session.edit(lambda labels, _: editing.delete(labels, points[0]))
+
+
+def _guided(function: Callable[..., np.ndarray]) -> Callable[[Session, np.ndarray], None]:
+    def apply(session: Session, points: np.ndarray) -> None:
+        session.edit(lambda labels, guide: function(labels, points[0], guide))
+
+    return apply
 
 
 TOOLS = {
     "Merge": Tool(
-        "J",
-        "Drag across regions, or click two.",
-        lambda session, points: session.edit(lambda labels, _: editing.merge(labels, points)),
-        "Now click the region to join to it.",
+        key="J",
+        hint="Drag across regions, or click two.",
+        second_hint="Now click the region to join to it.",
+        apply=_merge,
     ),
     "Split": Tool(
-        "K",
-        "Drag from one part to the other, or click both.",
-        lambda session, points: session.edit(
-            lambda labels, guide: editing.split(labels, points[[0, -1]], guide)
-        ),
-        "Now click inside the other part.",
+        key="K",
+        hint="Drag from one part to the other, or click both.",
+        second_hint="Now click inside the other part.",
+        apply=_split,
     ),
-    "Add": Tool("N", "Click the middle of a missed object.", _at_point(editing.add)),
-    "Delete": Tool(
-        "W",
-        "Click a false object.",
-        _at_point(lambda labels, point, _: editing.delete(labels, point)),
+    "Add": Tool(
+        key="N",
+        hint="Click the middle of a missed object.",
+        apply=_guided(editing.add),
+        needs_plane=True,
     ),
-    "Refine": Tool("H", "Click a region to divide it in two.", _at_point(editing.refine)),
-    "Coarsen": Tool("G", "Click a region to grow it by a neighbour.", _at_point(editing.coarsen)),
+    "Delete": Tool(key="W", hint="Click a false object.", apply=_delete),
+    "Refine": Tool(
+        key="H", hint="Click a region to divide it in two.", apply=_guided(editing.refine)
+    ),
+    "Coarsen": Tool(
+        key="G", hint="Click a region to grow it by a neighbour.", apply=_guided(editing.coarsen)
+    ),
     "Lock": Tool(
-        "Q",
-        "Click a region to protect it from any change.",
-        lambda s, points: s.mark(points, LOCKED),
+        key="Q",
+        hint="Click a region to protect it from any change.",
+        apply=lambda session, points: session.mark(points, LOCKED),
     ),
     "Release": Tool(
-        "U", "Click a hatched or dotted region to free it.", lambda s, points: s.mark(points, 0)
+        key="U",
+        hint="Click a hatched or dotted region to free it.",
+        apply=lambda session, points: session.mark(points, 0),
     ),
 }
 
 
-def _under_cursor(layer: Labels, event: Any) -> np.ndarray | None:
-    """In data coordinates. In the 3D view: the middle of the first region in sight."""
-    if len(event.dims_displayed) < 3 or layer.ndim < 3:
-        return np.rint(layer.world_to_data(event.position)).astype(int)
-    near, far = layer.get_ray_intersections(
-        event.position, event.view_direction, event.dims_displayed
-    )
-    if near is None:
-        return None
-    ray = np.rint(np.linspace(near, far, 2 + int(2 * np.linalg.norm(far - near)))).astype(int)
-    ray = ray.clip(0, np.array(layer.data.shape) - 1)
-    values = np.trim_zeros(np.append(layer.data[tuple(ray.T)], 0), "f")
-    if len(values) == 0:
-        return None
-    return ray[len(ray) + 1 - len(values) + int(np.argmax(values != values[0])) // 2]
-
-
-def _joined(points: list[np.ndarray]) -> np.ndarray:
-    """Mouse events come far apart in a quick stroke."""
-    lines = [np.linspace(a, b, np.abs(b - a).max() + 1) for a, b in pairwise(points)]
-    return np.rint(np.vstack([points[0], *lines])).astype(int)
+def why_not(tool: Tool, session: Session) -> str | None:
+    """Why the tool cannot act on what the canvas shows; None if it can."""
+    if tool.needs_plane and session.viewer.dims.ndisplay == 3:
+        return "In the 3D view a click does not say how deep the object lies. Use the 2D view."
+    return obstacle(session)
 
 
 class CanvasTools:
@@ -97,10 +101,15 @@ class CanvasTools:
         tell: Callable[[str], None],
         fail: Callable[[Exception], None],
     ) -> None:
-        self.layer, self._session = layer, session
-        self._chosen, self._tell, self._fail = chosen, tell, fail
+        self.layer = layer
         self.active: str | None = None
-        self._first: np.ndarray | None = None
+        self._session = session
+        self._chosen = chosen
+        self._tell = tell
+        self._fail = fail
+        self._first_click: np.ndarray | None = None
+        self._first_frame: tuple[int, ...] = ()
+        self._is_space_held = False
         for name, tool in TOOLS.items():
             layer.bind_key(tool.key, lambda _, name=name: self.toggle(name), overwrite=True)
         layer.mouse_drag_callbacks.append(self._on_press)
@@ -119,43 +128,73 @@ class CanvasTools:
     def choose(self, name: str | None) -> None:
         if name is not None:
             self.layer.mode = "pan_zoom"  # or napari's brush would act on the same click
-        self.active, self._first = name, None
-        if self.layer.mode == "pan_zoom":
-            self.layer.mouse_pan = name is None or TOOLS[name].second_hint is None
+        if (name is None) != (self.active is None):  # napari's own use of these keys comes back
+            self.layer.bind_key("Escape", name and self._put_down, overwrite=True)
+            self.layer.bind_key("Space", name and self._pan_while_held, overwrite=True)
+        self.active = name
+        self._first_click = None
+        self._is_space_held = False
+        self._allow_panning()
         self._chosen(name)
+
+    def _put_down(self, _: Labels) -> None:
+        self.choose(None)
+
+    def _pan_while_held(self, _: Labels) -> Iterator[None]:
+        self._is_space_held = True
+        self._allow_panning()
+        yield
+        self._is_space_held = False
+        self._allow_panning()
+
+    def _allow_panning(self) -> None:
+        takes_strokes = self.active is not None and TOOLS[self.active].second_hint is not None
+        if self.layer.mode == "pan_zoom":
+            self.layer.mouse_pan = self._is_space_held or not takes_strokes
 
     def _on_mode(self) -> None:
         if self.active and self.layer.mode != "pan_zoom":
             self.choose(None)
 
     def _on_press(self, layer: Labels, event: Any) -> Iterator[None]:
-        if self.active is None or event.button != 1:
+        if self.active is None or event.button != _LEFT_BUTTON or self._is_space_held:
             return
-        tool, pressed = TOOLS[self.active], np.array(event.pos)
-        points, dragged = [_under_cursor(layer, event)], False
+        name = self.active
+        tool = TOOLS[name]
+        pressed = np.array(event.pos)
+        positions = [under_cursor(layer, event)]
+        dragged = False
         yield
         while event.type == "mouse_move":
             dragged = dragged or np.abs(event.pos - pressed).max() > _DRAG
             if dragged and tool.second_hint:
-                points.append(_under_cursor(layer, event))
+                positions.append(under_cursor(layer, event))
             yield
-        if tool.second_hint or not dragged:  # otherwise the drag has moved the view
+        has_panned = self._is_space_held or (dragged and not tool.second_hint)
+        if self.active == name and not has_panned:
             try:
-                self._finish(tool, [point for point in points if point is not None], dragged)
+                self._finish(tool, [each for each in positions if each is not None], dragged)
             except Exception as error:
                 self._fail(error)
 
     def _finish(self, tool: Tool, positions: list[np.ndarray], dragged: bool) -> None:
-        session, first, self._first = self._session(), self._first, None
-        spatial = session.placement.axes.where("ZYX")
-        points = _joined(positions)[:, spatial] if positions else np.zeros((0, len(spatial)), int)
+        session = self._session()
+        first = self._first_click if session.frame == self._first_frame else None
+        self._first_click = None
+        if reason := why_not(tool, session):
+            raise ValueError(reason)
+        if not positions:
+            raise ValueError("There is no region in that direction. Click on one.")
+        points = joined(positions)[:, session.axes.where("ZYX")]
         points = points[((points >= 0) & (points < session.labels.shape)).all(axis=1)]
-        if len(points) and tool.second_hint and not dragged:
+        if not len(points):
+            raise ValueError("That is outside these labels. Click inside them.")
+        if tool.second_hint and not dragged:
             if first is None:
-                self._first = points
+                self._first_click = points
+                self._first_frame = session.frame
                 self._tell(tool.second_hint)
                 return
             points = np.vstack([first, points])
         self._tell(tool.hint)
-        if len(points):
-            tool.apply(session, points)
+        tool.apply(session, points)

@@ -1,137 +1,146 @@
 """The controls that relabel a result without solving again."""
 
+from dataclasses import replace
 from typing import Any
 
-from magicgui.widgets import CheckBox, Container, Label, PushButton, Slider, SpinBox
-from qtpy.QtWidgets import QDialog, QSlider, QVBoxLayout
+from magicgui.widgets import CheckBox, Label, Slider, SpinBox
+from qtpy.QtWidgets import QSlider
 
+from napari_pfe._engine.preset import Preset
 from napari_pfe._regions.labelling import clusters_wanted
-from napari_pfe._settings import DEFAULT_LEVEL, Settings
-from napari_pfe._viewer.running import show_contours
+from napari_pfe._settings import DEFAULT_LEVEL, DEFAULT_SENSITIVITY, Settings
 from napari_pfe._viewer.session import Session
-from napari_pfe._widgets.panel import Panel, row, text
+from napari_pfe._widgets.parts import allow, column, row, say, text
+from napari_pfe._widgets.tab import Tab
 
-_STEPS = 200
+_STEPS = 200  # of a slider
 _FIRST_K = 9  # shown until a preset or the user chooses another
+_LARGEST_K = 999
+_END_WIDTHS = (40, 46)  # screen pixels, for the words at a slider's ends; so that sliders line up
 
 
-class Granularity(Container):
-    def __init__(self, panel: Panel) -> None:
-        self.slider = Slider(
-            min=0,
-            max=_STEPS,
-            value=round(DEFAULT_LEVEL * _STEPS),
-            readout=False,
-            tooltip="Left splits more, right merges more. Your corrections stay.",
+def _slider(value: float, tooltip: str) -> Slider:
+    return Slider(min=0, max=_STEPS, value=round(value * _STEPS), readout=False, tooltip=tooltip)
+
+
+def _between(left: str, slider: Slider, right: str, label: str) -> Any:
+    ends = [Label(value=left), Label(value=right)]
+    for end, width in zip(ends, _END_WIDTHS, strict=True):
+        end.native.setFixedWidth(width)
+    return row(ends[0], slider, ends[1], label=label)
+
+
+def _handle(slider: Slider) -> QSlider:
+    return slider.native.findChild(QSlider) or slider.native
+
+
+class Granularity:
+    """They act on a session's labels at once. Without one, they set what the next Run does."""
+
+    def __init__(self, tab: Tab) -> None:
+        self.slider = _slider(
+            DEFAULT_LEVEL, "Left splits more, right merges more. Your corrections stay."
         )
-        self.regions = text()
+        self.sensitivity = _slider(
+            DEFAULT_SENSITIVITY,
+            "Left drops faint objects, right admits more. Your corrections stay.",
+        )
         self.by_clusters = CheckBox(
             text="or k clusters", tooltip="Group pixels that are alike, whether or not they touch."
         )
-        self.k = SpinBox(min=1, max=999, value=_FIRST_K)
-        self.contours = PushButton(
-            text="Contour map",
-            tooltip="Each border, as bright as the level at which it disappears.",
+        self.k = SpinBox(min=1, max=_LARGEST_K, value=_FIRST_K)
+        self.remark = text()
+        self._sensitivity_row = _between("fewer", self.sensitivity, "more", "Sensitivity")
+        sliders = column(
+            _between("fine", self.slider, "coarse", "Granularity"),
+            self._sensitivity_row,
+            labels=True,
         )
-        self.energy = PushButton(text="Energy curve", tooltip="How the solver converged.")
-        parts = (
-            row(text("Granularity"), self.regions),
-            row(Label(value="fine"), self.slider, Label(value="coarse")),
-            row(self.by_clusters, self.k),
-            row(self.contours, self.energy),
-        )
-        super().__init__(widgets=parts, labels=False)
-        self.margins, self._panel = (0, 0, 0, 0), panel
+        self.widget = column(sliders, row(self.by_clusters, self.k), self.remark)
+        self._tab = tab
         self._session: Session | None = None
-        self.cut: dict[str, Any] = {}  # as keywords of `segment`; finer than the slider can show
-        self._handle = self.slider.native.findChild(QSlider) or self.slider.native
+        self._shown: Settings | None = None  # the session's, when they were last loaded
+        # As keywords of `segment`, which can be finer than the sliders show.
+        self._cut: dict[str, Any] = {}
+        self._sensitivity: float | None = None
+        self._handle = _handle(self.slider)
+        self._sensitivity_handle = _handle(self.sensitivity)
         self._handle.sliderReleased.connect(self._apply)
+        self._sensitivity_handle.sliderReleased.connect(self._apply)
         self.slider.changed.connect(lambda value: self._choose(level=value / _STEPS))
+        self.sensitivity.changed.connect(self._on_sensitivity)
         self.k.native.setKeyboardTracking(False)
         self.k.changed.connect(lambda k: self._choose(k=k))
         self.by_clusters.changed.connect(self._on_mode)
-        self.contours.changed.connect(self._show_contours)
-        self.energy.changed.connect(self._show_energy)
-        self.follow(None)
 
-    def follow(self, session: Session | None) -> None:
-        """Control this session's labels; with None, only set what the next Run does."""
-        if self._session is not None:
-            self._session.changed.disconnect(self._on_labels, missing_ok=True)
-        self._session = session if session and session.solved else None
-        self.contours.enabled = self.energy.enabled = self._session is not None
-        self.regions.value = ""
-        if self._session is not None:
-            self._session.changed.connect(self._on_labels)
-            self._on_labels()
+    def keywords(self) -> dict[str, Any]:
+        return {**self._cut, "sensitivity": self._sensitivity}
+
+    def follow(self, session: Session | None, preset: Preset, why_not_live: str | None) -> None:
+        """Show the session's cut whenever that changes, as it does on undo."""
+        self._session = None if why_not_live else session
+        settings = session.settings if session and session.inputs else None
+        if settings is not None and settings != self._shown:
+            self.load(settings)
+        self._shown = settings
+        self._sensitivity_row.visible = "sensitivity" not in preset.refused_settings
+        self._allow_sensitivity()
+        say(self.remark, why_not_live)
+
+    def _allow_sensitivity(self) -> None:
+        why_not = 'It does not apply to clusters. Untick "or k clusters".'
+        allow(self.sensitivity, why_not if self.by_clusters.value else None)
 
     def load(self, settings: Settings) -> None:
-        self.cut = {
-            k: v for k, v in settings.keywords().items() if k in ("level", "n_regions", "k")
-        }
-        k, level = (
-            clusters_wanted(settings),
-            DEFAULT_LEVEL if settings.level is None else settings.level,
-        )
+        given = settings.keywords()
+        self._cut = {name: given[name] for name in ("level", "n_regions", "k") if name in given}
+        self._sensitivity = settings.sensitivity
+        k = clusters_wanted(settings)
+        level = given.get("level", DEFAULT_LEVEL)
         if settings.n_regions and self._session and self._session.tree:
             level = self._session.tree.level_for(settings.n_regions)
         with (
             self.slider.changed.blocked(),
+            self.sensitivity.changed.blocked(),
             self.k.changed.blocked(),
             self.by_clusters.changed.blocked(),
         ):
+            self.sensitivity.value = round(given.get("sensitivity", DEFAULT_SENSITIVITY) * _STEPS)
             self.by_clusters.value = k is not None
             if k is None:
                 self.slider.value = round(level * _STEPS)
             else:
-                self.k.value = min(k, int(self.k.max))
+                self.k.value = min(k, _LARGEST_K)
+        self._allow_sensitivity()
 
     def _on_mode(self, by_clusters: bool) -> None:
-        self._choose(
-            **({"k": self.k.value} if by_clusters else {"level": self.slider.value / _STEPS})
-        )
+        if by_clusters:
+            self._choose(k=self.k.value)
+        else:
+            self._choose(level=self.slider.value / _STEPS)
+
+    def _on_sensitivity(self, value: int) -> None:
+        self._sensitivity = value / _STEPS
+        self._apply()
 
     def _choose(self, **cut: Any) -> None:
-        self.cut = cut
+        self._cut = cut
         with self.by_clusters.changed.blocked():
             self.by_clusters.value = "k" in cut
+        self._allow_sensitivity()
         self._apply()
 
     def _apply(self) -> None:
         """A drag is previewed, and becomes one undo step when it ends."""
-        if (session := self._session) is not None:
-            with self._panel.reporting():
-                dragging = self._handle.isSliderDown()
-                session.relabel(preview=dragging, **self.cut)
-                if dragging and session.tree is not None:
-                    self._count(session.tree.count(self.cut["level"]))
-
-    def _count(self, count: int) -> None:
-        self.regions.value = f"{count:,} region" + "s" * (count != 1)
-
-    def _on_labels(self) -> None:
-        if self._session is not None:
-            self._count(len(self._session.layer.features))
-            if isinstance(note := self._session.ledger.note, Settings):  # undo changes it
-                self.load(note)
-
-    def _show_contours(self) -> None:
-        if self._session is not None:
-            with self._panel.reporting():
-                show_contours(self._session).visible = True
-
-    def _show_energy(self) -> None:
-        from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg  # slow to import
-        from matplotlib.figure import Figure
-
-        if self._session is None or self._session.solved is None:
+        session = self._session
+        if session is None or session.solved is None:
             return
-        energy, figure = self._session.solved.energy, Figure((5, 3.2), layout="constrained")
-        axes = figure.subplots()
-        axes.plot(range(1, len(energy) + 1), energy)
-        axes.set(xlabel="Iteration", ylabel="L1 energy", ylim=(0, None))
-        dialog = QDialog(self.native)
-        dialog.setWindowTitle("Energy")
-        dialog.finished.connect(dialog.deleteLater)
-        QVBoxLayout(dialog).addWidget(FigureCanvasQTAgg(figure))
-        dialog.show()
+        with self._tab.reporting():
+            is_dragging = self._handle.isSliderDown() or self._sensitivity_handle.isSliderDown()
+            settings = session.settings.with_cut(**self._cut)
+            if "sensitivity" not in session.solved.preset.refused_settings:
+                settings = replace(settings, sensitivity=self._sensitivity)
+            session.relabel(settings, preview=is_dragging)
+            if is_dragging and session.tree is not None and not settings.n_regions:
+                level = DEFAULT_LEVEL if settings.level is None else settings.level
+                self._tab.panel.show_count(session.tree.count(level))

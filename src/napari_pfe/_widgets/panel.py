@@ -1,151 +1,228 @@
-"""What the three widgets share: the frame, messages, Run and Cancel, and file dialogs."""
+"""The one panel: the current result at its head, a tab for each step, and progress at its foot."""
 
-import logging
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import Any
+from contextlib import suppress
+from typing import Any, TypeVar
 
-from magicgui.widgets import ComboBox, Container, Label, ProgressBar, PushButton, Widget
+from magicgui.widgets import Label
 from napari.components import ViewerModel
-from napari.layers import Layer
-from qtpy.QtCore import QEvent, QSize, Qt
+from napari.layers import Image, Labels, Layer
+from qtpy.QtCore import QSize, QTimer
 from qtpy.QtOpenGLWidgets import QOpenGLWidget
-from qtpy.QtWidgets import QComboBox, QFileDialog, QLabel, QMessageBox, QScrollArea, QSizePolicy
+from qtpy.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
-from napari_pfe._viewer.layers import unwrapped
-from napari_pfe._widgets.worker import Worker
+from napari_pfe._viewer.attaching import labels_behind, results, session_of
+from napari_pfe._viewer.layers import is_segmentation, is_source
+from napari_pfe._viewer.linking import uncover
+from napari_pfe._viewer.session import Session, known_session
+from napari_pfe._widgets.batch_tab import BatchTab
+from napari_pfe._widgets.correct_tab import CorrectTab
+from napari_pfe._widgets.measure_tab import MeasureTab
+from napari_pfe._widgets.parts import GAP, LayerChoice, WheelGuard, row
+from napari_pfe._widgets.segment_tab import SegmentTab
+from napari_pfe._widgets.status import Status
+from napari_pfe._widgets.tab import NO_RESULT, Tab
 
-_ERROR_STYLE = "color: #e8564b;"  # readable in both themes
+TABS: tuple[type[Tab], ...] = (SegmentTab, CorrectTab, MeasureTab, BatchTab)
+"""In the order of the work."""
 
+# In screen pixels. They leave half of a 1366 x 768 screen to the canvas.
+_WIDTH = 350
+_HEIGHT = 640
 
-def text(value: str = "", **options: Any) -> Label:
-    """A wrapping label that shows names of layers and files as they are, never as markup."""
-    label = Label(value=value, **options)
-    label.native.setTextFormat(Qt.TextFormat.PlainText)
-    label.native.setWordWrap(True)
-    label.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
-    return label
-
-
-def _tight(container: Container) -> Container:
-    container.margins = (0, 0, 0, 0)
-    return container
-
-
-def row(*widgets: Widget, label: str = "") -> Container:
-    return _tight(Container(widgets=widgets, layout="horizontal", labels=False, label=label))
+SomeTab = TypeVar("SomeTab", bound=Tab)
 
 
-def column(*widgets: Widget, labels: bool = False) -> Container:
-    container = _tight(Container(widgets=widgets, labels=labels))
-    names = [widget.label for widget in widgets] if labels else []
-    captions = [each for each in container.native.findChildren(QLabel) if each.text() in names]
-    for caption in captions:  # magicgui lines them up only once they are on screen
-        caption.setMinimumWidth(round(1.3 * max(each.sizeHint().width() for each in captions)))
-    return container
-
-
-class LayerChoice(ComboBox):
-    """A choice among the viewer's layers of one kind."""
-
-    def __init__(
-        self,
-        viewer: ViewerModel,
-        suits: Callable[[Any], bool],
-        optional: bool = False,
-        **options: Any,
-    ) -> None:
-        def choices(_: Any) -> list[tuple[str, Layer | None]]:
-            return [("none", None)] * optional + [
-                (each.name, each) for each in viewer.layers if suits(each)
-            ]
-
-        super().__init__(choices=choices, **options)
-        self.native.setSizeAdjustPolicy(
-            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-        )
-        self.native.setMinimumContentsLength(8)
-
-    @property
-    def layer(self) -> Any:
-        return self.value if self.choices else None
-
-
-class Panel(QScrollArea):
-    """A dock widget's contents. It follows the viewer's layers only while it is docked or shown."""
+class Panel(QWidget):
+    """It follows the viewer only while it is bound, which is while a dock holds it."""
 
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__()
-        self.viewer: ViewerModel = unwrapped(viewer)
-        self.worker = Worker(self)
-        self.worker.failed.connect(self.fail)
-        self.message = text()
-        self.message.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self._bound = False
-
-    def lay_out(self, *widgets: Widget) -> None:
-        self._contents = Container(widgets=widgets, labels=False)
-        self._contents.margins = (6, 4, 6, 4)
-        self._contents.native.layout().addStretch()
-        self.setWidget(self._contents.native)
-        self.setWidgetResizable(True)
-        self.setFrameShape(QScrollArea.Shape.NoFrame)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setMinimumWidth(330)
-        self._bind(True)
+        self.viewer = viewer
+        self.is_bound = False
+        self.session: Session | None = None  # of the current labels, if they have one yet
+        self.labels = LayerChoice(
+            viewer, is_segmentation, optional=True, tooltip="The labels that all the tabs act on."
+        )
+        self.count = Label()
+        self.status = Status()
+        self.tab_bar = QTabWidget()
+        self._active: Layer | None = None
+        self._watched: Labels | None = None
+        self._is_refreshing = False
+        self.tabs = [kind(self) for kind in TABS]
+        for tab in self.tabs:
+            self.tab_bar.addTab(tab.page, tab.title)
+        self._head = row(Label(value="Result"), self.labels, self.count)
+        self._head.native.layout().setStretch(1, 1)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(GAP, GAP, GAP, GAP)
+        layout.setSpacing(GAP)
+        layout.addWidget(self._head.native)
+        layout.addWidget(self.tab_bar, stretch=1)
+        layout.addWidget(self.status.widget.native)
+        self.setMinimumWidth(_WIDTH)
+        WheelGuard(self)
+        self._soon = QTimer(self)
+        self._soon.setSingleShot(True)
+        self._soon.timeout.connect(self._uncover)
+        self.labels.changed.connect(self._on_choice)
+        self.tab_bar.currentChanged.connect(lambda _: self.update_controls())
 
     def sizeHint(self) -> QSize:
-        return QSize(340, 560)
+        return QSize(_WIDTH, _HEIGHT)
 
-    def tell(self, words: str) -> None:
-        self.message.native.setStyleSheet("")
-        self.message.value = words
+    def showEvent(self, event: Any) -> None:
+        self.update_controls()
 
-    def fail(self, error: Exception) -> None:
-        expected = isinstance(error, ValueError | TypeError | OSError)
-        if not expected:
-            logging.getLogger("napari_pfe").error("Unexpected failure", exc_info=error)
-        self.message.native.setStyleSheet(_ERROR_STYLE)
-        self.message.value = str(error) if expected else f"{type(error).__name__}: {error}"
+    def hideEvent(self, event: Any) -> None:
+        self.update_controls()
 
-    @contextmanager
-    def reporting(self) -> Iterator[None]:
-        """Show whatever goes wrong as a message, and carry on."""
-        try:
-            yield
-        except Exception as error:
-            self.fail(error)
+    def tab(self, kind: type[SomeTab]) -> SomeTab:
+        return next(tab for tab in self.tabs if isinstance(tab, kind))
 
-    def ask_to_save(self, title: str, name: str, suffixes: Sequence[str]) -> Path | None:
-        patterns = " ".join(f"*{suffix}" for suffix in suffixes)
-        offered = "".join(c if c.isalnum() or c in " .-_" else "_" for c in name) + suffixes[0]
-        chosen = QFileDialog.getSaveFileName(self, title, offered, f"{title} ({patterns})")[0]
-        if not chosen or Path(chosen).suffix.lower() in suffixes:
-            return Path(chosen) if chosen else None
-        path = Path(chosen + suffixes[0])  # the dialog has not asked about this name
-        question = "A file with that name and the proper ending exists. Replace it?"
-        if (
-            path.exists()
-            and QMessageBox.question(self, title, question) != QMessageBox.StandardButton.Yes
+    def open_tab(self, tab: Tab) -> None:
+        self.tab_bar.setCurrentWidget(tab.page)
+
+    def canvas(self) -> QWidget | None:
+        """napari's, if the panel is in its window."""
+        window: Any = self
+        while window.parentWidget() is not None:  # a floating dock is a window of its own
+            window = window.parentWidget()
+        return window.findChild(QOpenGLWidget)
+
+    def require_session(self) -> Session:
+        """Another plugin's layer gets no session, and so is not changed, until this is called."""
+        if self.labels.layer is None:
+            raise ValueError(NO_RESULT)
+        session = session_of(self.viewer, self.labels.layer)
+        if session is not self.session:
+            self.refresh()
+        return session
+
+    def bind(self, bound: bool) -> None:
+        if bound == self.is_bound:
+            return
+        self.is_bound = bound
+        layers = self.viewer.layers
+        dims = self.viewer.dims
+        for event, react in (
+            (layers.events.inserted, self.refresh),
+            (layers.events.removed, self.refresh),
+            (layers.events.renamed, self.refresh),
+            (layers.selection.events.active, self.refresh),
+            (layers.events.removing, self._on_removing),
+            (dims.events.point, self.update_controls),
+            (dims.events.ndisplay, self.update_controls),
+            (dims.events.order, self.update_controls),
         ):
-            return None
-        return path
+            (event.connect if bound else event.disconnect)(react)
+        self._active = None
+        if bound:
+            latest = results(self.viewer)[-1:]
+            self.labels.show_choice(latest[0].layer if latest else None)
+            self.refresh()
+        else:
+            self._watch(None)
+            for tab in self.tabs:
+                tab.left()
 
-    def layers_changed(self) -> None:
-        """A layer was added, removed, renamed or selected."""
-
-    def left(self) -> None:
-        """The widget was closed."""
-        self.worker.cancel()
-
-    def _on_layers(self) -> None:
+    def _is_live(self) -> bool:
         try:
             self.isVisible()
         except RuntimeError:  # Qt deleted us with our window
+            return False
+        return self.is_bound
+
+    def refresh(self) -> None:
+        """Find the current result, and tell the tabs."""
+        if self._is_refreshing or not self._is_live():
             return
-        with self.reporting():
-            self.layers_changed()
+        self._is_refreshing = True
+        try:
+            if any(session.is_newly_linked for session in results(self.viewer)):
+                self._soon.start(0)  # layers cannot be moved while one is being added
+            self.labels.show_choice(self._current_labels())
+            self._watch(self.labels.layer)
+            for tab in self.tabs:
+                tab.layers_changed()
+        except Exception as error:
+            self.status.fail(error)
+        finally:
+            self._is_refreshing = False
+        self.update_controls()
+
+    def _current_labels(self) -> Labels | None:
+        """Those that go with the active layer, if that has changed; else the same as before."""
+        current = self.labels.layer
+        if current is not None and current not in self.viewer.layers:
+            current = None
+        active = self.viewer.layers.selection.active
+        if active is self._active:
+            return current
+        self._active = active
+        if isinstance(active, Image) and is_source(active):
+            return self._labels_for(active, current)
+        return labels_behind(active) or current
+
+    def _labels_for(self, image: Image, current: Labels | None) -> Labels | None:
+        made = [session.layer for session in results(self.viewer, image)]
+        if made:
+            return current if current in made else made[-1]
+        session = known_session(current) if current else None
+        return None if session and session.source else current
+
+    def _watch(self, layer: Labels | None) -> None:
+        session = known_session(layer) if layer else None
+        if session is not self.session:
+            if self.session is not None:
+                self.session.changed.disconnect(self.update_controls)
+            if session is not None:
+                session.changed.connect(self.update_controls)
+            self.session = session
+        if layer is not self._watched:
+            for event, react in self._layer_events():
+                event.disconnect(react)
+            self._watched = layer
+            for event, react in self._layer_events():
+                event.connect(react)
+
+    def _layer_events(self) -> list[tuple[Any, Any]]:
+        if self._watched is None:
+            return []
+        events = self._watched.events
+        return [
+            (events.visible, self.update_controls),
+            (events.show_selected_label, self.update_controls),
+            (events.data, self.refresh),
+        ]
+
+    def update_controls(self) -> None:
+        if self._is_refreshing or not self._is_live():
+            return
+        session = self.session
+        if session is not None and not session.is_open:  # it is being removed
+            return
+        self.show_count(len(session.layer.features) if session else None)
+        for tab in self.tabs:
+            with tab.reporting():
+                tab.update_controls()
+
+    def show_count(self, count: int | None) -> None:
+        if self.session is None or count is None:
+            self.count.value = "" if self.labels.layer is None else "not measured yet"
+            return
+        one, many = self.session.note.nouns
+        self.count.value = f"{count:,} {one if count == 1 else many}"
+
+    def _on_choice(self) -> None:
+        if self.labels.layer is not None:
+            self.viewer.layers.selection.active = self.labels.layer
+        self.refresh()
+
+    def _uncover(self) -> None:
+        for session in results(self.viewer):
+            if session.is_newly_linked:
+                uncover(session)
 
     def _on_removing(self) -> None:
         """napari frees a removed layer's textures in whichever OpenGL context is current.
@@ -153,57 +230,5 @@ class Panel(QScrollArea):
         After Qt has painted, that is not the canvas's, and a later draw can crash the process.
         """
         with suppress(RuntimeError):  # Qt deleted us with our window
-            for canvas in self.window().findChildren(QOpenGLWidget)[:1]:
+            if isinstance(canvas := self.canvas(), QOpenGLWidget):
                 canvas.makeCurrent()
-
-    def _bind(self, bound: bool) -> None:
-        if bound == self._bound:
-            return
-        self._bound, layers = bound, self.viewer.layers
-        for event in (
-            layers.events.inserted,
-            layers.events.removed,
-            layers.events.renamed,
-            layers.selection.events.active,
-        ):
-            (event.connect if bound else event.disconnect)(self._on_layers)
-        (layers.events.removing.connect if bound else layers.events.removing.disconnect)(
-            self._on_removing
-        )
-        (self._on_layers if bound else self.left)()
-
-    def event(self, event: Any) -> bool:
-        if hasattr(self, "_contents"):
-            undocked = event.type() == QEvent.Type.ParentChange and self.parent() is None
-            if undocked or event.type() == QEvent.Type.Close:
-                self._bind(False)
-            elif event.type() == QEvent.Type.Show:
-                self._bind(True)
-        return bool(super().event(event))
-
-
-class RunControls(Container):
-    """Run, Cancel and a progress bar for a panel's worker."""
-
-    def __init__(self, panel: Panel, run: Callable[[], None]) -> None:
-        self.run, self.cancel = PushButton(text="Run"), PushButton(text="Cancel", enabled=False)
-        self.bar = ProgressBar(min=0, max=100, value=0)
-        super().__init__(widgets=[row(self.run, self.cancel), self.bar], labels=False)
-        self.margins, self._panel = (0, 0, 0, 0), panel
-        self.run.changed.connect(lambda: run())
-        self.cancel.changed.connect(self._cancel)
-        panel.worker.busy_changed.connect(self._on_busy)
-        panel.worker.progressed.connect(self._on_progress)
-        self._on_busy(False)
-
-    def _cancel(self) -> None:
-        self._panel.worker.cancel()
-        self._panel.tell("Cancelled.")
-
-    def _on_busy(self, busy: bool) -> None:
-        self.run.enabled, self.cancel.enabled, self.bar.value = not busy, busy, 0
-        self.bar.native.setFormat("")
-
-    def _on_progress(self, fraction: float, stage: str) -> None:
-        self.bar.value = int(100 * min(fraction, 1))
-        self.bar.native.setFormat(stage)

@@ -1,4 +1,4 @@
-"""Compiling the kernels in the background, so that the first Run need not."""
+"""Compiling the kernels and loading the network in the background, before the first Run."""
 
 import threading
 from functools import cache
@@ -8,24 +8,32 @@ import numpy as np
 import napari_pfe as pfe
 from napari_pfe._presets import PRESETS
 from napari_pfe._runtime.threads import single_threaded
+from napari_pfe._settings import CUES
 
 NOTICE = "Getting ready. The first time after installing, compiling takes up to a minute."
 
+# Any small picture with something to find in it will do.
+_SIDE = 96  # pixels
+_SPOT_SCALE = 4  # pixels to a radian of the pattern
+_SPOT_THRESHOLD = 0.3
+_NOISE = 0.05
+
 
 def _rehearse() -> None:
-    rows, columns = np.indices((96, 96))
-    spots = 1.0 * (np.sin(rows / 4) * np.sin(columns / 4) > 0.3)
-    image = np.dstack([spots, spots**2, rows / 96]) + np.random.default_rng(0).normal(
-        0, 0.05, (96, 96, 3)
-    )
+    rows, columns = np.indices((_SIDE, _SIDE))
+    spots = 1.0 * (np.sin(rows / _SPOT_SCALE) * np.sin(columns / _SPOT_SCALE) > _SPOT_THRESHOLD)
+    image = np.dstack([spots, spots, rows / _SIDE])
+    image += np.random.default_rng(0).normal(0, _NOISE, image.shape)
     with single_threaded():
-        for preset in PRESETS:
-            embedding = pfe.embed(image, preset)
-            tree = pfe.hierarchy(embedding)
-            tree.cut()
+        for name, preset in PRESETS.items():
+            for cue in CUES if preset.learned else [None]:
+                embedding = pfe.embed(image, name, cue=cue)
+                tree = pfe.hierarchy(embedding)
+                tree.cut()
         tree.contours()
-        pfe.editing.split(np.ones((96, 96), np.int32), [(6, 6), (80, 80)], embedding)
-        pfe.propagate(embedding, (rows == 6) * (1 + (columns > 48)))
+        corners = [(0, 0), (_SIDE - 1, _SIDE - 1)]
+        pfe.editing.split(np.ones((_SIDE, _SIDE), np.int32), corners, embedding)
+        pfe.propagate(embedding, (rows == 0) * (1 + (columns > _SIDE // 2)))
 
 
 @cache

@@ -14,7 +14,8 @@ from napari_pfe._runtime.threads import mark_beside_window
 Post = Callable[..., None]
 """Called on the worker's thread with a function and its arguments, to run them on the main one."""
 
-_REPORT_INTERVAL = 0.05
+_REPORT_INTERVAL = 0.05  # seconds between updates of the progress bar
+_STEP_PAUSE = 10  # milliseconds between the steps of showing a result
 
 
 class Worker(QObject):
@@ -39,7 +40,8 @@ class Worker(QObject):
     ) -> None:
         """Pass the result of `work` to `then` on the main thread. A generator runs step by step."""
         self.cancel()
-        self._job = job = threading.Event()
+        job = threading.Event()
+        self._job = job
         self.busy_changed.emit(True)
         threading.Thread(
             target=self._work, args=(job, work, then), name="napari-pfe worker", daemon=True
@@ -93,7 +95,7 @@ class Worker(QObject):
         timer.setSingleShot(True)
         timer.timeout.connect(lambda: self._run_posted(job, lambda: self._advance(job, steps)))
         timer.timeout.connect(timer.deleteLater)
-        timer.start(10)
+        timer.start(_STEP_PAUSE)
 
     def _fail(self, error: Exception) -> None:
         self.cancel()

@@ -1,0 +1,52 @@
+"""What made the labels that are shown. Each undo step carries such a note."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from napari_pfe._presets import preset_for
+from napari_pfe._regions.labelling import clusters_wanted
+from napari_pfe._settings import Settings
+from napari_pfe._viewer.history import Packed
+
+
+@dataclass(frozen=True, kw_only=True)
+class Corrections:
+    """Those of one frame."""
+
+    labels: Packed
+    marks: Packed
+
+    @classmethod
+    def of(cls, labels: np.ndarray, marks: np.ndarray) -> "Corrections | None":
+        if not marks.any():
+            return None
+        return cls(labels=Packed(np.where(marks > 0, labels, 0)), marks=Packed(marks))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Note:
+    settings: Settings = field(default_factory=Settings)  # for the regions, even if not shown
+    by_scribbles: bool = False
+
+    aside: Corrections | None = None
+    """A region's id is no class, so regions and painted classes each have their own corrections.
+
+    These are of the kind that is not shown.
+    """
+
+    @property
+    def holds_classes(self) -> bool:
+        """Whether an id stands for a kind of region, of which there may be many."""
+        return self.by_scribbles or clusters_wanted(self.settings) is not None
+
+    @property
+    def nouns(self) -> tuple[str, str]:
+        """What an id is called, and several."""
+        if self.by_scribbles:
+            return "class", "classes"
+        if self.holds_classes:
+            return "cluster", "clusters"
+        if preset_for(self.settings).outlined:
+            return "object", "objects"
+        return "region", "regions"

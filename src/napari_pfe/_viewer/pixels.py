@@ -1,0 +1,100 @@
+"""A part of an image and of its further channels: taken on the main thread, and read later."""
+
+import operator
+import weakref
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import dask.array as da
+from napari.layers import Image
+
+from napari_pfe._embedding.source import Source
+from napari_pfe._files.work import fingerprint
+from napari_pfe._viewer.reading import level_data
+from napari_pfe._viewer.selection import Frame, Selection
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Pixels:
+    selection: Selection
+    references: "tuple[weakref.ref[Image], ...]"  # to the layer, and to those that add channels
+    arrays: tuple[Any, ...]
+    names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, layer: Image, selection: Selection, channels: Sequence[Image] = ()) -> "Pixels":
+        images = [layer, *(other for other in channels if other is not layer)]
+        for other in images:
+            if not selection.fits(other):
+                raise ValueError(
+                    f"The channel {other.name!r} has shape {tuple(other.data.shape)}, but "
+                    f"{layer.name!r} has shape {selection.full_shape}. "
+                    "Tick only layers of the same shape."
+                )
+        return cls(
+            selection=selection,
+            references=tuple(map(weakref.ref, images)),
+            arrays=tuple(level_data(image, selection.level) for image in images),
+            names=tuple(image.name for image in images),
+        )
+
+    @property
+    def layer(self) -> Image | None:
+        return self.references[0]()
+
+    @property
+    def channel_layers(self) -> list[Image]:
+        found = (reference() for reference in self.references[1:])
+        return [layer for layer in found if layer is not None]
+
+    @property
+    def name(self) -> str:
+        return self.names[0] if self.layer is None else str(self.layer.name)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprint(self.selection.take(self.arrays[0]))
+
+    def _now_held(self, index: int) -> Any:
+        """What one of the layers holds now; None if it is gone or has another shape."""
+        layer = self.references[index]()
+        if layer is None or not self.selection.fits(layer):
+            return None
+        return level_data(layer, self.selection.level)
+
+    def is_current(self) -> bool:
+        """Whether the layer still holds the data that were taken from it."""
+        return self._now_held(0) is self.arrays[0]
+
+    def renewed(self) -> "Pixels":
+        """With the data that the layers hold now, as far as these fit."""
+        held = [self._now_held(index) for index in range(len(self.arrays))]
+        arrays = [old if new is None else new for old, new in zip(self.arrays, held, strict=True)]
+        if all(map(operator.is_, arrays, self.arrays)):
+            return self
+        return replace(self, arrays=tuple(arrays))
+
+    def source(self, frame: Frame) -> Source:
+        axes = self.selection.axes
+        parts = [
+            Source.of(self.selection.take(array)[axes.index(frame)], axes.channel_axis)
+            for array in self.arrays
+        ]
+        if len(parts) == 1:
+            return parts[0]
+        stacks = [part.layout.channels_first(da.asarray(part.image, name=False)) for part in parts]
+        joined = da.concatenate(stacks).reshape(-1, *parts[0].layout.shape)
+        return Source.of(joined, channel_axis=0)
+
+    def channel_names(self) -> list[str]:
+        first = self.source(next(self.selection.axes.frames()))
+        count = first.layout.n_channels // len(self.names)  # of each layer
+        if len(self.names) == 1:
+            return [str(index) for index in range(count)]
+        return [
+            f"{name} {index}" if count > 1 else name
+            for name in self.names
+            for index in range(count)
+        ]

@@ -1,0 +1,111 @@
+"""The stack that a layer was split from.
+
+napari's Split Stack drops the file, units and axis names, removes the stack, and sends no event
+that links the new layers to it. So importing this module wraps the two functions that split.
+Layers that were split before that are looked for in the folders that napari last opened.
+"""
+
+import re
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+from napari.layers.utils import stack_utils
+from napari.utils.history import get_open_history
+
+from napari_pfe._files.images import TIFF_SUFFIXES, Header, header_of, open_image
+from napari_pfe._image.axes import Axes
+
+_SPLIT_NAME = re.compile(r"(?P<stack>.+) layer (?P<index>\d+)")  # as napari names the parts
+
+
+@dataclass(frozen=True, kw_only=True)
+class Remembered:
+    """What a layer has lost of its file or stack."""
+
+    header: Header | None
+    axis_labels: tuple[str, ...] = ()
+    units: tuple[Any, ...] = ()
+
+
+_remembered: "weakref.WeakKeyDictionary[Image, Remembered]" = weakref.WeakKeyDictionary()
+
+
+def remembered(layer: Image) -> Remembered:
+    if layer not in _remembered:
+        path = layer.source.path
+        header = header_of(Path(path)) if path else _header_from_recent_folders(layer)
+        _remembered[layer] = Remembered(header=header)
+    return _remembered[layer]
+
+
+def looks_split(layer: Image) -> bool:
+    return _SPLIT_NAME.fullmatch(layer.name) is not None
+
+
+def header_for(layer: Image) -> Header | None:
+    """That of the layer's file, also if the layer is a duplicate or a part of a stack."""
+    parent: Any = layer.source.parent  # a weak reference
+    header = remembered(layer).header
+    if header is None and parent is not None and isinstance(parent(), Image):
+        header = header_for(parent())
+    return header if header and header.axes.shape == tuple(layer.data.shape) else None
+
+
+def _without(values: Any, axis: int) -> tuple[Any, ...]:
+    return tuple(value for index, value in enumerate(values) if index != axis)
+
+
+def _header_without(header: Header | None, axis: int) -> Header | None:
+    if header is None or header.axes.letters[axis] in "YX":
+        return None
+    axes = Axes(
+        letters="".join(_without(header.axes.letters, axis)),
+        shape=_without(header.axes.shape, axis),
+        guessed=header.axes.guessed,
+    )
+    return Header(axes=axes, steps=header.steps, unit=header.unit)
+
+
+def _header_from_recent_folders(layer: Image) -> Header | None:
+    """Of a TIFF with the stack's name, if it holds this layer's first plane."""
+    name = _SPLIT_NAME.fullmatch(layer.name)
+    if name is None or layer.multiscale:
+        return None
+    plane = (0,) * (layer.ndim - 2)
+    for folder in [*get_open_history(), Path.cwd()]:
+        for suffix in TIFF_SUFFIXES:
+            with suppress(ValueError, IndexError):  # no such file, or no such part of it
+                stack, header = open_image(Path(folder, name["stack"] + suffix))
+                part = np.asarray(stack[(int(name["index"]), *plane)])
+                if np.array_equal(part, np.asarray(layer.data[plane])):
+                    return _header_without(header, 0)
+    return None
+
+
+def _remembering(split: Callable[..., list[Image]], splits_colour: bool) -> Any:
+    @wraps(split)
+    def split_and_remember(stack: Image, *arguments: Any, **keywords: Any) -> list[Image]:
+        parts = split(stack, *arguments, **keywords)
+        given_axis = arguments[0] if arguments else keywords.get("axis", 0)
+        axis = -1 if splits_colour else given_axis
+        axis %= len(stack.data.shape)
+        lost = Remembered(
+            header=_header_without(header_for(stack), axis),
+            axis_labels=_without(stack.axis_labels, axis),
+            units=_without(stack.units, axis),
+        )
+        _remembered.update(dict.fromkeys(parts, lost))
+        return parts
+
+    return split_and_remember
+
+
+stack_utils.stack_to_images = _remembering(stack_utils.stack_to_images, splits_colour=False)
+stack_utils.split_rgb = _remembering(stack_utils.split_rgb, splits_colour=True)

@@ -1,0 +1,120 @@
+"""The Batch tab: `napari-pfe segment`, from the viewer."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from magicgui.types import FileDialogMode
+from magicgui.widgets import CheckBox, FileEdit, TextEdit
+
+from napari_pfe._batch.folder import Outcome, segment_files, summary
+from napari_pfe._batch.one_file import EXTRAS, Job
+from napari_pfe._files.recipes import Recipe
+from napari_pfe._runtime.progress import Progress
+from napari_pfe._widgets.parts import column, row, say, text
+from napari_pfe._widgets.segment_tab import SegmentTab
+from napari_pfe._widgets.tab import RunControls, Tab
+from napari_pfe._widgets.worker import Post
+
+if TYPE_CHECKING:
+    from napari_pfe._widgets.panel import Panel
+
+_NO_FOLDERS = "Choose the images, and a folder for the results."
+_IN_PLACE_OF_FLAGS = {"--overwrite": "Overwrite", "--axes": "the recipe's axes"}
+
+
+def _typed(field: FileEdit) -> str:
+    return str(field.line_edit.value.strip())
+
+
+class BatchTab(Tab):
+    title = "Batch"
+
+    def __init__(self, panel: "Panel") -> None:
+        super().__init__(panel)
+        self.inputs = FileEdit(
+            mode=FileDialogMode.EXISTING_DIRECTORY,
+            label="Images",
+            tooltip="A folder, or a pattern such as plates/**/*.tif.",
+        )
+        self.out = FileEdit(
+            mode=FileDialogMode.EXISTING_DIRECTORY,
+            label="Results",
+            tooltip="A run that was cancelled goes on where it stopped.",
+        )
+        self.recipe = FileEdit(
+            mode=FileDialogMode.EXISTING_FILE,
+            label="Recipe",
+            filter="*.toml",
+            tooltip="Empty takes the Segment tab's settings, with each file's own pixel size.",
+        )
+        self.recipe.line_edit.native.setPlaceholderText("as in Segment")
+        self.extras = {
+            name: CheckBox(text=name.capitalize(), value=name == "measurements") for name in EXTRAS
+        }
+        self.overwrite = CheckBox(text="Overwrite existing results")
+        self.controls = RunControls(self, self.run)
+        self.remark = text()
+        self.log = TextEdit()
+        self.log.read_only = True
+        self.lay_out(
+            column(self.inputs, self.out, self.recipe, labels=True),
+            row(*self.extras.values()),
+            self.overwrite,
+            self.log,
+            pinned=[self.remark, self.controls.run],
+        )
+        for field in (self.inputs, self.out, self.recipe):
+            field.choose_btn.text = "Browse"
+            field.line_edit.changed.connect(self.update_controls)
+
+    def update_controls(self) -> None:
+        why_not = None if _typed(self.inputs) and _typed(self.out) else _NO_FOLDERS
+        self.controls.allow(why_not)
+        say(self.remark, why_not)
+
+    def _job(self) -> Job:
+        if chosen := _typed(self.recipe):
+            job = Job(recipe=Recipe.load(Path(chosen).expanduser()))
+        else:
+            segment = self.panel.tab(SegmentTab)
+            job = segment.recipes.job()
+            if segment.source.mask.layer or segment.source.boundaries.layer:
+                self._write("The mask or boundary map of the Segment tab is not used here.")
+        return replace(job, extras=tuple(name for name, box in self.extras.items() if box.value))
+
+    def run(self) -> None:
+        with self.reporting():
+            inputs = _typed(self.inputs)
+            out = _typed(self.out)
+            if not (inputs and out):
+                raise ValueError(_NO_FOLDERS)
+            self.log.value = ""
+            job = self._job()
+            overwrite = self.overwrite.value
+
+            def work(progress: Progress, post: Post) -> list[Outcome]:
+                return segment_files(
+                    [inputs],
+                    Path(out),
+                    job,
+                    overwrite=overwrite,
+                    report=lambda outcome: post(self._report, outcome),
+                    progress=progress,
+                )
+
+            self.tell("")
+            self.worker.start(work, lambda outcomes: self.tell(summary(outcomes)))
+
+    def _report(self, outcome: Outcome) -> None:
+        notes = " ".join(outcome.notes)
+        for flag, words in _IN_PLACE_OF_FLAGS.items():
+            notes = notes.replace(flag, words)
+        self._write(f"{outcome.source.name}: {outcome.status}. {notes}".strip())
+
+    def _write(self, line: str) -> None:
+        """As plain text, whatever a file is called."""
+        cursor = self.log.native.textCursor()
+        cursor.movePosition(cursor.MoveOperation.End)
+        cursor.insertText(line + "\n")
+        self.log.native.setTextCursor(cursor)
