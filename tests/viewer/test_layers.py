@@ -70,7 +70,9 @@ def test_a_level_of_a_multiscale_layer_lines_up(model):
     )
     assert segment_layer(model, preset="objects").data.shape == (256, 320)
     mask = model.add_labels(np.kron(TRUTH > 5, np.ones((2, 2), int)), scale=(3, 3))
-    labels = segment_layer(model, image, "objects", multiscale_level=1, mask=mask, object_size=96)
+    labels = segment_layer(
+        model, image, "objects", cue="classic", multiscale_level=1, mask=mask, object_size=96
+    )
     assert object_f1(labels.data, TRUTH * (TRUTH > 5)) == 1
     np.testing.assert_allclose(labels.data_to_world((10, 20)), image.data_to_world((20.5, 40.5)))
 

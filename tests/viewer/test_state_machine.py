@@ -1,7 +1,11 @@
-"""Any mix of edits, slider, undo, redo, save and reopen: locks hold, and undo restores exactly."""
+"""Any mix of what a user does: no work is lost, undo is exact, and the table is right.
+
+The labels under test are those of the first frame of a movie.
+"""
 
 import tempfile
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,15 +13,21 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
 from napari.components import ViewerModel
+from napari.layers._layer_actions import _duplicate_layer
 
 from napari_pfe import editing
 from napari_pfe._editing.corrections import LOCKED
-from napari_pfe._viewer.attaching import is_segmentation, session_of
+from napari_pfe._viewer.attaching import session_of
+from napari_pfe._viewer.session import SCRIBBLES
 from napari_pfe.viewer import edit_layer, lock, relabel_layer, release, save_layer, segment_layer
 
 import pictures
+from scenes import reopened
 
 IMAGE = pictures.cells((48, 72))[0]
+MOVIE = np.stack([IMAGE, IMAGE[::-1]])
+CLASSES = np.int32(1 + (IMAGE > 0.5))
+SETTINGS = {"preset": "membranes", "cue": "classic", "axes": "TYX"}
 points = st.tuples(st.integers(0, 47), st.integers(0, 71))
 TOOLS = {
     "merge": lambda labels, guide, a, b: editing.merge(labels, [a, b]),
@@ -29,30 +39,71 @@ TOOLS = {
 }
 
 
+@dataclass(frozen=True, kw_only=True)
+class State:
+    labels: np.ndarray
+    marks: np.ndarray
+    shows_classes: bool
+    aside: "State | None"  # as it was when the other of regions and classes was last shown
+
+    def looks_like(self, other):
+        return np.array_equal(self.labels, other.labels) and np.array_equal(self.marks, other.marks)
+
+
 class Proofreading(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
-        self.viewer = ViewerModel()
-        self.viewer.add_image(IMAGE)
-        self.layer = segment_layer(self.viewer, preset="membranes", object_size=27)
-        self.locked, self.past, self.future = np.zeros(IMAGE.shape, bool), [], []
+        self.start_viewer()
+        self.layer = self.segment(object_size=27)
+        self.locked = np.zeros(IMAGE.shape, bool)
+        self.shows_classes = False
+        self.aside = None
+        self.pixel_area = 1
 
-    def marks(self):
-        return session_of(self.viewer, self.layer).marks()
+    def start_viewer(self):
+        self.viewer = ViewerModel()
+        self.open_image()
+        self.past = []
+        self.future = []
+        self.theirs = {}  # other layers that nothing may change, with their data
+
+    def open_image(self):
+        self.image = self.viewer.add_image(MOVIE.copy(), axis_labels=("t", "y", "x"))
+        self.viewer.dims.set_point(0, 0)
+
+    def segment(self, **keywords):
+        return segment_layer(self.viewer, self.image, **SETTINGS, **keywords)
 
     def state(self):
-        return self.layer.data.copy(), self.marks(), self.locked.copy()
+        return State(
+            labels=self.layer.data[0].copy(),
+            marks=session_of(self.viewer, self.layer).marks(),
+            shows_classes=self.shows_classes,
+            aside=self.aside,
+        )
 
-    def act(self, action, automatic=False):
-        before, steps = self.state(), len(self.layer._undo_history)
+    def act(self, action, shows_classes=None):
+        """`shows_classes` is given for an automatic result, which must keep all corrections."""
+        before = self.state()
+        steps = len(self.layer._undo_history)
         action()
-        fixed = before[1] > 0 if automatic else self.locked
-        assert np.array_equal(self.layer.data[fixed], before[0][fixed])
+        kept_from = before
+        if shows_classes not in (None, self.shows_classes):
+            kept_from = self.aside
+            self.aside = before
+            self.shows_classes = shows_classes
+            self.locked = kept_from.marks == LOCKED if kept_from else np.zeros_like(self.locked)
+        if kept_from is not None:
+            fixed = self.locked if shows_classes is None else kept_from.marks > 0
+            assert np.array_equal(self.layer.data[0][fixed], kept_from.labels[fixed])
+        if shows_classes is not None:
+            assert np.array_equal(self.state().marks > 0, fixed if kept_from else self.locked)
         if len(self.layer._undo_history) == steps:
-            assert all(map(np.array_equal, self.state(), before))
+            assert self.state().looks_like(before)
         else:
             assert len(self.layer._undo_history) == steps + 1
-            self.past, self.future = [*self.past, before], []
+            self.past.append(before)
+            self.future = []
 
     @rule(tool=st.sampled_from(sorted(TOOLS)), a=points, b=points)
     def edit(self, tool, a, b):
@@ -64,34 +115,80 @@ class Proofreading(RuleBasedStateMachine):
 
     @rule(point=points, value=st.integers(0, 9))
     def brush(self, point, value):
-        self.act(lambda: self.layer.paint(point, value))
+        self.act(lambda: self.layer.paint((0, *point), value))
 
     @rule(point=points)
     def lock(self, point):
-        if self.layer.data[point]:
+        if self.layer.data[0][point]:
             self.act(lambda: lock(self.viewer, self.layer, point))
-            assert self.marks()[point] == LOCKED
-            self.locked = self.locked | (self.marks() == LOCKED)
+            assert self.state().marks[point] == LOCKED
+            self.locked = self.locked | (self.state().marks == LOCKED)
 
     @rule()
     def release_all(self):
         self.act(lambda: release(self.viewer, self.layer))
         self.locked = np.zeros_like(self.locked)
+        assert not self.state().marks.any()
 
     @rule(cut=st.builds(dict, level=st.floats(0, 1)) | st.builds(dict, k=st.integers(1, 5)))
     def slide(self, cut):
-        self.act(lambda: relabel_layer(self.viewer, self.layer, **cut), automatic=True)
+        self.act(lambda: relabel_layer(self.viewer, self.layer, **cut), shows_classes=False)
+
+    @rule()
+    def paint_classes(self):
+        session = session_of(self.viewer, self.layer)
+        self.act(lambda: session.show(CLASSES, SCRIBBLES), shows_classes=True)
+        state = self.state()
+        assert np.array_equal(state.labels[state.marks == 0], CLASSES[state.marks == 0])
 
     @rule(seed=st.integers(0, 3))
     def run(self, seed):
-        self.act(lambda: segment_layer(self.viewer, preset="membranes", seed=seed), automatic=True)
+        def again():
+            assert self.segment(seed=seed) is self.layer
+
+        self.act(again, shows_classes=False)  # there is no layer of strokes to follow
+        self.pixel_area = self.image.scale[-1] ** 2
+        assert self.viewer.layers.index(self.layer) > self.viewer.layers.index(self.image)
+
+    @precondition(lambda self: self.state().marks.any())
+    @rule(all_frames=st.booleans())
+    def run_on_another_part(self, all_frames):
+        before = self.state()
+        self.viewer.dims.set_point(0, 1)
+        other = self.segment(object_size=27 * self.image.scale[-1], all_frames=all_frames)
+        self.viewer.dims.set_point(0, 0)
+        if all_frames:
+            self.theirs[other] = other.data.copy()
+        assert other is not self.layer and self.state().looks_like(before)
+
+    @rule(beneath=st.booleans())
+    def duplicate(self, beneath):
+        layers = self.viewer.layers
+        layers.selection.active = self.layer
+        _duplicate_layer(layers)
+        copy = layers[layers.index(self.layer) + 1]
+        self.theirs[copy] = copy.data.copy()
+        if beneath:
+            layers.move(layers.index(copy), 0)
+
+    @rule(step=st.sampled_from([0.5, 2.0]))
+    def calibrate(self, step):
+        self.image.scale = (1, step, step)
+        self.pixel_area = step**2
+
+    @rule()
+    def close_and_reopen_the_image(self):
+        self.viewer.layers.remove(self.image)
+        self.open_image()
 
     def travel(self, step, source, target):
         target.append(self.state())
         step()
-        labels, marks, self.locked = source.pop()
-        assert np.array_equal(self.layer.data, labels)
-        assert np.array_equal(self.marks(), marks)
+        expected = source.pop()
+        self.locked = expected.marks == LOCKED
+        self.shows_classes = expected.shows_classes
+        self.aside = expected.aside
+        assert self.state().looks_like(expected)
 
     @precondition(lambda self: self.past)
     @rule()
@@ -108,17 +205,26 @@ class Proofreading(RuleBasedStateMachine):
         before = self.state()
         with tempfile.TemporaryDirectory() as folder:
             save_layer(self.viewer, self.layer, Path(folder, "work.pfe"))
-            self.viewer = ViewerModel()
-            self.viewer.add_image(IMAGE)
-            opened = self.viewer.open(Path(folder, "work.pfe"), plugin="napari-pfe")
-        self.layer, self.past, self.future = next(filter(is_segmentation, opened)), [], []
-        assert all(map(np.array_equal, self.state(), before))
+            self.start_viewer()
+            self.layer = reopened(self.viewer, Path(folder, "work.pfe"))
+        assert self.state().looks_like(before)
 
     @invariant()
-    def locks_and_features_are_current(self):
-        assert np.array_equal(self.marks() == LOCKED, self.locked)
-        ids, counts = np.unique(self.layer.data[self.layer.data > 0], return_counts=True)
-        assert np.array_equal(self.layer.features[["index", "pixels"]].T, [ids, counts])
+    def nothing_is_lost(self):
+        assert self.layer in self.viewer.layers
+        assert np.array_equal(self.state().marks == LOCKED, self.locked)
+        for layer, data in self.theirs.items():
+            assert layer in self.viewer.layers and np.array_equal(layer.data, data)
+
+    @invariant()
+    def the_table_is_current(self):
+        labels = self.state().labels
+        ids, counts = np.unique(labels[labels > 0], return_counts=True)
+        table = self.layer.features
+        assert np.array_equal(table[["index", "pixels"]].T, [ids, counts])
+        np.testing.assert_allclose(table.area, counts * self.pixel_area)
+        np.testing.assert_allclose(table.mean_0, [IMAGE[labels == each].mean() for each in ids])
+        assert tuple(self.layer.scale) == tuple(self.image.scale)
 
 
 TestProofreading = Proofreading.TestCase
