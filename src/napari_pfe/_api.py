@@ -321,8 +321,7 @@ def hierarchy(
         Also solve at half and twice the object size, and average the three hierarchies on one
         set of superpixels. Not for "objects".
     sensitivity : float, optional
-        For "objects": from 0, which keeps only the clearest, to 1, which admits the faintest.
-        The default is 0.5.
+        For "objects": from 0 (only the clearest) to 1 (even the faintest); 0.5 by default.
 
     Returns
     -------

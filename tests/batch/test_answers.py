@@ -152,7 +152,8 @@ def test_a_table_that_the_user_changed_stays_and_an_outdated_one_goes(capsys):
     assert Path("out/summary.csv").read_text() == "my notes"
     assert Path("out/objects.csv").exists()
     assert segment(*CLASSIC, "--max-size", "1", "--overwrite") == 0
-    assert pd.read_csv("out/summary.csv").warning.tolist() == ["Nothing was found."]
+    assert "whose unit is: micrometer" in capsys.readouterr().err
+    assert "Nothing was found." in pd.read_csv("out/summary.csv").warning[0]
     assert not Path("out/objects.csv").exists()
 
 

@@ -18,6 +18,7 @@ from napari_pfe._batch.tiles import lazy_labels, tile_frames
 from napari_pfe._editing.measure import stacked
 from napari_pfe._files.exports import (
     create_zarr,
+    unit_name,
     write_csv,
     write_measurements,
     write_overlay,
@@ -200,6 +201,9 @@ def write_outputs(folder: Path, opened: Opened, job: Job, progress: Progress) ->
     stacks = segment(folder, opened, job, progress)
     tables = _tables(opened, stacks, "measurements" in job.extras, progress)
     table = stacked(tables)
+    if not len(table["label"]) and opened.settings.cleans_up:
+        unit = unit_name(opened.header.unit, opened.settings.spacing)
+        opened.warn(f"No object is left after clean-up. Check its sizes, whose unit is: {unit}.")
     if links:
         lineage = lineage_of(tables)
         table["track"] = lineage.objects["track"]
