@@ -73,8 +73,8 @@ class Growth:
         smooth = ndimage.gaussian_filter(values, self.smoothing / self.spacing)
         if self.threshold is not None:
             # Neighbours meet where the stain is dimmest. A nucleus may be a hole in the stain.
-            stained = ndimage.binary_fill_holes(smooth > self.threshold)
-            inside = within_reach & (stained | ndimage.binary_dilation(is_seed)) & is_known
+            stained = (smooth > self.threshold) | ndimage.binary_dilation(is_seed)
+            inside = ndimage.binary_fill_holes(stained) & within_reach & is_known
             return watershed(np.where(is_seed, -np.inf, -smooth), seeds, mask=inside | is_seed)
         # Neighbours meet on the brightest wall, and so does a cell with what lies out of reach.
         outside = seeds.max() + 1
