@@ -12,10 +12,10 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from napari_pfe._files.atomic import replacing
 from napari_pfe._network.architecture import Output
 from napari_pfe._network.examples import Batch, Example
 from napari_pfe._network.fitting import Course, Fitting, initial_weights, muon, object_loss
+from napari_pfe._runtime.atomic import replacing
 from napari_pfe._runtime.threads import one_blas_thread, single_threaded
 from training.simulator.scenes import SIDE, as_example, draw_scene
 

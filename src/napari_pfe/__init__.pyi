@@ -20,5 +20,8 @@ from ._files.recipes import load_recipe as load_recipe
 from ._files.work import Work as Work
 from ._files.work import load_work as load_work
 from ._files.work import save_work as save_work
+from ._network.model import Model as Model
+from ._network.model import load_model as load_model
 from ._regions.hierarchy import Hierarchy as Hierarchy
 from ._solver.api import embed_graph as embed_graph
+from ._teaching.api import teach as teach

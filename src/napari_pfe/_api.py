@@ -10,20 +10,22 @@ from napari_pfe._embedding.pipeline import embed_source
 from napari_pfe._embedding.result import Embedding, solved_of
 from napari_pfe._embedding.source import Source
 from napari_pfe._image.layout import ChannelAxis
+from napari_pfe._network.model import Model
 from napari_pfe._regions.hierarchy import Hierarchy, build_tree
 from napari_pfe._regions.labelling import cluster_labels, label_and_grow
 from napari_pfe._runtime.progress import Progress, part_of, silent
-from napari_pfe._settings import SegmentKeywords, Settings, checked
+from napari_pfe._settings import SegmentKeywords, Settings, checked, preset_name
 
 
 def embed(
     image: Any,
-    preset: str = "regions",
+    preset: str | None = None,
     *,
     channel_axis: ChannelAxis = "auto",
     channel_names: Sequence[str] | None = None,
     use_channels: Sequence[int | str] | int | str | None = None,
     cue: str | None = None,
+    model: Model | None = None,
     spacing: Sequence[float] | None = None,
     object_size: float | None = None,
     polarity: str = "auto",
@@ -48,11 +50,12 @@ def embed(
     ----------
     image : array
         2D or 3D, with any number of channels. NumPy, dask, zarr or xarray.
-    preset : str
-        What the image shows: "regions" of even colour or texture, "objects" on a background, or
-        cells between "membranes". "paper-clustering" and "paper-contours" have the published
-        constants, which suit photographs of about 481 x 321 pixels. The preset chooses the
-        parameters from `n_channels` on that are left at None; see the Notes.
+    preset : str, optional
+        What the image shows: "regions" of even colour or texture, "objects" on a background, cells
+        between "membranes", or the "classes" of a model. By default the preset of `model`, or else
+        "regions". "paper-clustering" and "paper-contours" have the published constants, which suit
+        photographs of about 481 x 321 pixels. The preset chooses the parameters from `n_channels`
+        on that are left at None; see the Notes.
     channel_axis : "auto", int or None
         "auto" takes a last axis of length 2 to 4 as colour, and ignores the alpha of RGBA.
     channel_names : sequence of str, optional
@@ -63,6 +66,8 @@ def embed(
         For "objects" and "membranes": whether the affinities come from the network that ships
         with the plugin, or from filters that look for bright or dark blobs and lines. By default
         the network's, except for "membranes" in 3D or with `boundaries`.
+    model : Model, optional
+        From `teach` or `load_model`: a network to use in place of the shipped one.
     spacing : sequence of float, optional
         The size of a pixel along each spatial axis.
     object_size : float, optional
@@ -126,6 +131,11 @@ def embed(
     paper-contours   4          0.8 wsc    contour  5      4000      600           10
     ================ ========== === ====== ======== ====== ========= ============= =========
 
+    Those are for the classic cue. With the learned one, "objects" has 4 channels, stiffness 2 and
+    fidelity 0.12; after the foreground, its channels give the centre of each pixel's object, in
+    object sizes, as the first ones of "membranes" do. "classes" has one channel for each class,
+    stiffness 2 and fidelity 1.
+
     With `boundaries`, the affinity is "contour", and the radius of "regions" is 2.
 
     In the two paper presets, `stiffness`, `orthogonality` and `fidelity` are λ and r themselves.
@@ -134,7 +144,7 @@ def embed(
 
     - "regions" has λ = stiffness * √V, and r = (orthogonality or fidelity) * √V * radius / (5 s),
       where s counts as at least 50;
-    - "objects" and "membranes" have λ = stiffness, and r = fidelity * radius / s.
+    - "objects", "membranes" and "classes" have λ = stiffness, and r = fidelity * radius / s.
 
     References
     ----------
@@ -149,8 +159,9 @@ def embed(
     (4, 40, 60)
     """
     settings = Settings(
-        preset=preset,
+        preset=preset_name(preset, model),
         cue=cue,
+        model=model,
         use_channels=None if use_channels is None else checked("use_channels", use_channels),
         object_size=object_size,
         polarity=polarity,
@@ -175,7 +186,7 @@ def embed(
 
 def segment(
     image: Any,
-    preset: str = "regions",
+    preset: str | None = None,
     *,
     channel_axis: ChannelAxis = "auto",
     channel_names: Sequence[str] | None = None,
@@ -193,10 +204,10 @@ def segment(
     ----------
     image : array
         2D or 3D, with any number of channels. NumPy, dask, zarr or xarray.
-    preset : str
-        What the image shows: "regions" of even colour or texture, "objects" on a background, or
-        cells between "membranes". "paper-clustering" and "paper-contours" have the published
-        constants.
+    preset : str, optional
+        What the image shows: "regions" of even colour or texture, "objects" on a background, cells
+        between "membranes", or the "classes" of a model. By default the preset of `model`, or else
+        "regions". "paper-clustering" and "paper-contours" have the published constants.
     channel_axis : "auto", int or None
         "auto" takes a last axis of length 2 to 4 as colour, and ignores the alpha of RGBA.
     channel_names : sequence of str, optional
@@ -213,6 +224,8 @@ def segment(
         For "objects" and "membranes": whether the affinities come from the network that ships
         with the plugin, or from filters that look for bright or dark blobs and lines. By default
         the network's, except for "membranes" in 3D or with `boundaries`.
+    model : Model, optional
+        From `teach` or `load_model`: a network to use in place of the shipped one.
     spacing : sequence of float, optional
         The size of a pixel along each spatial axis.
     object_size : float, optional

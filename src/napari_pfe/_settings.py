@@ -4,12 +4,15 @@ A new setting needs a rule, a field and a keyword here, and its place in `embed`
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
-from typing import Any, TypedDict
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from napari_pfe._network.model import Model
 
 CUES = ("learned", "classic")
 POLARITIES = ("auto", "bright", "dark")
@@ -18,6 +21,9 @@ AFFINITIES = ("contour", "colour")
 STAINS = ("cytoplasm", "membrane")
 DEFAULT_LEVEL = 0.5
 DEFAULT_SENSITIVITY = 0.5
+
+ClassNames = Mapping[int, str] | Sequence[str]
+"""By the label of each class; or for the labels 1, 2 and so on."""
 
 _LARGEST_WHOLE = 2**31 - 1
 
@@ -107,6 +113,11 @@ _RULES = {
     # Only the registry knows the names of the presets; see `_presets.preset_for`.
     "preset": _Rule(test=lambda value: True, words="a preset's name", convert=lambda name: name),
     "cue": _one_of(CUES),
+    "model": _Rule(
+        test=lambda value: hasattr(value, "_lesson"),
+        words="what `teach` or `load_model` returns",
+        convert=lambda model: model,
+    ),
     "use_channels": _CHANNELS,
     "object_size": _LENGTH,
     "polarity": _one_of(POLARITIES),
@@ -154,6 +165,7 @@ class TileKeywords(TypedDict, total=False):
     """The settings that hold for each tile alike. `embed` and `segment` describe them."""
 
     cue: str | None
+    model: "Model | None"
     use_channels: Sequence[int | str] | int | str | None
     object_size: float | None
     polarity: str
@@ -196,6 +208,7 @@ class Settings:
 
     preset: str = "regions"
     cue: str | None = None
+    model: "Model | None" = None
     object_size: float | None = None
     polarity: str = "auto"
     spacing: tuple[float, ...] | None = None
@@ -259,7 +272,8 @@ class Settings:
         for name in keywords:
             if name not in known:
                 raise TypeError(f"Unknown setting {name!r}. The settings are: {', '.join(known)}.")
-        return cls(**keywords)
+        others = {name: value for name, value in keywords.items() if name != "preset"}
+        return cls(preset=preset_name(keywords.get("preset"), keywords.get("model")), **others)
 
     def with_cut(
         self, level: float | None = None, n_regions: int | None = None, k: int | None = None
@@ -273,3 +287,16 @@ class Settings:
             for field in fields(self)
             if field.name == "preset" or getattr(self, field.name) != field.default
         }
+
+
+def preset_name(given: str | None, model: "Model | None") -> str:
+    """The preset that was given, or else the model's, or else the default."""
+    return getattr(model, "preset", Settings.preset) if given is None else given
+
+
+def names_by_value(class_names: ClassNames | None) -> dict[int, str]:
+    """The name of each class's label."""
+    if isinstance(class_names, Mapping):
+        names = checked("class_names", list(class_names.values()))
+        return dict(zip(map(int, class_names), names, strict=True))
+    return dict(enumerate(checked("class_names", () if class_names is None else class_names), 1))

@@ -28,7 +28,7 @@ def solves(monkeypatch):
     return seen
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", [name for name in PRESETS if not PRESETS[name].gives_classes])
 def test_the_documented_choices_are_the_presets_own(preset):
     rows = [line.split() for line in pfe.embed.__doc__.replace("60 / ndim", "30").splitlines()]
     names = next(row for row in rows if row[:2] == ["preset", "n_channels"])

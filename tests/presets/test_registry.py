@@ -4,6 +4,7 @@ import pickle
 import re
 from dataclasses import fields, replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -14,7 +15,14 @@ from napari_pfe._presets import PRESETS
 from napari_pfe._presets.shared.evidence import weigh
 from napari_pfe._settings import SegmentKeywords, Settings
 
+import models
 import pictures
+
+
+@pytest.fixture(autouse=True)
+def registry_in_its_order():
+    with patch.dict(PRESETS):
+        yield
 
 
 def example(preset):
@@ -43,16 +51,24 @@ def outcomes(image, preset, folder):
     }
 
 
-@pytest.mark.parametrize("name", PRESETS)
-def test_a_renamed_copy_of_a_preset_gives_identical_labels(name, monkeypatch, tmp_path):
+@pytest.mark.parametrize("name", [name for name in PRESETS if not PRESETS[name].gives_classes])
+def test_a_renamed_copy_of_a_preset_gives_identical_labels(name, tmp_path):
     image = example(name)
     expected = outcomes(image, name, tmp_path)
     assert expected["segment"].max() > 1
     as_dask_sends_it = pickle.loads(pickle.dumps(PRESETS[name]))
-    monkeypatch.setitem(PRESETS, "copy", replace(as_dask_sends_it, name="copy"))
-    monkeypatch.delitem(PRESETS, name)
+    PRESETS["copy"] = replace(as_dask_sends_it, name="copy")
+    del PRESETS[name]
     for part, found in outcomes(image, "copy", tmp_path).items():
         assert np.array_equal(found, expected[part]), part
+
+
+def test_a_renamed_copy_of_the_classes_does_too():
+    image = example("objects")
+    expected = pfe.segment(image, model=models.thresholding())
+    PRESETS["copy"] = replace(PRESETS.pop("classes"), name="copy")
+    for run in (pfe.segment, pfe.segment_tiled):
+        assert np.array_equal(run(image, model=models.thresholding(preset="copy")), expected)
 
 
 def test_no_other_module_compares_or_looks_up_a_presets_name():
@@ -69,13 +85,13 @@ def test_no_other_module_compares_or_looks_up_a_presets_name():
     assert offences == []
 
 
-def test_the_command_offers_what_is_registered(monkeypatch):
-    monkeypatch.setitem(PRESETS, "copy", replace(PRESETS["objects"], name="copy"))
+def test_the_command_offers_what_is_registered():
+    PRESETS["copy"] = replace(PRESETS["objects"], name="copy")
     options = parser().parse_args(["segment", "in", "--out", "out", "--preset", "copy"])
     assert options.preset == "copy"
 
 
-@pytest.mark.parametrize("name", ["nuclei", None, ["objects"]])
+@pytest.mark.parametrize("name", ["nuclei", 0, ["objects"]])
 @pytest.mark.parametrize("run", [pfe.embed, pfe.segment, pfe.segment_frames, pfe.segment_tiled])
 def test_an_unknown_preset_is_refused_with_the_choices(run, name):
     with pytest.raises(ValueError, match='preset must be one of "regions", "objects", "membranes"'):
@@ -105,7 +121,9 @@ def test_every_setting_is_a_typed_and_documented_keyword():
     names = {field.name for field in fields(Settings)} - {"preset"}
     assert set(SegmentKeywords.__annotations__) == names
     of_embed = set(inspect.signature(pfe.embed).parameters)
-    assert names - of_embed == {"multiscale", "sensitivity", "level", "n_regions", "k"}
+    cutting = {"multiscale", "sensitivity", "level", "n_regions", "k"}
+    cleaning = {"min_size", "max_size", "exclude_border"}
+    assert names - of_embed == cutting | cleaning | {"grow_distance", "grow_channel", "grow_stain"}
     assert {name for name in names if not re.search(rf"\b{name}\b", pfe.segment.__doc__)} == set()
     assert {name for name in of_embed if f" {name} : " not in pfe.embed.__doc__} == set()
 

@@ -11,13 +11,14 @@ from napari_pfe._batch.one_file import Job, open_for
 from napari_pfe._batch.records import stem_of
 from napari_pfe._batch.tasks import checkpoint
 from napari_pfe._embedding.pipeline import embed_source
-from napari_pfe._files.atomic import replacing
 from napari_pfe._files.exports import write_csv
 from napari_pfe._files.images import open_image
 from napari_pfe._files.truths import TRUTH_SUFFIXES, read_truths
+from napari_pfe._presets import preset_for
 from napari_pfe._regions.hierarchy import build_tree
 from napari_pfe._regions.labelling import clusters_wanted, label_and_grow
-from napari_pfe._settings import Settings
+from napari_pfe._runtime.atomic import replacing
+from napari_pfe._settings import DEFAULT_LEVEL, Settings
 from napari_pfe.metrics import Score, score_levels, summarise
 from napari_pfe.metrics._sweep import NAMES
 
@@ -39,6 +40,8 @@ class Sweep:
 
     @classmethod
     def of(cls, settings: Settings, n_levels: int) -> "Sweep":
+        if preset_for(settings).gives_classes:  # there is nothing to vary
+            return cls(name="level", values=[DEFAULT_LEVEL])
         if clusters_wanted(settings):
             return cls(name="k", values=_CLUSTER_COUNTS)
         return cls(
@@ -47,10 +50,15 @@ class Sweep:
 
 
 def partner(image: Path, folder: Path) -> Path:
-    """The file in `folder` named after `image`, such as 12.mat or 12.layers.txt for 12.jpg."""
+    """The file in `folder` named after `image`, such as 12.mat or 12.layers.txt for 12.jpg.
+
+    Failing that, it is the one that `segment` would have written, 12_labels.tif.
+    """
     stem = stem_of(image)
     files = [p for p in sorted(folder.iterdir()) if p.suffix.lower() in TRUTH_SUFFIXES]
-    files = [p for p in files if p.name.startswith(f"{stem}.") and not p.samefile(image)]
+    files = [p for p in files if not p.samefile(image)]
+    as_written = [p for p in files if stem_of(p) == f"{stem}_labels"]
+    files = [p for p in files if p.name.startswith(f"{stem}.")] or as_written
     exact = [p for p in files if stem_of(p) in (stem, f"{stem}.layers")]
     for matches in (exact, files):
         if len(matches) == 1:

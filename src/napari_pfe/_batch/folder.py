@@ -27,8 +27,8 @@ from napari_pfe._batch.records import (
 )
 from napari_pfe._batch.summary import outlier_flags
 from napari_pfe._batch.tasks import checkpoint, compute, task, worker_count
-from napari_pfe._files.atomic import remove
 from napari_pfe._image.limits import available_memory
+from napari_pfe._runtime.atomic import remove
 from napari_pfe._runtime.progress import Cancelled, Progress, part_of, silent
 
 
@@ -123,8 +123,11 @@ def _try(target: _Target, job: Job, progress: Progress, room: int | None) -> Out
 
 def _begun_with_classic_cue(targets: Sequence[_Target], job: Job) -> bool:
     """Whether a job that names no cue resumes a folder whose results have the classic one."""
+    settings = job.recipe.settings
+    if settings.cue is not None or settings.model is not None:
+        return False
     classic = job.with_classic_cue().identity()
-    if job.recipe.settings.cue is not None or classic == job.identity():
+    if classic == job.identity():
         return False
     return any(
         target.record.signature == signature(target.source, classic)

@@ -10,8 +10,8 @@ from pathlib import Path
 from napari_pfe._batch.one_file import EXTRAS
 from napari_pfe._batch.records import FOLDER, Record
 from napari_pfe._batch.summary import Row
-from napari_pfe._files.atomic import remove, replacing
 from napari_pfe._files.exports import CSV_ENCODING, as_cell, write_csv
+from napari_pfe._runtime.atomic import remove, replacing
 
 SUMMARY = "summary.csv"
 OBJECTS = "objects.csv"

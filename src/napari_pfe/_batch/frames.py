@@ -89,7 +89,7 @@ def each_frame(
 
 def segment_frames(
     frames: Any,
-    preset: str = "regions",
+    preset: str | None = None,
     *,
     channel_axis: ChannelAxis = "auto",
     channel_names: Sequence[str] | None = None,
@@ -105,7 +105,7 @@ def segment_frames(
     ----------
     frames : array
         2D or 3D frames along the first axis. The other arguments describe one frame.
-    preset : str
+    preset : str, optional
         What the frames show, as in `segment`.
     channel_axis : "auto", int or None
         "auto" takes a last axis of length 2 to 4 as colour, and ignores the alpha of RGBA.

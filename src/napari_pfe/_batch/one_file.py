@@ -16,7 +16,7 @@ from napari_pfe._image.limits import available_memory, needed_memory
 from napari_pfe._network.runtime import shipped_network
 from napari_pfe._presets import preset_for
 from napari_pfe._regions.labelling import clusters_wanted
-from napari_pfe._settings import Settings
+from napari_pfe._settings import Settings, names_by_value
 
 EXTRAS = {
     "embedding": "embedding.tif",
@@ -52,15 +52,23 @@ class Job:
     preview: Preview | None = None
 
     @property
+    def class_names(self) -> dict[int, str]:
+        """By label: the recipe's, or else its model's."""
+        model = self.recipe.settings.model
+        return (model.classes if model else {}) | names_by_value(self.recipe.class_names)
+
+    @property
     def holds_classes(self) -> bool:
         """Whether a label stands for a kind of region, not for one object."""
-        return bool(self.recipe.class_names or clusters_wanted(self.recipe.settings))
+        return bool(self.class_names or clusters_wanted(self.recipe.settings))
 
     def identity(self) -> list[Any]:
         """All that decides the labels. The classic cue leaves no trace, so old records match."""
         entries = self.recipe.entries()
         cue = entries.pop("cue", None)
-        if cue != "classic" and preset_for(self.recipe.settings).learned is not None:
+        if model := self.recipe.settings.model:
+            entries["model"] = model._checksum
+        elif cue != "classic" and preset_for(self.recipe.settings).learned is not None:
             entries |= {"cue": cue, "network": shipped_network().checksum}
         identity = [entries, self.axes, self.tile_size]
         if self.preview and (self.preview.unit or not self.preview.is_spacing_typed):

@@ -182,7 +182,7 @@ def _write_outlines(folder: Path, opened: Opened, stacks: _Stacks, job: Job) -> 
             outlined = Outlined(
                 frames=frames(stacks.labels),
                 cells=None if stacks.cells is None else frames(stacks.cells),
-                class_names=job.recipe.class_names,
+                class_names=job.class_names,
             )
             try:
                 write(folder / EXTRAS[extra], outlined)

@@ -12,8 +12,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from napari_pfe._files.atomic import replacing
 from napari_pfe._files.images import SUFFIXES
+from napari_pfe._runtime.atomic import replacing
 
 FOLDER = ".napari-pfe"
 VERSION = 2

@@ -29,6 +29,7 @@ class TileRim:
     """All that stitching needs of a tile."""
 
     census: Census  # of the labels in its core, which come first
+    classes: np.ndarray | None  # of each of those, if they are the parts of classes
     start_bands: list[Band]  # for each axis, where the core starts ...
     stop_bands: list[Band]  # ... and where it stops
 
@@ -48,10 +49,21 @@ def _band(labels: np.ndarray, core: Box, axis: int, seam: int, plan: TilePlan) -
     return Band(labels=np.moveaxis(labels[tuple(box)], axis, 0).copy(), seam=seam - box[axis].start)
 
 
-def rim_of(labels: np.ndarray, core: Box, is_border: np.ndarray, plan: TilePlan) -> TileRim:
-    """For labels from `core_first`, with the `core` given within them. See also `Census.of`."""
+def rim_of(
+    labels: np.ndarray, core: Box, is_border: np.ndarray, plan: TilePlan, classes: np.ndarray | None
+) -> TileRim:
+    """For labels from `core_first`, with the `core` given within them. See also `Census.of`.
+
+    `classes` is the image of which the labels are the connected parts, if they are.
+    """
+    census = Census.of(labels[core], is_border)
+    class_of = None
+    if classes is not None:
+        class_of = np.zeros(len(census.pixels), np.int32)
+        class_of[labels[core]] = classes[core]
     return TileRim(
-        census=Census.of(labels[core], is_border),
+        census=census,
+        classes=class_of,
         start_bands=[_band(labels, core, axis, side.start, plan) for axis, side in enumerate(core)],
         stop_bands=[_band(labels, core, axis, side.stop, plan) for axis, side in enumerate(core)],
     )
@@ -88,7 +100,10 @@ def links(earlier: TileRim, later: TileRim, axis: int, seamless: bool) -> np.nda
     same = np.isin(keys, np.unique(_facing(before, after))) & mostly_within
     if seamless:
         same |= np.isin(keys, _unseen_borders(before, after))
-    return pairs[same & pairs.all(axis=1)]
+    pairs = pairs[same & pairs.all(axis=1)]
+    if earlier.classes is not None and later.classes is not None:
+        return pairs[earlier.classes[pairs[:, 0]] == later.classes[pairs[:, 1]]]
+    return pairs
 
 
 def global_ids(

@@ -39,7 +39,7 @@ def frame_rows(
         count = len(table["label"])
         row: Row = {"image": opened.path.name, "frame": frame, "count": count}
         if job.holds_classes:
-            classes = class_columns(table, job.recipe.class_names)
+            classes = class_columns(table, job.class_names)
             for column in (size, "fraction"):
                 for name, value in zip(classes["name"], classes[column].tolist(), strict=True):
                     row[f"{column}_{name}"] = value

@@ -8,6 +8,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import zarr
+from skimage.measure import label as connected_parts
 
 from napari_pfe._batch.sampling import crop, standard
 from napari_pfe._batch.stitching import (
@@ -23,11 +24,11 @@ from napari_pfe._batch.tile_plan import TilePlan, cores, widened, within
 from napari_pfe._editing.boxes import Box, corner
 from napari_pfe._embedding.pipeline import embed_source
 from napari_pfe._embedding.source import Source, full_boundary
-from napari_pfe._files.atomic import PARTIAL
 from napari_pfe._image.layout import Layout
 from napari_pfe._objects.cleaning import Census
 from napari_pfe._objects.growing import Growth
 from napari_pfe._regions.labelling import label
+from napari_pfe._runtime.atomic import PARTIAL
 from napari_pfe._runtime.progress import Progress, part_of
 
 _RIVAL = np.iinfo(np.int32).max - 1  # marks removed objects that still claim a cell; see `grown`
@@ -47,6 +48,15 @@ class FrameStore:
         self.array[*self.frame, *sides] = labels
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Joined:
+    """The regions of all tiles together."""
+
+    tables: list[np.ndarray]  # from `global_ids`
+    census: Census
+    values: np.ndarray  # the label of each id: itself, or its class
+
+
 def _segment_tile(
     image: Any, mask: Any, boundaries: Any, core: Box, plan: TilePlan, scratch: zarr.Array
 ) -> TileRim:
@@ -62,13 +72,15 @@ def _segment_tile(
         origin=tuple(corner(seen)),
     )
     core_in_tile = within(core, seen)
-    labels = core_first(label(solved, settings, checkpoint), core_in_tile)
+    found = label(solved, settings, checkpoint)
+    classes = found if plan.preset.gives_classes else None
+    labels = core_first(found if classes is None else connected_parts(classes), core_in_tile)
     scratch[core] = labels[core_in_tile]
-    return rim_of(labels, core_in_tile, plan.is_border(core), plan)
+    return rim_of(labels, core_in_tile, plan.is_border(core), plan, classes)
 
 
-def _census(rim: TileRim) -> Census:
-    return rim.census
+def _without_bands(rim: TileRim) -> TileRim:
+    return replace(rim, start_bands=[], stop_bands=[])
 
 
 def _write(scratch: zarr.Array, core: Box, table: np.ndarray, out: FrameStore) -> None:
@@ -105,8 +117,8 @@ def _with_scaled_boundaries(source: Source) -> Source:
 
 def _segment_tiles(
     source: Source, plan: TilePlan, scratch: zarr.Array, progress: Progress
-) -> tuple[list[np.ndarray], Census]:
-    """Fill `scratch` with each tile's own labels. Returns the `global_ids` and their census."""
+) -> _Joined:
+    """Fill `scratch` with each tile's own labels."""
     source = _with_scaled_boundaries(source)
     rims = [
         task(_segment_tile, *crop(source, plan.seen_from(core)), core, plan, scratch)
@@ -114,15 +126,20 @@ def _segment_tiles(
     ]
     seams = plan.seams()
     seamless = plan.preset.tiling.seamless
-    counting = [task(_census, rim) for rim in rims]
+    counting = [task(_without_bands, rim) for rim in rims]
     linking = [
         task(links, rims[seam.before], rims[seam.after], seam.axis, seamless) for seam in seams
     ]
     found = results(counting + linking, progress, "Segmenting tiles")
-    censuses = found[: len(counting)]
+    censuses = [rim.census for rim in found[: len(counting)]]
     counts = [len(census.pixels) - 1 for census in censuses]
     tables = global_ids(counts=counts, seams=seams, linked=found[len(counting) :])
-    return tables, pooled_census(censuses, tables)
+    census = pooled_census(censuses, tables)
+    values = np.arange(len(census.pixels), dtype=np.int32)
+    for rim, table in zip(found, tables, strict=False):
+        if rim.classes is not None:
+            values[table] = rim.classes
+    return _Joined(tables=tables, census=census, values=values)
 
 
 def _grow_tiles(
@@ -166,15 +183,16 @@ def tile_frame(
 
         # The tiles' own labels are kept apart from the result, so that any task can be run twice.
         scratch = scratch_array("tiles")
-        tables, census = _segment_tiles(source, plan, scratch, part_of(progress, 0, 0.9))
+        joined = _segment_tiles(source, plan, scratch, part_of(progress, 0, 0.9))
+        census = joined.census
 
         def write(ids: np.ndarray, out: FrameStore, share: Progress) -> None:
-            tiles = zip(cores(plan.shape, plan.sides), tables, strict=True)
+            tiles = zip(cores(plan.shape, plan.sides), joined.tables, strict=True)
             writes = [task(_write, scratch, core, ids[table], out) for core, table in tiles]
             results(writes, share, "Writing labels")
 
         rejected = census.rejected(plan.settings, spacing)
-        ids = np.where(rejected, 0, np.arange(len(rejected))).astype(np.int32)
+        ids = np.where(rejected, 0, joined.values).astype(np.int32)
         if labels is not None:
             write(ids, labels, part_of(progress, 0.9, 0.93))
         if cells is not None:

@@ -18,11 +18,11 @@ from napari_pfe._batch.tile_frame import FrameStore, tile_frame
 from napari_pfe._batch.tile_plan import TilePlan, tile_shape
 from napari_pfe._embedding.source import Source
 from napari_pfe._engine.choices import Choices
-from napari_pfe._files.atomic import replacing
 from napari_pfe._files.exports import create_zarr
 from napari_pfe._files.images import Header
 from napari_pfe._image.axes import Axes
 from napari_pfe._image.layout import ChannelAxis
+from napari_pfe._runtime.atomic import replacing
 from napari_pfe._runtime.progress import Progress, part_of, silent
 from napari_pfe._settings import Settings, TileKeywords
 
@@ -106,7 +106,7 @@ def tile_temporarily(
 def segment_tiled(
     image: Any,
     tile_size: int | Sequence[int] | None = None,
-    preset: str = "regions",
+    preset: str | None = None,
     *,
     out: str | os.PathLike[str] | None = None,
     channel_axis: ChannelAxis = "auto",
@@ -126,7 +126,7 @@ def segment_tiled(
         2D or 3D, with any number of channels. A dask or zarr array is read tile by tile.
     tile_size : int or one int for each spatial axis, optional
         In pixels, without the overlap. 1024 in 2D and 256 in 3D by default.
-    preset : str
+    preset : str, optional
         What the image shows, as in `segment`. "paper-clustering" needs a `level`.
     out : path, optional
         A new OME-Zarr for the labels. Without it they go to a temporary folder.

@@ -4,6 +4,8 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import dask
@@ -15,8 +17,11 @@ from napari_pfe._batch.records import find_inputs
 from napari_pfe._batch.tasks import results, task
 from napari_pfe._files.recipes import KEYS, Recipe
 from napari_pfe._image.axes import check_letters
+from napari_pfe._network.model import SUFFIX, load_model
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._settings import Settings, checked
+
+_OF_TEACH = ("preset", "model", "class_names", "use_channels", "object_size", "seed")
 
 # Seconds between redraws of the progress bar.
 _TERMINAL_PAUSE = 0.2
@@ -35,10 +40,17 @@ def workers(options: Namespace) -> AbstractContextManager[Any]:
     return Client(options.scheduler)
 
 
-def _job(options: Namespace) -> Job:
+def _given(options: Namespace) -> dict[str, Any]:
     given = {name: value for name, value in vars(options).items() if value is not None}
+    return given | ({"model": load_model(options.model)} if "model" in given else {})
+
+
+def _job(options: Namespace) -> Job:
+    given = _given(options)
     recipe = Recipe.load(options.recipe) if options.recipe else Recipe(settings=Settings())
     entries = recipe.entries()
+    if "model" in given:
+        entries |= {"cue": None} if options.recipe else {"preset": None}
     if "level" in given:
         entries |= {"k": None, "n_regions": None}
     entries |= {name: given[name] for name in KEYS if name in given and name != "axes"}
@@ -79,14 +91,46 @@ def segment(options: Namespace) -> bool:
     return any(outcome.status == "failed" for outcome in outcomes)
 
 
+def _images(options: Namespace) -> list[Path]:
+    images = find_inputs([options.images])[0]
+    if not images:
+        raise ValueError(f"There are no images in {options.images}.")
+    return images
+
+
+def teach(options: Namespace) -> bool:
+    """Returns False, as any failure is raised."""
+    from napari_pfe._batch.teaching import teach_files
+
+    if options.out.is_dir():
+        raise ValueError(f"--out {options.out} is a folder. Name a file, as in cells{SUFFIX}.")
+    if options.out.exists() and not options.overwrite:
+        raise ValueError(f"{options.out} exists already. Pass --overwrite, or another --out.")
+    given = _given(options)
+    images = _images(options)
+    options.out.parent.mkdir(parents=True, exist_ok=True)
+    with _progress_bar() as progress:
+        model = teach_files(
+            images,
+            options.labels,
+            where=options.where,
+            axes=check_letters(options.axes) if "axes" in given else None,
+            spacing=options.spacing,
+            keywords={name: given[name] for name in _OF_TEACH if name in given},
+            say=partial(tqdm.write, file=sys.stderr),
+            progress=progress,
+        )
+    model.save(options.out)
+    print(f"Taught {model.preset} of size {model.object_size:g}; the model is in {options.out}.")
+    return False
+
+
 def evaluate(options: Namespace) -> bool:
     """Returns whether any input failed."""
     from napari_pfe._batch.evaluation import OUTPUTS, Sweep, score_file, write_report
 
     job = _job(options)
-    images = find_inputs([options.images])[0]
-    if not images:
-        raise ValueError(f"There are no images in {options.images}.")
+    images = _images(options)
     for path in (options.out / name for name in OUTPUTS):
         if path.exists() and not options.overwrite:
             raise ValueError(f"{path} exists already. Pass --overwrite, or another --out.")

@@ -2,11 +2,11 @@
 
 import argparse
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from napari_pfe._presets import PRESETS
+from napari_pfe._presets import PRESETS, TEACHABLE
 from napari_pfe._settings import CUES, POLARITIES, STAINS
 
 
@@ -51,6 +51,11 @@ def _add_clean_up_and_cells(parser: argparse.ArgumentParser) -> None:
     add("--grow-stain", choices=STAINS, help="what that channel shows (default: cytoplasm)")
 
 
+def _add_axes_and_spacing(add: Callable[..., object]) -> None:
+    add("--axes", type=str.upper, help="a letter for each axis, as in TCZYX; T is stepped through")
+    add("--spacing", type=_spacing, metavar="[Z,]Y,X", help="pixel size, in place of the file's")
+
+
 def _add_shared(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace existing outputs")
     settings = parser.add_argument_group("settings", "The other flags override the recipe.")
@@ -73,16 +78,33 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
         help="segment only these, as in 0,2 or DAPI; all are measured",
     )
     add("--cue", choices=CUES, help="the network, or filters for plain blobs and lines")
+    add("--model", type=Path, metavar="FILE", help="a taught model; it sets the preset too")
     add("--sensitivity", type=float, help="to faint objects, from 0 to 1 (default: 0.5)")
     add("--polarity", choices=POLARITIES, help="of the objects or walls")
-    add("--axes", type=str.upper, help="a letter for each axis, as in TCZYX; T is stepped through")
-    add("--spacing", type=_spacing, metavar="[Z,]Y,X", help="pixel size, in place of the file's")
+    _add_axes_and_spacing(add)
     _add_clean_up_and_cells(parser)
     where = parser.add_argument_group("where to run").add_mutually_exclusive_group()
     where.add_argument(
         "--workers", type=_positive, metavar="N", help="local threads (default: all cores)"
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="of a dask.distributed cluster")
+
+
+def _add_teach(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("images", metavar="IMAGES", help="a file, folder or quoted pattern")
+    add("labels", type=Path, metavar="LABELS", help="a file, or a folder of files named alike")
+    add("--out", type=Path, required=True, metavar="MODEL", help="the file to write")
+    add("--overwrite", action="store_true", help="replace an existing file")
+    add("--preset", choices=list(TEACHABLE), help="what the labels are (default: objects)")
+    add("--where", type=Path, metavar="MASKS", help="like LABELS; not 0 where these are complete")
+    add("--model", type=Path, metavar="FILE", help="an earlier model to go on from")
+    add("--class-names", type=_names, metavar="LIST", help="for the values 1, 2 and so on")
+    add("--use-channels", type=_channels, metavar="LIST", help="learn only from these")
+    add("--object-size", type=float, metavar="SIZE", help="(default: that of the labels)")
+    add("--seed", type=int, help="(default: 0)")
+    _add_axes_and_spacing(add)
+    parser.set_defaults(workers=None, scheduler=None)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -119,6 +141,8 @@ def parser() -> argparse.ArgumentParser:
     add("--boundaries", type=Path, metavar="DIR", help="boundary maps named after the images")
     add("--levels", type=_positive, default=19, metavar="N", help="levels to try (default: 19)")
     _add_shared(evaluate)
+
+    _add_teach(commands.add_parser("teach", help="train a model on labels", allow_abbrev=False))
     return top
 
 
@@ -130,7 +154,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with commands.workers(options):
             return int(getattr(commands, options.command)(options))
-    except (OSError, ValueError) as error:
+    except (ImportError, OSError, ValueError) as error:
         print(f"napari-pfe: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

@@ -10,7 +10,7 @@ from napari_pfe._image.layout import ChannelAxis, Layout
 from napari_pfe._measuring.columns import Table, class_columns, size_name
 from napari_pfe._measuring.measurer import Measurer
 from napari_pfe._measuring.runs import Runs
-from napari_pfe._settings import checked
+from napari_pfe._settings import ClassNames, checked, names_by_value
 
 
 def stacked(tables: Sequence[Table], numbers: Sequence[int] | None = None) -> Table:
@@ -97,7 +97,7 @@ def measure(
 
 
 def measure_classes(
-    labels: Any, class_names: Sequence[str] = (), *, spacing: Sequence[float] | None = None
+    labels: Any, class_names: ClassNames = (), *, spacing: Sequence[float] | None = None
 ) -> Table:
     """Measure how much of an image each class takes up.
 
@@ -105,8 +105,8 @@ def measure_classes(
     ----------
     labels : 2D or 3D integer array
         Classes, as from `propagate` or `cluster`. Label 0 is masked and does not count.
-    class_names : sequence of str, optional
-        For the labels 1, 2 and so on. The others are named by their number.
+    class_names : dict or sequence of str, optional
+        By label, or for the labels 1, 2 and so on. The others are named by their number.
     spacing : sequence of float, optional
         The size of a pixel along each axis of `labels`; 1 by default.
 
@@ -127,4 +127,4 @@ def measure_classes(
     runs = Runs.of(labels)
     pixels = runs.summed(runs.lengths)
     sizes = {"label": runs.ids, "pixels": pixels, size_name(len(steps)): pixels * steps.prod()}
-    return class_columns(sizes, checked("class_names", class_names))
+    return class_columns(sizes, names_by_value(class_names))

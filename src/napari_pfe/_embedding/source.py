@@ -56,8 +56,11 @@ class Source:
 
     def used_channels(self, settings: Settings) -> list[int]:
         """The indices of the channels to segment on, in the image's own order."""
-        chosen = settings.use_channels or range(self.layout.n_channels)
-        return sorted({channel_index("use_channels", each, self.names) for each in chosen})
+        asked = settings.use_channels or ()
+        chosen = sorted({channel_index("use_channels", each, self.names) for each in asked})
+        if settings.model is not None:
+            return settings.model._lesson.channels_for(self.names, chosen or None)
+        return chosen or list(range(self.layout.n_channels))
 
     def grow_channel(self, settings: Settings) -> int | None:
         """The index of the channel that shows the cells' borders."""
@@ -72,10 +75,15 @@ class Source:
         image = self.image if hasattr(self.image, "dask") else np.asarray(self.image)
         return np.asarray(self.layout.channels_first(image)[list(indices)])
 
+    def read_whole(self) -> np.ndarray:
+        """Every channel, first, and every spatial axis."""
+        channels = self.read_channels(range(self.layout.n_channels))
+        return channels.reshape(len(channels), *self.layout.shape)
+
     def preset(self, settings: Settings) -> Preset:
         """The preset that `settings` name, with the cue that they or this image call for."""
         return preset_for(settings).with_cue(
-            settings.cue,
+            settings.cue if settings.model is None else "learned",
             ndim=len(self.layout.solved_shape),
             has_boundaries=self.boundaries is not None,
         )

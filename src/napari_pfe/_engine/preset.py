@@ -44,6 +44,17 @@ class Tiling:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Teaching:
+    """What the labels are, from which a preset's network can be taught."""
+
+    fills: bool
+    """Whether they are cells that fill the image."""
+
+    classes: bool
+    """Whether they are strokes. Such a preset needs a model, and labels each pixel by its class."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class LearnedCue:
     """A preset's twin that takes its affinities from the network, and where that is the default."""
 
@@ -75,6 +86,9 @@ class Preset:
 
     learned: LearnedCue | None
     """The same preset with the learned cue, if there is one."""
+
+    teaching: Teaching | None
+    """None unless it takes a model in place of the shipped network."""
 
     defaults: Defaults
 
@@ -115,8 +129,33 @@ class Preset:
 
     editing: EditingAids
 
+    @property
+    def how_taught(self) -> Teaching | None:
+        """Its own `teaching`, or its learned twin's."""
+        return self.teaching if self.learned is None else self.learned.preset.teaching
+
+    @property
+    def gives_classes(self) -> bool:
+        return self.teaching is not None and self.teaching.classes
+
+    def _check_model(self, settings: Settings) -> None:
+        model = settings.model
+        if model is None:
+            if self.gives_classes:
+                raise ValueError(
+                    f'The preset "{self.name}" needs a model. Paint strokes and teach one first.'
+                )
+        elif model.preset != self.name:
+            raise ValueError(
+                f'The model was taught for the preset "{model.preset}", not "{self.name}". Choose '
+                "that preset, or leave the model out."
+            )
+        elif settings.cue == "classic":
+            raise ValueError("A model is a learned cue. Leave out the model, or the classic cue.")
+
     def check(self, settings: Settings) -> None:
         """Raise a ValueError if `settings` ask for what this preset cannot do."""
+        self._check_model(settings)
         if settings.cue not in (None, self.cue) and self.learned is None:
             raise ValueError(f'The preset "{self.name}" has no {settings.cue} cue. Leave cue out.')
         given = settings.keywords()
@@ -145,7 +184,13 @@ class Preset:
         }
         if self.learned is not None or self.cue == "learned":
             missing["cue"] = self.cue  # so that saved work does not depend on later defaults
+        if self.gives_classes and settings.model is not None:
+            missing["n_channels"] = len(settings.model.classes)
         return replace(settings, **missing)
+
+    def labels_are_classes(self, settings: Settings) -> bool:
+        """Whether a label stands for a kind of pixel, rather than for one connected region."""
+        return self.gives_classes or self.clusters_wanted(settings) is not None
 
     def clusters_wanted(self, settings: Settings) -> int | None:
         """k, if the settings ask for k-means rather than a cut of the hierarchy."""

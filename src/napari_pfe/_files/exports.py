@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from napari_pfe._files.atomic import replacing
 from napari_pfe._files.images import Header
+from napari_pfe._runtime.atomic import replacing
 
 CSV_ENCODING = "utf-8-sig"  # the byte-order mark makes Excel read UTF-8
 

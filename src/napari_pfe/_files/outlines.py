@@ -3,8 +3,8 @@
 import json
 import os
 import zipfile
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +13,9 @@ from roifile import ROI_TYPE, ImagejRoi
 
 from napari_pfe._editing.boxes import as_labels
 from napari_pfe._editing.measure import checked_cells
-from napari_pfe._files.atomic import replacing
 from napari_pfe._measuring.outlines import Outline, Polygon, outlines
-from napari_pfe._settings import checked
+from napari_pfe._runtime.atomic import replacing
+from napari_pfe._settings import ClassNames, names_by_value
 
 # The segments of a Java path, in which ImageJ stores shapes of several rings.
 _MOVE, _LINE, _CLOSE = 0, 1, 4
@@ -28,7 +28,7 @@ class Outlined:
 
     frames: Sequence[Any]
     cells: Sequence[Any] | None = None
-    class_names: Sequence[str] = ()
+    class_names: Mapping[int, str] = field(default_factory=dict)
 
     def each(self, *, bevelled: bool) -> Iterator[tuple[int, Outline]]:
         """Every outline, with its frame."""
@@ -38,7 +38,7 @@ class Outlined:
                 yield frame, outline
 
     def class_of(self, label: int) -> str | None:
-        return self.class_names[label - 1] if 0 < label <= len(self.class_names) else None
+        return self.class_names.get(label)
 
 
 def _roi(polygons: list[Polygon], name: str) -> ImagejRoi:
@@ -122,7 +122,7 @@ def save_outlines(
     *,
     series: bool = False,
     cells: Any = None,
-    class_names: Sequence[str] = (),
+    class_names: ClassNames = (),
 ) -> None:
     """Export the objects' outlines, in pixels, for ImageJ or QuPath.
 
@@ -136,8 +136,8 @@ def save_outlines(
         Whether `labels` has frames along a further, first axis.
     cells : integer array of the same shape, optional
         The cells of which `labels` are the nuclei, as from `grow`.
-    class_names : sequence of str, optional
-        For the labels 1, 2 and so on, if these are classes.
+    class_names : dict or sequence of str, optional
+        By label, or for the labels 1, 2 and so on, if these are classes.
 
     Examples
     --------
@@ -164,6 +164,6 @@ def save_outlines(
     outlined = Outlined(
         frames=frames(labels),
         cells=None if cells is None else frames(cells),
-        class_names=checked("class_names", class_names),
+        class_names=names_by_value(class_names),
     )
     WRITERS[path.suffix.lower()](path, outlined)

@@ -9,10 +9,11 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from napari_pfe._files.atomic import replacing
+from napari_pfe._files.model_links import link_to, saved_path, with_linked_model
 from napari_pfe._files.text import read_text
 from napari_pfe._image.axes import check_letters
 from napari_pfe._presets import PRESETS, preset_for
+from napari_pfe._runtime.atomic import replacing
 from napari_pfe._settings import Settings, checked
 
 VERSION = 2
@@ -53,12 +54,18 @@ class Recipe:
         chosen = [*(self.settings.use_channels or ()), self.settings.grow_channel]
         if channel_names and any(isinstance(channel, str) for channel in chosen):
             keywords["channel_names"] = list(channel_names)
-        lines = "".join(f"    {name}={value!r},\n" for name, value in keywords.items())
+        written = {name: repr(value) for name, value in keywords.items()}
+        if model := self.settings.model:
+            path = saved_path(model)
+            written["model"] = f"pfe.load_model({str(path or 'SAVE THE MODEL FIRST')!r})"
+        lines = "".join(f"    {name}={value},\n" for name, value in written.items())
         return f"import napari_pfe as pfe\n\nlabels = pfe.segment(\n    image,\n{lines})\n"
 
     def save(self, path: Path) -> None:
         # These values read the same in JSON and TOML.
         entries = {"version": VERSION, **self.entries()}
+        if self.settings.model is not None:
+            entries |= link_to(self.settings.model, path)
         lines = [
             f"{name} = {json.dumps(value, ensure_ascii=False)}\n" for name, value in entries.items()
         ]
@@ -72,7 +79,8 @@ class Recipe:
                 close = difflib.get_close_matches(name.lower(), KEYS, 1)
                 hint = f"Did you mean {close[0]!r}?" if close else f"Keys are: {', '.join(KEYS)}."
                 raise ValueError(f"unknown key {name!r}. {hint}")
-        settings = Settings(**{name: entries[name] for name in entries if name not in _OWN_KEYS})
+        keywords = {name: entries[name] for name in entries if name not in _OWN_KEYS}
+        settings = Settings.from_keywords(keywords)
         preset_for(settings)  # so that a faulty recipe fails now, and not once for each image
         axes = check_letters(entries["axes"]) if "axes" in entries else None
         return cls(
@@ -93,7 +101,8 @@ class Recipe:
                 raise ValueError(
                     f"its version {version} is newer than this napari-pfe. Upgrade it."
                 )
-            return cls.from_entries(from_version_1(entries) if version == 1 else entries)
+            entries = from_version_1(entries) if version == 1 else entries
+            return cls.from_entries(with_linked_model(entries, path))
         except tomllib.TOMLDecodeError as error:
             example = 'Each line must read like `level = 0.5` or `preset = "objects"`.'
             raise ValueError(f"Recipe {path}: {error}. {example}") from error
@@ -118,7 +127,8 @@ def load_recipe(path: str | os.PathLike[str]) -> dict[str, Any]:
     Raises
     ------
     ValueError
-        If the file has an unknown key or a bad value, or is from a newer napari-pfe.
+        If the file has an unknown key or a bad value, or is from a newer napari-pfe; or if
+        its model is missing or has changed.
 
     Examples
     --------

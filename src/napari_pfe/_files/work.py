@@ -1,11 +1,9 @@
 """Saved work: a ZIP of one JSON file and NumPy arrays. docs/formats.md describes it."""
 
 import hashlib
-import json
 import math
 import os
 import zipfile
-import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,7 +13,7 @@ import numpy as np
 from napari_pfe._editing.boxes import as_labels
 from napari_pfe._editing.corrections import LOCKED
 from napari_pfe._embedding.result import Embedding, solved_of
-from napari_pfe._files.atomic import replacing
+from napari_pfe._files.model_links import MODELS_FOLDER, pack_models, unpack_models
 from napari_pfe._files.recipes import from_version_1
 from napari_pfe._files.work_parts import (
     Arrays,
@@ -27,23 +25,17 @@ from napari_pfe._files.work_parts import (
     unpack_hierarchy,
 )
 from napari_pfe._image.layout import as_array
+from napari_pfe._network.model import Model
 from napari_pfe._regions.hierarchy import Hierarchy
+from napari_pfe._runtime.archives import SIGNS_OF_DAMAGE, read_array, read_facts, write_archive
 
 FORMAT = "napari-pfe work"
 VERSION = 2
 SUFFIX = ".pfe"
 
+_FACTS = "work.json"
 _VIEW = "view/"  # begins the names of the viewer's own members
 _HASHED_AT_ONCE = 2**21  # pixels; bounds the memory of a fingerprint
-_SIGNS_OF_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    EOFError,
-    OSError,
-    LookupError,
-    TypeError,
-    ValueError,
-)
 
 
 def fingerprint(image: Any) -> str:
@@ -70,6 +62,8 @@ class Work:
         For other cuts.
     scribbles : integer array or None
         The strokes for `propagate`.
+    model : Model or None
+        The taught model that the labels came from.
     locked : bool array
         The pixels that are locked.
     kept : bool array
@@ -84,6 +78,13 @@ class Work:
     _fingerprint: str | None
     _view: dict[str, Any] = field(default_factory=dict)  # the viewer's settings and placement
     _view_arrays: Arrays = field(default_factory=dict)  # ... and what else only it needs
+
+    @property
+    def model(self) -> Model | None:
+        """The taught model that the labels came from."""
+        if self.embedding is not None:
+            return solved_of(self.embedding).settings.model
+        return self._view.get("settings", {}).get("model")
 
     @property
     def locked(self) -> np.ndarray:
@@ -116,15 +117,7 @@ def _pack(work: Work) -> tuple[Facts, Arrays]:
 
 def write_work(path: Path, work: Work) -> None:
     facts, arrays = _pack(work)
-    with (
-        replacing(path) as draft,
-        zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-    ):
-        archive.writestr("work.json", json.dumps(facts, indent=1))
-        for name, array in arrays.items():
-            if array is not None:
-                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                    np.lib.format.write_array(member, array, allow_pickle=False)
+    write_archive(path, _FACTS, pack_models(facts, arrays), arrays)
 
 
 def _read(archive: zipfile.ZipFile, facts: Facts) -> Work:
@@ -132,12 +125,11 @@ def _read(archive: zipfile.ZipFile, facts: Facts) -> Work:
         for part in (facts.get("embedding", {}), facts["view"]):
             if "settings" in part:
                 part["settings"] = from_version_1(part["settings"])
-    arrays = {}
-    for name in archive.namelist():
-        if name.endswith(".npy"):
-            with archive.open(name) as member:
-                array = np.lib.format.read_array(member, allow_pickle=False)
-            arrays[name.removesuffix(".npy")] = array
+    facts = unpack_models(facts, archive)
+    names = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
+    arrays = {
+        name: read_array(archive, name) for name in names if not name.startswith(MODELS_FOLDER)
+    }
     labels = arrays["labels"]
     marks = arrays["marks"]
     require(labels.dtype.kind == "i" and labels.shape == marks.shape, "label image")
@@ -194,10 +186,10 @@ def load_work(path: str | os.PathLike[str], image: Any = None) -> Work:
     with open(path, "rb") as file:
         try:
             archive = zipfile.ZipFile(file)
-            facts = json.loads(archive.read("work.json"))
+            facts = read_facts(archive, _FACTS)
             require(facts["format"] == FORMAT, "header")
             work = _read(archive, facts) if facts["version"] <= VERSION else None
-        except _SIGNS_OF_DAMAGE as error:
+        except SIGNS_OF_DAMAGE as error:
             raise ValueError(
                 f"{path} is damaged or incomplete, or is not work saved by napari-pfe ({error}). "
                 "Copy it again from where it was saved."

@@ -1,6 +1,6 @@
 """From sums to the columns of a table, and the unit of each."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -127,10 +127,10 @@ def cell_columns(nuclei: Sums, rings: Sums, grid: Grid) -> Table:
     return table
 
 
-def class_columns(objects: Table, class_names: Sequence[str]) -> Table:
+def class_columns(objects: Table, class_names: Mapping[int, str]) -> Table:
     """From the table of labels that are classes. A named class has a row even if it is absent."""
-    ids = np.union1d(objects["label"], np.arange(1, len(class_names) + 1))
-    names = [class_names[id_ - 1] if 0 < id_ <= len(class_names) else str(id_) for id_ in ids]
+    ids = np.union1d(objects["label"], np.array(list(class_names), int))
+    names = [class_names.get(id_, str(id_)) for id_ in ids.tolist()]
     table = {"label": ids, "name": np.array(names, str)}
     for name in ("pixels", "area" if "area" in objects else "volume"):
         table[name] = np.zeros(len(ids), objects[name].dtype)

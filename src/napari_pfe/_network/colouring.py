@@ -13,8 +13,17 @@ from napari_pfe._network.planes import Tone
 _MOST_COLOURS = 3
 _SAMPLE = 40_000  # pixels
 
+Groups = tuple[tuple[int, ...], ...]
+"""The channels whose mean is each of the network's colours."""
 
-def _alike_channels(samples: np.ndarray) -> tuple[tuple[int, ...], ...]:
+
+def samples_of(channels: np.ndarray, counted: np.ndarray | None) -> np.ndarray:
+    """Some of the `counted` pixels of each channel."""
+    samples = np.stack([sample_of(channel, counted, _SAMPLE) for channel in channels])
+    return samples if samples.size else np.zeros((len(channels), 1), np.float32)
+
+
+def alike_channels(samples: np.ndarray) -> Groups:
     """At most three groups, of the channels that correlate best."""
     if len(samples) <= _MOST_COLOURS:
         return tuple((index,) for index in range(len(samples)))
@@ -26,18 +35,18 @@ def _alike_channels(samples: np.ndarray) -> tuple[tuple[int, ...], ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class Colouring:
-    groups: tuple[tuple[int, ...], ...]  # the picture's channels whose mean is each colour
+    groups: Groups
     negated: bool  # whether the network is shown the picture's negative
     tones: tuple[Tone, ...]  # of the colours, as they are shown
     hints: frozenset[Hint]  # about the colours, likewise
 
     @classmethod
-    def of(cls, channels: np.ndarray, counted: np.ndarray | None) -> "Colouring":
+    def of(
+        cls, channels: np.ndarray, counted: np.ndarray | None, groups: Groups | None = None
+    ) -> "Colouring":
         """For showing the channels as they are. Only the `counted` pixels set the tones."""
-        samples = np.stack([sample_of(channel, counted, _SAMPLE) for channel in channels])
-        if samples.size == 0:
-            samples = np.zeros((len(channels), 1), np.float32)
-        groups = _alike_channels(samples)
+        samples = samples_of(channels, counted)
+        groups = groups or alike_channels(samples)
         tones = tuple(Tone.of(samples[list(group)].mean(axis=0)) for group in groups)
         return cls(groups=groups, negated=False, tones=tones, hints=frozenset())
 

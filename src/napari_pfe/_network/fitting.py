@@ -30,8 +30,10 @@ _COOL_DOWN_SHARE = 0.7
 _ADAM_RATE_SHARE = 0.2  # of Muon's rate, for the biases and the first and last layers
 _WEIGHT_DECAY = 0.03
 _GREATEST_GRADIENT = 2.0
-# XLA's fusion of convolutions makes their gradients half as fast.
-_WITHOUT_FUSION = {"xla_cpu_experimental_ynn_fusion_type": ""}
+_COMPILER_OPTIONS: dict[str, Any] = {
+    "xla_cpu_experimental_ynn_fusion_type": "",  # it makes convolutions' gradients half as fast
+    "xla_cpu_use_fusion_emitters": False,  # they compile more slowly, and run no faster
+}
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,10 @@ def _schedule(steps: int, rate: float, warm_up: float) -> Callable[[Any], Any]:
     return rate_at
 
 
+def _clipped(optimiser: Any) -> Any:
+    return optax.chain(optax.clip_by_global_norm(_GREATEST_GRADIENT), optimiser)
+
+
 def muon(steps: int, rate: float) -> Any:
     """Muon for the inner kernels and Adam for the rest: it learns most in a step."""
     schedule = _schedule(steps, rate, _WARM_UP_SHARE)
@@ -140,12 +146,13 @@ def muon(steps: int, rate: float) -> Any:
         optax.scale_by_learning_rate(schedule),
     )
     outer = optax.adam(lambda step: _ADAM_RATE_SHARE * schedule(step), b2=0.99)
-    return optax.partition({"muon": inner, "adam": outer}, kinds)
+    return _clipped(optax.partition({"muon": inner, "adam": outer}, kinds))
 
 
 def adam(steps: int, rate: float) -> Any:
     """It compiles several times as fast as `muon`, which matters in a short run."""
-    return optax.flatten(optax.adam(_schedule(steps, rate, _SHORT_WARM_UP_SHARE), b2=0.99))
+    schedule = _schedule(steps, rate, _SHORT_WARM_UP_SHARE)
+    return optax.flatten(_clipped(optax.adam(schedule, b2=0.99)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,28 +166,27 @@ class Course:
 
 
 @cache
-def _compiler_options() -> dict[str, str]:
-    """Not every release of XLA knows this option."""
+def _xla_knows(option: str) -> bool:
+    """Its options change from release to release."""
     try:
-        jax.jit(jnp.negative, compiler_options=_WITHOUT_FUSION)(0.0)
+        jax.jit(jnp.negative, compiler_options={option: _COMPILER_OPTIONS[option]})(0.0)
     except jax.errors.JaxRuntimeError:
-        return {}
-    return _WITHOUT_FUSION
+        return False
+    return True
 
 
 @cache
 def _compiled(course: Course) -> tuple[Any, Any]:
     """The optimiser's start and one step. A second run of a course finds them compiled."""
-    optimiser = optax.chain(
-        optax.clip_by_global_norm(_GREATEST_GRADIENT), course.optimiser(course.steps, course.rate)
-    )
+    optimiser = course.optimiser(course.steps, course.rate)
 
     def step(weights: Any, state: Any, batch: Batch) -> tuple[Any, Any, Any]:
         gradient, parts = jax.grad(course.loss, has_aux=True)(weights, batch)
         change, state = optimiser.update(gradient, state, weights)
         return optax.apply_updates(weights, change), state, parts
 
-    return jax.jit(optimiser.init), jax.jit(step, compiler_options=_compiler_options())
+    options = {name: value for name, value in _COMPILER_OPTIONS.items() if _xla_knows(name)}
+    return jax.jit(optimiser.init), jax.jit(step, compiler_options=options)
 
 
 class Fitting:

@@ -1,6 +1,7 @@
 """The network's maps of a picture, in 2D or 3D, on the picture's own pixels."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ _WANTED = (Output.FOREGROUND, Output.BOUNDARY, Output.DEPTH, Output.OFFSET_Y, Ou
 _N_SCALARS = 3  # those of `_WANTED` that have no direction
 _GREATEST_ZOOM = 4.0
 _SECTIONS_PER_OBJECT = 7
+SECTION_SHARE = 0.87  # the median section of a ball has this share of its diameter
 _FEWEST_PLANES_PER_OBJECT = 2.5  # with fewer, a section across the planes shows no shapes
 
 
@@ -52,20 +54,32 @@ def section_normals(shape: tuple[int, ...], spacing: np.ndarray, size: float) ->
     return [0, 1, 2] if resolved[poorest] >= _FEWEST_PLANES_PER_OBJECT else [poorest]
 
 
+def slabs_at(colours: np.ndarray, normal: int, places: np.ndarray, size: float) -> np.ndarray:
+    """Sections across a volume's `normal` axis, along which an object is `size` pixels long."""
+    taps = triangle_taps(places, size / _SECTIONS_PER_OBJECT, colours.shape[1 + normal])
+    return np.moveaxis(resample(colours, 1 + normal, *taps), 1 + normal, 1)
+
+
 def _scan_sections(
-    scanner: Scanner, colours: np.ndarray, axes: list[Axis], normal: int, progress: Progress
-) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
-    """Outputs for slabs across the `normal` axis, and the taps that lead back to its pixels."""
+    scanner: Scanner,
+    colours: np.ndarray,
+    axes: list[Axis],
+    normal: int,
+    wanted: Sequence[int],
+    progress: Progress,
+) -> Iterator[np.ndarray]:
+    """Each of the `wanted` outputs as a volume, from slabs across the `normal` axis."""
     across = axes[normal]
-    apart = max(1.0, across.step * WORKING_SIZE / _SECTIONS_PER_OBJECT)
+    size = across.step * WORKING_SIZE
+    apart = max(1.0, size / _SECTIONS_PER_OBJECT)
     first = math.floor(across.origin / apart)
     count = math.ceil((across.origin + across.length) / apart) - first
     places = (first + np.arange(count) + 0.5) * apart - 0.5 - across.origin
-    slabs = resample(colours, 1 + normal, *triangle_taps(places, apart, across.length))
     rows, columns = (axis for axis in axes if axis is not across)
-    outputs = scan(scanner, np.moveaxis(slabs, 1 + normal, 1), (rows, columns), _WANTED, progress)
+    slabs = slabs_at(colours, normal, places, size)
     back = triangle_taps((np.arange(across.length) - places[0]) / apart, 1, count)
-    return np.moveaxis(outputs, 1, 1 + normal), back
+    for output in scan(scanner, slabs, (rows, columns), wanted, progress):
+        yield resample(np.moveaxis(output, 0, normal), normal, *back)
 
 
 def _scan_volume(
@@ -79,10 +93,9 @@ def _scan_volume(
     counts = np.zeros(len(sums))
     for number, normal in enumerate(normals):
         share = part_of(progress, number / len(normals), (number + 1) / len(normals))
-        outputs, back = _scan_sections(scanner, colours, axes, normal, share)
+        outputs = _scan_sections(scanner, colours, axes, normal, _WANTED, share)
         targets = [index for index in range(len(sums)) if index != _N_SCALARS + normal]
-        for target, output in zip(targets, outputs, strict=True):
-            filled = resample(output, normal, *back)
+        for target, filled in zip(targets, outputs, strict=True):
             if target == Output.BOUNDARY:
                 sums[target] = np.maximum(sums[target], filled) if number else filled
             else:
@@ -90,6 +103,32 @@ def _scan_volume(
                 counts[target] += 1
     sums /= np.maximum(counts, 1).astype(np.float32)[:, None, None, None]
     return sums
+
+
+def _working_axes(
+    shape: tuple[int, ...], spacing: np.ndarray, size: float, origin: tuple[int, ...]
+) -> list[Axis]:
+    return [
+        Axis(length=length, step=working_step(size) / float(pixel), origin=int(start))
+        for length, pixel, start in zip(shape, spacing, origin, strict=True)
+    ]
+
+
+def predict_classes(
+    scanner: Scanner,
+    colours: np.ndarray,
+    spacing: np.ndarray,
+    size: float,
+    origin: tuple[int, ...],
+    progress: Progress = silent,
+) -> np.ndarray:
+    """The score of each class. A volume is seen only in the planes that strokes are painted on."""
+    axes = _working_axes(colours.shape[1:], spacing, size, origin)
+    wanted = range(scanner.network.n_outputs)
+    if len(axes) == 2:
+        return scan(scanner, colours[:, None], (axes[0], axes[1]), wanted, progress)[:, 0]
+    normal = int(np.argmax(spacing))
+    return np.stack(list(_scan_sections(scanner, colours, axes, normal, wanted, progress)))
 
 
 def predict_maps(
@@ -102,16 +141,12 @@ def predict_maps(
 ) -> Maps:
     """`size` is in units of `spacing`, and `origin` is the picture's place in the whole image."""
     shape = colours.shape[1:]
-    step = working_step(size)
-    axes = [
-        Axis(length=length, step=step / float(pixel), origin=int(start))
-        for length, pixel, start in zip(shape, spacing, origin, strict=True)
-    ]
+    axes = _working_axes(shape, spacing, size, origin)
     if len(shape) == 2:
         outputs = scan(scanner, colours[:, None], (axes[0], axes[1]), _WANTED, progress)[:, 0]
     else:
         outputs = _scan_volume(
             scanner, colours, axes, section_normals(shape, spacing, size), progress
         )
-    outputs[_N_SCALARS:] *= np.float32(step * WORKING_SIZE / size)
+    outputs[_N_SCALARS:] *= np.float32(working_step(size) * WORKING_SIZE / size)
     return Maps.of(outputs)

@@ -33,6 +33,10 @@ class Network:
             digest.update(name.encode() + self.weights[name].astype("<f4").tobytes())
         return digest.hexdigest()
 
+    @property
+    def n_outputs(self) -> int:
+        return len(self.weights["head.bias"]) // 4  # each is given for 2 x 2 pixels
+
     def _start(self) -> Any:
         import onnxruntime  # not needed by the presets that use no network
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_pfe._network.architecture import STRIDE, Hint, Output
+from napari_pfe._network.architecture import STRIDE, Hint
 from napari_pfe._network.planes import Tone, input_planes
 from napari_pfe._network.resampling import resample, triangle_taps
 from napari_pfe._network.runtime import Network
@@ -94,7 +94,7 @@ def scan(
     scanner: Scanner,
     colours: np.ndarray,
     axes: tuple[Axis, Axis],
-    wanted: Sequence[Output],
+    wanted: Sequence[int],
     progress: Progress = silent,
 ) -> np.ndarray:
     """The `wanted` outputs, (len(wanted), n, rows, columns), for (colours, n, rows, columns)."""

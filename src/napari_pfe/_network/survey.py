@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from napari_pfe._image.filters import blur, pointwise, shrink
 from napari_pfe._network.architecture import STRIDE, WORKING_SIZE, Output
-from napari_pfe._network.maps import Maps, working_step
+from napari_pfe._network.maps import Maps, slabs_at, working_step
 from napari_pfe._network.planes import input_planes
 from napari_pfe._network.resampling import resample, triangle_taps
 from napari_pfe._network.scanning import Axis, Scanner, to_working
@@ -17,7 +17,6 @@ from napari_pfe._runtime.threads import map_threads
 _WINDOW = 96  # working pixels
 _WINDOWS = 5  # at each size, unless the whole picture is no larger than they are
 _MOST_SECTIONS = 12  # of a volume, among which the windows are chosen
-_SIZES_PER_SLAB = 1 / 7  # the thickness of such a section
 _DETAIL_BINNING = 4  # working pixels; what is left at this binning is more than noise
 _DETAIL_SIGMA = 2.0  # binned pixels
 
@@ -58,10 +57,8 @@ class Sections:
         length = colours.shape[1 + normal]
         count = min(length, _MOST_SECTIONS)
         places = ((np.arange(count) + 0.5) * length / count).astype(int)
-        thickness = min(size * _SIZES_PER_SLAB / spacing[normal], length / count)
-        slabs = resample(colours, 1 + normal, *triangle_taps(places, thickness, length))
         return cls(
-            colours=np.moveaxis(slabs, 1 + normal, 1),
+            colours=slabs_at(colours, normal, places, size=size / spacing[normal]),
             mask=None if mask is None else np.moveaxis(mask, normal, 0)[places],
             spacing=np.delete(spacing, normal),
         )

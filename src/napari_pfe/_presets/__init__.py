@@ -4,7 +4,8 @@ To add one, write a module that exports a `Preset`, and list it here. Every entr
 it. What several presets have in common is in `shared`.
 """
 
-from napari_pfe._engine.preset import Preset
+from napari_pfe._engine.preset import Preset, Teaching
+from napari_pfe._presets.classes import CLASSES
 from napari_pfe._presets.membranes import MEMBRANES
 from napari_pfe._presets.objects import OBJECTS
 from napari_pfe._presets.paper_clustering import PAPER_CLUSTERING
@@ -14,9 +15,14 @@ from napari_pfe._settings import Settings, check_choice
 
 PRESETS: dict[str, Preset] = {
     preset.name: preset
-    for preset in (REGIONS, OBJECTS, MEMBRANES, PAPER_CLUSTERING, PAPER_CONTOURS)
+    for preset in (REGIONS, OBJECTS, MEMBRANES, PAPER_CLUSTERING, PAPER_CONTOURS, CLASSES)
 }
 """By name, in the order in which they are offered."""
+
+TEACHABLE: dict[str, Teaching] = {
+    name: teaching for name, preset in PRESETS.items() if (teaching := preset.how_taught)
+}
+"""The presets that take a model. The first is the default of `teach`."""
 
 
 def preset_for(settings: Settings) -> Preset:

@@ -28,6 +28,7 @@ PAPER_CLUSTERING = Preset(
     title="Paper: clustering",
     cue="classic",
     learned=None,
+    teaching=None,
     defaults=_DEFAULTS,
     defaults_with_boundaries=replace(_DEFAULTS, affinity="contour"),
     refused_settings=("sensitivity",),

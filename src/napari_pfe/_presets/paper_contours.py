@@ -22,6 +22,7 @@ PAPER_CONTOURS = Preset(
     title="Paper: contours",
     cue="classic",
     learned=None,
+    teaching=None,
     defaults=_DEFAULTS,
     defaults_with_boundaries=_DEFAULTS,
     refused_settings=("sensitivity",),

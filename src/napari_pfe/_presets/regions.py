@@ -45,6 +45,7 @@ REGIONS = Preset(
     title="Regions (photos, tissue)",
     cue="classic",
     learned=None,
+    teaching=None,
     defaults=_DEFAULTS,
     defaults_with_boundaries=replace(_DEFAULTS, radius=2),  # measured to do better with such maps
     refused_settings=("sensitivity",),

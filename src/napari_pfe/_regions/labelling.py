@@ -33,6 +33,17 @@ def cluster_labels(solved: SolvedImage, k: int, seed: int) -> np.ndarray:
     return nodes.paint(rank[clusters].astype(np.int32) + 1).reshape(solved.shape)
 
 
+def class_labels(solved: SolvedImage) -> np.ndarray:
+    """The model's class whose channel is highest at each pixel."""
+    assert solved.settings.model is not None  # `Preset.check` saw to it
+    classes = np.array(list(solved.settings.model.classes), np.int32)
+    if solved.pixel_values is None:
+        labels = solved.superpixels.paint(classes[solved.values.argmax(axis=1)])
+    else:
+        labels = classes[solved.pixel_values.argmax(axis=0)] * (solved.superpixels.nodes >= 0)
+    return labels.reshape(solved.shape)
+
+
 def clusters_wanted(settings: Settings) -> int | None:
     """k, if the settings ask for k-means rather than a cut. For use before there is a run."""
     return preset_for(settings).clusters_wanted(settings)
@@ -45,6 +56,8 @@ def label(
     tree: RegionTree | None = None,
 ) -> np.ndarray:
     """The labels that `settings` ask for, cleaned up. Pass the `tree` if it is already built."""
+    if solved.preset.gives_classes:
+        return cleaned(class_labels(solved), settings, classes=True)
     if k := solved.preset.clusters_wanted(settings):
         return cleaned(cluster_labels(solved, k, settings.seed), settings, classes=True)
     tree = tree or build_tree(solved, settings.multiscale, progress, settings.sensitivity)
@@ -89,5 +102,5 @@ def label_and_grow(
 ) -> Segmented:
     """All that follows the solve. Pass the `tree` if it is already built."""
     uncleaned = label(solved, settings.without_clean_up(), progress, tree)
-    labels = cleaned(uncleaned, settings, classes=bool(solved.preset.clusters_wanted(settings)))
+    labels = cleaned(uncleaned, settings, classes=solved.preset.labels_are_classes(settings))
     return Segmented(labels=labels, cells=cells_of(labels, source, settings, uncleaned))

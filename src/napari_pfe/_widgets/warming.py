@@ -26,6 +26,8 @@ def _rehearse() -> None:
     image += np.random.default_rng(0).normal(0, _NOISE, image.shape)
     with single_threaded():
         for name, preset in PRESETS.items():
+            if preset.gives_classes:  # it needs a model, and has no kernels of its own
+                continue
             for cue in CUES if preset.learned else [None]:
                 embedding = pfe.embed(image, name, cue=cue)
                 tree = pfe.hierarchy(embedding)

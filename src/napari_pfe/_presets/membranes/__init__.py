@@ -160,6 +160,7 @@ MEMBRANES = Preset(
     learned=LearnedCue(
         preset=LEARNED_MEMBRANES, default_in=frozenset({2}), default_with_boundaries=False
     ),
+    teaching=None,
     defaults=_DEFAULTS,
     defaults_with_boundaries=_DEFAULTS,
     refused_settings=LEARNED_MEMBRANES.refused_settings,

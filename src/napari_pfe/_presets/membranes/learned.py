@@ -13,7 +13,7 @@ import numpy as np
 from napari_pfe._engine.editing_aids import EditingAids, steps_and_lines
 from napari_pfe._engine.leaves import Leaves
 from napari_pfe._engine.multiscale import across_scales
-from napari_pfe._engine.preset import Defaults, Preset, Tiling
+from napari_pfe._engine.preset import Defaults, Preset, Teaching, Tiling
 from napari_pfe._engine.problem import PreparedImage, Problem
 from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._graph.arcs import Arcs
@@ -48,6 +48,8 @@ def _maps(prepared: PreparedImage, progress: Progress) -> Maps:
     near = posing.network_maps(prepared, prepared.size, part_of(progress, 0, 0.7))
     if prepared.picture.boundaries is not None:
         return replace(near, boundary=prepared.picture.boundaries)
+    if prepared.settings.model is not None:  # it has learned what counts as a wall
+        return near
     wide = posing.network_maps(prepared, _WIDER_VIEW * prepared.size, part_of(progress, 0.7, 1))
     gain = _CLEAR_WALL / prepared.calibration.signal.contrast / 2
     return replace(
@@ -101,6 +103,7 @@ LEARNED_MEMBRANES = Preset(
     title="Membranes (walled cells, grains)",
     cue="learned",
     learned=None,
+    teaching=Teaching(fills=True, classes=False),
     defaults=_DEFAULTS,
     defaults_with_boundaries=_DEFAULTS,
     refused_settings=("orthogonality", "sensitivity"),  # no stage I, and no background

@@ -34,6 +34,7 @@ OBJECTS = Preset(
     learned=LearnedCue(
         preset=LEARNED_OBJECTS, default_in=frozenset({2, 3}), default_with_boundaries=True
     ),
+    teaching=None,
     defaults=_DEFAULTS,
     defaults_with_boundaries=_DEFAULTS,
     refused_settings=LEARNED_OBJECTS.refused_settings,

@@ -13,7 +13,7 @@ from scipy.special import logit
 
 from napari_pfe._engine.editing_aids import EditingAids, steps_and_lines
 from napari_pfe._engine.leaves import Leaves, doubt_from
-from napari_pfe._engine.preset import Defaults, Preset, Tiling
+from napari_pfe._engine.preset import Defaults, Preset, Teaching, Tiling
 from napari_pfe._engine.problem import PreparedImage, Problem
 from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._graph.arcs import Arcs, measure_arcs
@@ -122,6 +122,7 @@ LEARNED_OBJECTS = Preset(
     title="Objects (nuclei, cells, particles)",
     cue="learned",
     learned=None,
+    teaching=Teaching(fills=False, classes=False),
     defaults=_DEFAULTS,
     defaults_with_boundaries=_DEFAULTS,
     # There is no stage I, and the leaves are not superpixels that other scales could vote on.

@@ -7,14 +7,15 @@ import numpy as np
 from napari_pfe._engine.calibration import Calibration, Sample, in_pixels
 from napari_pfe._image.blobs import Signal
 from napari_pfe._image.filters import blur
-from napari_pfe._image.margins import without_margins
-from napari_pfe._image.picture import Picture, is_turned, measure_ranges, turned
+from napari_pfe._image.picture import Picture, is_turned
 from napari_pfe._network.architecture import WORKING_SIZE, Hint, Output
 from napari_pfe._network.colouring import Colouring
+from napari_pfe._network.lesson import Lesson
 from napari_pfe._network.runtime import shipped_network
 from napari_pfe._network.scanning import Scanner
 from napari_pfe._network.survey import Sections, View, look
-from napari_pfe._presets.shared.learned.sizing import estimate_size
+from napari_pfe._presets.shared.learned.showing import Shown, as_taught, show, show_upright
+from napari_pfe._presets.shared.learned.sizing import estimate_size, suits
 from napari_pfe._presets.shared.sizing import check_size, rounded_size
 from napari_pfe._settings import Settings
 
@@ -25,8 +26,14 @@ _CLEAR_WALLS = 97  # the percentile of the boundary probability that they reach
 _FAINTEST_WALLS = 0.4  # fainter ones are not made to look certain
 
 
-def scanner_for(colouring: Colouring) -> Scanner:
-    return Scanner(network=shipped_network(), tones=colouring.tones, hints=colouring.hints)
+def scanner_for(colouring: Colouring, settings: Settings) -> Scanner:
+    network = shipped_network() if settings.model is None else settings.model._network
+    return Scanner(network=network, tones=colouring.tones, hints=colouring.hints)
+
+
+def remembered_size(lesson: Lesson, sample: Sample, settings: Settings) -> float:
+    """In units of the sample's spacing."""
+    return lesson.size_in(None if settings.spacing is None else float(sample.spacing.min()))
 
 
 def _brightness_of_things(view: View, fills: bool) -> float:
@@ -46,44 +53,56 @@ def _wall_signal(view: View) -> Signal:
     return Signal(contrast=max(clear, _FAINTEST_WALLS), noise=0)
 
 
+def _object_size(sample: Sample, settings: Settings, shown: Shown, scanner: Scanner) -> float:
+    """The size that was given; or a model's own, unless the image is clearly at another scale."""
+    if settings.object_size is not None:
+        return settings.object_size
+    colours = shown.colouring.colours(shown.picture.channels)
+    pixel = float(sample.spacing.min())
+    if settings.model is not None:
+        remembered = remembered_size(settings.model._lesson, sample, settings)
+        if suits(scanner, colours, shown.specimen, shown.picture.spacing, remembered / pixel):
+            return remembered
+    pixels = estimate_size(scanner, colours, shown.specimen, shown.picture.spacing)
+    # It is no surer than two digits, and with so few it is the same in most units.
+    return rounded_size(pixel * float(f"{pixels:.2g}"))
+
+
 def calibrate_learned(
     sample: Sample, settings: Settings, fills: bool
 ) -> tuple[Calibration, Picture]:
     """`fills` says that cells fill the image, so that the polarity is that of their walls."""
     check_size(settings.object_size, sample)
-    specimen = without_margins(sample.channels, sample.mask)
-    ranges = measure_ranges(sample.channels, specimen)
-    if is_turned(ranges) and sum(found is not None for found in ranges) > 1:
-        ranges = turned(ranges)  # a stain's colours tell what it is, so they stay as they are
-    picture = sample.normalised(ranges)
-
-    hints = frozenset({Hint.FILLS} if fills else ())
-    colouring = replace(Colouring.of(picture.channels, specimen), hints=hints)
-    shown_bright = (settings.polarity == "dark") == is_turned(ranges)
+    model = settings.model
+    if model is None:
+        shown = show(sample)
+    else:
+        shown = as_taught(show_upright(sample, model._lesson.groups), model._lesson)
+    colouring = replace(shown.colouring, hints=frozenset({Hint.FILLS} if fills else ()))
+    shown_bright = (settings.polarity == "dark") == is_turned(shown.ranges)
     if settings.polarity != "auto":
         colouring = colouring.with_polarity(shown_bright)
-    colours = colouring.colours(picture.channels)
-    scanner = scanner_for(colouring)
 
-    object_size = settings.object_size
-    if object_size is None:
-        pixels = estimate_size(scanner, colours, specimen, picture.spacing)
-        # It is no surer than two digits, and with few it is the same in most units.
-        object_size = rounded_size(float(sample.spacing.min()) * float(f"{pixels:.2g}"))
+    object_size = _object_size(sample, settings, shown, scanner_for(colouring, settings))
     size = in_pixels(object_size, sample.spacing)
-    sections = Sections.of(colours, specimen, picture.spacing, size)
-    view = look(scanner, sections, size, _WINDOWS)
+    colours = colouring.colours(shown.picture.channels)
+    sections = Sections.of(colours, shown.specimen, shown.picture.spacing, size)
+    view = look(scanner_for(colouring, settings), sections, size, _WINDOWS)
     if settings.polarity == "auto":
         correlation = _brightness_of_things(view, fills)
         shown_bright = correlation >= 0
-        if abs(correlation) > _CLEAR_POLARITY:  # then go on exactly as if it had been given
+        # Go on exactly as if a clear polarity had been given. A model was taught without one.
+        if abs(correlation) > _CLEAR_POLARITY and model is None:
             colouring = colouring.with_polarity(shown_bright)
-            view = look(scanner_for(colouring), sections, size, _WINDOWS) if fills else view
-    if not shown_bright and any(ranges):
-        ranges = turned(ranges)
-        picture = replace(picture, channels=1 - picture.channels)
-        colouring = colouring.for_negative()
+            if fills:
+                view = look(scanner_for(colouring, settings), sections, size, _WINDOWS)
+    shown = replace(shown, colouring=colouring)
+    if not shown_bright:
+        shown = shown.negative()
     calibration = Calibration(
-        ranges=ranges, object_size=object_size, signal=_wall_signal(view), colouring=colouring
+        ranges=shown.ranges,
+        object_size=object_size,
+        signal=_wall_signal(view),
+        colouring=shown.colouring,
     )
-    return calibration, picture
+    return calibration, shown.picture

@@ -19,7 +19,7 @@ def network_maps(prepared: PreparedImage, size: float, progress: Progress) -> Ma
     assert colouring is not None  # `calibrate_learned` made it
     picture = prepared.picture
     return predict_maps(
-        scanner_for(colouring),
+        scanner_for(colouring, prepared.settings),
         colouring.colours(picture.channels),
         spacing=picture.spacing,
         size=size,

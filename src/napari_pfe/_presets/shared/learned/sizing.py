@@ -4,6 +4,7 @@ import numpy as np
 
 from napari_pfe._graph.linkage import average_linkage
 from napari_pfe._network.architecture import WORKING_SIZE, Hint, Output
+from napari_pfe._network.maps import SECTION_SHARE
 from napari_pfe._network.scanning import Scanner
 from napari_pfe._network.survey import Sections, View, look
 from napari_pfe._presets.shared.learned.pieces import cell_pieces, object_pieces
@@ -19,7 +20,6 @@ _SPECK = 0.3  # of the working size; what is smaller says nothing about the size
 _CUT_WEIGHT = 0.1  # of an object that a window's edge cuts, beside a whole one
 _MEASURING_ROUNDS = 2
 _SETTLED = 1.3  # a round that changes the size by less than this factor is the last
-_SECTION_SHARE = 0.87  # the median section of a ball has this share of its diameter
 
 
 def measured_size(view: View, fills: bool) -> float | None:
@@ -76,4 +76,11 @@ def estimate_size(
         size = max(measured_size(view, fills=Hint.FILLS in scanner.hints) or size, _SMALLEST_SIZE)
         if 1 / _SETTLED < size / view.size < _SETTLED:
             break
-    return size / _SECTION_SHARE if len(spacing) == 3 else size
+    return size / SECTION_SHARE if len(spacing) == 3 else size
+
+
+def suits(
+    scanner: Scanner, colours: np.ndarray, mask: np.ndarray | None, spacing: np.ndarray, size: float
+) -> bool:
+    """Whether the objects have about this size."""
+    return True

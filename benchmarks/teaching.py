@@ -1,0 +1,201 @@
+"""Teaching on the first images of a set, and scoring on its others."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from panel import PANEL, PRESETS, score
+from scipy import ndimage
+from skimage.feature import multiscale_basic_features
+from sklearn.ensemble import RandomForestClassifier
+
+import napari_pfe as pfe
+
+from datasets import command_line, header, in_new_process, micrographs, row
+
+HARD = (
+    "he_monuseg",
+    "cells_tcells",
+    "phase_hela",
+    "yeast_brightfield",
+    "cells_cellpose",
+    "he_dsb2018",
+    "grains_mlography",
+)
+CLASS_SETS = ("sem_superalloy", "blood_wbc", "he_glas")
+MOST_OBJECTS = 150
+COUNTS = (10, 25, 50, MOST_OBJECTS)
+N_STROKED = 3  # images
+PLOT = Path(__file__).resolve().parents[1] / "docs" / "images" / "teaching.png"
+
+
+def count_objects(truth):
+    return len(np.unique(truth[truth > 0]))
+
+
+def part_with(truth, count):
+    """The largest middle part of an image that holds or cuts at most so many objects."""
+    places = np.indices(truth.shape) / np.reshape(truth.shape, (-1, 1, 1))
+    apart = np.abs(places - 0.5).max(axis=0)
+    reached = np.sort(ndimage.minimum(apart, truth, np.unique(truth[truth > 0])))
+    return apart < (reached[count] if count < len(reached) else 1)
+
+
+@dataclass(frozen=True)
+class Split:
+    """Examples come from at most the first half of a set, and the second half is scored."""
+
+    name: str
+    images: list
+
+    @property
+    def others(self):
+        return self.images[len(self.images) // 2 :]
+
+    def teach(self, count=MOST_OBJECTS, seed=0):
+        taught = []
+        parts = []
+        for micrograph in self.images[: len(self.images) // 2]:
+            if count > 0:
+                taught.append(micrograph)
+                parts.append(part_with(micrograph.truth, count))
+                count -= count_objects(micrograph.truth)
+        return pfe.teach(
+            [micrograph.image for micrograph in taught],
+            [micrograph.truth for micrograph in taught],
+            PRESETS[self.name],
+            where=parts,
+            channel_axis=[micrograph.channel_axis for micrograph in taught],
+            seed=seed,
+        )
+
+    def score(self, model=None):
+        scores = []
+        for micrograph in self.others:
+            labels = pfe.segment(
+                micrograph.image,
+                PRESETS[self.name],
+                model=model,
+                channel_axis=micrograph.channel_axis,
+            )
+            scores.append(score(self.name, labels, micrograph.truth))
+        return float(np.mean(scores))
+
+
+def objects(data):
+    header("Set", "Before", "Taught")
+    scores = {}
+    for name in (*HARD, *(name for name in PANEL if name not in HARD), "em_isbi2012"):
+        split = Split(name, micrographs(data, name))
+        scores[name] = (split.score(), split.score(split.teach()))
+        row(name, *scores[name])
+        if name == HARD[-1]:
+            row("Mean", *np.mean(list(scores.values()), axis=0))
+
+
+def curve(data):
+    header("Set", "Untaught", *(f"{count} objects" for count in COUNTS))
+    figure = Figure((7, 3.6), layout="constrained")
+    axes = figure.subplots()
+    for name in HARD:
+        split = Split(name, micrographs(data, name))
+        scores = [split.score(), *(split.score(split.teach(count)) for count in COUNTS)]
+        row(name, *scores)
+        (line,) = axes.plot((0, *COUNTS), scores, marker=".", label=name)
+        if name == "cells_tcells":
+            theirs = [score(name, m.beside("cellpose_finetuned"), m.truth) for m in split.others]
+            row("cells_tcells, fine-tuned Cellpose", *[""] * len(COUNTS), float(np.mean(theirs)))
+            label = "cells_tcells, Cellpose"
+            axes.axhline(np.mean(theirs), color=line.get_color(), linestyle=":", label=label)
+    axes.set(xlabel="Objects taught, at most", ylabel="F1", ylim=(0, 1), xticks=(0, *COUNTS))
+    figure.legend(loc="outside right upper")
+    figure.savefig(PLOT, dpi=100)
+
+
+def true_classes(micrograph):
+    """From 1. In he_glas, each gland has a label of its own."""
+    truth = micrograph.truth
+    if micrograph.path.parents[1].name == "he_glas":
+        return 1 + (truth > 0)
+    return truth if truth.min() > 0 else truth + 1
+
+
+def strokes(micrograph):
+    """The set's own; or else made alike: three of each class, of at most 3 x 41 pixels."""
+    if (micrograph.path.parents[1] / "scribbles").is_dir():
+        return micrograph.beside("scribbles")
+    truth = true_classes(micrograph)
+    random = np.random.default_rng(0)
+    marked = np.zeros_like(truth)
+    for value in np.unique(truth):
+        inside = ndimage.binary_erosion(truth == value, iterations=2)
+        for top, left in random.permutation(np.argwhere(inside))[:3]:
+            box = np.s_[max(top - 1, 0) : top + 2, max(left - 20, 0) : left + 21]
+            marked[box][inside[box]] = value
+    return marked
+
+
+def mean_iou(found, truth):
+    overlaps = [
+        np.sum((found == value) & (truth == value)) / np.sum((found == value) | (truth == value))
+        for value in np.unique(truth)
+    ]
+    return float(np.mean(overlaps))
+
+
+def forest(taught):
+    """The peer, as in scikit-image's example of trainable segmentation."""
+
+    def features(image):
+        return multiscale_basic_features(image, channel_axis=-1 if image.ndim == 3 else None)
+
+    table = np.concatenate([features(m.image)[strokes(m) > 0] for m in taught])
+    marks = np.concatenate([strokes(m)[strokes(m) > 0] for m in taught])
+    trees = RandomForestClassifier(50, random_state=0).fit(table, marks)
+
+    def classify(image):
+        pixels = features(image)
+        return trees.predict(pixels.reshape(-1, pixels.shape[-1])).reshape(pixels.shape[:-1])
+
+    return classify
+
+
+def classes(data):
+    header("Set", "Random forest", "Taught")
+    for name in CLASS_SETS:
+        images = micrographs(data, name)
+        taught = images[:N_STROKED]
+        model = pfe.teach([m.image for m in taught], [strokes(m) for m in taught], "classes")
+        scores = [
+            float(np.mean([mean_iou(run(m.image), true_classes(m)) for m in images[N_STROKED:]]))
+            for run in (forest(taught), partial(pfe.segment, model=model))
+        ]
+        row(name, *scores)
+
+
+_TIMING = """
+from pathlib import Path
+from datasets import micrographs
+from teaching import Split
+split = Split({name!r}, micrographs(Path({data!r}), {name!r}))
+result = []
+for _ in range(2):
+    start = time.perf_counter()
+    split.teach()
+    result.append(time.perf_counter() - start)
+"""
+
+
+def speed(data):
+    header("Set", "First time, with JAX's import and compilation, s", "Again, s", "Peak GB")
+    for name in ("he_monuseg", "phase_hela"):
+        seconds, peak = in_new_process(_TIMING.format(data=str(data), name=name), cores=2)
+        row(name, *(f"{each:.1f}" for each in seconds), f"{peak:.2f}")
+
+
+if __name__ == "__main__":
+    folder, chosen = command_line(__doc__, objects, curve, classes, speed)
+    for part in chosen:
+        part(folder)

@@ -1,0 +1,93 @@
+"""Teaching from files of images and labels."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_pfe._batch.evaluation import partner
+from napari_pfe._batch.one_file import Job, Opened, open_for
+from napari_pfe._embedding.source import Source
+from napari_pfe._files.recipes import Recipe
+from napari_pfe._files.truths import read_truths
+from napari_pfe._network.model import Model
+from napari_pfe._runtime.progress import Progress
+from napari_pfe._settings import Settings
+from napari_pfe._teaching.api import teach
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Frame:
+    source: Source
+    spacing: tuple[float, ...] | None
+    labels: np.ndarray
+    where: np.ndarray | None
+
+
+def _frames_of(opened: Opened, given: Path) -> np.ndarray:
+    """The array in the file that goes with an image, with a first axis for its frames."""
+    path = partner(opened.path, given) if given.is_dir() else given
+    array = read_truths(path)[0]
+    shape = (len(opened.frames), *opened.frames[0].layout.shape)
+    if [n for n in array.shape if n > 1] != [n for n in shape if n > 1]:
+        raise ValueError(
+            f"{path} has shape {array.shape}, but {opened.path} has {shape[0]} frames of "
+            f"{shape[1:]}. Give one value for each pixel, or correct --axes."
+        )
+    return array.reshape(shape)
+
+
+def _read(
+    image: Path, labels: Path, where: Path | None, job: Job, say: Callable[[str], None]
+) -> list[_Frame]:
+    opened = open_for(image, job)
+    for note in opened.notes:
+        say(f"{image.name}: {note}")
+    truths = _frames_of(opened, labels)
+    parts: Any = [None] * len(truths) if where is None else _frames_of(opened, where)
+    frames = [
+        _Frame(source=source, spacing=opened.settings.spacing, labels=truth, where=part)
+        for source, truth, part in zip(opened.frames, truths, parts, strict=True)
+    ]
+    if where is None and len(frames) > 1:  # of a series, only some frames are usually labelled
+        labelled = [frame for frame in frames if frame.labels.any()]
+        if len(labelled) < len(frames):
+            say(f"{image.name}: Leaving out {len(frames) - len(labelled)} frames without labels.")
+        return labelled
+    return frames
+
+
+def teach_files(
+    images: Sequence[Path],
+    labels: Path,
+    *,
+    where: Path | None,
+    axes: str | None,
+    spacing: tuple[float, ...] | None,
+    keywords: dict[str, Any],
+    say: Callable[[str], None],
+    progress: Progress,
+) -> Model:
+    """`labels` and `where` are folders of files named after the images, or one file for one."""
+    for given in (labels, where):
+        if given is not None and not given.exists():
+            raise FileNotFoundError(f"{given} does not exist.")
+        if given is not None and given.is_file() and len(images) > 1:
+            raise ValueError(f"{given} is one file, for {len(images)} images. Name a folder.")
+    job = Job(recipe=Recipe(Settings(spacing=spacing)), axes=axes)
+    frames = [frame for image in images for frame in _read(image, labels, where, job, say)]
+    names = {frame.source.names for frame in frames}
+    if len({frozenset(each) for each in names}) < len(names):
+        raise ValueError("The images have their channels in different orders. Save them alike.")
+    return teach(
+        [frame.source.read_whole() for frame in frames],
+        [frame.labels for frame in frames],
+        where=[frame.where for frame in frames],
+        channel_axis=0,
+        channel_names=names.pop() if len(names) == 1 else None,
+        progress=progress,
+        spacing=[frame.spacing for frame in frames],
+        **keywords,
+    )

@@ -1,0 +1,1 @@
+"""Teaching: training the network further on labels that a user made."""

@@ -1,0 +1,173 @@
+"""From labelled images to the lesson that a model remembers, and the pages that it learns from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from napari_pfe._engine.calibration import relative
+from napari_pfe._image.picture import measure_ranges
+from napari_pfe._network.colouring import Groups, alike_channels, samples_of
+from napari_pfe._network.lesson import MOST_CLASSES, SAME_SIZE, Lesson
+from napari_pfe._network.maps import section_normals, slabs_at
+from napari_pfe._presets.shared.learned.showing import Shown, as_taught, grey_skew, show_upright
+from napari_pfe._presets.shared.sizing import rounded_size
+from napari_pfe._teaching.drills import Page
+from napari_pfe._teaching.labelled import Labelled
+from napari_pfe._teaching.sheets import coarsest_axis, median_diameter, sheets_of
+
+_FEWEST_OBJECTS = 5
+_FEWEST_MARKED = 20  # pixels of a class
+_SMALLEST_SIZE = 3.0  # pixels
+_CLASS_SIZE = 40.0  # pixels; the best single one on the sets of benchmarks/teaching.py
+
+
+def check_channels(examples: Sequence[Labelled]) -> None:
+    counts = [len(labelled.used) for labelled in examples]
+    for number, count in enumerate(counts):
+        if count != counts[0]:
+            raise ValueError(
+                f"Image {number + 1} has {count} channels to teach on, but the first has "
+                f"{counts[0]}. Teach on images of one kind, or choose with use_channels."
+            )
+
+
+def _colour_groups(examples: Sequence[Labelled]) -> Groups:
+    """Of the channels that, in some image, are neither blank nor a repeat of another."""
+    telling: set[int] = set()
+    samples = []
+    for labelled in examples:
+        sample = labelled.sample
+        ranges = measure_ranges(sample.channels, sample.mask)
+        telling.update(index for index, found in enumerate(ranges) if found)
+        values = samples_of(sample.channels, sample.mask).astype(float)
+        samples.append(values - values.mean(axis=1, keepdims=True))
+    if not telling:
+        raise ValueError("The images are blank, so there is nothing to learn. Check the channels.")
+    order = sorted(telling)
+    groups = alike_channels(np.concatenate(samples, axis=1)[order])
+    return tuple(tuple(order[index] for index in group) for group in groups)
+
+
+def _pixel_size(labelled: Labelled) -> float | None:
+    return float(labelled.sample.spacing.min()) if labelled.has_spacing else None
+
+
+def _own_size(labelled: Labelled) -> float | None:
+    return median_diameter(sheets_of(labelled, coarsest_axis(labelled), strokes=False))
+
+
+def _count_objects(labelled: Labelled) -> int:
+    sheets = sheets_of(labelled, coarsest_axis(labelled), strokes=False)
+    return sum(int(sheet.labels.max()) for sheet in sheets)
+
+
+def _object_size(examples: Sequence[Labelled]) -> float:
+    """In the first image's finest pixels."""
+    counts = np.array([_count_objects(labelled) for labelled in examples])
+    if counts.sum() < _FEWEST_OBJECTS:
+        raise ValueError(
+            f"Too few examples: the marked parts hold {counts.sum()} objects, and teaching needs "
+            f"at least {_FEWEST_OBJECTS}; 50 or more teach well. Correct and mark a larger part, "
+            "or add another image."
+        )
+    first = _pixel_size(examples[0])
+    sizes = [
+        (_own_size(labelled) or 0) * ((_pixel_size(labelled) or first) / first if first else 1)
+        for labelled in examples
+    ]
+    size = float(np.quantile(sizes, 0.5, weights=counts, method="inverted_cdf"))
+    if size < _SMALLEST_SIZE:
+        raise ValueError(
+            f"The labelled objects are {size:.2g} pixels across, too small to learn from. Label "
+            "each object whole, not with a dot."
+        )
+    return size
+
+
+def _named_classes(
+    examples: Sequence[Labelled], names: Mapping[int, str], earlier: Lesson | None
+) -> dict[int, str]:
+    marked = np.concatenate([each.labels[each.known & (each.labels > 0)] for each in examples])
+    values, counts = np.unique(marked, return_counts=True)
+    classes = {int(value): f"class {value}" for value in values}
+    if earlier is not None:
+        classes |= dict(zip(earlier.classes, earlier.class_names, strict=True))
+    classes |= {value: name for value, name in names.items() if value in classes}
+    if len(values) < 2:
+        raise ValueError(
+            f"Too few examples: the strokes mark {len(values)} classes, and teaching needs at "
+            "least 2. Paint strokes of every class, the background too."
+        )
+    if len(classes) > MOST_CLASSES:
+        raise ValueError(
+            f"The labels hold {len(classes)} classes, and a model takes at most {MOST_CLASSES}. "
+            'If each value is an object, teach "objects".'
+        )
+    if counts.min() < _FEWEST_MARKED:
+        raise ValueError(
+            f'Too few examples: "{classes[values[counts.argmin()]]}" is marked on {counts.min()} '
+            f"pixels, and needs at least {_FEWEST_MARKED}. Paint more strokes of it."
+        )
+    return dict(sorted(classes.items()))
+
+
+def plan_lesson(
+    examples: Sequence[Labelled],
+    *,
+    preset: str,
+    class_names: Mapping[int, str] | None,
+    object_size: float | None,
+    earlier: Lesson | None,
+) -> tuple[Lesson, list[Shown]]:
+    """The lesson, and each image as it is shown. `class_names` is None for objects."""
+    check_channels(examples)
+    first = examples[0]
+    pixel_size = _pixel_size(first)
+    classes = {} if class_names is None else _named_classes(examples, class_names, earlier)
+    size = _CLASS_SIZE if classes else _object_size(examples)
+    if classes and earlier is not None:
+        size = earlier.size_in(pixel_size) / (pixel_size or 1)
+    if object_size is not None:
+        size = object_size / (pixel_size or 1)
+    groups = _colour_groups(examples) if earlier is None else earlier.groups
+    uprights = [show_upright(labelled.sample, groups) for labelled in examples]
+    negated = bool(np.median([grey_skew(upright) for upright in uprights]) < 0)
+    lesson = Lesson(
+        preset=preset,
+        size=rounded_size(size),
+        pixel_size=pixel_size,
+        channel_names=first.names,
+        used_channels=first.used,
+        groups=groups,
+        negated=negated if earlier is None else earlier.negated,
+        classes=tuple(classes),
+        class_names=tuple(classes.values()),
+    )
+    return lesson, [as_taught(upright, lesson) for upright in uprights]
+
+
+def pages_of(labelled: Labelled, shown: Shown, lesson: Lesson) -> list[Page]:
+    """The image's planes, at the size at which the model will meet them."""
+    pixel_size = _pixel_size(labelled)
+    size = lesson.size_in(pixel_size) / (pixel_size or 1)
+    if lesson.classes:
+        numbers = np.searchsorted(lesson.classes, labelled.labels, side="right").astype(np.int32)
+        labelled = replace(labelled, labels=numbers)
+    else:
+        own = _own_size(labelled) or size
+        size = size if 1 / SAME_SIZE < own / size < SAME_SIZE else own
+    colours = shown.colouring.colours(shown.picture.channels)
+    spacing = relative(labelled.sample.spacing)
+    normals = [coarsest_axis(labelled)]
+    if labelled.labels.ndim == 3 and not lesson.classes:
+        normals = section_normals(labelled.labels.shape, spacing, size)
+    pages = []
+    for normal in normals:
+        for sheet in sheets_of(labelled, normal, strokes=bool(lesson.classes)):
+            plane = colours
+            if sheet.normal is not None:
+                pixels = size / spacing[normal]
+                plane = slabs_at(colours, normal, np.array([sheet.place]), size=pixels)[:, 0]
+            pages.append(Page(sheet=sheet, colours=plane, tones=shown.colouring.tones, size=size))
+    return pages
