@@ -50,7 +50,8 @@ def type_key(viewer, key, modifier=NO_KEYS):
 
 
 def on_screen(viewer, layer, point):
-    shown = np.array(layer.data_to_world(point))[list(viewer.dims.displayed)][::-1]
+    from_the_end = np.array(viewer.dims.displayed) - viewer.dims.ndim  # layers can have fewer axes
+    shown = np.array(layer.data_to_world(point))[from_the_end][::-1]
     transform = _canvas(viewer).view.scene.node_transform(_canvas(viewer).view.canvas.scene)
     x, y, _, w = transform.map(shown)
     return QPointF(x / w, y / w)
