@@ -19,7 +19,7 @@ from napari_pfe._viewer import layers, running, saving, showing
 from napari_pfe._viewer.attaching import session_of
 from napari_pfe._viewer.linking import measure_on
 from napari_pfe._viewer.reading import axes_with_channel
-from napari_pfe._viewer.request import Choices, Request
+from napari_pfe._viewer.request import InputChoices, Request
 
 __all__ = ["edit_layer", "lock", "relabel_layer", "release", "save_layer", "segment_layer"]
 
@@ -120,7 +120,7 @@ def segment_layer(
     image = _source(viewer, layer)
     if "channel_axis" in settings:
         axes = axes_with_channel(image, settings.pop("channel_axis"))
-    choices = Choices(
+    choices = InputChoices(
         axes=axes,
         channels=[_source(viewer, channel) for channel in channels],
         mask=_named(viewer, mask),

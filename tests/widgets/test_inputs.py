@@ -6,7 +6,7 @@ import pytest
 from napari_pfe.viewer import save_layer
 
 from scenes import FADING, NUCLEI, add_movie, exported, find_nuclei, reopened
-from window import dock, drag_slider, on_screen, pause, run, type_into
+from window import dock, drag_slider, on_screen, pause, press, run, type_into
 
 LEFT_HALF = [[(0, 0), (127, 80)]]
 
@@ -109,7 +109,7 @@ def test_the_circle_has_the_size_of_an_object_on_the_screen(viewer, nuclei):
         return (2 * nuclei.circle.radii / [step.y(), step.x()]).tolist()
 
     run(nuclei)
-    assert "µm (estimated), bright (estimated), classic cue." in nuclei.message.value
+    assert "µm, bright polarity." in nuclei.message.value
     assert pixels_across() == pytest.approx([16, 16], rel=0.2)
     type_into(nuclei.form.object_size, "10")
     viewer.scene.camera.zoom *= 1.5
@@ -144,7 +144,24 @@ def test_a_drag_of_sensitivity_is_live_and_one_undo_step(viewer, nuclei):
 
 def test_the_cue_is_chosen_and_reported(viewer, nuclei):
     viewer.add_image(NUCLEI)
-    nuclei.form.cue.value = "learned"
+    for cue in ("classic", "learned"):
+        nuclei.form.cue.value = cue
+        run(nuclei)
+        assert nuclei.session.solved.preset.cue == cue and "cue" not in nuclei.message.value
+    nuclei.form.cue.value = None
     run(nuclei)
-    assert nuclei.message.value.endswith("learned cue.")
-    assert nuclei.session.solved.preset.cue == "learned"
+    assert nuclei.message.value.endswith(f"the {nuclei.session.solved.preset.cue} cue.")
+
+
+def test_a_run_on_all_frames_says_what_it_chose(viewer, nuclei):
+    add_movie(viewer)
+    nuclei.source.all_frames.value = True
+    run(nuclei)
+    assert "Chose object size" in nuclei.message.value
+
+
+def test_settings_of_a_recipe_that_run_would_ignore_are_named(nuclei, choose_file, tmp_path):
+    (tmp_path / "r.toml").write_text('version = 2\npreset = "objects"\nseed = 3\nlink = true\n')
+    choose_file(tmp_path / "r.toml")
+    press(nuclei.recipes.load)
+    assert nuclei.form.seed.value == 3 and "does not use its link." in nuclei.message.value

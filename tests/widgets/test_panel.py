@@ -7,9 +7,10 @@ from qtpy.QtWidgets import QApplication, QDockWidget
 
 from napari_pfe._viewer.attaching import session_of
 from napari_pfe._widgets.panel import Panel
+from napari_pfe.metrics import object_f1
 from napari_pfe.viewer import save_layer
 
-from scenes import NUCLEI, find_nuclei, reopened
+from scenes import NUCLEI, TRUTH, find_nuclei, reopened
 from window import choose_from_menu, click_tab, dock, pause, run
 
 
@@ -67,6 +68,13 @@ def test_run_sliders_and_progress_stay_in_sight_and_the_wheel_only_scrolls(viewe
     for tab in segment.tabs:
         click_tab(segment.panel, tab.title)
         assert all(map(is_in_sight, always))
+        assert tab.scroll_area.horizontalScrollBar().maximum() == 0  # nothing is cut off
+
+
+def test_the_first_run_needs_no_setting(viewer, segment):
+    viewer.add_image(NUCLEI)
+    run(segment)
+    assert object_f1(segment.labels.value.data, TRUTH) > 0.9
 
 
 def test_controls_that_cannot_act_say_why(viewer, segment):

@@ -26,7 +26,8 @@ def labels_of(viewer):
 @pytest.fixture
 def held(monkeypatch):
     """The next run stays in its solve until it is cancelled; the event tells that it has ended."""
-    ended, real = threading.Event(), running.embed_source
+    ended = threading.Event()
+    real = running.embed_source
 
     def endless(source, settings, progress, **options):
         monkeypatch.setattr(running, "embed_source", real)
@@ -50,7 +51,9 @@ def test_run_gives_the_layers_and_the_slider_and_k_do_not_solve(viewer, regions,
     viewer.add_image(PHOTO, name="x", rgb=True)
     assert regions.source.reading.value == "2D, 3 channels"
     run(regions)
-    (labels,), controls, embedding = labels_of(viewer), regions.granularity, pfe.embed(PHOTO)
+    (labels,) = labels_of(viewer)
+    controls = regions.granularity
+    embedding = pfe.embed(PHOTO)
     assert len(viewer.layers) == 7 and regions.count.value == "4 regions"
     monkeypatch.setattr("napari_pfe._presets.shared.solving.solve", None)
     controls._handle.setSliderDown(True)
@@ -120,7 +123,8 @@ def test_no_stale_result_when_the_layer_or_widget_goes_mid_run(viewer, segment, 
 def test_the_slider_follows_the_active_image_and_outlives_its_labels(viewer, regions):
     first = viewer.add_image(PHOTO, rgb=True)
     run(regions)
-    (labels,), controls = labels_of(viewer), regions.granularity
+    (labels,) = labels_of(viewer)
+    controls = regions.granularity
     viewer.add_image(NUCLEI)
     controls.slider.value = 0
     assert labels.data.max() == 4
@@ -136,7 +140,8 @@ def test_the_slider_follows_the_active_image_and_outlives_its_labels(viewer, reg
 def test_axes_and_estimates_are_shown_and_can_be_changed(viewer, segment):
     viewer.add_image(255 - np.stack([NUCLEI] * 3), scale=(1, 0.5, 0.5), units=("pixel", "um", "um"))
     assert segment.source.reading.value == "2D, 3 channels (a guess)"
-    segment.source.axes.value, segment.form.preset.value = "TYX", "objects"
+    segment.source.axes.value = "TYX"
+    segment.form.preset.value = "objects"
     segment.form.cue.value = "classic"
     assert segment.source.reading.value == "2D, 3 frames"
     run(segment)
@@ -146,7 +151,8 @@ def test_axes_and_estimates_are_shown_and_can_be_changed(viewer, segment):
     segment.form.object_size.value = "big"
     run(segment)
     assert "Object size must be a number" in segment.message.value
-    segment.form.object_size.value, segment.source.all_frames.value = "8", True
+    segment.form.object_size.value = "8"
+    segment.source.all_frames.value = True
     run(segment)
     assert labels_of(viewer)[0].data.max(axis=(1, 2)).tolist() == [20, 20, 20]
 
@@ -170,11 +176,9 @@ def test_one_recipe_gives_one_result_everywhere(viewer, segment, choose_file, tm
     image = np.stack([pictures.cells()[0], pictures.cells()[0] ** 2])
     tifffile.imwrite(tmp_path / "x.tif", image)
     viewer.add_image(image, scale=(1, 0.3, 0.4))
-    segment.form.preset.value, segment.form.object_size.value, segment.form.seed.value = (
-        "membranes",
-        "5,5",
-        3,
-    )
+    segment.form.preset.value = "membranes"
+    segment.form.object_size.value = "5,5"
+    segment.form.seed.value = 3
     segment.form.fidelity.value = "0.05"
     segment.form.orthogonality.value = "7"  # greyed out, and so not used
     segment.granularity.slider.value = 30
@@ -199,7 +203,8 @@ def test_one_recipe_gives_one_result_everywhere(viewer, segment, choose_file, tm
         == 0
     )
     batch = dock(viewer, "Batch")
-    batch.inputs.value, batch.out.value = tmp_path, tmp_path / "b"
+    batch.inputs.value = tmp_path
+    batch.out.value = tmp_path / "b"
     run(batch)
     assert batch.message.value == "1 segmented, 0 already done, 0 failed."
     written = [tifffile.imread(tmp_path / name / "x_labels.tif") for name in "ab"]
@@ -210,6 +215,7 @@ def test_one_recipe_gives_one_result_everywhere(viewer, segment, choose_file, tm
     ):
         assert np.array_equal(labels, shown)
     saved = segment.recipes.recipe()
-    segment.form.preset.value, segment.form.object_size.value = "regions", ""
+    segment.form.preset.value = "regions"
+    segment.form.object_size.value = ""
     press(segment.recipes.load)
     assert segment.recipes.recipe() == saved

@@ -21,7 +21,7 @@ from napari_pfe._viewer.session import Session
 
 
 @dataclass(frozen=True, kw_only=True)
-class Choices:
+class InputChoices:
     """Which pixels to take, and how. `segment_layer` describes them."""
 
     axes: str | None = None
@@ -49,7 +49,7 @@ class Request:
 
     @classmethod
     def of(
-        cls, viewer: ViewerModel, image: Image, settings: Settings, choices: Choices
+        cls, viewer: ViewerModel, image: Image, settings: Settings, choices: InputChoices
     ) -> "Request":
         preset = preset_for(settings)
         axes = read_axes(image)

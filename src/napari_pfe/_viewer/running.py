@@ -12,6 +12,7 @@ from napari_pfe._editing.scribbles import propagate
 from napari_pfe._embedding.pipeline import embed_source
 from napari_pfe._embedding.result import Embedding
 from napari_pfe._embedding.source import Source
+from napari_pfe._engine.choices import Choices
 from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._files.images import Header
 from napari_pfe._regions.hierarchy import RegionTree, build_tree
@@ -32,6 +33,7 @@ class RunOutput:
     solved: SolvedImage | None = None
     tree: RegionTree | None = None
     views: tuple[companions.Companion, ...] = ()  # of the embedding
+    choices: Choices | None = None
 
 
 def compute(
@@ -44,11 +46,14 @@ def compute(
     if len(frames) == 1:
         return _one_frame(request, sources[0], progress)
 
+    chosen = []  # the same for every frame
+
     def finished(index: int, frame: SegmentedFrame) -> None:
+        chosen.append(frame.choices)
         on_frame(frames[index], frame.labels)
 
     each_frame(sources, request.settings, finished, progress)
-    return RunOutput()
+    return RunOutput(choices=chosen[0])
 
 
 def _in_tiles(request: Request, sources: list[Source], progress: Progress) -> RunOutput:
@@ -69,5 +74,10 @@ def _one_frame(request: Request, source: Source, progress: Progress) -> RunOutpu
         labels = label(solved, settings, tree=tree)
     else:
         labels = propagate(Embedding(solved), request.scribbles)
-    views = tuple(companions.embedding(solved))
-    return RunOutput(labels=labels, solved=solved, tree=tree, views=views)
+    return RunOutput(
+        labels=labels,
+        solved=solved,
+        tree=tree,
+        views=tuple(companions.embedding(solved)),
+        choices=Choices.of(settings, solved.preset, solved.calibration),
+    )

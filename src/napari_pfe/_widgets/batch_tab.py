@@ -11,7 +11,7 @@ from napari_pfe._batch.folder import Outcome, segment_files, summary
 from napari_pfe._batch.one_file import EXTRAS, Job
 from napari_pfe._files.recipes import Recipe
 from napari_pfe._runtime.progress import Progress
-from napari_pfe._widgets.parts import column, row, say, text
+from napari_pfe._widgets.parts import column, grid, say, text
 from napari_pfe._widgets.segment_tab import SegmentTab
 from napari_pfe._widgets.tab import RunControls, Tab
 from napari_pfe._widgets.worker import Post
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from napari_pfe._widgets.panel import Panel
 
 _NO_FOLDERS = "Choose the images, and a folder for the results."
+_CAPTIONS = {"rois": "ImageJ ROIs", "geojson": "GeoJSON"}
+_BOXES_IN_A_ROW = 2
 _IN_PLACE_OF_FLAGS = {"--overwrite": "Overwrite", "--axes": "the recipe's axes"}
 
 
@@ -50,20 +52,25 @@ class BatchTab(Tab):
         )
         self.recipe.line_edit.native.setPlaceholderText("as in Segment")
         self.extras = {
-            name: CheckBox(text=name.capitalize(), value=name == "measurements") for name in EXTRAS
+            name: CheckBox(
+                text=_CAPTIONS.get(name, name.capitalize()),
+                value=name == "measurements",
+                tooltip=f"Beside each image's labels, write its {ending}.",
+            )
+            for name, ending in EXTRAS.items()
         }
-        self.overwrite = CheckBox(text="Overwrite existing results")
+        self.overwrite = CheckBox(text="Overwrite", tooltip="Replace results that exist already.")
         self.controls = RunControls(self, self.run)
         self.remark = text()
         self.log = TextEdit()
         self.log.read_only = True
         self.lay_out(
             column(self.inputs, self.out, self.recipe, labels=True),
-            row(*self.extras.values()),
-            self.overwrite,
+            grid([*self.extras.values(), self.overwrite], across=_BOXES_IN_A_ROW),
             self.log,
             pinned=[self.remark, self.controls.run],
         )
+        self.log.native.parent().layout().setStretchFactor(self.log.native, 1)
         for field in (self.inputs, self.out, self.recipe):
             field.choose_btn.text = "Browse"
             field.line_edit.changed.connect(self.update_controls)

@@ -11,7 +11,7 @@ from napari_pfe._viewer.attaching import MULTISCALE
 from napari_pfe._viewer.pointing import obstacle
 from napari_pfe._viewer.tools import TOOLS, CanvasTools, why_not
 from napari_pfe._widgets.classes import ClassPainter
-from napari_pfe._widgets.parts import allow, heading, row, text
+from napari_pfe._widgets.parts import allow, grid, heading, text
 from napari_pfe._widgets.tab import NO_RESULT, Tab
 from napari_pfe._widgets.warming import warming
 
@@ -46,11 +46,9 @@ class CorrectTab(Tab):
             button.native.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # or Space would press it
             button.changed.connect(partial(self._on_tool, name))
         self.release_all.changed.connect(self._release_all)
-        buttons = list(self.tools.values())
-        firsts = range(0, len(buttons), _TOOLS_IN_A_ROW)
         self.lay_out(
             heading("Proofread"),
-            *(row(*buttons[first : first + _TOOLS_IN_A_ROW]) for first in firsts),
+            grid(list(self.tools.values()), across=_TOOLS_IN_A_ROW),
             self.release_all,
             self.remark,
             heading("Classes from strokes"),

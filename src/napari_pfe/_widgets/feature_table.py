@@ -16,7 +16,7 @@ from qtpy.QtWidgets import QDockWidget
 from napari_pfe._viewer.session import known_session
 
 _NAME = "Features table widget"
-_HEIGHT = 240  # screen pixels
+_HEIGHT = 320  # screen pixels
 
 
 class _RowsByLabel:
@@ -98,6 +98,8 @@ class FeatureTables(QObject):
         if not self._docks():
             dock = self._viewer.window.add_plugin_dock_widget("napari", _NAME)[0]
             window = dock.parent()
+            window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
+            window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
             window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, dock)
             window.resizeDocks([dock], [_HEIGHT], Qt.Orientation.Vertical)
         self._mend()

@@ -10,13 +10,12 @@ from napari_pfe._engine.preset import Preset
 from napari_pfe._regions.labelling import clusters_wanted
 from napari_pfe._settings import DEFAULT_LEVEL, DEFAULT_SENSITIVITY, Settings
 from napari_pfe._viewer.session import Session
-from napari_pfe._widgets.parts import allow, column, row, say, text
+from napari_pfe._widgets.parts import allow, column, line_up, row, say, text
 from napari_pfe._widgets.tab import Tab
 
 _STEPS = 200  # of a slider
 _FIRST_K = 9  # shown until a preset or the user chooses another
 _LARGEST_K = 999
-_END_WIDTHS = (40, 46)  # screen pixels, for the words at a slider's ends; so that sliders line up
 
 
 def _slider(value: float, tooltip: str) -> Slider:
@@ -24,10 +23,7 @@ def _slider(value: float, tooltip: str) -> Slider:
 
 
 def _between(left: str, slider: Slider, right: str, label: str) -> Any:
-    ends = [Label(value=left), Label(value=right)]
-    for end, width in zip(ends, _END_WIDTHS, strict=True):
-        end.native.setFixedWidth(width)
-    return row(ends[0], slider, ends[1], label=label)
+    return row(Label(value=left), slider, Label(value=right), label=label)
 
 
 def _handle(slider: Slider) -> QSlider:
@@ -51,11 +47,10 @@ class Granularity:
         self.k = SpinBox(min=1, max=_LARGEST_K, value=_FIRST_K)
         self.remark = text()
         self._sensitivity_row = _between("fewer", self.sensitivity, "more", "Sensitivity")
-        sliders = column(
-            _between("fine", self.slider, "coarse", "Granularity"),
-            self._sensitivity_row,
-            labels=True,
-        )
+        rows = [_between("fine", self.slider, "coarse", "Granularity"), self._sensitivity_row]
+        line_up([each[0].native for each in rows])
+        line_up([each[-1].native for each in rows])
+        sliders = column(*rows, labels=True)
         self.widget = column(sliders, row(self.by_clusters, self.k), self.remark)
         self._tab = tab
         self._session: Session | None = None

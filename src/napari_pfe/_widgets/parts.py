@@ -1,11 +1,12 @@
 """Small pieces that the tabs are built from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, Widget
 from napari.components import ViewerModel
 from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtGui import QIcon
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QComboBox,
@@ -14,10 +15,10 @@ from qtpy.QtWidgets import (
     QSlider,
     QTabBar,
 )
+from superqt import QCollapsible
 
 GAP = 4  # screen pixels between rows; tight, so that a laptop's screen holds a whole tab
 
-_CAPTION_ROOM = 1.15  # napari's font is larger than the one that captions are first measured in
 _SHORTEST_CHOICE = 8  # characters; longer names are cut rather than widening the dock
 _UNIT_SYMBOLS = {"micrometer": "µm", "nanometer": "nm", "millimeter": "mm", "meter": "m"}
 
@@ -66,21 +67,67 @@ def row(*widgets: Widget, label: str = "") -> Container:
     return _tight(Container(widgets=widgets, layout="horizontal", labels=False, label=label))
 
 
+def grid(widgets: Sequence[Widget], across: int) -> Container:
+    firsts = range(0, len(widgets), across)
+    return column(*(row(*widgets[first : first + across]) for first in firsts))
+
+
 def column(*widgets: Widget, labels: bool = False) -> Container:
     container = _tight(Container(widgets=widgets, labels=labels))
     names = [widget.label for widget in widgets] if labels else []
     captions = [each for each in container.native.findChildren(QLabel) if each.text() in names]
-    widest = max((caption.sizeHint().width() for caption in captions), default=0)
-    for caption in captions:  # magicgui lines them up only once they are on screen
-        caption.setMinimumWidth(round(_CAPTION_ROOM * widest))
+    line_up(captions)
     return container
 
 
+class _EqualWidths(QObject):
+    """Labels are measured as they come on screen, since only then do they have napari's font."""
+
+    def __init__(self, labels: Sequence[Any]) -> None:
+        super().__init__(labels[0])
+        self._labels = labels
+        for label in labels:
+            label.installEventFilter(self)
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() == QEvent.Type.Show:
+            for label in self._labels:
+                label.ensurePolished()
+                label.setMinimumWidth(0)
+            widest = max(label.sizeHint().width() for label in self._labels)
+            for label in self._labels:
+                label.setFixedWidth(widest)
+        return False
+
+
+def line_up(labels: Sequence[QLabel]) -> None:
+    """Make each label as wide as the widest."""
+    if labels:
+        _EqualWidths(labels)
+
+
+def collapsible(title: str, contents: Container) -> tuple[QCollapsible, Container]:
+    """The section, and a magicgui widget that holds it."""
+    # Its own arrows are black in every theme, so they are written as text.
+    section = QCollapsible(f"▸ {title}", expandedIcon=QIcon(), collapsedIcon=QIcon())
+    section.toggled.connect(lambda is_open: section.setText(f"{'▾' if is_open else '▸'} {title}"))
+    section.addWidget(contents.native)
+    for layout in filter(None, (section.layout(), section.content().layout())):
+        layout.setContentsMargins(0, 0, 0, 0)
+    holder = column()
+    holder.native.layout().addWidget(section)
+    return section, holder
+
+
 class Choice(ComboBox):
-    """A drop-down that also announces the choice of None, which magicgui's keeps to itself."""
+    """A narrow drop-down that also announces the choice of None, which magicgui's does not."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
+        self.native.setSizeAdjustPolicy(
+            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        )
+        self.native.setMinimumContentsLength(_SHORTEST_CHOICE)
         self.native.currentIndexChanged.connect(self._on_index)
 
     def _on_index(self, index: int) -> None:
@@ -107,10 +154,6 @@ class LayerChoice(Choice):
 
         super().__init__(choices=choices, **options)
         self._extra = extra
-        self.native.setSizeAdjustPolicy(
-            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-        )
-        self.native.setMinimumContentsLength(_SHORTEST_CHOICE)
 
     @property
     def layer(self) -> Any:

@@ -79,7 +79,15 @@ class RecipeButtons:
                 tab.form.load(recipe.settings)
                 tab.source.load_recipe(recipe.settings.spacing, recipe.axes)
                 tab.granularity.load(recipe.settings)
-                tab.tell(f"Loaded {Path(chosen).name}. Press Run to apply it.")
+                tab.tell(f"Loaded {Path(chosen).name}. {self._left_out(recipe)}")
+
+    def _left_out(self, loaded: Recipe) -> str:
+        """Say which of the recipe's settings the tab has no field for."""
+        taken = {*self.recipe().entries(), "axes", "spacing"}
+        names = [name for name in loaded.entries() if name not in taken]
+        if names:
+            return f"Run does not use its {', '.join(names)}. Choose it in Batch for those."
+        return "Press Run to apply it."
 
     def _copy(self) -> None:
         with self._tab.reporting():

@@ -4,11 +4,9 @@ import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from magicgui.widgets import Container, PushButton
+from magicgui.widgets import PushButton
 from napari.layers import Image
-from superqt import QCollapsible
 
-from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._image.limits import TooLargeError
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._settings import Settings
@@ -20,7 +18,7 @@ from napari_pfe._viewer.request import Request
 from napari_pfe._viewer.session import Session
 from napari_pfe._widgets.granularity import Granularity
 from napari_pfe._widgets.inspecting import InspectButtons
-from napari_pfe._widgets.parts import column
+from napari_pfe._widgets.parts import collapsible, column
 from napari_pfe._widgets.recipe_buttons import RecipeButtons
 from napari_pfe._widgets.settings_form import SettingsForm
 from napari_pfe._widgets.size_circle import SizeCircle, scene_diameters
@@ -33,17 +31,6 @@ if TYPE_CHECKING:
     from napari_pfe._widgets.panel import Panel
 
 _NO_IMAGE = "There is no image to segment. Open one first."
-
-
-def _collapsible(title: str, contents: Container) -> tuple[QCollapsible, Container]:
-    """The section, and a magicgui widget that holds it."""
-    section = QCollapsible(title)
-    section.addWidget(contents.native)
-    for layout in filter(None, (section.layout(), section.content().layout())):
-        layout.setContentsMargins(0, 0, 0, 0)
-    holder = column()
-    holder.native.layout().addWidget(section)
-    return section, holder
 
 
 class SegmentTab(Tab):
@@ -70,7 +57,7 @@ class SegmentTab(Tab):
             column(self.source.boundaries, *self.form.advanced, labels=True),
             self.form.switches,
         )
-        self.advanced, advanced_holder = _collapsible("Advanced", self._advanced)
+        self.advanced, advanced_holder = collapsible("Advanced", self._advanced)
         self.lay_out(
             column(*self.source.rows, *self.form.rows, labels=True),
             self.source.options,
@@ -199,7 +186,7 @@ class SegmentTab(Tab):
         """Why the sliders cannot change the labels at once."""
         result = self._result
         if result is None or result.inputs is None:
-            return "These apply at the next Run, and from then on at once."
+            return "After a Run, these change the labels at once."
         if result.solved is None:
             return "These labels keep no embedding, so these apply at the next Run."
         if result.source and result.inputs.pixels and not result.inputs.pixels.is_current():
@@ -265,17 +252,8 @@ class SegmentTab(Tab):
         part = request.part.describe()
         seconds = time.perf_counter() - started
         done = f"Done in {seconds:.1f} s" + (f" ({part})." if part else ".")
-        self.tell(f"{done} {self._chosen_in_words(output.solved)}" if output.solved else done)
-
-    def _chosen_in_words(self, solved: SolvedImage) -> str:
-        size = f"Size {solved.calibration.object_size:.3g} {self.source.unit.value}"
-        words = [size + (" (estimated)" if solved.settings.object_size is None else "")]
-        if solved.preset.has_polarity:
-            is_estimate = solved.settings.polarity == "auto"
-            words.append(solved.calibration.polarity + (" (estimated)" if is_estimate else ""))
-        if solved.settings.cue is not None:
-            words.append(f"{solved.preset.cue} cue")
-        return ", ".join(words) + "."
+        chosen = output.choices.describe(self.source.unit.value) if output.choices else ""
+        self.tell(f"{done} {chosen}".strip())
 
     def fail(self, error: Exception) -> None:
         super().fail(error)

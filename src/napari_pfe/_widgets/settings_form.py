@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Label, LineEdit, SpinBox
+from magicgui.widgets import CheckBox, Label, LineEdit, SpinBox
 
 from napari_pfe._engine.preset import Preset
 from napari_pfe._engine.solved import SolvedImage
@@ -36,7 +36,7 @@ class SettingsForm:
     """An empty field stands for an estimate or the preset's own choice, which it shows in grey."""
 
     def __init__(self, unit: Label) -> None:
-        self.preset = ComboBox(
+        self.preset = Choice(
             label="Contents",
             choices=[(preset.title, name) for name, preset in PRESETS.items()],
             value=_FIRST_PRESET.name,
@@ -54,7 +54,7 @@ class SettingsForm:
         self.show_size = CheckBox(
             text="Show", value=True, tooltip="Draw this size as a circle on the image."
         )
-        self.polarity = ComboBox(
+        self.polarity = Choice(
             label="Polarity",
             choices=[("estimated" if each == "auto" else each, each) for each in POLARITIES],
             tooltip="Whether the objects or walls are brighter or darker than the rest.",
@@ -71,8 +71,8 @@ class SettingsForm:
         self.fidelity = LineEdit(
             label="Fidelity", tooltip="The paper's r in stage II. Higher keeps smaller regions."
         )
-        self.init = ComboBox(label="Start", choices=_with_default(_OWN, STARTS))
-        self.affinity = ComboBox(label="Affinity", choices=_with_default(_OWN, AFFINITIES))
+        self.init = Choice(label="Start", choices=_with_default(_OWN, STARTS))
+        self.affinity = Choice(label="Affinity", choices=_with_default(_OWN, AFFINITIES))
         self.seed = SpinBox(label="Seed", min=0, max=_LARGEST_SEED)
         self.weighting = CheckBox(
             text="Weight the channels", value=True, tooltip="Flatter channels count more."

@@ -11,21 +11,23 @@ from napari_pfe._image.axes import Axes
 from napari_pfe._viewer.layers import can_mask, is_source
 from napari_pfe._viewer.maps import PixelMap
 from napari_pfe._viewer.reading import PixelSize, read_axes, read_pixel_size
-from napari_pfe._viewer.request import Choices
+from napari_pfe._viewer.request import InputChoices
 from napari_pfe._viewer.session import Session
 from napari_pfe._viewer.splits import looks_split
-from napari_pfe._widgets.parts import LayerChoice, row, text, unit_symbol
+from napari_pfe._widgets.parts import Choice, LayerChoice, row, text, unit_symbol
 
 _UNITS = ("micrometer", "nanometer", "millimeter")
+_ALL_DIGITS = 12  # of a pixel size that is read back from its field
+_SHOWN_DIGITS = 4
 # In screen pixels.
 _AXES_WIDTH = 64
 _UNIT_WIDTH = 84
 _CHANNELS_HEIGHT = 50
 
 
-def _listed(steps: tuple[float, ...]) -> str:
+def _listed(steps: tuple[float, ...], digits: int = _ALL_DIGITS) -> str:
     """One number, if it is that of all the axes."""
-    return " ".join(f"{step:.12g}" for step in (steps[:1] if len(set(steps)) == 1 else steps))
+    return " ".join(f"{step:.{digits}g}" for step in (steps[:1] if len(set(steps)) == 1 else steps))
 
 
 class SourceForm:
@@ -55,7 +57,7 @@ class SourceForm:
         )
         self.spacing_unit.max_width = _UNIT_WIDTH
         self.unit = Label(value="px")  # of the object size
-        self.level = ComboBox(label="Level", tooltip="Coarser levels are faster.")
+        self.level = Choice(label="Level", tooltip="Coarser levels are faster.")
         self.channels = Select(
             label="Channels",
             tooltip="Click further layers to segment them together with the image.",
@@ -221,12 +223,12 @@ class SourceForm:
 
     def _own_size_in_words(self, own: PixelSize) -> str:
         if own.is_known:
-            return f"{_listed(own.steps)} {symbol_of(own)}"
+            return f"{_listed(own.steps, _SHOWN_DIGITS)} {symbol_of(own)}"
         return "not known after Split Stack" if looks_split(self.image.layer) else "not known"
 
-    def choices(self, **more: Any) -> Choices:
+    def choices(self, **more: Any) -> InputChoices:
         typed = self.typed_size()
-        return Choices(
+        return InputChoices(
             axes=self.axes.value.strip(),
             channels=self.channels.value,
             mask=self.mask.layer,

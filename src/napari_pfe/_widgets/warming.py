@@ -33,6 +33,7 @@ def _rehearse() -> None:
                 tree = pfe.hierarchy(embedding)
                 tree.cut()
         tree.contours()
+        pfe.measure(tree.cut(), image)
         corners = [(0, 0), (_SIDE - 1, _SIDE - 1)]
         pfe.editing.split(np.ones((_SIDE, _SIDE), np.int32), corners, embedding)
         pfe.propagate(embedding, (rows == 0) * (1 + (columns > _SIDE // 2)))
