@@ -14,17 +14,19 @@ from speed import example
 
 from napari_pfe._viewer.attaching import session_of
 from napari_pfe._viewer.tools import TOOLS
+from napari_pfe._widgets.correct_tab import CorrectTab
 from napari_pfe._widgets.warming import warming
 
 from datasets import command_line, header, mirrored, row
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from window import dock, pause, press, run, wait_until
+from window import click_tab, dock, pause, press, run, wait_until
 
 
 def opened(viewer, widget, image, preset):
     viewer.layers.clear()
     viewer.add_image(image)
+    click_tab(widget.panel, "Segment")
     widget.form.preset.value = preset
     pause(1)
 
@@ -44,15 +46,16 @@ def median(times):
 
 def responses(viewer, segment, data):
     header("One megapixel, median ms: updated / painted", "Slider step", "Merge", "Split", "Stroke")
-    correct, random = dock(viewer, "Correct", tabify=True), np.random.default_rng(0)
+    correct = segment.panel.tab(CorrectTab)
+    random = np.random.default_rng(0)
     for preset in ("regions", "objects", "membranes"):
         opened(viewer, segment, mirrored(example(data, preset), 1024), preset)
         run(segment)
-        session, slider = (
-            session_of(viewer, viewer.layers.selection.active),
-            segment.granularity._handle,
-        )
-        merges, splits = [], []
+        click_tab(segment.panel, "Correct")
+        session = session_of(viewer, viewer.layers.selection.active)
+        slider = segment.granularity._handle
+        merges = []
+        splits = []
         for _ in range(7):
             ids = random.choice(
                 np.flatnonzero(np.bincount(session.labels.ravel())[1:] > 100) + 1, 3, False
@@ -69,11 +72,12 @@ def responses(viewer, segment, data):
         for number in range(8):
             press(correct.scribble)
             wait_until(lambda: not correct.worker.busy)
-            layer, point = viewer.layers.selection.active, random.integers(1024, size=2)
+            layer = viewer.layers.selection.active
+            point = random.integers(1024, size=2)
 
             def stroke(layer=layer, point=point, number=number):
                 layer.paint(point, 1 + number % 2)
-                wait_until(lambda: not correct._soon.isActive())
+                wait_until(lambda: not correct.classes._soon.isActive())
                 wait_until(lambda: not correct.worker.busy)
 
             strokes.append(milliseconds(stroke))
@@ -91,7 +95,8 @@ def stalls(viewer, segment, data):
         opened(viewer, segment, mirrored(example(data, preset), 2048), preset)
         cells = []
         for _ in range(2):
-            ticks, timer = [], QTimer()
+            ticks = []
+            timer = QTimer()
             timer.timeout.connect(
                 lambda ticks=ticks: ticks.append((time.perf_counter(), len(viewer.layers)))
             )
@@ -101,7 +106,8 @@ def stalls(viewer, segment, data):
             pause(0.3)
             timer.stop()
             times, layers = np.transpose(ticks)
-            gaps, adding = 1000 * np.diff(times), layers[1:] > layers[0]
+            gaps = 1000 * np.diff(times)
+            adding = layers[1:] > layers[0]
             cells += [gaps[~adding].max(), gaps[adding].max()] if adding.any() else [gaps.max()]
         row(preset, *map(round, cells))
 

@@ -80,12 +80,12 @@ def test_a_level_of_a_multiscale_layer_lines_up(model):
 @pytest.mark.parametrize("with_channels", [False, True])
 def test_results_carry_the_transform_and_units(model, with_channels):
     lead = int(with_channels)
-    affine, rotate, shear = np.eye(3 + lead), np.eye(2 + lead), np.eye(2 + lead)
-    affine[-3:, -3:], rotate[-2:, -2:], shear[-2, -1] = (
-        [[1, 0.1, 4], [0, 1, 9], [0, 0, 1]],
-        [[0.6, -0.8], [0.8, 0.6]],
-        0.05,
-    )
+    affine = np.eye(3 + lead)
+    rotate = np.eye(2 + lead)
+    shear = np.eye(2 + lead)
+    affine[-3:, -3:] = [[1, 0.1, 4], [0, 1, 9], [0, 0, 1]]
+    rotate[-2:, -2:] = [[0.6, -0.8], [0.8, 0.6]]
+    shear[-2, -1] = 0.05
     image = model.add_image(
         np.stack([IMAGE, IMAGE**2]) if lead else IMAGE,
         scale=(1, 0.5, 0.5)[1 - lead :],
@@ -147,7 +147,8 @@ def test_several_layers_as_channels_and_shapes_as_a_mask(model):
 
 
 def test_layers_of_another_shape_are_named(model):
-    image, other = model.add_image(IMAGE), model.add_image(IMAGE[:50])
+    image = model.add_image(IMAGE)
+    other = model.add_image(IMAGE[:50])
     for keywords in (
         {"channels": [other]},
         {"boundaries": other},
@@ -258,7 +259,8 @@ def test_reopened_work_joins_its_image_and_no_other(model, tmp_path):
         model.add_image(image, scale=(2, 2), units="um") for image in (IMAGE[::-1], IMAGE)
     )
     model.open(tmp_path / "w.pfe", plugin="napari-pfe")
-    reopened, count = model.layers[-2], len(model.layers)
+    reopened = model.layers[-2]
+    count = len(model.layers)
     assert (tuple(reopened.scale), reopened.units) == ((2, 2), labels.units)
     assert segment_layer(model, same, "objects") is reopened
     assert len(model.layers) == count and reopened.data[0, 0] == 99
