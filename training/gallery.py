@@ -24,7 +24,7 @@ def main() -> None:
     options = parser.parse_args()
     random = np.random.default_rng(options.seed)
     rows = [
-        np.hstack([_shown(draw_scene(random, look)) for _ in range(options.columns)])
+        np.hstack([_shown(draw_scene(random, {look: LOOKS[look]})) for _ in range(options.columns)])
         for look in LOOKS
     ]
     Image.fromarray(np.vstack(rows)).save(options.picture)

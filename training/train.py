@@ -17,6 +17,7 @@ from napari_pfe._network.examples import Batch, Example
 from napari_pfe._network.fitting import Course, Fitting, initial_weights, muon, object_loss
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._runtime.threads import one_blas_thread, single_threaded
+from training.simulator.decoys import draw_decoy
 from training.simulator.scenes import SIDE, as_example, draw_scene
 
 SHIPPED = Path(__file__).parents[1] / "src" / "napari_pfe" / "_network" / "weights.npz"
@@ -26,6 +27,8 @@ _CROP = 112
 _BATCH = 8
 _ROUND = 100  # steps that share a set of scenes, and after which a checkpoint is written
 _CROPS_PER_SCENE = 2
+_FIRST_ROUND_WITH_DECOYS = 31
+_DECOY_SHARE = 0.17
 
 
 def _cropped(random: np.random.Generator, example: Example) -> Example:
@@ -37,7 +40,10 @@ def round_of_batches(seed: int, number: int) -> Iterator[Batch]:
     """The batches of one round, which depend on nothing but the arguments."""
     random = np.random.default_rng([seed, number])
     count = _ROUND * _BATCH // _CROPS_PER_SCENE
-    examples = [as_example(random, draw_scene(random)) for _ in range(count)]
+    examples = []
+    for _ in range(count):
+        is_decoy = number >= _FIRST_ROUND_WITH_DECOYS and random.random() < _DECOY_SHARE
+        examples.append(as_example(random, draw_decoy(random) if is_decoy else draw_scene(random)))
     order = np.concatenate([random.permutation(count) for _ in range(_CROPS_PER_SCENE)])
     for chosen in order.reshape(_ROUND, _BATCH):
         yield Batch.of([_cropped(random, examples[index]) for index in chosen])

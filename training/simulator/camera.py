@@ -31,9 +31,10 @@ def _noisy(dice: Dice, plane: np.ndarray, specimen: Specimen, level: float) -> n
     return np.asarray(plane + level * specimen.contrast * noise, np.float32)
 
 
-def _compressed(dice: Dice, channels: np.ndarray) -> np.ndarray:
+def compressed(dice: Dice, channels: np.ndarray, headroom: float) -> np.ndarray:
+    """After JPEG, whose 8 bits span `headroom` times the range of the values."""
     low = channels.min()
-    span = max(float(np.ptp(channels)), 1e-6) * dice.scale(1, 4)
+    span = max(float(np.ptp(channels)), 1e-6) * headroom
     pixels = np.rint((channels - low) / span * 255).astype(np.uint8)
     file = io.BytesIO()
     picture = Image.fromarray(pixels[0] if len(pixels) == 1 else np.moveaxis(pixels, 0, -1))
@@ -79,5 +80,5 @@ def photograph(dice: Dice, channels: np.ndarray, specimen: Specimen, size: float
         gamma = dice.scale(0.6, 1.5)
         recorded = (recorded + 0.05 * recorded.max()) ** gamma
     if len(recorded) != 2 and dice.chance(0.15):
-        recorded = _compressed(dice, recorded)
+        recorded = compressed(dice, recorded, headroom=dice.scale(1, 4))
     return np.stack([_resized(plane, dice.shape) for plane in recorded])

@@ -22,8 +22,10 @@ _SMALLEST_DRAWN = 9.0  # pixels; smaller objects are drawn twice as large and th
 Look = Callable[[Dice, Layout], Specimen]
 Arrangement = Callable[[Dice, float], Layout]
 
-# How often each look is drawn, and the odds of the layouts that it is drawn on.
-LOOKS: dict[Look, tuple[float, dict[Arrangement, float]]] = {
+Looks = dict[Look, tuple[float, dict[Arrangement, float]]]
+"""How often each look is drawn, and the odds of the layouts that it is drawn on."""
+
+LOOKS: Looks = {
     fluorescence.glowing_bodies: (
         22,
         {
@@ -130,7 +132,7 @@ def _cluttered(
     return channels
 
 
-def _annotated(
+def annotated(
     dice: Dice, channels: np.ndarray, labels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """With what software adds afterwards: lettering and margins, which hide what they cover."""
@@ -151,18 +153,19 @@ def _annotated(
     return channels, labels
 
 
-def draw_scene(random: np.random.Generator, look: Look | None = None) -> Scene:
-    """A random micrograph, in the given look or in any."""
+def draw_scene(random: np.random.Generator, looks: Looks | None = None) -> Scene:
+    """A random micrograph, in one of the given looks or in any."""
     dice = Dice(random, SIDE)
     size = WORKING_SIZE * 2 ** _octaves(dice)
     binning = 2 if size < _SMALLEST_DRAWN else 1
     canvas = Dice(random, SIDE * binning)
-    if look is None and dice.chance(0.025):
+    if looks is None and dice.chance(0.025):
         layout = layouts.empty(canvas, size * binning)
         specimen = _blank(canvas)
     else:
-        look = look or dice.pick({look: odds for look, (odds, _) in LOOKS.items()})
-        layout = dice.pick(LOOKS[look][1])(canvas, size * binning)
+        looks = looks or LOOKS
+        look = dice.pick({look: odds for look, (odds, _) in looks.items()})
+        layout = dice.pick(looks[look][1])(canvas, size * binning)
         specimen = look(canvas, layout)
     hints = _hints(dice, layout, specimen)
     channels = _cluttered(canvas, specimen, layout, hints)
@@ -175,7 +178,7 @@ def draw_scene(random: np.random.Generator, look: Look | None = None) -> Scene:
     channels = camera.photograph(dice, channels, specimen, size)
     if specimen.emits:
         channels = channels[random.permutation(len(channels))]
-    channels, labels = _annotated(dice, channels, labels)
+    channels, labels = annotated(dice, channels, labels)
     return Scene(channels, labels, size, hints)
 
 
