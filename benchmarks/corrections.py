@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from microscopy import SETS, score
+from panel import PRESETS, score
 from scipy import ndimage
 
 import napari_pfe as pfe
@@ -82,12 +82,12 @@ def errors(labels, truth, objects):
 
 def proofread(name, micrograph):
     """The error before and after each action. An action that does harm is undone, but counts."""
-    preset, truth = SETS[name], micrograph.truth
+    preset, truth = PRESETS[name], micrograph.truth
     embedding = pfe.embed(micrograph.image, preset, object_size=micrograph.diameter)
     labels, tried, objects = pfe.hierarchy(embedding).cut(), set(), preset == "objects"
 
     def error(labels):
-        return 1 - score(preset, labels, truth) if objects else score(preset, labels, truth)
+        return 1 - score(name, labels, truth) if objects else score(name, labels, truth)
 
     curve = [error(labels)]
     while len(curve) <= ACTIONS:

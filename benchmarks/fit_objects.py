@@ -16,7 +16,7 @@ from datasets import command_line, each, fit_logistic, micrographs, overlap_tabl
 
 def embedded(micrograph):
     size, spacing = micrograph.diameter, micrograph.spacing
-    return pfe.embed(micrograph.image, "objects", object_size=size, spacing=spacing)
+    return pfe.embed(micrograph.image, "objects", cue="classic", object_size=size, spacing=spacing)
 
 
 def pieces_of(micrograph):

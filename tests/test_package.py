@@ -33,7 +33,7 @@ def test_the_manifest_is_valid_and_has_the_menu_entry():
 
 @pytest.mark.parametrize("key", [sample.key for sample in MANIFEST.contributions.sample_data])
 def test_samples_segment_with_their_preset(model, key):
-    (image,) = model.open_sample("napari-pfe", key)
+    image = model.open_sample("napari-pfe", key)[-1]
     count = segment_layer(model, preset=image.metadata[SUGGESTED_PRESET]).data.max()
     assert count == 24 if key == "coins" else 3 < count < 300
 

@@ -33,6 +33,21 @@ contributions:
     - id: napari-pfe.sample_nuclei_3d
       title: Simulated nuclei in 3D (Objects)
       python_name: napari_pfe._viewer.samples:nuclei_3d
+    - id: napari-pfe.sample_section
+      title: Simulated stained section (Objects)
+      python_name: napari_pfe._viewer.samples:section
+    - id: napari-pfe.sample_bacteria
+      title: Simulated bacteria in phase contrast (Objects)
+      python_name: napari_pfe._viewer.samples:bacteria
+    - id: napari-pfe.sample_unstained
+      title: Simulated cells in DIC (Objects)
+      python_name: napari_pfe._viewer.samples:unstained
+    - id: napari-pfe.sample_cells
+      title: Simulated cells in two channels (Objects)
+      python_name: napari_pfe._viewer.samples:cells
+    - id: napari-pfe.sample_particles
+      title: Simulated particles in SEM (Objects)
+      python_name: napari_pfe._viewer.samples:particles
   widgets:
     - command: napari-pfe.segment
       display_name: Segment
@@ -67,3 +82,18 @@ contributions:
     - key: nuclei_3d
       display_name: Simulated nuclei in 3D (Objects)
       command: napari-pfe.sample_nuclei_3d
+    - key: section
+      display_name: Simulated stained section (Objects)
+      command: napari-pfe.sample_section
+    - key: bacteria
+      display_name: Simulated bacteria in phase contrast (Objects)
+      command: napari-pfe.sample_bacteria
+    - key: unstained
+      display_name: Simulated cells in DIC (Objects)
+      command: napari-pfe.sample_unstained
+    - key: cells
+      display_name: Simulated cells in two channels (Objects)
+      command: napari-pfe.sample_cells
+    - key: particles
+      display_name: Simulated particles in SEM (Objects)
+      command: napari-pfe.sample_particles

@@ -15,7 +15,7 @@ from napari_pfe._image.filters import (
     stretch,
 )
 
-# Empirical values, chosen on the sets of benchmarks/microscopy.py.
+# Empirical values, chosen on the sets of benchmarks/peers.py.
 OUTLINE = 0.45  # the cue's value on the edge of an object
 _HIGHLIGHT = 0.7  # the cue's value above which it is compressed
 # Shares of the object size:

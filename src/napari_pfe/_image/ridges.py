@@ -5,7 +5,7 @@ import numpy as np
 from napari_pfe._image.blobs import Signal, noise_of
 from napari_pfe._image.filters import blur, derivative, pointwise, wide_blur
 
-# Empirical values, chosen on the sets of benchmarks/microscopy.py.
+# Empirical values, chosen on the sets of benchmarks/peers.py.
 # Sigmas, as shares of the object size:
 _SMOOTHING = 1 / 21.5
 _RIDGE_WIDTH = 1 / 7.4

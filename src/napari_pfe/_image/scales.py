@@ -12,7 +12,7 @@ _SIGMAS_PER_IMAGE = 8  # the largest sigma is the image's longest side over this
 _NOISE_DEVIATIONS = 4  # a weaker response is taken for noise
 _HALVING_SIGMA = 2.5  # pixels; an axis that is blurred more loses nothing by being halved ...
 _SHORTEST_HALVED = 8  # pixels; ... if it is longer than this
-# Empirical values, chosen on the sets of benchmarks/microscopy.py.
+# Empirical values, chosen on the sets of benchmarks/peers.py.
 _CLEAR_LEAN = 0.4  # the summed skew at which the walls' polarity is settled
 _BLOB_SIGMAS = 3.3  # a blob's diameter, in sigmas of the strongest response
 _CELL_SIGMAS = 4  # the same for a cell

@@ -26,7 +26,7 @@ class View:
     """Some windows on a picture, resized for one object size, and what the network sees in them."""
 
     size: float
-    brightness: np.ndarray  # (n_windows, rows, columns)
+    brightness: np.ndarray  # (n_windows, rows, columns); 0 at the picture's median
     counted: np.ndarray  # the same shape; False outside the picture or its mask
     outputs: np.ndarray  # (n_windows, len(Output), rows, columns)
 
@@ -127,7 +127,7 @@ def look(scanner: Scanner, sections: Sections, size: float, windows: int = _WIND
     outputs = map_threads(lambda one: scanner.network.run(one[None], scanner.hints)[0], planes)
     return View(
         size=working_step(size) * WORKING_SIZE,
-        brightness=resized.mean(axis=0),
+        brightness=planes[:, : len(resized)].mean(axis=1),
         counted=np.stack([_counted(sections, plane, axes, seen) for plane, seen in chosen]),
         outputs=np.stack(outputs),
     )

@@ -1,7 +1,7 @@
 """Cells between walls. They all look alike, so it is noise that is flattened.
 
 The noise evens out within a cell, but not across a wall. The constants were chosen on the three
-sets of walled cells in benchmarks/microscopy.py.
+sets of walled cells in benchmarks/peers.py.
 """
 
 from functools import partial

@@ -1,6 +1,6 @@
 """Bright or dark objects on a background: the foreground cue is flattened, and then divided.
 
-The constants of this package were chosen on the two sets of nuclei in benchmarks/microscopy.py.
+The constants of this package were chosen on the two sets of nuclei in benchmarks/peers.py.
 """
 
 import numpy as np

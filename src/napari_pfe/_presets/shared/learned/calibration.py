@@ -40,7 +40,8 @@ def _brightness_of_things(view: View, fills: bool) -> float:
     """How the objects that the network sees, or the walls, correlate with brightness."""
     things = view.probability(Output.BOUNDARY if fills else Output.FOREGROUND)
     sigmas = [0, _SURROUNDINGS, _SURROUNDINGS]
-    contrast = (view.brightness - blur(view.brightness, sigmas))[view.counted]
+    brightness = view.brightness * view.counted  # a white margin must not darken its neighbours
+    contrast = (brightness - blur(brightness, sigmas))[view.counted]
     standing_out = (things - blur(things, sigmas))[view.counted]
     lengths = np.linalg.norm(contrast) * np.linalg.norm(standing_out)
     return float(contrast @ standing_out / max(lengths, 1e-12))
