@@ -27,7 +27,7 @@ from scenes import reopened
 IMAGE = pictures.cells((48, 72))[0]
 MOVIE = np.stack([IMAGE, IMAGE[::-1]])
 CLASSES = np.int32(1 + (IMAGE > 0.5))
-SETTINGS = {"preset": "membranes", "cue": "classic", "axes": "TYX"}
+SETTINGS = {"preset": "membranes", "cue": "classic", "axes": "TYX", "n_channels": 2}
 points = st.tuples(st.integers(0, 47), st.integers(0, 71))
 TOOLS = {
     "merge": lambda labels, guide, a, b: editing.merge(labels, [a, b]),
