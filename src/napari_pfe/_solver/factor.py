@@ -1,10 +1,12 @@
 """Factorising the solver's matrix: CHOLMOD when scikit-sparse works, else SciPy."""
 
+import sys
 import threading
 import warnings
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -71,14 +73,32 @@ def _substitute(lower: tuple[np.ndarray, ...], x: np.ndarray) -> None:
         x[j, 3] = d * scale
 
 
+def _solve_within(cholmod: Any, matrix: sparse.csc_matrix) -> Solve:
+    """CHOLMOD's own solve, with a factor that stays inside it."""
+    if hasattr(cholmod, "cho_factor"):  # scikit-sparse 0.5
+        return cholmod.cho_factor(sparse.csc_array(matrix), lower=True).solve
+    return cholmod.cholesky(matrix).solve_A
+
+
+def _copied_factor(cholmod: Any, matrix: sparse.csc_matrix) -> tuple[Any, np.ndarray]:
+    """L and the order of rows and columns in which the matrix is L L^T."""
+    if hasattr(cholmod, "cho_factor"):
+        factor = cholmod.cho_factor(
+            sparse.csc_array(matrix), lower=True, supernodal_mode="simplicial"
+        )
+        return factor.get_factor(kind="LL", lower=True), factor.get_perm()
+    factor = cholmod.cholesky(matrix, mode="simplicial")
+    return factor.L(), factor.P()
+
+
 def cholmod_factorise(matrix: sparse.csc_matrix) -> Solve:
-    cholesky = import_module("sksparse.cholmod").cholesky
-    if matrix.nnz > _BRIEF_CHOLMOD:  # its factor is too large to copy out
-        return cholesky(matrix).solve_A
-    factor = cholesky(matrix, mode="simplicial")
+    cholmod = import_module("sksparse.cholmod")
+    is_too_large_to_copy = matrix.nnz > _BRIEF_CHOLMOD
+    copying_leaks = getattr(sys.modules.get("sksparse"), "__version__", None) == "0.5.0"
+    if is_too_large_to_copy or copying_leaks:
+        return _solve_within(cholmod, matrix)
     # CHOLMOD's own solves hold the GIL, so images on different threads would wait for each other.
-    triangle = factor.L()
-    order = factor.P()
+    triangle, order = _copied_factor(cholmod, matrix)
     lower = (triangle.indptr.astype(np.uint64), triangle.indices.astype(np.uint32), triangle.data)
     back = np.argsort(order)
 
@@ -99,18 +119,22 @@ def cholmod_factorise(matrix: sparse.csc_matrix) -> Solve:
 def _backend() -> Factorise:
     """Try scikit-sparse on a known system, so that a broken one never fails a run."""
     try:
-        solve = cholmod_factorise(sparse.csc_matrix([[2.0, -1.0], [-1.0, 2.0]]))
-        if not np.allclose(solve(np.array([[0.0], [3.0]])), [[1], [2]]):
-            raise ArithmeticError("it solves a test system wrongly")
+        matrix = sparse.csc_matrix([[2.0, -1.0], [-1.0, 2.0]])
+        cholmod = import_module("sksparse.cholmod")
+        for solve in (cholmod_factorise(matrix), _solve_within(cholmod, matrix)):
+            if not np.allclose(solve(np.array([[0.0], [3.0]])), [[1], [2]]):
+                raise ArithmeticError("it solves a test system wrongly")
     except Exception as error:
         if not (isinstance(error, ModuleNotFoundError) and error.name == "sksparse"):
             warnings.warn(
                 f"scikit-sparse is installed but cannot be used ({error}), so SciPy solves "
-                "instead. Install 'scikit-sparse<0.5' to use CHOLMOD.",
+                "instead. Install scikit-sparse 0.4 or 0.5 afresh to use CHOLMOD.",
                 RuntimeWarning,
                 stacklevel=2,
             )
         return scipy_factorise
+    # 0.5 judges by the range of the diagonal, which degrees widen at no cost to accuracy.
+    warnings.filterwarnings("ignore", message="Matrix is nearly singular", module="napari_pfe")
     return cholmod_factorise
 
 
