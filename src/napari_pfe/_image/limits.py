@@ -1,15 +1,17 @@
 """Refusing, before any pixel is read, a run that the machine's memory cannot hold."""
 
 import math
-from contextlib import suppress
-from pathlib import Path
 
-import psutil
+from napari_pfe._runtime.resources import available_memory
+from napari_pfe._runtime.threads import BYTES_PER_THREAD, thread_count
 
 _MOST_PIXELS = 2**31 - 1  # pixel indices are int32
 # Rough, empirical figures for the peak of a run.
 _BYTES_PER_PIXEL = 130
 _BYTES_PER_CHANNEL = 12  # for each pixel
+_BYTES_PER_SCANNED_PIXEL = 60  # in place of _BYTES_PER_PIXEL, while the network runs
+_BYTES_PER_ENLARGED_PIXEL = 7000  # inside the network, which enlarges small objects up to 4 times
+_SCANNING_THREADS = 2  # more are only started where there is memory for them
 _BYTES_PER_EDGE = 200  # of the graph of pixels
 _BYTES_PER_FILL = 30  # for each entry that the factorisation is estimated to add
 _EDGES_PER_BOX_PIXEL = 0.4  # half of the share of its box that a disc fills
@@ -21,27 +23,33 @@ class TooLargeError(MemoryError, ValueError):
     """The image cannot be segmented in one piece on this machine."""
 
 
-def available_memory() -> int:
-    """Free memory in bytes, within the limit of a container or cluster job."""
-    free = int(psutil.virtual_memory().available)
-    for limit in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            free = min(free, int(Path("/sys/fs/cgroup", limit).read_text()))
-    return free
+def _scanning_memory(pixels: int) -> int:
+    """While the network runs. Each thread holds one of its tiles, whatever the image's size."""
+    full_tiles = BYTES_PER_THREAD * min(thread_count(), _SCANNING_THREADS)
+    return pixels * _BYTES_PER_SCANNED_PIXEL + min(full_tiles, pixels * _BYTES_PER_ENLARGED_PIXEL)
 
 
 def needed_memory(
-    shape: tuple[int, ...], n_channels: int, exact_radius: float | None = None
+    shape: tuple[int, ...],
+    n_channels: int,
+    exact_radius: float | None = None,
+    *,
+    learned: bool = True,
 ) -> int:
-    """An estimate in bytes. `exact_radius` is the affinity's, when every pixel is a node."""
+    """An estimate in bytes. `exact_radius` is the affinity's, when every pixel is a node.
+
+    `learned` says that the network may run, which it does before the solve and not beside it.
+    """
     pixels = math.prod(shape)
-    needed = float(pixels * (_BYTES_PER_PIXEL + _BYTES_PER_CHANNEL * n_channels))
+    needed = float(pixels * _BYTES_PER_PIXEL)
     if exact_radius is not None:
         edges = pixels * (2 * exact_radius) ** len(shape) * _EDGES_PER_BOX_PIXEL
         # Nested dissection fills in with the square of its separators, which are a radius thick.
         spread = math.log2(pixels + 1) if len(shape) < 3 else 3 * sorted(shape)[0]
         needed += _BYTES_PER_EDGE * edges + _BYTES_PER_FILL * exact_radius**2 * pixels * spread
-    return int(needed)
+    if learned:
+        needed = max(needed, _scanning_memory(pixels))
+    return int(needed) + pixels * n_channels * _BYTES_PER_CHANNEL
 
 
 def require_memory(needed: int, shape: tuple[int, ...], way_out: str = _TILES) -> None:
@@ -54,10 +62,12 @@ def require_memory(needed: int, shape: tuple[int, ...], way_out: str = _TILES) -
         )
 
 
-def check_memory(shape: tuple[int, ...], n_channels: int, exact_radius: float | None) -> None:
-    require_memory(needed_memory(shape, n_channels), shape)
+def check_memory(
+    shape: tuple[int, ...], n_channels: int, exact_radius: float | None, *, learned: bool = False
+) -> None:
+    require_memory(needed_memory(shape, n_channels, learned=learned), shape)
     if exact_radius is not None:
-        needed = needed_memory(shape, n_channels, exact_radius)
+        needed = needed_memory(shape, n_channels, exact_radius, learned=learned)
         require_memory(needed, shape, "Turn exact off, or take a crop.")
 
 

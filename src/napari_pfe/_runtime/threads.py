@@ -4,28 +4,37 @@ numba's `parallel=True` is never used: its default threading layer aborts the pr
 napari runs a parallel kernel of its own at the same moment.
 """
 
+import math
 import os
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import cache
+from functools import lru_cache
 from typing import Any, TypeVar, cast
 
 import numba
 from threadpoolctl import ThreadpoolController
 
+from napari_pfe._runtime.kernel_cache import cache_on_disk
+from napari_pfe._runtime.resources import available_memory, core_count
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+BYTES_PER_THREAD = 240_000_000  # the most that one holds: a tile of the network, as measured
 _SMALLEST_SHARED_JOB = 30_000  # array elements; less is done before a second thread wakes
 _RANGES_PER_THREAD = 2  # so that a thread that finishes early finds more to do
+_RECOUNT_SECONDS = 1.0  # finding the limits reads files, which is too slow for every kernel call
 
 
 class _ThreadState(threading.local):
     serial = False
     beside_window = False
+    threads = 1
+    counted_at = -math.inf
 
 
 _state = _ThreadState()
@@ -33,23 +42,19 @@ _state = _ThreadState()
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use; it releases the GIL and is cached on disk."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return cast(Function, numba.njit(**options)(function))
-
-
-def core_count() -> int:
-    """The number of cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    cache_on_disk(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def thread_count() -> int:
-    """The number of threads that the calling thread may spread its work over."""
-    return 1 if _state.serial else core_count()
+    """The number of threads that the calling thread may use: one a core, if memory allows."""
+    if _state.serial:
+        return 1
+    if time.monotonic() - _state.counted_at > _RECOUNT_SECONDS:
+        _state.threads = max(1, min(core_count(), available_memory() // BYTES_PER_THREAD))
+        _state.counted_at = time.monotonic()
+    return _state.threads
 
 
 @contextmanager
@@ -72,11 +77,11 @@ def is_beside_window() -> bool:
     return _state.beside_window
 
 
-@cache
-def _pool() -> ThreadPoolExecutor:
+@lru_cache(maxsize=1)  # a pool that is replaced finishes its work, and then its threads end
+def _pool(threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(
         thread_name_prefix="napari-pfe",
-        max_workers=core_count(),
+        max_workers=threads,
         initializer=lambda: setattr(_state, "serial", True),
     )
 
@@ -88,9 +93,10 @@ if hasattr(os, "register_at_fork"):  # a forked child inherits the pool but not 
 def map_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Apply `function` to each item, side by side."""
     items = list(items)
-    if thread_count() == 1 or len(items) < 2:
+    threads = thread_count()
+    if threads == 1 or len(items) < 2:
         return [function(item) for item in items]
-    return list(_pool().map(function, items))
+    return list(_pool(threads).map(function, items))
 
 
 def over_ranges(
