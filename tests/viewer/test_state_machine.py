@@ -150,9 +150,10 @@ class Proofreading(RuleBasedStateMachine):
         self.pixel_area = self.image.scale[-1] ** 2
         assert self.viewer.layers.index(self.layer) > self.viewer.layers.index(self.image)
 
-    @precondition(lambda self: self.state().marks.any())
     @rule(all_frames=st.booleans())
     def run_on_another_part(self, all_frames):
+        if not self.state().marks.any():  # an untouched trial may be replaced
+            self.brush((5, 5), int(self.layer.data.max()) + 1)
         before = self.state()
         self.viewer.dims.set_point(0, 1)
         other = self.segment(object_size=27 * self.image.scale[-1], all_frames=all_frames)
