@@ -93,7 +93,12 @@ class Source:
         exact_radius = None
         if settings.exact:
             exact_radius = preset.completed(settings, has_boundaries=False).radius
-        check_memory(self.layout.solved_shape, len(self.used_channels(settings)), exact_radius)
+        check_memory(
+            self.layout.solved_shape,
+            len(self.used_channels(settings)),
+            exact_radius,
+            learned=preset.cue == "learned",
+        )
 
     def read(self, settings: Settings) -> tuple[np.ndarray, np.ndarray | None]:
         """The channels to segment on, and the mask of the pixels that count."""

@@ -63,7 +63,7 @@ def require_memory(needed: int, shape: tuple[int, ...], way_out: str = _TILES) -
 
 
 def check_memory(
-    shape: tuple[int, ...], n_channels: int, exact_radius: float | None, *, learned: bool = False
+    shape: tuple[int, ...], n_channels: int, exact_radius: float | None, *, learned: bool
 ) -> None:
     require_memory(needed_memory(shape, n_channels, learned=learned), shape)
     if exact_radius is not None:
