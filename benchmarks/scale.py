@@ -9,8 +9,8 @@ import numpy as np
 from skimage.metrics import adapted_rand_error
 
 import napari_pfe as pfe
-from napari_pfe._files.exports import create_zarr
-from napari_pfe._files.images import Header
+from napari_pfe._files.header import Header
+from napari_pfe._files.label_files import create_zarr
 from napari_pfe._image.axes import Axes
 
 from datasets import command_line, header, in_new_process, micrographs, mirrored, photographs, row

@@ -1,3 +1,6 @@
+import logging
+from unittest import mock
+
 import numpy as np
 import pytest
 import tifffile
@@ -7,6 +10,7 @@ import napari_pfe as pfe
 from napari_pfe._cli.main import main
 
 import pictures
+import writers
 
 
 @pytest.fixture(scope="module")
@@ -60,3 +64,45 @@ def test_tiles_survive_a_killed_worker(cluster):
         labels = pfe.segment_tiled(image, 64, "membranes", progress=kill_midway)
     assert killed
     assert np.array_equal(labels, expected)
+
+
+def test_an_image_too_large_for_the_workers_is_tiled(cluster, tmp_path):
+    def limit(dask_worker, size):
+        dask_worker.memory_manager.memory_limit = size
+
+    tifffile.imwrite(tmp_path / "a.tif", writers.discs())
+    with Client(cluster, set_as_default=False) as client:
+        before = client.run(lambda dask_worker: dask_worker.memory_manager.memory_limit)
+        needed = {"return_value": 2 * 10**9}
+        client.run(limit, size=2 * 10**9)
+        try:
+            with mock.patch("napari_pfe._batch.one_file.needed_memory", **needed):
+                words = "--scheduler", cluster.scheduler_address
+                assert writers.segment(tmp_path / "a.tif", *words, out=tmp_path / "out") == 0
+        finally:
+            client.run(limit, size=max(before.values()))
+    assert writers.label_names(tmp_path / "out") == ["a_labels.ome.zarr"]
+
+
+def test_an_image_that_kills_its_workers_fails_alone(tmp_path, capsys):
+    def die_on_the_wide_image():
+        import os
+
+        from napari_pfe._batch import frames
+
+        real = frames.embed_source
+        frames.embed_source = lambda source, *others, **keywords: (
+            os._exit(1) if source.layout.shape[1] > 72 else real(source, *others, **keywords)
+        )
+
+    tifffile.imwrite(tmp_path / "a.tif", writers.discs())
+    tifffile.imwrite(tmp_path / "wide.tif", np.tile(writers.discs(), 2))
+    where = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    once = {"scheduler_kwargs": {"allowed_failures": 0}, "silence_logs": logging.CRITICAL}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **where, **once) as fragile:
+        with Client(fragile, set_as_default=False) as client:
+            client.register_worker_callbacks(die_on_the_wide_image)
+        words = "--scheduler", fragile.scheduler_address
+        assert writers.segment(tmp_path, *words, out=tmp_path / "out") == 1
+    assert "wide.tif: The cluster's workers kept dying" in capsys.readouterr().err
+    assert writers.label_names(tmp_path / "out") == ["a_labels.tif"]

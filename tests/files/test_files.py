@@ -11,7 +11,7 @@ import tifffile
 from PIL import Image
 
 import napari_pfe as pfe
-from napari_pfe._files import images
+from napari_pfe._files import stored
 from napari_pfe._files.exports import write_csv
 from napari_pfe._files.images import open_image
 
@@ -173,7 +173,7 @@ def test_names_stay_text_in_a_spreadsheet(tmp_path):
 def test_tiffs_give_their_axes_and_pixel_size(
     tmp_path, monkeypatch, options, lazy_above, compression
 ):
-    monkeypatch.setattr(images, "_LAZY_ABOVE", lazy_above)
+    monkeypatch.setattr(stored, "LAZY_ABOVE", lazy_above)
     stack = np.random.default_rng(0).integers(999, size=(5, 2, 20, 30), dtype=np.uint16)
     tifffile.imwrite(tmp_path / "s.tif", stack, compression=compression, byteorder=">", **options)
     data, header = open_image(tmp_path / "s.tif")

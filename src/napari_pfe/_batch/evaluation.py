@@ -1,19 +1,19 @@
 """Scoring settings on a folder of images and truths."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_pfe._batch.one_file import Job, open_for
-from napari_pfe._batch.records import stem_of
+from napari_pfe._batch.partners import partner
 from napari_pfe._batch.tasks import checkpoint
 from napari_pfe._embedding.pipeline import embed_source
 from napari_pfe._files.exports import write_csv
-from napari_pfe._files.images import open_image
-from napari_pfe._files.truths import TRUTH_SUFFIXES, read_truths
+from napari_pfe._files.stored import Entry
+from napari_pfe._files.truths import read_truths
 from napari_pfe._presets import preset_for
 from napari_pfe._regions.hierarchy import build_tree
 from napari_pfe._regions.labelling import clusters_wanted, label_and_grow
@@ -49,36 +49,15 @@ class Sweep:
         )
 
 
-def partner(image: Path, folder: Path) -> Path:
-    """The file in `folder` named after `image`, such as 12.mat or 12.layers.txt for 12.jpg.
-
-    Failing that, it is the one that `segment` would have written, 12_labels.tif.
-    """
-    stem = stem_of(image)
-    files = [p for p in sorted(folder.iterdir()) if p.suffix.lower() in TRUTH_SUFFIXES]
-    files = [p for p in files if not p.samefile(image)]
-    as_written = [p for p in files if stem_of(p) == f"{stem}_labels"]
-    files = [p for p in files if p.name.startswith(f"{stem}.")] or as_written
-    exact = [p for p in files if stem_of(p) in (stem, f"{stem}.layers")]
-    for matches in (exact, files):
-        if len(matches) == 1:
-            return matches[0]
-    raise FileNotFoundError(f"{folder} has {len(files)} files named {stem}.*; it must have one.")
-
-
-def score_file(
-    image: Path, truths: Path, boundaries: Path | None, job: Job, sweep: Sweep
-) -> Counts | str:
+def score_image(image: Entry, truths: Path, job: Job, sweep: Sweep) -> Counts | str:
     """The counts, or what went wrong."""
     try:
-        known = read_truths(partner(image, truths))
         opened = open_for(image, job)
+        known = read_truths(partner(image, truths))
         if len(opened.frames) > 1:
             raise ValueError("It is a series. Save the frames as files, or correct --axes.")
         source = opened.frames[0]
         settings = opened.settings
-        given = None if boundaries is None else open_image(partner(image, boundaries))[0]
-        source = replace(source, boundaries=source.layout.matching("boundaries", given))
         shape = source.layout.solved_shape
         known = [source.layout.matching("The truth", truth).reshape(shape) for truth in known]
         solved = embed_source(source, settings, checkpoint)
@@ -114,7 +93,7 @@ def _plot(path: Path, scores: Mapping[str, Score]) -> None:
         figure.savefig(draft, dpi=_PLOT_DPI)
 
 
-def write_report(out: Path, images: Mapping[Path, Counts], sweep: Sweep) -> dict[str, list]:
+def write_report(out: Path, images: Mapping[Entry, Counts], sweep: Sweep) -> dict[str, list]:
     """Write OUTPUTS, and return the summary's columns."""
     shared = [name for name in NAMES if all(name in counts for counts in images.values())]
     counts = [{name: image[name] for name in shared} for image in images.values()]
@@ -127,7 +106,7 @@ def write_report(out: Path, images: Mapping[Path, Counts], sweep: Sweep) -> dict
     }
     each = [summarise([image]) for image in counts]
     by_level: dict[str, Any] = {sweep.name: sweep.values}
-    by_image: dict[str, Any] = {"image": [path.name for path in images]}
+    by_image: dict[str, Any] = {"image": [image.title for image in images]}
     for name, score in scores.items():
         by_level[name] = score.by_level
         by_image[name] = [image[name].by_level[score.best_level] for image in each]

@@ -1,11 +1,9 @@
 """Segmenting many files into one folder, resumably."""
 
 import csv
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Literal
 
 from napari_pfe._batch.folder_tables import (
     OBJECTS,
@@ -15,149 +13,93 @@ from napari_pfe._batch.folder_tables import (
     write_objects,
     write_summary,
 )
-from napari_pfe._batch.one_file import EXTRAS, Job, open_for
-from napari_pfe._batch.outputs import LABELS, companions, rows_from_labels, write_outputs
-from napari_pfe._batch.records import (
-    FOLDER,
-    Record,
-    find_inputs,
-    output_names,
-    read_records,
-    signature,
-)
+from napari_pfe._batch.inputs import find_images, find_inputs
+from napari_pfe._batch.naming import output_names
+from napari_pfe._batch.one_file import Job
+from napari_pfe._batch.outputs import LABELS
+from napari_pfe._batch.records import FOLDER, UNFINISHED, Record, read_records
 from napari_pfe._batch.summary import outlier_flags
-from napari_pfe._batch.tasks import checkpoint, compute, task, worker_count
-from napari_pfe._image.limits import available_memory
-from napari_pfe._runtime.atomic import remove
-from napari_pfe._runtime.progress import Cancelled, Progress, part_of, silent
+from napari_pfe._batch.target import Outcome, Target, attempt, remove_stagings
+from napari_pfe._batch.tasks import checkpoint, compute, task, tasks_at_once
+from napari_pfe._runtime.progress import Progress, part_of, silent
 
 
-@dataclass(frozen=True)
-class Outcome:
-    source: Path
-    status: Literal["done", "skipped", "failed", "flagged"]  # a flag is only reported
-    notes: list[str] = field(default_factory=list)
-
-    def lines(self) -> list[str]:
-        prefix = {"failed": "FAILED ", "flagged": "CHECK "}.get(self.status, "")
-        return [f"{prefix}{self.source}: {note}" for note in self.notes]
-
-
-@dataclass(frozen=True)
-class _Target:
-    source: Path
-    out: Path
-    name: str
-    record: Record | None
-    overwrite: bool
-
-    def path(self, ending: str) -> Path:
-        return self.out / f"{self.name}_{ending}"
-
-    def existing(self, endings: Sequence[str]) -> set[str]:
-        return {ending for ending in endings if self.path(ending).exists()}
-
-
-def _process(target: _Target, job: Job, progress: Progress, room: int | None) -> Outcome | None:
-    wanted = [EXTRAS[extra] for extra in job.extras]
-    current = signature(target.source, job.identity())
-    claimed = target.record.outputs if target.record else []
-    is_current = target.record is not None and target.record.signature == current
-    finished = target.existing(claimed) if is_current and not target.overwrite else set()
-    if LABELS[1] in finished:  # tiles have no common embedding
-        wanted = [ending for ending in wanted if ending != EXTRAS["embedding"]]
-    wanted += [ending for ending in companions(job) if ending in claimed]
-    if (labels := finished & set(LABELS)) and finished >= set(wanted):
-        if target.record is not None and not target.record.summary:
-            rows = rows_from_labels(target.path(min(labels)), open_for(target.source, job), job)
-            replace(target.record, summary=rows).save(target.out, target.name)
-        return Outcome(source=target.source, status="skipped")
-    in_the_way = target.existing([*LABELS, *companions(job), *wanted, *claimed]) - finished
-    if in_the_way and not target.overwrite:
-        why = (
-            "other settings or an earlier state of the input"
-            if in_the_way & set(claimed)
-            else "elsewhere"
-        )
-        raise FileExistsError(
-            f"{target.path(min(in_the_way))} exists already, from {why}. "
-            "Replace it with --overwrite, or choose another output folder."
-        )
-    opened = open_for(target.source, job)
-    if room is not None and (opened.is_tiled(job) or opened.needed_memory > room):
-        return None
-    staging = target.out / FOLDER / f"{target.name}.partial"
-    remove(staging)
-    staging.mkdir()
-    try:
-        rows = write_outputs(staging, opened, job, progress)
-        made = {path.name for path in staging.iterdir()} - finished
-        # In this order, no moment has a record that vouches for an outdated file.
-        for ending in in_the_way:
-            remove(target.path(ending))
-        record = Record(
-            source=str(target.source),
-            signature=current,
-            outputs=sorted(made | finished),
-            summary=rows,
-        )
-        record.save(target.out, target.name)
-        for ending in made:
-            (staging / ending).rename(target.path(ending))
-    finally:
-        remove(staging)
-    return Outcome(source=target.source, status="done", notes=opened.notes)
-
-
-def _try(target: _Target, job: Job, progress: Progress, room: int | None) -> Outcome | None:
-    """None if the file needs more than `room` bytes or tiles, and so must run on its own."""
-    try:
-        return _process(target, job, progress, room)
-    except Cancelled:
-        raise
-    except Exception as error:  # one bad file must not stop the rest
-        return Outcome(
-            source=target.source, status="failed", notes=[str(error) or type(error).__name__]
-        )
-
-
-def _begun_with_classic_cue(targets: Sequence[_Target], job: Job) -> bool:
-    """Whether a job that names no cue resumes a folder whose results have the classic one."""
+def _with_classic_cue(job: Job) -> Job | None:
+    """The job as a folder from before the learned cue had it, if it leaves the cue open."""
     settings = job.recipe.settings
     if settings.cue is not None or settings.model is not None:
-        return False
-    classic = job.with_classic_cue().identity()
-    if classic == job.identity():
-        return False
+        return None
+    classic = job.with_classic_cue()
+    return None if classic.identity() == job.identity() else classic
+
+
+def _begun_with(job: Job, targets: Sequence[Target], records: Mapping[str, Record]) -> bool:
+    settings = job.identity()
     return any(
-        target.record.signature == signature(target.source, classic)
+        records[target.name].vouches_for(target.image.files, settings)
         for target in targets
-        if target.record is not None and target.source.exists()
+        if target.name in records
     )
+
+
+def _targets(
+    files: list[Path], out: Path, job: Job, overwrite: bool, progress: Progress
+) -> list[Target]:
+    records = read_records(out)
+    ours = {
+        out / f"{name}_{ending}" for name, record in records.items() for ending in record.outputs
+    }
+    files = [file for file in files if file not in ours and out / FOLDER not in file.parents]
+    images = find_images(files, progress)
+    settings = [each.identity() for each in (job, _with_classic_cue(job)) if each]
+    return [
+        Target(image=image, out=out, name=name, overwrite=overwrite)
+        for image, name in zip(images, output_names(images, records, out, settings), strict=True)
+    ]
+
+
+def _records_with_results(out: Path) -> dict[str, Record]:
+    """Without those of a whole file whose images have results of their own by now."""
+    records = {
+        name: record
+        for name, record in sorted(read_records(out).items())
+        if record.signature != UNFINISHED and any((out / f"{name}_{e}").exists() for e in LABELS)
+    }
+    divided = {record.source for record in records.values() if record.image}
+    return {
+        name: record
+        for name, record in records.items()
+        if record.image or record.source not in divided
+    }
+
+
+def _address(record: Record) -> Path:
+    return Path(f"{record.source}/{record.image}")
 
 
 def _write_tables(out: Path, outcomes: Sequence[Outcome], overwrite: bool) -> Iterator[Outcome]:
     """Renew the tables of the whole folder, earlier runs included. Yields what needs a look."""
-    records = {
-        name: record
-        for name, record in sorted(read_records(out).items())
-        if any((out / f"{name}_{e}").exists() for e in LABELS)
-    }
+    records = _records_with_results(out)
     images = {name: record.summary for name, record in records.items() if record.summary}
     flags = outlier_flags(images)
     for name, notes in flags.items():
-        yield Outcome(source=Path(records[name].source), status="flagged", notes=notes)
+        yield Outcome(
+            source=_address(records[name]),
+            status="flagged",
+            notes=notes,
+            image=images[name][0]["image"],
+        )
     rows = [
         row | {"output": name, "warning": " ".join([row["warning"], *flags.get(name, ())]).strip()}
         for name, frames in images.items()
         for row in frames
     ]
     # A run that was refused leaves the earlier results, and so their rows too.
-    with_results = {record.source for record in records.values()}
+    with_results = {_address(record) for record in records.values()}
     for outcome in sorted(outcomes, key=lambda each: each.source):
-        if outcome.status == "failed" and str(outcome.source) not in with_results:
+        if outcome.status == "failed" and outcome.source not in with_results:
             warning = " ".join(["Failed:", *outcome.notes])
-            rows.append({"image": outcome.source.name, "warning": warning})
+            rows.append({"image": outcome.title, "warning": warning})
     tables = measurement_files(out, records)
     writers = {
         SUMMARY: partial(write_summary, rows=rows),
@@ -181,25 +123,19 @@ def segment_files(
     """Segment the images that files, folders and patterns name; `report` each as it ends."""
     out = out.expanduser().resolve()
     outcomes = []
-    sources, empty = find_inputs(inputs)
-    records = read_records(out)
-    ours = {
-        out / f"{name}_{ending}" for name, record in records.items() for ending in record.outputs
-    }
-    sources = [s for s in sources if s not in ours and out / FOLDER not in s.parents]
-    targets = [
-        _Target(source=source, out=out, name=name, record=records.get(name), overwrite=overwrite)
-        for source, name in zip(sources, output_names(sources, records), strict=True)
-    ]
+    files, empty = find_inputs(inputs)
+    targets = _targets(files, out, job, overwrite, progress)
     if targets:
         (out / FOLDER).mkdir(parents=True, exist_ok=True)
+    remove_stagings(out, {target.name for target in targets})
 
-    if not overwrite and _begun_with_classic_cue(targets, job):
-        job = job.with_classic_cue()  # so that one experiment is not measured in two ways
+    classic = None if overwrite else _with_classic_cue(job)
+    if classic and _begun_with(classic, targets, read_records(out)):
+        job = classic  # so that one experiment is not measured in two ways
         note = "Going on with the classic cue, as its results have it. --overwrite starts anew."
         report(Outcome(source=out, status="skipped", notes=[note]))
 
-    def finish(outcome: Outcome | None, target: _Target | None = None) -> None:
+    def finish(outcome: Outcome | None, target: Target | None = None) -> None:
         if outcome is not None:
             outcomes.append(outcome)
             report(outcome)
@@ -212,17 +148,19 @@ def segment_files(
     # A file on its own spreads its frames or tiles over the workers instead.
     alone = targets if len(targets) == 1 else []
     together = [] if alone else targets
-    room = available_memory() // worker_count()
+    sharers = tasks_at_once()
     total = len(empty) + len(targets)
     compute(
-        [task(_try, target, job, checkpoint, room) for target in together],
+        [task(attempt, target, job, checkpoint, sharers) for target in together],
         lambda index, outcome: finish(outcome, together[index]),
         lambda *_: progress(len(outcomes) / max(total, 1), "Segmenting files"),
+        lost=lambda index: alone.append(together[index]),  # another image may be to blame
     )
     for target in alone:
         share = part_of(progress, len(outcomes) / total, (len(outcomes) + 1) / total)
-        finish(_try(target, job, share, None))
+        finish(attempt(target, job, share, None))
     if targets:
+        remove_stagings(out, {target.name for target in targets})
         for flag in _write_tables(out, outcomes, overwrite):
             report(flag)
     progress(1, "Done")

@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_pfe._batch.frames import SegmentedFrame, each_frame
 from napari_pfe._batch.one_file import EXTRAS, Job, Opened
+from napari_pfe._batch.pyramid import add_pyramid
 from napari_pfe._batch.sampling import standard
 from napari_pfe._batch.summary import Row, frame_rows
 from napari_pfe._batch.tables import frame_table
@@ -17,14 +18,13 @@ from napari_pfe._batch.tile_plan import cores
 from napari_pfe._batch.tiles import lazy_labels, tile_frames
 from napari_pfe._editing.measure import stacked
 from napari_pfe._files.exports import (
-    create_zarr,
-    unit_name,
+    with_true_centroids,
     write_csv,
     write_measurements,
     write_overlay,
-    write_tiff,
 )
-from napari_pfe._files.images import open_image
+from napari_pfe._files.images import only_image
+from napari_pfe._files.label_files import create_zarr, write_tiff
 from napari_pfe._files.outlines import Outlined, write_geojson, write_rois
 from napari_pfe._image.axes import Axes
 from napari_pfe._measuring.columns import Table
@@ -122,8 +122,8 @@ def _check_linkable(opened: Opened, job: Job) -> None:
         raise ValueError("link follows objects, but these labels are classes. Leave it out.")
     if sum(length > 1 for length in opened.header.axes.lengths("T")) > 1:
         raise ValueError(
-            "link needs one axis of time, but the file steps through several, such as positions. "
-            "Save each position as a file of its own."
+            "link needs one axis of time, but the image steps through several. "
+            "Save each series as a file of its own, or correct --axes."
         )
 
 
@@ -202,8 +202,9 @@ def write_outputs(folder: Path, opened: Opened, job: Job, progress: Progress) ->
     tables = _tables(opened, stacks, "measurements" in job.extras, progress)
     table = stacked(tables)
     if not len(table["label"]) and opened.settings.cleans_up:
-        unit = unit_name(opened.header.unit, opened.settings.spacing)
-        opened.warn(f"No object is left after clean-up. Check its sizes, whose unit is: {unit}.")
+        opened.warn(
+            f"No object is left after clean-up. Check its sizes, whose unit is: {opened.unit}."
+        )
     if links:
         lineage = lineage_of(tables)
         table["track"] = lineage.objects["track"]
@@ -211,20 +212,43 @@ def write_outputs(folder: Path, opened: Opened, job: Job, progress: Progress) ->
     if "measurements" in job.extras:
         write_measurements(
             folder / EXTRAS["measurements"],
-            table,
-            opened.path.name,
-            opened.header.unit,
+            with_true_centroids(table, opened.header),
+            opened.image.title,
+            opened.header.measuring_unit,
             opened.settings.spacing,
             channel_names=opened.frames[0].names,
         )
     if "overlay" in job.extras:
         _write_overlay(folder / EXTRAS["overlay"], opened, stacks)
     _write_outlines(folder, opened, stacks, job)
+    for tiled in folder.glob("*.zarr"):
+        add_pyramid(tiled, progress)
     return frame_rows(tables, opened, job, stacks.object_size)
 
 
-def rows_from_labels(path: Path, opened: Opened, job: Job) -> list[Row]:
-    """The summary of labels whose record has none. A size that was estimated is unknown."""
-    labels = open_image(path)[0].reshape(opened.header.axes.shape)
-    tables = _tables(opened, _Stacks(labels=labels), in_full=False, progress=silent)
-    return frame_rows(tables, opened, job, opened.settings.object_size)
+def rows_from_labels(path: Path, opened: Opened, job: Job) -> tuple[list[Row], list[str]]:
+    """The summary of labels whose record has none, and notes on how they differ from the image.
+
+    An object size that was estimated is unknown.
+    """
+    header = opened.header
+    said = []
+    if path.is_dir():
+        labels = lazy_labels(path)
+    else:
+        stored = only_image(path)
+        labels = stored.pixels()
+        if header.unit and stored.header.spacing != header.spacing:
+            said.append(
+                "Its outputs were made with another pixel size than it is now known to have, "
+                f"{header.spacing}. Renew them with --overwrite."
+            )
+    if labels.size != math.prod(header.axes.shape):
+        raise ValueError(
+            f"{path} has shape {labels.shape}, but the image is now read as {header.axes.shape}. "
+            "Replace it with --overwrite."
+        )
+    opened.warnings.extend(said)
+    stacks = _Stacks(labels=labels.reshape(header.axes.shape))
+    tables = _tables(opened, stacks, in_full=False, progress=silent)
+    return frame_rows(tables, opened, job, opened.settings.object_size), said

@@ -3,100 +3,96 @@
 Outputs are atomic, so a file that exists and that a matching record claims is finished.
 """
 
-import glob
 import hashlib
 import json
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from napari_pfe._files.images import SUFFIXES
-from napari_pfe._runtime.atomic import replacing
+from napari_pfe._runtime.atomic import PARTIAL, replacing
 
 FOLDER = ".napari-pfe"
 VERSION = 2
+UNFINISHED = ""  # the signature while outputs are being replaced
+
+_MOST_HASHED = 2**28  # bytes; a larger input is known only by its size and time
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Record:
     source: str
     signature: str  # of the input's state and the settings
     outputs: list[str]
-    summary: list[dict[str, Any]] = field(default_factory=list)  # by frame; version 1 has none
+    # Version 1 has none of these.
+    summary: list[dict[str, Any]] = field(default_factory=list)  # by frame
+    image: str = ""  # which one, if the source holds several
+    contents: str = ""  # the input's digest, by which a copy with another time is known
+    settings: str = ""  # their digest
 
     def save(self, out: Path, name: str) -> None:
         with replacing(out / FOLDER / f"{name}.json") as draft:
             draft.write_text(json.dumps({"version": VERSION, **asdict(self)}), encoding="utf-8")
 
+    def has_contents_of(self, files: Sequence[Path]) -> bool:
+        return bool(self.contents) and self.contents == contents_of(files)
+
+    def vouches_for(self, files: Sequence[Path], settings: object) -> bool:
+        """Whether its outputs came from these files as they are now, and from these settings."""
+        if self.signature == UNFINISHED:
+            return False
+        if self.signature == signature(files, settings):
+            return True
+        if not self.settings:  # version 1 looked at only the first file of a set
+            return self.signature == signature(files[:1], settings)
+        return self.settings == digest_of(settings) and self.has_contents_of(files)
+
+
+def read_record(out: Path, name: str) -> Record | None:
+    """What cannot be read claims nothing, so its outputs are left alone."""
+    try:
+        entries = json.loads((out / FOLDER / f"{name}.json").read_text(encoding="utf-8"))
+        return Record(**entries) if entries.pop("version") in (1, VERSION) else None
+    except (FileNotFoundError, ValueError, TypeError, KeyError, AttributeError):
+        return None
+
 
 def read_records(out: Path) -> dict[str, Record]:
-    """By output name. What cannot be read claims nothing, so its outputs are left alone."""
-    records = {}
-    for path in (out / FOLDER).glob("*.json"):
-        try:
-            entries = json.loads(path.read_text(encoding="utf-8"))
-            if entries.pop("version") in (1, VERSION):
-                records[path.stem] = Record(**entries)
-        except (ValueError, TypeError, KeyError, AttributeError):
-            continue
-    return records
+    """By output name. A draft that a killed run left behind is no record."""
+    paths = sorted((out / FOLDER).glob("*.json"))
+    names = [path.stem for path in paths if not path.name.startswith(PARTIAL)]
+    return {name: record for name in names if (record := read_record(out, name))}
 
 
-def signature(source: Path, settings: object) -> str:
-    files = [path for path in source.rglob("*") if path.is_file()] if source.is_dir() else [source]
-    states = [path.stat() for path in files]
+def digest_of(facts: object) -> str:
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+
+def _plain_files(sources: Sequence[Path]) -> list[Path]:
+    return [
+        file
+        for source in sources
+        for file in (sorted(source.rglob("*")) if source.is_dir() else [source])
+        if file.is_file()
+    ]
+
+
+def signature(sources: Sequence[Path], settings: object) -> str:
+    states = [file.stat() for file in _plain_files(sources)]
     state = sum(s.st_size for s in states), max((s.st_mtime_ns for s in states), default=0)
-    return hashlib.sha256(json.dumps([state, settings], sort_keys=True).encode()).hexdigest()
+    return digest_of([state, settings])
 
 
-def _is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in (".zattrs", ".zarray", "zarr.json"))
+@lru_cache(maxsize=16)  # each image of a file asks
+def _file_digest(path: Path, size: int, time: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _images_in(folder: Path) -> list[Path]:
-    entries = (path for path in sorted(folder.iterdir()) if not path.name.startswith("."))
-    return [path for path in entries if path.suffix.lower() in SUFFIXES or _is_zarr(path)]
-
-
-def find_inputs(inputs: Sequence[str]) -> tuple[list[Path], list[str]]:
-    """The images that files, folders and patterns name; and the inputs that name none."""
-    found: dict[Path, None] = {}
-    empty = []
-    for given in inputs:
-        path = Path(given).expanduser()
-        named = [path] if path.exists() else map(Path, sorted(glob.glob(str(path), recursive=True)))
-        images = [
-            p for n in named for p in (_images_in(n) if n.is_dir() and not _is_zarr(n) else [n])
-        ]
-        found |= dict.fromkeys(image.parent.resolve() / image.name for image in images)
-        if not images:
-            empty.append(given)
-    return list(found), empty
-
-
-def stem_of(path: Path) -> str:
-    stem = path.stem
-    return stem[:-4] if stem.lower().endswith(".ome") else stem
-
-
-def output_names(sources: Sequence[Path], records: dict[str, Record]) -> list[str]:
-    """A different name for each input, even to a file system that ignores case.
-
-    An input keeps the name that it had in an earlier run.
-    """
-    earlier = {record.source: name for name, record in records.items()}
-    taken = {name.casefold() for name in records}
-    stems = Counter(stem_of(source).casefold() for source in sources)
-    names = []
-    for source in sources:
-        stem = stem_of(source)
-        folder = source.parent.name
-        digest = hashlib.sha256(bytes(source)).hexdigest()[:8]
-        choices = [f"{folder}_{stem}", f"{folder}_{stem}_{source.suffix[1:]}", f"{stem}_{digest}"]
-        choices = [stem, *choices] if stems[stem.casefold()] == 1 else choices
-        name = earlier.get(str(source)) or next(c for c in choices if c.casefold() not in taken)
-        taken.add(name.casefold())
-        names.append(name)
-    return names
+def contents_of(sources: Sequence[Path]) -> str:
+    """Empty if they are too large to read for this."""
+    states = {file: file.stat() for file in _plain_files(sources)}
+    if sum(state.st_size for state in states.values()) > _MOST_HASHED:
+        return ""
+    return digest_of([_file_digest(file, s.st_size, s.st_mtime_ns) for file, s in states.items()])

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.stats import median_abs_deviation
 
 from napari_pfe._batch.one_file import Job, Opened
-from napari_pfe._files.exports import unit_name
 from napari_pfe._measuring.columns import Table, class_columns, size_name
 
 Row = dict[str, Any]
@@ -37,7 +36,7 @@ def frame_rows(
     rows = []
     for frame, table in enumerate(tables):
         count = len(table["label"])
-        row: Row = {"image": opened.path.name, "frame": frame, "count": count}
+        row: Row = {"image": opened.image.title, "frame": frame, "count": count}
         if job.holds_classes:
             classes = class_columns(table, job.class_names)
             for column in (size, "fraction"):
@@ -48,7 +47,7 @@ def frame_rows(
             row["median_diameter"] = _median(table["diameter"])
             row[f"median_{size}"] = _median(table[size])
         row["object_size"] = None if object_size is None else float(object_size)
-        row["unit"] = unit_name(opened.header.unit, opened.settings.spacing)
+        row["unit"] = opened.unit
         row["warning"] = " ".join([*opened.warnings, *([] if count else ["Nothing was found."])])
         rows.append(row)
     return rows

@@ -1,5 +1,6 @@
 """Computing Dask tasks, on the user's distributed Client or on local threads, with progress."""
 
+import math
 import sys
 import threading
 import time
@@ -10,12 +11,20 @@ from contextlib import nullcontext
 from typing import Any
 
 import dask
+import psutil
 from dask.delayed import Delayed
 
 from napari_pfe._runtime.progress import Cancelled, Progress, silent
+from napari_pfe._runtime.resources import available_memory
 from napari_pfe._runtime.threads import core_count, single_threaded
 
+WORKERS_DIED = (
+    "The cluster's workers kept dying on it, most likely for lack of memory. Give them more, or "
+    "segment it in smaller tiles, as with --tile-size 512."
+)
+
 _POLL_SECONDS = 0.05  # between looks at a cluster's futures
+_USABLE_SHARE = 0.8  # of a worker's memory; beyond it Dask pauses the worker
 _running = threading.local()
 
 
@@ -55,13 +64,38 @@ def worker_count() -> int:
     return int(dask.config.get("num_workers", None) or core_count())
 
 
+def tasks_at_once() -> int:
+    """In one process, whose memory they share."""
+    client = _active_client()
+    return max(client.nthreads().values(), default=1) if client else worker_count()
+
+
+def _free_on_worker(dask_worker: Any) -> float:
+    limit = dask_worker.memory_manager.memory_limit or math.inf
+    return min(available_memory(), _USABLE_SHARE * limit - psutil.Process().memory_info().rss)
+
+
+def memory_for_task() -> int:
+    """The free bytes here, or on the cluster's smallest worker if that has fewer."""
+    client = None if getattr(_running, "task", False) else _active_client()
+    if client is None:
+        return available_memory()
+    on_workers = client.run(_free_on_worker, on_error="ignore").values()
+    return int(min([available_memory(), *on_workers]))
+
+
 def compute(
     tasks: Sequence[Delayed],
     finished: Callable[[int, Any], None],
     progress: Progress = silent,
     stage: str = "",
+    lost: Callable[[int], None] | None = None,
 ) -> None:
-    """Pass each task's index and result to `finished`, on this thread, as soon as it is done."""
+    """Pass each task's index and result to `finished`, on this thread, as soon as it is done.
+
+    `lost` gets the index of a task under which a cluster's workers kept dying. Without it, that
+    raises an OSError.
+    """
     index_of = {each.key: index for index, each in enumerate(tasks)}
     done = 0
     stopped = False
@@ -80,12 +114,17 @@ def compute(
             done += 1
             poll()
 
+    def give_up(key: Any) -> None:
+        if lost is None:
+            raise OSError(WORKERS_DIED)
+        lost(index_of[key])
+
     poll()
     if getattr(_running, "task", False):  # within a task, do not start more threads
         for each in tasks:
             collect(each.key, each.compute(scheduler="synchronous"))
     elif client := _active_client():
-        _on_cluster(client, tasks, collect, poll)
+        _on_cluster(client, tasks, collect, give_up, poll)
     else:
         workers = max(1, min(worker_count(), len(tasks)))
         state = {"poll": poll, "alone": len(tasks) == 1 and worker_count() >= core_count()}
@@ -106,9 +145,10 @@ def _on_cluster(
     client: Any,
     tasks: Sequence[Delayed],
     collect: Callable[[Any, Any], None],
+    give_up: Callable[[Any], None],
     poll: Callable[[], None],
 ) -> None:
-    from distributed import as_completed
+    from distributed import KilledWorker, as_completed
 
     futures = client.compute(list(tasks), optimize_graph=False)
     keys = {future.key: each.key for future, each in zip(futures, tasks, strict=True)}
@@ -116,7 +156,12 @@ def _on_cluster(
     try:
         while not pending.is_empty():
             for future in pending.next_batch(block=False):
-                collect(keys[future.key], future.result())
+                try:
+                    result = future.result()
+                except KilledWorker:
+                    give_up(keys[future.key])
+                else:
+                    collect(keys[future.key], result)
                 future.release()
             time.sleep(_POLL_SECONDS)
             poll()

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._batch.evaluation import partner
 from napari_pfe._batch.one_file import Job, Opened, open_for
+from napari_pfe._batch.partners import partner
 from napari_pfe._embedding.source import Source
 from napari_pfe._files.recipes import Recipe
+from napari_pfe._files.stored import Entry
 from napari_pfe._files.truths import read_truths
 from napari_pfe._network.model import Model
 from napari_pfe._runtime.progress import Progress
@@ -28,23 +29,23 @@ class _Frame:
 
 def _frames_of(opened: Opened, given: Path) -> np.ndarray:
     """The array in the file that goes with an image, with a first axis for its frames."""
-    path = partner(opened.path, given) if given.is_dir() else given
+    path = partner(opened.image, given)
     array = read_truths(path)[0]
     shape = (len(opened.frames), *opened.frames[0].layout.shape)
     if [n for n in array.shape if n > 1] != [n for n in shape if n > 1]:
         raise ValueError(
-            f"{path} has shape {array.shape}, but {opened.path} has {shape[0]} frames of "
-            f"{shape[1:]}. Give one value for each pixel, or correct --axes."
+            f"{path} has shape {array.shape}, but {opened.image.address} has {shape[0]} frames "
+            f"of {shape[1:]}. Give one value for each pixel, or correct --axes."
         )
     return array.reshape(shape)
 
 
 def _read(
-    image: Path, labels: Path, where: Path | None, job: Job, say: Callable[[str], None]
+    image: Entry, labels: Path, where: Path | None, job: Job, say: Callable[[str], None]
 ) -> list[_Frame]:
     opened = open_for(image, job)
     for note in opened.notes:
-        say(f"{image.name}: {note}")
+        say(f"{image.title}: {note}")
     truths = _frames_of(opened, labels)
     parts: Any = [None] * len(truths) if where is None else _frames_of(opened, where)
     frames = [
@@ -54,13 +55,13 @@ def _read(
     if where is None and len(frames) > 1:  # of a series, only some frames are usually labelled
         labelled = [frame for frame in frames if frame.labels.any()]
         if len(labelled) < len(frames):
-            say(f"{image.name}: Leaving out {len(frames) - len(labelled)} frames without labels.")
+            say(f"{image.title}: Leaving out {len(frames) - len(labelled)} frames without labels.")
         return labelled
     return frames
 
 
 def teach_files(
-    images: Sequence[Path],
+    images: Sequence[Entry],
     labels: Path,
     *,
     where: Path | None,
@@ -76,7 +77,9 @@ def teach_files(
             raise FileNotFoundError(f"{given} does not exist.")
         if given is not None and given.is_file() and len(images) > 1:
             raise ValueError(f"{given} is one file, for {len(images)} images. Name a folder.")
-    job = Job(recipe=Recipe(Settings(spacing=spacing)), axes=axes)
+    job = Job(
+        recipe=Recipe(Settings(spacing=spacing)), axes=axes, is_spacing_given=spacing is not None
+    )
     frames = [frame for image in images for frame in _read(image, labels, where, job, say)]
     names = {frame.source.names for frame in frames}
     if len({frozenset(each) for each in names}) < len(names):

@@ -13,13 +13,14 @@ import dask.array as da
 import numpy as np
 import zarr
 
+from napari_pfe._batch.pyramid import add_pyramid
 from napari_pfe._batch.sampling import shared_calibration
 from napari_pfe._batch.tile_frame import FrameStore, tile_frame
 from napari_pfe._batch.tile_plan import TilePlan, tile_shape
 from napari_pfe._embedding.source import Source
 from napari_pfe._engine.choices import Choices
-from napari_pfe._files.exports import create_zarr
-from napari_pfe._files.images import Header
+from napari_pfe._files.header import Header
+from napari_pfe._files.label_files import create_zarr
 from napari_pfe._image.axes import Axes
 from napari_pfe._image.layout import ChannelAxis
 from napari_pfe._runtime.atomic import replacing
@@ -172,4 +173,5 @@ def segment_tiled(
         raise FileExistsError(f"out, {out}, exists already. Delete it or choose another path.")
     with replacing(Path(out)) as draft:
         tile_frames(draft, header, [source], chosen, tile_size, report)
+        add_pyramid(draft, lambda _, stage: report(1, stage))
     return lazy_labels(Path(out).resolve())

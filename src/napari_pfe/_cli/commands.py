@@ -5,17 +5,17 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import dask
 from tqdm import tqdm
 
 from napari_pfe._batch.folder import Outcome, segment_files, summary
+from napari_pfe._batch.inputs import find_images, find_inputs
 from napari_pfe._batch.one_file import EXTRAS, Job
-from napari_pfe._batch.records import find_inputs
-from napari_pfe._batch.tasks import results, task
+from napari_pfe._batch.tasks import WORKERS_DIED, compute, task
 from napari_pfe._files.recipes import KEYS, Recipe
+from napari_pfe._files.stored import Entry
 from napari_pfe._image.axes import check_letters
 from napari_pfe._network.model import SUFFIX, load_model
 from napari_pfe._runtime.progress import Progress
@@ -59,6 +59,9 @@ def _job(options: Namespace) -> Job:
         axes=check_letters(options.axes) if "axes" in given else None,
         tile_size=checked("tile_size", options.tile_size) if "tile_size" in given else None,
         extras=tuple(extra for extra in EXTRAS if given.get(extra)),
+        is_spacing_given="spacing" in given,
+        boundaries=options.boundaries and options.boundaries.expanduser().resolve(strict=True),
+        boundary_channel=options.boundary_channel,
     )
 
 
@@ -91,8 +94,8 @@ def segment(options: Namespace) -> bool:
     return any(outcome.status == "failed" for outcome in outcomes)
 
 
-def _images(options: Namespace) -> list[Path]:
-    images = find_inputs([options.images])[0]
+def _images(options: Namespace) -> list[Entry]:
+    images = find_images(find_inputs([options.images])[0])
     if not images:
         raise ValueError(f"There are no images in {options.images}.")
     return images
@@ -127,22 +130,26 @@ def teach(options: Namespace) -> bool:
 
 def evaluate(options: Namespace) -> bool:
     """Returns whether any input failed."""
-    from napari_pfe._batch.evaluation import OUTPUTS, Sweep, score_file, write_report
+    from napari_pfe._batch.evaluation import OUTPUTS, Sweep, score_image, write_report
 
     job = _job(options)
     images = _images(options)
     for path in (options.out / name for name in OUTPUTS):
         if path.exists() and not options.overwrite:
             raise ValueError(f"{path} exists already. Pass --overwrite, or another --out.")
+    if options.truths.is_file() and len(images) > 1:
+        raise ValueError(f"{options.truths} is one file, for {len(images)} images. Name a folder.")
     sweep = Sweep.of(job.recipe.settings, options.levels)
-    tasks = [
-        task(score_file, image, options.truths, options.boundaries, job, sweep) for image in images
-    ]
+    tasks = [task(score_image, image, options.truths, job, sweep) for image in images]
+    found: list[Any] = [WORKERS_DIED] * len(images)  # until a result comes
     with _progress_bar() as progress:
-        found = dict(zip(images, results(tasks, progress, "Scoring"), strict=True))
-    scored = {image: counts for image, counts in found.items() if not isinstance(counts, str)}
-    for image in sorted(found.keys() - scored.keys()):
-        _report(Outcome(source=image, status="failed", notes=[found[image]]))
+        compute(tasks, found.__setitem__, progress, "Scoring", lost=lambda index: None)
+    scored = {}
+    for image, counts in zip(images, found, strict=True):
+        if isinstance(counts, str):
+            _report(Outcome.of(image, "failed", [counts]))
+        else:
+            scored[image] = counts
     if scored:
         table = write_report(options.out, scored, sweep)
         print("{:<10} {:>7} {:>7} {:>11}".format(*table))

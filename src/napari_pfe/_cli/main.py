@@ -81,6 +81,8 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
     add("--model", type=Path, metavar="FILE", help="a taught model; it sets the preset too")
     add("--sensitivity", type=float, help="to faint objects, from 0 to 1 (default: 0.5)")
     add("--polarity", choices=POLARITIES, help="of the objects or walls")
+    add("--boundaries", type=Path, metavar="DIR", help="boundary maps named after the images")
+    add("--boundary-channel", type=int, metavar="N", help="of maps that have several, from 0")
     _add_axes_and_spacing(add)
     _add_clean_up_and_cells(parser)
     where = parser.add_argument_group("where to run").add_mutually_exclusive_group()
@@ -138,7 +140,6 @@ def parser() -> argparse.ArgumentParser:
     add("images", metavar="IMAGES", help="a folder or quoted pattern")
     add("truths", type=Path, metavar="TRUTHS", help="a folder of files named after the images")
     add("--out", type=Path, default=Path("evaluation"), metavar="DIR", help="(default: evaluation)")
-    add("--boundaries", type=Path, metavar="DIR", help="boundary maps named after the images")
     add("--levels", type=_positive, default=19, metavar="N", help="levels to try (default: 19)")
     _add_shared(evaluate)
 

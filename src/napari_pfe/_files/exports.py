@@ -1,4 +1,4 @@
-"""Writing results for other programs: TIFF, OME-Zarr, CSV and overlay pictures."""
+"""Writing results for other programs: CSV tables and overlay pictures."""
 
 import csv
 import re
@@ -7,88 +7,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tifffile
 
-from napari_pfe._files.images import Header
+from napari_pfe._files.header import Header
+from napari_pfe._files.label_files import write_tiff as write_tiff
+from napari_pfe._image.layout import Layout
 from napari_pfe._runtime.atomic import replacing
 
 CSV_ENCODING = "utf-8-sig"  # the byte-order mark makes Excel read UTF-8
 
 _LOOKS_COMPUTABLE = re.compile(r"\s*[=+\-@]|[\t\r]|[\d\s.,:/%eE+\-]+$")
-_MICROMETRES_PER_CM = 1e4
-_LARGEST_PLAIN_TIFF = 2**31  # bytes; well within its 32-bit offsets
 _SHOWN_PERCENTILES = (0.1, 99.9)  # become black and white in an overlay
 _OUTLINE_COLOUR = (255, 255, 0)
 _CELL_COLOUR = (0, 255, 255)
 _NUMBERED_STATISTICS = ("mean", "min", "max")
-
-
-def write_tiff(path: Path, array: np.ndarray, header: Header) -> None:
-    """As OME-TIFF, which holds 32-bit labels and their pixel size. Fiji and napari open it."""
-    letters = header.axes.letters
-    metadata: dict[str, Any] = {"axes": letters}
-    for letter, step in header.steps.items():
-        if letter in letters and header.unit:
-            metadata |= {f"PhysicalSize{letter}": step, f"PhysicalSize{letter}Unit": "µm"}
-    options: dict[str, Any] = {"compression": "zlib", "photometric": "minisblack", "maxworkers": 1}
-    if header.unit:
-        lateral = header.steps.get("X", 1)
-        resolution = [_MICROMETRES_PER_CM / header.steps.get(letter, lateral) for letter in "XY"]
-        options |= {"resolution": resolution, "resolutionunit": "CENTIMETER"}
-    elif header.steps:
-        metadata["Description"] = f"Pixel size in unknown units: {header.steps}"
-    # OME allows one axis of each kind, ending in YX. Others get tifffile's own description.
-    is_ome = letters.endswith("YX") and letters.count("T") <= 1
-    with replacing(path) as draft:
-        tifffile.imwrite(
-            draft,
-            array,
-            ome=is_ome,
-            bigtiff=array.nbytes > _LARGEST_PLAIN_TIFF,
-            metadata=metadata,
-            **options,
-        )
-
-
-def _zarr_axes(header: Header) -> list[dict[str, str]]:
-    axes = []
-    for index, letter in enumerate(header.axes.letters):
-        if letter != "T":
-            unit = {"unit": header.unit} if header.unit else {}
-            axes.append({"name": letter.lower(), "type": "space", **unit})
-        elif "T" not in header.axes.letters[:index]:
-            axes.append({"name": "t", "type": "time"})
-        else:  # only one axis may be time
-            axes.append({"name": f"t{index}"})
-    return axes
-
-
-def create_zarr(path: Path, header: Header, chunks: Sequence[int]) -> Any:
-    """An empty OME-Zarr 0.4 label image; returns its array."""
-    import zarr
-
-    letters = header.axes.letters
-    axes: Any = _zarr_axes(header)
-    spacing = iter(header.spacing or [1.0] * len(letters))
-    scale = {"type": "scale", "scale": [1.0 if k == "T" else next(spacing) for k in letters]}
-    level: Any = {"path": "0", "coordinateTransformations": [scale]}
-    group = zarr.open_group(str(path), mode="w-", zarr_format=2)
-    group.attrs.update(
-        {
-            "multiscales": [
-                {"version": "0.4", "name": "labels", "axes": axes, "datasets": [level]}
-            ],
-            "image-label": {"version": "0.4"},
-        }
-    )
-    return group.create_array(
-        "0",
-        shape=header.axes.shape,
-        chunks=tuple(chunks),
-        dtype="int32",
-        fill_value=0,
-        chunk_key_encoding={"name": "v2", "separator": "/"},
-    )
 
 
 def as_cell(value: Any) -> Any:
@@ -109,6 +40,20 @@ def unit_name(unit: str | None, spacing: Sequence[float] | None) -> str:
     """Of a table's lengths."""
     is_scaled = any(step != 1 for step in spacing or ())
     return unit or ("unknown" if is_scaled else "pixel")
+
+
+def with_true_centroids(table: Mapping[str, np.ndarray], header: Header) -> dict[str, np.ndarray]:
+    """`measure` takes the axes to be in the order Z, Y, X, but a file can have any."""
+    axes = header.axes
+    specimen = dict(zip("YX", header.section, strict=True))
+    solved = Layout.of(axes.lengths("ZYX"), channel_axis=None).solved_axes
+    letters = [axes.letters[axes.where("ZYX")[axis]] for axis in solved]
+    names = [f"centroid_{specimen.get(letter, letter).lower()}" for letter in letters]
+    usual = [name for name in table if name.startswith("centroid_")]
+    values = {name: table[old] for name, old in zip(names, usual, strict=True)}
+    renamed = dict(zip(usual, sorted(names, reverse=True), strict=True))
+    columns = [renamed.get(name, name) for name in table]
+    return {name: values[name] if name in values else table[name] for name in columns}
 
 
 def write_measurements(

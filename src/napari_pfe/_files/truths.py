@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_pfe._files.images import only_image
 from napari_pfe._files.text import read_text
 
 TRUTH_SUFFIXES = (".mat", ".png", ".tif", ".tiff", ".bmp", ".txt", ".csv")
@@ -24,17 +25,13 @@ def _read(path: Path) -> list[np.ndarray]:
     if suffix in (".txt", ".csv"):
         lines = read_text(path).replace(",", " ").replace(";", " ").splitlines()
         return [np.loadtxt(lines, ndmin=2)]
-    if suffix in (".tif", ".tiff"):
-        import tifffile
-
-        return [tifffile.imread(path)]
-    from PIL import Image
-
-    with Image.open(path) as image:
-        labels = np.asarray(image)  # a palette image gives its indices
-    if labels.ndim == 3:  # one colour for each region, black for the background
+    image = only_image(path)
+    labels = image.values()  # a palette image gives its indices
+    axes = image.header.axes
+    is_coloured = image.indices is None and axes.letters.endswith("YXC") and not axes.guessed
+    if is_coloured and labels.dtype.kind == "u":  # a colour for each region; black is background
         colours = labels[..., :3]
-        labels = colours @ 256 ** np.arange(colours.shape[2])
+        labels = colours @ 256 ** np.arange(colours.shape[-1])
     return [labels]
 
 

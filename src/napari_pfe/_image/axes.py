@@ -14,7 +14,8 @@ _NAMES = {
     "Y": ("y", "row", "rows", "height"),
     "X": ("x", "col", "column", "columns", "width"),
 }
-_MOST_GUESSED_CHANNELS = 4  # as in RGBA; a longer unnamed axis is depth or time
+RGBA = 4  # channels
+_MOST_GUESSED_CHANNELS = RGBA  # a longer unnamed axis is depth or time
 _TIME_ASPECT = 10  # an unnamed axis this much longer than the picture is wide is a movie
 
 
@@ -50,6 +51,7 @@ class Axes:
     letters: str
     shape: tuple[int, ...]
     guessed: bool = False
+    has_alpha: bool = True  # whether the last of four channels along the last axis is opacity
 
     def __post_init__(self) -> None:
         letters = self.letters
@@ -93,7 +95,8 @@ class Axes:
         frame = self.letters.replace("T", "")
         if "C" not in frame:
             return None
-        if frame[-1] == "C" and is_colour(self.lengths("CZYX")):
+        shape = self.lengths("CZYX")
+        if frame[-1] == "C" and is_colour(shape) and (self.has_alpha or shape[-1] != RGBA):
             return "auto"
         return frame.index("C")
 
@@ -120,7 +123,7 @@ class Axes:
         """In words, as in "3D, 2 channels, 10 frames"."""
         words = ["3D" if sum(n > 1 for n in self.lengths("ZYX")) > 2 else "2D"]
         channels = (self.lengths("C") or (1,))[0]
-        if self.channel_axis == "auto" and channels == 4:
+        if self.channel_axis == "auto" and channels == RGBA:
             words.append("3 channels and alpha")
         elif channels > 1:
             words.append(f"{channels} channels")

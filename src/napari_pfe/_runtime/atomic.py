@@ -3,7 +3,7 @@
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -41,3 +41,26 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.replace(path)
     finally:
         remove(draft)
+
+
+def exchange(moves: Mapping[Path, Path | None], attic: Path) -> None:
+    """Put each new file in its path's place, or clear that for None: all of them, or none.
+
+    What was there goes to the folder `attic`, on the same disk.
+    """
+    done: list[tuple[Path, Path]] = []
+
+    def move(source: Path, destination: Path) -> None:
+        source.rename(destination)
+        done.append((source, destination))
+
+    try:
+        for number, (path, new) in enumerate(moves.items()):
+            if path.exists():
+                move(path, attic / f"old-{number}")
+            if new is not None:
+                move(new, path)
+    except BaseException:  # such as a file that is open in Excel
+        for source, destination in reversed(done):
+            destination.rename(source)
+        raise

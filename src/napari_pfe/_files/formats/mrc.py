@@ -1,0 +1,95 @@
+"""MRC and CCP4: micrographs, tilt series, tomograms and maps."""
+
+import math
+import warnings
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_pfe._files.formats.arranging import Facts, images_from
+from napari_pfe._files.formats.lazy import Box, lazy_array, require_within
+from napari_pfe._files.stored import StoredImage
+
+_STACK_SUFFIXES = (".mrcs", ".st", ".ali")  # particles and tilt series, whatever the header says
+SUFFIXES = (".mrc", ".map", ".rec", *_STACK_SUFFIXES)
+LIBRARY = "mrcfile"
+
+_HEADER_BYTES = 1024
+_IMOD_WORDS = 152  # the position of IMOD's stamp, which its flags follow
+_IMOD_STAMP = 1146047817
+_IMOD_SIGNED_BYTES = 1
+_RIGHT_ANGLES = (0, 90)  # 0 is "not set"
+
+
+def _read_box(
+    path: Path, dtype: np.dtype, offset: int, shape: tuple[int, ...], box: Box
+) -> np.ndarray:
+    return np.array(np.memmap(path, dtype, "r", offset, shape)[box])
+
+
+def _imod_flags(header: Any) -> int | None:
+    """None unless IMOD wrote it."""
+    word = np.dtype("i4").newbyteorder(header.mode.dtype.byteorder)
+    stamp, flags = np.frombuffer(header.tobytes(), word, count=2, offset=_IMOD_WORDS)
+    return int(flags) if stamp == _IMOD_STAMP else None
+
+
+def _letters(header: Any) -> str:
+    """Those of the sections, the rows and the columns."""
+    order = [int(header[key]) for key in ("maps", "mapr", "mapc")]
+    return "".join("XYZ"[axis - 1] for axis in order) if sorted(order) == [1, 2, 3] else "ZYX"
+
+
+def _facts(header: Any, notes: list[str]) -> Facts:
+    cell = dict(zip("XYZ", header.cella.item(), strict=True))
+    counts = {letter: int(header[f"m{letter.lower()}"]) for letter in "XYZ"}
+    steps = {k: float(f"{cell[k] / counts[k]:.7g}") for k in "XYZ" if counts[k] > 0}  # 32 bits
+    if any(round(angle) not in _RIGHT_ANGLES for angle in header.cellb.item()):
+        return Facts(notes=[*notes, "Its axes are not at right angles, so sizes are in pixels."])
+    if steps.get("X", 1) == 1:  # what writers put when they know no size
+        return Facts(notes=notes)
+    origin = dict(zip("XYZ", header.origin.item(), strict=True))
+    if _imod_flags(header) is not None:  # its sign has changed between IMOD's versions
+        origin = {}
+    elif not any(origin.values()):
+        starts = (int(header[key]) for key in ("nzstart", "nystart", "nxstart"))
+        origin = {k: n * steps.get(k, 0) for k, n in zip(_letters(header), starts, strict=True)}
+    return Facts(
+        sizes={letter: (step, "angstrom") for letter, step in steps.items()},
+        origin={letter: (place, "angstrom") for letter, place in origin.items()},
+        notes=notes,
+    )
+
+
+def read(path: Path) -> list[StoredImage]:
+    import mrcfile
+    from mrcfile.utils import data_dtype_from_header, data_shape_from_header
+
+    # Permissive, as many microscopes leave out the format's mark.
+    with (
+        warnings.catch_warnings(action="ignore"),
+        mrcfile.open(path, permissive=True, header_only=True) as file,
+    ):
+        header = file.header
+    dtype = data_dtype_from_header(header)
+    flags = _imod_flags(header)
+    if dtype == np.int8 and flags is not None and not flags & _IMOD_SIGNED_BYTES:
+        dtype = np.dtype(np.uint8)
+    shape = tuple(map(int, data_shape_from_header(header)))
+    if min(shape) < 1 or header.nsymbt < 0:
+        raise ValueError(f"its header is damaged: it declares the shape {shape}")
+    offset = _HEADER_BYTES + int(header.nsymbt)
+    require_within(offset + math.prod(shape) * dtype.itemsize, path.stat().st_size)
+    names = list(f"T{_letters(header)}"[-len(shape) :])
+    notes = []
+    if len(shape) == 3:
+        # Space group 0 means a stack of pictures, but older software gives it to volumes too.
+        if path.suffix.lower() in _STACK_SUFFIXES or (header.ispg == 0 and header.mz <= 1):
+            names = list("TYX")
+        elif header.ispg == 0:
+            notes.append("Taking it as a volume. If it is a stack of pictures, give --axes TYX.")
+    read_box = partial(_read_box, path, dtype, offset, shape)
+    unread = lazy_array(path, read_box, shape=shape, dtype=dtype, names=names)
+    return images_from(path, [unread], names, _facts(header, notes))
