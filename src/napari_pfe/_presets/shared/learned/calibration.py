@@ -15,7 +15,7 @@ from napari_pfe._network.runtime import shipped_network
 from napari_pfe._network.scanning import Scanner
 from napari_pfe._network.survey import Sections, View, look
 from napari_pfe._presets.shared.learned.showing import Shown, as_taught, show, show_upright
-from napari_pfe._presets.shared.learned.sizing import estimate_size, suits
+from napari_pfe._presets.shared.learned.sizing import estimate_size
 from napari_pfe._presets.shared.sizing import check_size, rounded_size
 from napari_pfe._settings import Settings
 
@@ -60,11 +60,12 @@ def _object_size(sample: Sample, settings: Settings, shown: Shown, scanner: Scan
         return settings.object_size
     colours = shown.colouring.colours(shown.picture.channels)
     pixel = float(sample.spacing.min())
-    if settings.model is not None:
-        remembered = remembered_size(settings.model._lesson, sample, settings)
-        if suits(scanner, colours, shown.specimen, shown.picture.spacing, remembered / pixel):
-            return remembered
-    pixels = estimate_size(scanner, colours, shown.specimen, shown.picture.spacing)
+    model = settings.model
+    remembered = model and remembered_size(model._lesson, sample, settings)
+    expected = remembered / pixel if remembered else None
+    pixels = estimate_size(scanner, colours, shown.specimen, shown.picture.spacing, expected)
+    if remembered and pixels == expected:
+        return remembered
     # It is no surer than two digits, and with so few it is the same in most units.
     return rounded_size(pixel * float(f"{pixels:.2g}"))
 

@@ -3,7 +3,9 @@
 import numpy as np
 
 from napari_pfe._graph.linkage import average_linkage
+from napari_pfe._image.filters import blur
 from napari_pfe._network.architecture import WORKING_SIZE, Hint, Output
+from napari_pfe._network.lesson import SAME_SIZE
 from napari_pfe._network.maps import SECTION_SHARE
 from napari_pfe._network.scanning import Scanner
 from napari_pfe._network.survey import Sections, View, look
@@ -13,13 +15,24 @@ from napari_pfe._presets.shared.learned.pieces import cell_pieces, object_pieces
 _FINEST_TRIED = 10.0  # and then twice as large, again and again
 _SMALLEST_SIZE = 4.0
 _LARGEST_TRIED = 1.0  # times the picture's longer side
+_PLAIN_OCTAVES = 4  # an empty picture gets one of the first so many sizes
+
+# These are amounts of `fitness`, chosen on the sets of benchmarks/panel.py.
+_NOTHING_THERE = 0.35  # noise stays below it, and every real image so far is above 0.5
+_FINER_IS_BETTER = 0.02  # for each octave; else a colony may pass for one object
+_FALL_AT_THE_ENDS = 0.25  # that is assumed an octave beyond the sizes that are tried
+_EXPECTED_ADVANTAGE = 0.15
+_UNBEATABLE = 0.9
+
+_FAR_AWAY = 0.2  # a size, over the picture's longer side
+_EDGE_SIGMA = 1.5  # working pixels
+# In a view whose size is the picture's side, shading has the first and an outline the second.
+_SHARPNESS = (0.17, 0.29)
 
 _ROUGH_STRENGTH = 0.38  # at which the pieces are merged for measuring
 _SURE_OBJECT = 0.6  # a mean foreground probability
 _SPECK = 0.3  # of the working size; what is smaller says nothing about the size
 _CUT_WEIGHT = 0.1  # of an object that a window's edge cuts, beside a whole one
-_MEASURING_ROUNDS = 2
-_SETTLED = 1.3  # a round that changes the size by less than this factor is the last
 
 
 def measured_size(view: View, fills: bool) -> float | None:
@@ -51,36 +64,69 @@ def measured_size(view: View, fills: bool) -> float | None:
     return float(median * view.size)
 
 
-def fitness(view: View) -> float:
-    """How sure the network is, where it is at all, that it sees objects at the right size."""
+def _sharpness(view: View) -> float:
+    """The share of a view's contrast that lies in edges, rather than in slow shading."""
+    if not view.counted.any():
+        return 0
+    detail = view.brightness - blur(view.brightness, [0, _EDGE_SIGMA, _EDGE_SIGMA])
+    return float(detail[view.counted].std() / max(view.brightness[view.counted].std(), 1e-9))
+
+
+def fitness(view: View, extent: float) -> float:
+    """How sure the network is, where it is at all, that it sees objects at the right size.
+
+    From so far away that the picture's `extent` holds few objects, a vignette looks like one too.
+    """
     at_scale = view.probability(Output.AT_SCALE)
-    return float(np.sum(at_scale**2) / max(np.sum(at_scale), 1e-9))
+    sureness = float(np.sum(at_scale**2) / max(np.sum(at_scale), 1e-9))
+    if view.size < _FAR_AWAY * extent:
+        return sureness
+    return sureness * float(np.interp(_sharpness(view) * extent / view.size, _SHARPNESS, [0, 1]))
+
+
+def _peak(merits: np.ndarray) -> float:
+    """The place of the greatest, refined by a parabola through it and its neighbours."""
+    best = int(np.argmax(merits))
+    padded = np.pad(merits, 1, constant_values=merits[best] - _FALL_AT_THE_ENDS)
+    before, here, after = padded[best : best + 3]
+    return best + float(before - after) / 2 / min(float(before - 2 * here + after), -1e-9)
 
 
 def estimate_size(
-    scanner: Scanner, colours: np.ndarray, mask: np.ndarray | None, spacing: np.ndarray
+    scanner: Scanner,
+    colours: np.ndarray,
+    mask: np.ndarray | None,
+    spacing: np.ndarray,
+    expected: float | None = None,
 ) -> float:
-    """In units of `spacing`. A picture without objects gets a size at which none are seen."""
+    """In units of `spacing`. An `expected` size is kept unless the picture is clearly at another.
+
+    A picture without objects gets a size at which none are seen.
+    """
+    extent = float(max(colours.shape[1:] * spacing))
+    share = SECTION_SHARE if len(spacing) == 3 else 1
 
     def view_at(size: float) -> View:
         return look(scanner, Sections.of(colours, mask, spacing, size), size)
 
-    extent = float(max(colours.shape[1:] * spacing))
-    sizes = [_FINEST_TRIED]
-    while 2 * sizes[-1] <= _LARGEST_TRIED * extent:
-        sizes.append(2 * sizes[-1])
-    view = max(map(view_at, sizes), key=fitness)
-    size = view.size
-    for round_ in range(_MEASURING_ROUNDS):
-        view = view_at(size) if round_ else view
-        size = max(measured_size(view, fills=Hint.FILLS in scanner.hints) or size, _SMALLEST_SIZE)
-        if 1 / _SETTLED < size / view.size < _SETTLED:
-            break
-    return size / SECTION_SHARE if len(spacing) == 3 else size
+    def measured(view: View) -> float:
+        found = measured_size(view, fills=Hint.FILLS in scanner.hints) or view.size
+        return max(found, _SMALLEST_SIZE) / share
 
+    def is_as_expected(size: float) -> bool:
+        return expected is not None and 1 / SAME_SIZE < size / expected < SAME_SIZE
 
-def suits(
-    scanner: Scanner, colours: np.ndarray, mask: np.ndarray | None, spacing: np.ndarray, size: float
-) -> bool:
-    """Whether the objects have about this size."""
-    return True
+    to_beat = 0.0
+    if expected is not None:
+        view = view_at(expected)
+        if is_as_expected(measured(view)):
+            to_beat = fitness(view, extent) + _EXPECTED_ADVANTAGE
+        if to_beat > _UNBEATABLE:
+            return expected
+    octaves = np.arange(1 + max(0, int(np.log2(_LARGEST_TRIED * extent / _FINEST_TRIED))))
+    sizes = _FINEST_TRIED * 2.0**octaves
+    fits = np.array([fitness(view_at(size), extent) for size in sizes])
+    if fits.max() < max(to_beat, _NOTHING_THERE):
+        return expected or float(sizes[np.argmin(fits[:_PLAIN_OCTAVES])])
+    size = measured(view_at(_FINEST_TRIED * 2 ** _peak(fits - _FINER_IS_BETTER * octaves)))
+    return expected if expected is not None and is_as_expected(size) else size
