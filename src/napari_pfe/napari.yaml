@@ -15,6 +15,9 @@ contributions:
     - id: napari-pfe.read_work
       title: Open saved work
       python_name: napari_pfe._viewer.reopening:get_reader
+    - id: napari-pfe.read_images
+      title: Open microscope files
+      python_name: napari_pfe._viewer.opening:get_reader
     - id: napari-pfe.sample_photograph
       title: Photograph (Regions)
       python_name: napari_pfe._viewer.samples:photograph
@@ -63,6 +66,15 @@ contributions:
   readers:
     - command: napari-pfe.read_work
       filename_patterns: ["*.pfe"]
+    # Not plain TIFF or PNG: napari asks which reader to use wherever two offer themselves.
+    - command: napari-pfe.read_images
+      accepts_directories: true
+      filename_patterns: [
+        "*.czi", "*.nd2", "*.lif", "*.lsm", "*.stk", "*.h5", "*.hdf5",
+        "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.ali",
+        "*.svs", "*.ndpi", "*.qptiff", "*.scn", "*.bif",
+        "*.ome.tif", "*.ome.tiff", "*.ome.btf", "*.ome", "*.zarr",
+      ]
   sample_data:
     - key: photograph
       display_name: Photograph (Regions)

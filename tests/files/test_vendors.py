@@ -139,8 +139,9 @@ def test_nd2_positions(monkeypatch, either_way):
     np.testing.assert_array_equal(image.pixels(), Nd2.stack[:, 1])
 
 
-def test_an_mrc_map_has_its_axis_order_size_and_origin(either_way):
-    volume = planes(5).astype(np.float32)
+@pytest.mark.parametrize("kind", ["<f4", ">f4"])
+def test_an_mrc_map_has_its_axis_order_size_and_origin(kind, either_way):
+    volume = planes(5).astype(kind)
     with mrcfile.new("a.map", volume) as file:
         file.voxel_size = 10, 20, 30
         file.header.mapc, file.header.mapr, file.header.maps = 2, 3, 1

@@ -135,12 +135,12 @@ class Opened:
 
 def _fitted(letters: str, image: Entry, axes: Axes) -> str:
     """Letters for a whole file can have a T for its positions, which each of its images lacks."""
-    is_one_more = image.part and len(letters) == len(axes.shape) + 1
+    is_one_more = image.name and len(letters) == len(axes.shape) + 1
     return letters.replace("T", "", 1) if is_one_more else letters
 
 
 def _with_axes(header: Header, image: Entry, job: Job, notes: list[str]) -> Header:
-    """The job's, else the recipe's, else the file's. A recipe cannot move rows or columns."""
+    """The job's, else the recipe's, else the file's. A recipe cannot move what is certain."""
     own = header.axes
     letters = _fitted(job.axes or job.recipe.axes or "", image, own)
     if job.axes or (len(letters) == len(own.shape) and own.guessed):
@@ -151,7 +151,8 @@ def _with_axes(header: Header, image: Entry, job: Job, notes: list[str]) -> Head
             f"({own.describe()}). Change that with --axes."
         )
     elif len(letters) == len(own.shape) and letters != own.letters:
-        if header.with_letters(letters).axes.where("YX") == own.where("YX"):
+        certain = "CYX" if header.channel_names else "YX"
+        if header.with_letters(letters).axes.where(certain) == own.where(certain):
             notes.append(f"Using the recipe's axes {letters}, not the file's {own.letters}.")
             return header.with_letters(letters)
         notes.append(

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from napari_pfe._files.header import Header
-from napari_pfe._files.label_files import write_tiff as write_tiff
 from napari_pfe._image.layout import Layout
 from napari_pfe._runtime.atomic import replacing
 

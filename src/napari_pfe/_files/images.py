@@ -1,15 +1,15 @@
 """Opening image files. Each format has a module in `formats`; docs/formats.md has their table."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from importlib.util import find_spec
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from napari_pfe._files.formats import hdf5, leica, mrc, nikon, ome_zarr, pictures, tiff, zeiss
-from napari_pfe._files.header import Header, calibrated_header
+from napari_pfe._files.header import Header
 from napari_pfe._files.stored import Entry, StoredImage, UnreadableError, reading, told_apart
-
-__all__ = ["TIFF_SUFFIXES", "Header", "calibrated_header"]
 
 Reader = Callable[[Path], Sequence[Entry]]
 
@@ -70,9 +70,18 @@ def open_image(path: Path) -> tuple[Any, Header]:
     return image.pixels(), image.header
 
 
-def header_of(path: Path) -> Header | None:
-    """Without reading pixels; None for files that are unreadable."""
+def readable_images(path: Path) -> list[StoredImage]:
+    """For their headers; none if the file is unreadable. A plate's first field stands for all."""
     try:
-        return only_image(path).header
+        with reading(path):
+            entries = islice(ome_zarr.walk(path), 1) if path.is_dir() else images_in(path)
+            return [entry for entry in entries if isinstance(entry, StoredImage)]
     except UnreadableError:
-        return None
+        return []
+
+
+def header_of(path: Path) -> Header | None:
+    """That of the array that napari's own reader takes from a file: the first, undivided."""
+    for image in readable_images(path):
+        return replace(image.header, axes=image.whole_axes or image.header.axes)
+    return None

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from napari_pfe._files.header import Header
+from napari_pfe._image.axes import Axes
 
 LAZY_ABOVE = 200_000_000  # bytes
 
@@ -107,6 +108,8 @@ class StoredImage(Entry):
     levels: tuple[Any, ...]  # dask arrays, from the full resolution to the coarsest
     indices: Any = None  # the stored values, where the pixels are their colours in a palette
     notes: tuple[str, ...] = ()  # what a user should know about the reading
+    is_labels: bool = False  # by the file's own word
+    whole_axes: Axes | None = None  # of the array with all positions, as other readers give it
 
     def opened(self) -> "StoredImage":
         return self

@@ -18,6 +18,7 @@ from napari_pfe._files.recipes import from_version_1
 from napari_pfe._files.work_parts import (
     Arrays,
     Facts,
+    check_view,
     pack_embedding,
     pack_hierarchy,
     require,
@@ -25,9 +26,17 @@ from napari_pfe._files.work_parts import (
     unpack_hierarchy,
 )
 from napari_pfe._image.layout import as_array
+from napari_pfe._image.limits import TooLargeError
 from napari_pfe._network.model import Model
 from napari_pfe._regions.hierarchy import Hierarchy
-from napari_pfe._runtime.archives import SIGNS_OF_DAMAGE, read_array, read_facts, write_archive
+from napari_pfe._runtime.archives import (
+    SIGNS_OF_DAMAGE,
+    read_array,
+    read_facts,
+    unpacked_size,
+    write_archive,
+)
+from napari_pfe._runtime.resources import available_memory
 
 FORMAT = "napari-pfe work"
 VERSION = 2
@@ -126,6 +135,10 @@ def _read(archive: zipfile.ZipFile, facts: Facts) -> Work:
             if "settings" in part:
                 part["settings"] = from_version_1(part["settings"])
     facts = unpack_models(facts, archive)
+    if (needed := unpacked_size(archive)) > (free := available_memory()):
+        raise MemoryError(
+            f"it needs {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} are free"
+        )
     names = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
     arrays = {
         name: read_array(archive, name) for name in names if not name.startswith(MODELS_FOLDER)
@@ -133,6 +146,8 @@ def _read(archive: zipfile.ZipFile, facts: Facts) -> Work:
     labels = arrays["labels"]
     marks = arrays["marks"]
     require(labels.dtype.kind == "i" and labels.shape == marks.shape, "label image")
+    require(labels.size, "label image")
+    check_view(facts["view"], labels, arrays)
     embedding = None
     if "embedding" in facts:
         embedding = Embedding(unpack_embedding(facts["embedding"], arrays))
@@ -189,6 +204,8 @@ def load_work(path: str | os.PathLike[str], image: Any = None) -> Work:
             facts = read_facts(archive, _FACTS)
             require(facts["format"] == FORMAT, "header")
             work = _read(archive, facts) if facts["version"] <= VERSION else None
+        except MemoryError as error:
+            raise TooLargeError(f"{path} is too large to open here: {error}.") from error
         except SIGNS_OF_DAMAGE as error:
             raise ValueError(
                 f"{path} is damaged or incomplete, or is not work saved by napari-pfe ({error}). "

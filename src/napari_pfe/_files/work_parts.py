@@ -14,7 +14,9 @@ from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._graph.arcs import Arcs
 from napari_pfe._graph.linkage import MergeOrder
 from napari_pfe._graph.partition import Partition
+from napari_pfe._image.axes import Axes, check_letters
 from napari_pfe._image.blobs import Signal
+from napari_pfe._image.layout import Layout
 from napari_pfe._image.picture import Picture
 from napari_pfe._network.architecture import Hint
 from napari_pfe._network.colouring import Colouring
@@ -45,6 +47,10 @@ def _pack_graph(prefix: str, partition: Partition, arcs: Arcs) -> Arrays:
     }
 
 
+def _are_lengths(values: Any) -> bool:
+    return bool(np.all(np.isfinite(values) & np.greater(values, 0)))
+
+
 def _unpack_graph(
     prefix: str, arrays: Mapping[str, np.ndarray], shape: list[int]
 ) -> tuple[Partition, Arcs]:
@@ -52,9 +58,13 @@ def _unpack_graph(
     pairs = arrays[f"{prefix}/pairs"]
     length = arrays[f"{prefix}/length"]
     strength = arrays[f"{prefix}/strength"]
+    require(all(type(side) is int for side in shape), prefix)
+    require(nodes.shape == Layout.of(tuple(shape), channel_axis=None).solved_shape, prefix)
+    require(nodes.dtype.kind == pairs.dtype.kind == "i" and nodes.min() >= -1, prefix)
     count = int(nodes.max()) + 1
-    require(nodes.size == math.prod(shape) and nodes.min() >= -1, prefix)
-    require(pairs.shape == (len(length), 2) and length.shape == strength.shape, prefix)
+    require(count <= nodes.size, prefix)  # memory is taken for each node
+    require(pairs.shape == (len(length), 2), prefix)
+    require(length.shape == strength.shape == (len(pairs),), prefix)
     require(((pairs >= 0) & (pairs < count)).all() and (np.diff(pairs[:, 0]) >= 0).all(), prefix)
     arcs = Arcs(pairs=pairs.astype(np.int32), length=length, strength=strength)
     return Partition(nodes=nodes.astype(np.int32), n_nodes=count), arcs
@@ -131,8 +141,10 @@ def unpack_embedding(facts: Facts, arrays: Mapping[str, np.ndarray]) -> SolvedIm
     outlines = arrays.get("embedding/outlines")
     for plane in (superpixels.nodes, picture.mask, picture.boundaries, first_channel, outlines):
         require(plane is None or plane.shape == picture.shape, "embedding")
-    require(len(values) == superpixels.n_nodes, "embedding")
-    require(len(picture.spacing) == len(picture.shape), "embedding")
+    require(values.ndim == 2 and len(values) == superpixels.n_nodes, "embedding")
+    require(pixel_values is None or len(pixel_values) == values.shape[1], "embedding")
+    require(len(picture.channels) and picture.spacing.shape == (len(picture.shape),), "embedding")
+    require(_are_lengths(picture.spacing) and _are_lengths(facts["size"]), "pixel or object size")
     settings = Settings(**facts["settings"])
     preset = preset_for(settings).with_cue(
         settings.cue, ndim=len(picture.shape), has_boundaries=picture.boundaries is not None
@@ -153,6 +165,21 @@ def unpack_embedding(facts: Facts, arrays: Mapping[str, np.ndarray]) -> SolvedIm
     )
 
 
+def check_view(view: Facts, labels: np.ndarray, arrays: Mapping[str, np.ndarray]) -> None:
+    """The viewer takes memory by the shapes that it finds here."""
+    letters = view.get("letters")
+    require(not letters or len(check_letters(letters)) == labels.ndim, "view")
+    if part := view.get("selection"):
+        sides = list(zip(part["starts"], part["stops"], part["shape"], strict=True))
+        require(all(type(number) is int for side in sides for number in side), "view")
+        require(all(0 <= start < stop <= length for start, stop, length in sides), "view")
+        axes = Axes(part["letters"], tuple(stop - start for start, stop, _ in sides))
+        require(math.prod(axes.lengths("TZYX")) == labels.size, "view")
+        require(len(part["full_shape"]) == len(sides), "view")
+    for name in ("scribbles", "view/aside_labels", "view/aside_marks"):
+        require(name not in arrays or arrays[name].size == labels.size, name)
+
+
 def pack_hierarchy(tree: RegionTree) -> tuple[Facts, Arrays]:
     facts = {"shape": tree.shape, "outlined": tree.outlined, "sensitivity": tree.sensitivity}
     arrays = {
@@ -169,8 +196,10 @@ def unpack_hierarchy(facts: Facts, arrays: Mapping[str, np.ndarray]) -> RegionTr
         parents=arrays["hierarchy/parents"].astype(np.int64), heights=arrays["hierarchy/levels"]
     )
     count = 2 * max(leaves.n_nodes, 1) - 1
-    require(len(merges.parents) == count == 2 * merges.n_leaves - 1, "hierarchy")
+    require(merges.parents.shape == (count,) and merges.heights.shape == (count // 2,), "hierarchy")
     require(((merges.parents >= np.arange(count)) & (merges.parents < count)).all(), "hierarchy")
+    children = np.bincount(merges.parents[:-1], minlength=count)  # the root is its own parent
+    require((children[merges.n_leaves :] == 2).all(), "hierarchy")
     return RegionTree(
         leaves=leaves,
         arcs=arcs,

@@ -33,6 +33,7 @@ SIGNS_OF_DAMAGE = (
 
 _LONGEST_FACTS = 2**26  # bytes
 _GREATEST_DEFLATION = 1032  # no stream of the format inflates by more
+_EMPTY_ALLOWANCE = 2**16  # bytes that one row of an empty array may stand for
 _HEADER_READERS = {
     (1, 0): np.lib.format.read_array_header_1_0,
     (2, 0): np.lib.format.read_array_header_2_0,
@@ -61,6 +62,14 @@ def read_facts(archive: zipfile.ZipFile, name: str) -> dict[str, Any]:
         return dict(json.loads(member.read(_LONGEST_FACTS)))
 
 
+def unpacked_size(archive: zipfile.ZipFile) -> int:
+    """In bytes. Members can claim the same bytes, so their sum is checked too."""
+    size = sum(entry.file_size for entry in archive.infolist())
+    if size > _GREATEST_DEFLATION * archive.start_dir:
+        raise ValueError(f"it declares {size:,} bytes, which it cannot hold")
+    return size
+
+
 def read_array(
     archive: zipfile.ZipFile, name: str, shape: tuple[int, ...] | None = None
 ) -> np.ndarray:
@@ -70,8 +79,13 @@ def read_array(
         declared, _, dtype = _HEADER_READERS[np.lib.format.read_magic(member)](member)
     if shape not in (None, declared):
         raise ValueError(f"{name} has shape {declared}, not {shape}")
+    if dtype.kind not in "biuf":
+        raise ValueError(f"{name} holds no numbers")
     stored = min(entry.compress_size, archive.start_dir)
-    if math.prod(declared) * dtype.itemsize > min(entry.file_size, _GREATEST_DEFLATION * stored):
+    # An axis of length 0 makes an array free, but not what is later built along its other axes.
+    size = math.prod(length or 1 for length in declared) * dtype.itemsize
+    room = _EMPTY_ALLOWANCE if 0 in declared else min(entry.file_size, _GREATEST_DEFLATION * stored)
+    if size > room:
         raise ValueError(f"{name} declares the shape {declared}, which it cannot hold")
     with archive.open(entry) as member:
         return np.lib.format.read_array(member, allow_pickle=False)

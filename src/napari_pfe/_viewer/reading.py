@@ -8,12 +8,14 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from pint import get_application_registry
 
-from napari_pfe._files.images import Header
 from napari_pfe._image.axes import Axes, letter_of
 from napari_pfe._image.layout import ChannelAxis, Layout
-from napari_pfe._viewer.splits import header_for, remembered
+from napari_pfe._viewer.file_headers import file_header
+from napari_pfe._viewer.splits import remembered
 
 _DIGITS = 9  # of a length; converting units must not leave 0.30000000000000004
+_SAME_STEP = 1e-3  # relatively; readers round in their own ways
+_PER_MICROMETRE = {"micrometer": 1, "nanometer": 1e3, "angstrom": 1e4, "millimeter": 1e-3}
 
 
 def rounded(length: float) -> float:
@@ -59,7 +61,7 @@ def level_data(layer: Layer, level: int = 0) -> Any:
 def read_axes(layer: Image) -> Axes:
     """From the layer's axis labels, else xarray's dimensions, else its file, else its shape."""
     data = level_data(layer)
-    header = header_for(layer)
+    header = file_header(layer)
     sources = [layer.axis_labels, getattr(data, "dims", ()), remembered(layer).axis_labels]
     if header and not header.axes.guessed:
         sources.append(header.axes.letters)
@@ -96,9 +98,11 @@ def scene_factors(viewer: ViewerModel, layer: Layer) -> np.ndarray:
     return np.array([(1.0 * own).to(common).magnitude for own, common in pairs])
 
 
-def _with_units(steps: Any, units: list[Any]) -> PixelSize:
+def _with_units(steps: Any, units: list[Any], shape: tuple[int, ...]) -> PixelSize:
+    """Without a unit, unless every axis that matters has one."""
     common = units[-1]
-    if not common.is_compatible_with("m"):
+    needed = [unit for unit, length in zip(units, shape, strict=True) if length > 1]
+    if not all(unit.is_compatible_with("m") for unit in (common, *needed)):
         return PixelSize(steps=tuple(map(rounded, steps)), unit=None)
     if all(unit.is_compatible_with(common) for unit in units):
         steps = [
@@ -110,16 +114,29 @@ def _with_units(steps: Any, units: list[Any]) -> PixelSize:
 def own_pixel_size(layer: Layer, axes: Axes) -> PixelSize:
     """By the layer's transform and units alone."""
     spatial = axes.where("ZYX")
-    return _with_units(world_steps(layer)[spatial], [layer.units[axis] for axis in spatial])
+    units = [layer.units[axis] for axis in spatial]
+    return _with_units(world_steps(layer)[spatial], units, axes.lengths("ZYX"))
+
+
+def _unit_by_file(own: PixelSize, stated: PixelSize, shape: tuple[int, ...]) -> str | None:
+    """Many readers set a layer's scale from its file, but not its units."""
+    ratios = np.divide(own.steps, stated.steps)[np.greater(shape, 1)]
+    for unit, factor in _PER_MICROMETRE.items():
+        if stated.unit and np.allclose(ratios, factor, rtol=_SAME_STEP, atol=0):
+            return unit
+    return None
 
 
 def read_pixel_size(layer: Image, axes: Axes) -> PixelSize:
     """The layer's own, or else what napari dropped on reading its file or splitting its stack."""
     own = own_pixel_size(layer, axes)
+    shape = axes.lengths("ZYX")
     lost_units = remembered(layer).units
     if own.unit is None and len(lost_units) == layer.ndim:
-        own = _with_units(own.steps, [lost_units[axis] for axis in axes.where("ZYX")])
-    header = None if own.is_known else header_for(layer)
-    if header and (steps := Header(axes=axes, steps=header.steps).spacing):
-        return PixelSize(steps=steps, unit=header.unit)
-    return own
+        own = _with_units(own.steps, [lost_units[axis] for axis in axes.where("ZYX")], shape)
+    header = None if own.unit else file_header(layer)
+    header = header and replace(header, axes=axes)
+    if header is None or header.spacing is None:
+        return own
+    stated = PixelSize(steps=header.spacing, unit=header.measuring_unit)
+    return replace(own, unit=_unit_by_file(own, stated, shape)) if own.is_known else stated

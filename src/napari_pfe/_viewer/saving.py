@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from napari_pfe._editing.measure import stacked
-from napari_pfe._files.exports import write_measurements, write_tiff
-from napari_pfe._files.images import calibrated_header
+from napari_pfe._files.exports import write_measurements
+from napari_pfe._files.label_files import write_tiff
 from napari_pfe._files.work import SUFFIX, Work, write_work
-from napari_pfe._image.axes import Axes
 from napari_pfe._regions.hierarchy import Hierarchy
 from napari_pfe._viewer.inputs import Inputs
+from napari_pfe._viewer.label_header import label_header
 from napari_pfe._viewer.maps import PixelMap
 from napari_pfe._viewer.measuring import frame_numbers
 from napari_pfe._viewer.session import Session
@@ -85,14 +85,11 @@ def _save_work(session: Session, path: Path) -> None:
 
 
 def _export_labels(session: Session, path: Path) -> None:
-    axes = Axes(letters=session.axes.label_letters, shape=session.axes.lengths("TZYX"))
-    size = session.pixel_size.in_micrometres()
-    spatial = axes.letters.replace("T", "")
-    sizes = {letter: (step, size.unit) for letter, step in zip(spatial, size.steps, strict=True)}
-    labels = session.ledger.labels.reshape(axes.shape)
+    header = label_header(session, _inputs(session).pixels)
+    labels = session.ledger.labels.reshape(header.axes.shape)
     if labels.max() <= np.iinfo(np.int32).max:
         labels = labels.astype(np.int32)
-    write_tiff(path, labels, calibrated_header(axes, sizes))
+    write_tiff(path, labels, header)
 
 
 def _export_table(session: Session, path: Path) -> None:

@@ -104,7 +104,7 @@ def images_from(
     known = len(facts.positions) == len(indices)
     positions = facts.positions if known else [Position()] * len(indices)
     titles = distinct_names([position.name for position in positions])
-    return [
+    images = [
         _image(
             path,
             levels=[level[index] for level in levels],
@@ -117,3 +117,5 @@ def images_from(
         )
         for index, position, title in zip(indices, positions, titles, strict=True)
     ]
+    whole = Axes.infer(shape, names) if POSITION in names else None
+    return [replace(image, whole_axes=whole) for image in images]

@@ -1,7 +1,6 @@
 """MRC and CCP4: micrographs, tilt series, tomograms and maps."""
 
 import math
-import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -63,16 +62,22 @@ def _facts(header: Any, notes: list[str]) -> Facts:
     )
 
 
+def _header(path: Path) -> Any:
+    """`mrcfile.open` would take memory for an extended header of whatever length is declared."""
+    from mrcfile.dtypes import HEADER_DTYPE
+
+    require_within(_HEADER_BYTES, path.stat().st_size, "its header")
+    header = np.fromfile(path, HEADER_DTYPE.newbyteorder("<"), count=1)
+    # Many microscopes leave out the stamp that tells the byte order, but these numbers are small.
+    is_swapped = any(header[key][0] not in range(2**16) for key in ("mode", "mapc"))
+    header = header.view(HEADER_DTYPE.newbyteorder(">" if is_swapped else "<"))
+    return header.view(np.recarray).reshape(())
+
+
 def read(path: Path) -> list[StoredImage]:
-    import mrcfile
     from mrcfile.utils import data_dtype_from_header, data_shape_from_header
 
-    # Permissive, as many microscopes leave out the format's mark.
-    with (
-        warnings.catch_warnings(action="ignore"),
-        mrcfile.open(path, permissive=True, header_only=True) as file,
-    ):
-        header = file.header
+    header = _header(path)
     dtype = data_dtype_from_header(header)
     flags = _imod_flags(header)
     if dtype == np.int8 and flags is not None and not flags & _IMOD_SIGNED_BYTES:

@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element
 import tifffile
 
 from napari_pfe._files.formats.arranging import Facts, Position
-from napari_pfe._files.formats.lazy import cut_short
+from napari_pfe._files.formats.lazy import cut_short, require_room
 
 COMPANION_SUFFIX = ".ome"
 
@@ -90,7 +90,7 @@ class OmeImage:
         name = None if label is None else label.get("Name")
         return Position(name=name, origin=_origin(self.element))
 
-    def require_room(self) -> None:
+    def check_size(self) -> None:
         """tifffile makes a list of all the planes that are declared, before it looks for them."""
         pixels = _pixels(self.element)
         counts = [math.prod(int(pixels.get(f"Size{letter}", 1)) for letter in "ZCT")]
@@ -99,6 +99,7 @@ class OmeImage:
         held = sum(file.stat().st_size for file in self.files)
         if max(counts) * _LEAST_BYTES_PER_PLANE > held:
             raise cut_short(f"it declares {max(counts):,} planes in {held:,} bytes")
+        require_room(counts[0] * int(pixels.get("SizeY", 1)) * int(pixels.get("SizeX", 1)), held)
 
 
 @dataclass(frozen=True, kw_only=True)

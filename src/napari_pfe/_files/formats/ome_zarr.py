@@ -127,7 +127,8 @@ def _read_image(path: Path, said: dict[str, Any]) -> list[StoredImage]:
         notes=[] if "image-label" in said else notes,
     )
     levels = [_unread(level, names) for level in (finest, *filter(is_zarr, coarser))]
-    return images_from(path, levels, names, facts)
+    images = images_from(path, levels, names, facts)
+    return [replace(each, is_labels="image-label" in said) for each in images]
 
 
 def _read_array(path: Path, array: Any) -> list[StoredImage]:
@@ -149,22 +150,22 @@ def _members(path: Path, said: dict[str, Any]) -> list[str]:
     return sorted(names, key=lambda name: (len(name), name))  # 10 comes after 9
 
 
-def _read_node(path: Path) -> list[Entry]:
+def walk(path: Path) -> Iterator[Entry]:
+    """The images in a Zarr folder, at any depth."""
     node = _open(path)
-    if hasattr(node, "shape"):
-        return list(_read_array(path, node))
     said = _said(node)
-    if "multiscales" in said:
-        return list(_read_image(path, said))
-    entries = []
-    for member in _members(path, said):
-        if os.path.isabs(member) or {os.curdir, os.pardir, ""} & set(member.split("/")):
-            raise ValueError(f"its member {member!r} does not lie inside it")
-        try:
-            entries += _read_node(path / member)
-        except Exception as error:  # one bad field must not cost the plate
-            entries.append(Unreadable(path=path / member, reason=reason_of(error)))
-    return entries
+    if hasattr(node, "shape"):
+        yield from _read_array(path, node)
+    elif "multiscales" in said:
+        yield from _read_image(path, said)
+    else:
+        for member in _members(path, said):
+            if os.path.isabs(member) or {os.curdir, os.pardir, ""} & set(member.split("/")):
+                raise ValueError(f"its member {member!r} does not lie inside it")
+            try:
+                yield from walk(path / member)
+            except Exception as error:  # one bad field must not cost the plate
+                yield Unreadable(path=path / member, reason=reason_of(error))
 
 
 def _store_of(path: Path) -> Path:
@@ -177,7 +178,7 @@ def _store_of(path: Path) -> Path:
 
 def read(path: Path) -> list[Entry]:
     """A field is named by its way from the plate, whichever folder of the plate is given."""
-    entries = _read_node(path)
+    entries = list(walk(path))
     store = _store_of(path)
     is_screen = not {"plate", "well"}.isdisjoint(_said(_open(path)))
     if store == path and not is_screen and len({entry.path for entry in entries}) == 1:

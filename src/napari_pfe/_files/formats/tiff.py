@@ -142,7 +142,7 @@ def _read_ome(ome: OmeSet) -> list[Entry]:
     if not whole:
         raise ValueError(f"{missing(all_lost)}. Put all in one folder, under their first names.")
     for index in whole:
-        ome.images[index].require_room()
+        ome.images[index].check_size()
     options: dict[str, Any] = {"omexml": ome.text(whole), "is_shaped": False, "is_mmstack": False}
     entries: list[Entry] = []
     with TiffFile(ome.images[whole[0]].files[0], **options) as tiff:
