@@ -37,22 +37,28 @@ def by_another_reader(path, data, **keywords):
 def test_each_image_and_channel_gets_a_named_layer_that_measures_in_micrometres(model, tmp_path):
     writers.lif("a.lif", {"wt": (planes(2), "YX"), "ko": (planes(2)[::-1].copy(), "YX")})
     layers = model.open("a.lif", plugin=None)
-    assert [layer.name for layer in layers] == [
-        "a/wt Blue",
-        "a/wt Green",
-        "a/ko Blue",
-        "a/ko Green",
-    ]
-    assert [layer.visible for layer in layers] == [True, True, False, False]
-    np.testing.assert_array_equal(layers[2].data, discs(1))
+    names = ["a/ko Blue", "a/ko Green", "a/wt Blue", "a/wt Green"]
+    assert [layer.name for layer in layers] == names
+    assert [layer.visible for layer in layers] == [False, False, True, True]
+    np.testing.assert_array_equal(layers[0].data, discs(1))
     table = exported(model, find_nuclei(model, layers[2]), tmp_path)
     assert table.diameter.tolist() == pytest.approx([7] * 2, rel=0.1)
     assert set(table.unit) == {"micrometer"}
 
 
+def test_positions_lie_apart_and_are_all_in_view(model, monkeypatch):
+    monkeypatch.setattr("napari.current_viewer", lambda: model)
+    scale = '<Distance Id="X"><Value>1E-6</Value></Distance>'
+    scaling = f"<Scaling><Items>{scale}{scale.replace('X', 'Y')}</Items></Scaling>"
+    writers.czi("a.czi", [{"pixels": discs(), "S": s, "X": 200 * s} for s in range(2)], scaling)
+    layers = model.open("a.czi", plugin="napari-pfe")
+    assert [(layer.translate[1], layer.visible) for layer in layers] == [(200, True), (0, True)]
+    assert model.scene.camera.center[-1] == pytest.approx(136, abs=1)
+
+
 def test_a_large_plate_shares_a_layer_with_a_slider(model, monkeypatch):
     writers.plate("p.zarr")
-    assert model.open("p.zarr", plugin="napari-pfe")[3].name == "p/B/2/1"
+    assert model.open("p.zarr", plugin="napari-pfe")[0].name == "p/B/2/1"
     model.layers.clear()
     monkeypatch.setattr(opening, "_MOST_LAYERS", 3)
     (layer,) = model.open("p.zarr", plugin="napari-pfe")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import dask.array as da
+import napari
 import numpy as np
 
 from napari_pfe._files.formats.arranging import POSITION
@@ -145,24 +146,51 @@ def _readable(path: Path) -> list[StoredImage]:
     return images
 
 
+def _grouped(images: list[StoredImage]) -> list[list[StoredImage]]:
+    """Those of a group share their layers."""
+    if sum(map(_channel_count, images)) <= _MOST_LAYERS:
+        return [[image] for image in images]
+    by_kind = defaultdict(list)
+    for image in images:
+        by_kind[repr(replace(image.header, origin={})), image.levels[0].dtype].append(image)
+    return list(by_kind.values())
+
+
+def _footprint(keywords: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The centre and the sides of the plane that a layer shows."""
+    shape = keywords["metadata"][HEADER].axes.lengths("TZYX")
+    sides = np.multiply(shape[-2:], keywords["scale"][-2:])
+    return keywords["translate"][-2:] + sides / 2, sides
+
+
+def _show_all_once_added(count: int) -> None:
+    """napari fits the view to the first layer alone, but positions lie apart."""
+    viewer = napari.current_viewer()
+    if viewer is None or viewer.layers:
+        return
+
+    def added() -> None:
+        if len(viewer.layers) == count:
+            viewer.layers.events.inserted.disconnect(added)
+            viewer.reset_view()
+
+    viewer.layers.events.inserted.connect(added, position="last")
+
+
 def read_images(path: str) -> list[LayerData]:
-    """Of images that would cover each other, only the first is visible."""
+    """The first image ends on top. One that an earlier image would mostly cover is hidden."""
     images = _readable(Path(path))
-    groups = [[image] for image in images]
-    if sum(map(_channel_count, images)) > _MOST_LAYERS:
-        by_kind = defaultdict(list)
-        for image in images:
-            by_kind[repr(replace(image.header, origin={})), image.levels[0].dtype].append(image)
-        groups = list(by_kind.values())
-    layers = []
-    places = set()
-    for first, *others in groups:
+    layers: list[LayerData] = []
+    shown: list[tuple[np.ndarray, np.ndarray]] = []
+    for first, *others in _grouped(images):
         made = _stacked_layers([first, *others]) if others else _layers(first, len(images) == 1)
-        place = tuple(np.round(made[0][1]["translate"][-2:]))
-        layers += [
-            (data, {**how, "visible": place not in places}, kind) for data, how, kind in made
-        ]
-        places.add(place)
+        centre, sides = _footprint(made[0][1])
+        is_covered = any((abs(centre - c) < np.maximum(sides, s) / 2).all() for c, s in shown)
+        if not is_covered:
+            shown.append((centre, sides))
+        layers[:0] = [(data, {**how, "visible": not is_covered}, kind) for data, how, kind in made]
+    if len(shown) > 1:
+        _show_all_once_added(len(layers))
     return layers
 
 
