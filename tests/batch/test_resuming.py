@@ -19,7 +19,7 @@ from napari_pfe._files.recipes import Recipe
 from napari_pfe._runtime.progress import silent
 from napari_pfe._settings import Settings
 
-from writers import discs, label_names, objects, planes, plate, segment
+from writers import discs, label_names, micromanager, objects, ome_set, planes, plate, segment
 
 KILLED_AT_A_RENAME = """
 import os, pathlib, sys
@@ -143,6 +143,21 @@ def test_another_image_of_the_same_name_does_not_take_over_the_results():
     assert segment("q/in", "--overwrite") == 0
     assert label_names() == ["a_labels.tif", "in_a_labels.tif"]
     assert Path("out/a_labels.tif").read_bytes() == before
+
+
+def test_results_for_whole_files_are_not_counted_beside_those_of_their_images(monkeypatch):
+    for name in ("t0.ome.tif", "t1.ome.tif"):
+        tifffile.imwrite(f"p/in/{name}", discs())
+    assert run() == 0
+    as_version_1()
+    Path("p").rename("q")
+    with monkeypatch.context() as inside:
+        inside.chdir("q/in")
+        ome_set([["t0.ome.tif", "t1.ome.tif"]])
+        micromanager("a.tif", planes(2)[None])
+    assert run("--overwrite", project="q") == 0
+    assert objects("q/out").groupby("output").size().to_dict() == {"a_0": 2, "a_1": 2, "t0": 4}
+    assert {"a_labels.tif", "t1_labels.tif"} < set(label_names("q/out"))
 
 
 def test_labels_from_a_wrong_reading_are_pointed_out(capsys):

@@ -1,14 +1,18 @@
 """TIFF in its kinds: sizes, pages, colours, and sets of files."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import tifffile
 from PIL import Image
 
+from napari_pfe._files.formats.tiff_facts import facts_of
+from napari_pfe._files.header import calibrated_header
 from napari_pfe._files.images import open_image
 from napari_pfe._files.truths import read_truths
+from napari_pfe._image.axes import Axes
 
 import writers
 from writers import discs, label_names, objects, planes, read, segment
@@ -91,6 +95,39 @@ def test_an_aperio_slide_has_its_size_and_levels_and_no_label():
     assert segment("a.svs") == 0
     assert objects().diameter.tolist() == pytest.approx([14 * 0.504] * 2, rel=0.1)
     assert set(objects().unit) == {"micrometer"}
+
+
+def test_an_akoya_slide_has_its_size_and_channel_names():
+    tags = {"software": "PerkinElmer-QPI", "metadata": None, "tile": (16, 16)}
+    tags |= {"resolution": (20000, 20000), "resolutionunit": "CENTIMETER"}
+    with tifffile.TiffWriter("a.qptiff") as tiff:
+        for name, plane in zip(["DAPI", "Cy5"], planes(2), strict=True):
+            tiff.write(plane, description=f"<Image><Name>{name}</Name></Image>", **tags)
+        tiff.write(np.dstack([discs()[::2, ::2]] * 3), **tags)
+    found = header("a.qptiff")
+    assert (found.spacing, found.channel_names) == ((0.5, 0.5), ("DAPI", "Cy5"))
+
+
+def test_a_zeiss_electron_micrograph_has_its_size():
+    said = "0\r\nAP_IMAGE_PIXEL_SIZE\r\nImage Pixel Size = 2.5 nm\r\n"
+    tifffile.imwrite("a.tif", discs(), extratags=[(34118, "s", 0, said, True)])
+    assert header().spacing == (0.0025, 0.0025)
+
+
+LSM = {"VoxelSizeZ": 2e-6, "VoxelSizeY": 5e-7, "VoxelSizeX": 5e-7, "TimeIntervall": 3}
+STK = {"SpatialCalibration": 1, "CalibrationUnits": "um", "ZDistance": np.array([-2.0, -2.0])}
+STK |= {"XCalibration": 0.5, "YCalibration": 0.5}
+
+
+@pytest.mark.parametrize(("kind", "said"), [("lsm", LSM), ("stk", STK)])
+def test_the_sizes_of_lsm_and_stk(kind, said):
+    tifffile.imwrite("a.tif", discs())
+    with tifffile.TiffFile("a.tif") as tiff:
+        series = tiff.series[0]
+        flags = {"is_lsm": False, f"is_{kind}": True}
+        stand_in = SimpleNamespace(**flags, **{f"{kind}_metadata": said})  # nothing writes these
+        sizes = facts_of(stand_in, series).sizes
+    assert calibrated_header(Axes("ZYX", (2, 3, 4)), sizes).spacing == (2, 0.5, 0.5)
 
 
 @pytest.mark.parametrize("part", [discs(), planes(2)], ids=["planes", "channels"])

@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from napari_pfe._batch.folder_tables import (
     write_summary,
 )
 from napari_pfe._batch.inputs import find_images, find_inputs
-from napari_pfe._batch.naming import output_names
+from napari_pfe._batch.naming import output_names, superseded_names
 from napari_pfe._batch.one_file import Job
 from napari_pfe._batch.outputs import LABELS
 from napari_pfe._batch.records import FOLDER, UNFINISHED, Record, read_records
@@ -31,6 +32,11 @@ def _with_classic_cue(job: Job) -> Job | None:
         return None
     classic = job.with_classic_cue()
     return None if classic.identity() == job.identity() else classic
+
+
+def _possible_settings(job: Job) -> list[object]:
+    """Those that earlier results of the job may have been made with."""
+    return [each.identity() for each in (job, _with_classic_cue(job)) if each]
 
 
 def _begun_with(job: Job, targets: Sequence[Target], records: Mapping[str, Record]) -> bool:
@@ -51,25 +57,29 @@ def _targets(
     }
     files = [file for file in files if file not in ours and out / FOLDER not in file.parents]
     images = find_images(files, progress)
-    settings = [each.identity() for each in (job, _with_classic_cue(job)) if each]
+    settings = _possible_settings(job)
     return [
         Target(image=image, out=out, name=name, overwrite=overwrite)
         for image, name in zip(images, output_names(images, records, out, settings), strict=True)
     ]
 
 
+def _supersede(targets: Sequence[Target], outcomes: Sequence[Outcome], out: Path, job: Job) -> None:
+    """So that the folder's tables count no object twice. The earlier outputs stay."""
+    failed = {outcome.source for outcome in outcomes if outcome.status == "failed"}
+    images = [target.image for target in targets if target.image.address not in failed]
+    records = read_records(out)
+    for name in superseded_names(images, records, out, _possible_settings(job)):
+        if not records[name].is_superseded:
+            replace(records[name], is_superseded=True).save(out, name)
+
+
 def _records_with_results(out: Path) -> dict[str, Record]:
-    """Without those of a whole file whose images have results of their own by now."""
-    records = {
-        name: record
-        for name, record in sorted(read_records(out).items())
-        if record.signature != UNFINISHED and any((out / f"{name}_{e}").exists() for e in LABELS)
-    }
-    divided = {record.source for record in records.values() if record.image}
     return {
         name: record
-        for name, record in records.items()
-        if record.image or record.source not in divided
+        for name, record in sorted(read_records(out).items())
+        if record.signature != UNFINISHED and not record.is_superseded
+        if any((out / f"{name}_{ending}").exists() for ending in LABELS)
     }
 
 
@@ -161,6 +171,7 @@ def segment_files(
         finish(attempt(target, job, share, None))
     if targets:
         remove_stagings(out, {target.name for target in targets})
+        _supersede(targets, outcomes, out, job)
         for flag in _write_tables(out, outcomes, overwrite):
             report(flag)
     progress(1, "Done")

@@ -30,6 +30,7 @@ class Record:
     image: str = ""  # which one, if the source holds several
     contents: str = ""  # the input's digest, by which a copy with another time is known
     settings: str = ""  # their digest
+    is_superseded: bool = False  # by records of the images that its source is now known to hold
 
     def save(self, out: Path, name: str) -> None:
         with replacing(out / FOLDER / f"{name}.json") as draft:

@@ -115,8 +115,9 @@ class StoredImage(Entry):
         return self
 
     def pixels(self) -> Any:
-        """A NumPy array, or a dask array if they are many."""
-        return self.levels[0] if self.levels[0].nbytes > LAZY_ABOVE else self._read(self.levels[0])
+        """A NumPy array, or a dask array if they are many and can be read in pieces."""
+        full = self.levels[0]
+        return full if full.nbytes > LAZY_ABOVE and full.npartitions > 1 else self._read(full)
 
     def values(self) -> np.ndarray:
         """All of them as they are stored, as labels need it."""
