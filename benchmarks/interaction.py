@@ -15,12 +15,15 @@ from speed import example
 from napari_pfe._viewer.attaching import session_of
 from napari_pfe._viewer.tools import TOOLS
 from napari_pfe._widgets.correct_tab import CorrectTab
+from napari_pfe._widgets.teach_tab import TeachTab
 from napari_pfe._widgets.warming import warming
 
 from datasets import command_line, header, mirrored, row
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from window import click_tab, dock, pause, press, run, wait_until
+
+STAGES = ("Before the first step", "Training", "Running again")
 
 
 def opened(viewer, widget, image, preset):
@@ -112,6 +115,37 @@ def stalls(viewer, segment, data):
         row(preset, *map(round, cells))
 
 
+def teaching(viewer, segment, data):
+    header("Teach: longest stall in ms (seconds that the stage took)", *STAGES)
+    opened(viewer, segment, mirrored(example(data, "objects"), 1024), "objects")
+    run(segment)
+    tab = segment.panel.tab(TeachTab)
+    click_tab(segment.panel, "Teach")
+    press(tab.marking.whole)
+    for title in ("First, with import and compilation", "Second"):
+        ticks = []
+        timer = QTimer()
+
+        def tick(ticks=ticks):
+            ticks.append((time.perf_counter(), stage_of(tab)))
+
+        timer.timeout.connect(tick)
+        timer.start(5)
+        pause()
+        run(tab)
+        wait_until(lambda: not segment.worker.busy)
+        timer.stop()
+        times, stages = np.transpose(ticks)
+        gaps = [np.diff(times)[stages[1:] == stage] for stage in range(len(STAGES))]
+        row(title, *(f"{1000 * each.max(initial=0):.0f} ({each.sum():.1f})" for each in gaps))
+
+
+def stage_of(tab):
+    if tab.panel.tabs[0].worker.busy:
+        return 2
+    return int(tab.controls.bar.native.format() == "Teaching")
+
+
 def repeats(viewer, segment, data):
     header("Runs in one viewer, each with a new seed", "Resident MB")
     opened(viewer, segment, example(data, "regions"), "regions")
@@ -124,7 +158,7 @@ def repeats(viewer, segment, data):
 
 
 if __name__ == "__main__":
-    folder, chosen = command_line(__doc__, responses, stalls, repeats)
+    folder, chosen = command_line(__doc__, responses, stalls, teaching, repeats)
     window = napari.Viewer()
     widget = dock(window, "Segment")
     wait_until(lambda: not warming().is_alive())

@@ -1,6 +1,6 @@
 """Make the pictures in docs/images by using a real napari window.
 
-xvfb-run -a -s "-screen 0 1366x768x24" python scripts/screenshots.py [FOLDER [THEME]]
+xvfb-run -a -s "-screen 0 1366x768x24" python scripts/screenshots.py [FOLDER [THEME [SCENE ...]]]
 """
 
 import sys
@@ -13,20 +13,26 @@ import napari
 import numpy as np
 from PIL import Image
 from qtpy.QtWidgets import QApplication
+from scipy import ndimage
 
 from napari_pfe._widgets.batch_tab import BatchTab
 from napari_pfe._widgets.correct_tab import CorrectTab
+from napari_pfe._widgets.measure_tab import MeasureTab
+from napari_pfe._widgets.teach_tab import TeachTab
 from napari_pfe._widgets.warming import warming
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 
+import pictures  # noqa: E402
 from window import (  # noqa: E402
     choose_from_menu,
     click_row,
     click_tab,
+    enter,
     pause,
     press,
+    rename_item,
     run,
     stroke,
     type_into,
@@ -47,16 +53,29 @@ def shoot(name):
     screen.save(str(FOLDER / f"{name}.jpg"), quality=QUALITY)
 
 
+def settle(widget):
+    pause()
+    wait_until(lambda: not (widget.grower.busy or any(tab.worker.busy for tab in widget.tabs)))
+
+
 def segmented(viewer, widget, sample):
     viewer.layers.clear()
-    viewer.open_sample("napari-pfe", sample)
+    image = viewer.open_sample("napari-pfe", sample)[0]
+    viewer.layers.selection.active = image
     click_tab(widget.panel, "Segment")
     run(widget)
     return viewer.layers.selection.active
 
 
+def first_runs(viewer, widget):
+    segmented(viewer, widget, "nuclei")
+    shoot("panel")
+    segmented(viewer, widget, "photograph")
+    shoot("segment")
+
+
 def presets(viewer, widget):
-    pictures = []
+    strip = []
     for sample in ("tissue", "nuclei", "membranes"):
         labels = segmented(viewer, widget, sample)
         labels.contour = 2
@@ -64,8 +83,8 @@ def presets(viewer, widget):
         pause(0.3)
         picture = Image.fromarray(viewer.export_figure(flash=False)[..., :3])
         width = picture.width * STRIP_HEIGHT // picture.height
-        pictures.append(np.asarray(picture.resize((width, STRIP_HEIGHT))))
-    iio.imwrite(FOLDER / "presets.jpg", np.hstack(pictures), quality=QUALITY)
+        strip.append(np.asarray(picture.resize((width, STRIP_HEIGHT))))
+    iio.imwrite(FOLDER / "presets.jpg", np.hstack(strip), quality=QUALITY)
 
 
 def volume(viewer, widget):
@@ -100,33 +119,139 @@ def classes(viewer, widget):
         press(correct.scribble)
         for points in strokes:
             stroke(viewer, viewer.layers.selection.active, *points)
-    wait_until(lambda: not correct.worker.busy)
+    settle(widget)
+    for row, name in enumerate(("stained", "unstained")):
+        rename_item(correct.classes.names, row, name)
     shoot("scribbles")
+    taught(widget)
+    click_tab(widget.panel, "Measure")
+    shoot("teach_classes")
+    forget(widget)
 
 
-def folder_run(viewer, widget):
-    segmented(viewer, widget, "nuclei")
+def in_batch(widget, wells, picture):
     batch = widget.panel.tab(BatchTab)
     click_tab(widget.panel, "Batch")
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         Path("plate").mkdir()
-        for number in range(3):
-            well = np.roll(viewer.layers[0].data, 90 * number, axis=0)
+        for number, well in enumerate(wells):
             iio.imwrite(f"plate/well_{number}.tif", well)
         type_into(batch.inputs.line_edit, "plate")
         type_into(batch.out.line_edit, "results")
         run(batch)
-    shoot("batch")
+    shoot(picture)
 
 
-def table(viewer, widget):
+def folder_run(viewer, widget):
     segmented(viewer, widget, "nuclei")
+    image = viewer.layers[0].data
+    in_batch(widget, [np.roll(image, 90 * number, axis=0) for number in range(3)], "batch")
+
+
+def cells_and_table(viewer, widget):
+    segmented(viewer, widget, "cells")
+    enter(widget.finishing.min_size, "6")
+    widget.finishing.growth.value = "membrane"
+    settle(widget)
+    shoot("cells")
+    view = widget.panel.tab(MeasureTab).view
     click_tab(widget.panel, "Measure")
-    press(widget.show_table)
-    pause(0.5)
-    viewer.reset_view()
-    click_row(viewer.window.dock_widgets["Features table widget (napari)"].table, 2)
+    pause(1)
+    view.column.value = "cell_area"
+    view.colour.value = True
+    viewer.layers["DNA cells"].visible = False
+    click_row(view.table, 8)
     shoot("measure")
+    view.colour.value = False
+    widget.finishing.growth.value = None
+    enter(widget.finishing.min_size, "")
+
+
+def tracking(viewer, widget):
+    shape = (240, 300)
+    starts = pictures.jittered_grid(shape, 60, 8)
+    steps = np.random.default_rng(0).normal(0, 1.6, starts.shape)
+    turns = 4 * np.sin(np.arange(12)[:, None, None] / 2 + starts)
+    places = starts + np.arange(12)[:, None, None] * steps + turns
+    movie = np.stack([pictures.balls(shape, centres, 18)[0] for centres in places])
+    viewer.layers.clear()
+    viewer.add_image(pictures.noisy(movie, 0.05), name="movie", axis_labels=("t", "y", "x"))
+    click_tab(widget.panel, "Segment")
+    widget.form.preset.value = "objects"
+    widget.source.all_frames.value = True
+    run(widget)
+    click_tab(widget.panel, "Measure")
+    press(widget.panel.tab(MeasureTab).link)
+    settle(widget)
+    viewer.dims.set_point(0, len(movie) - 1)
+    shoot("tracks")
+    widget.source.all_frames.value = False
+
+
+def two_kinds(seed):
+    """Smooth and speckled nuclei, and the places of the smooth ones, which are not wanted."""
+    random = np.random.default_rng(seed)
+    shape = (440, 520)
+    centres = pictures.jittered_grid(shape, 40, 8, seed)
+    light, truth = pictures.balls(shape, centres, 23, heights=random.uniform(0.6, 1, len(centres)))
+    is_wanted = random.random(len(centres)) < 0.6
+    speckles = ndimage.gaussian_filter(random.normal(size=shape), 1.3)
+    light *= 1 + 0.4 * np.r_[False, is_wanted][truth] * speckles / speckles.std()
+    return random.poisson(120 * light.clip(0) + 8).astype(np.uint16), centres[~is_wanted]
+
+
+def taught(widget):
+    click_tab(widget.panel, "Teach")
+    press(widget.panel.tab(TeachTab).controls.run)
+    settle(widget)
+
+
+def forget(widget):
+    """So that the next pictures show no model and no examples."""
+    course = widget.panel.tab(TeachTab).course
+    widget.viewer.layers.clear()
+    course.examples.clear()
+    course.models.clear()
+    widget.models.use(None)
+
+
+def teaching(viewer, widget):
+    image, unwanted = two_kinds(0)
+    viewer.layers.clear()
+    viewer.add_image(image, name="well")
+    click_tab(widget.panel, "Segment")
+    widget.form.preset.value = "objects"
+    run(widget)
+    labels = viewer.layers.selection.active
+    labels.contour = 2
+    labels.opacity = 1
+    shoot("teach_first")
+    right = 320  # the last column of the part that is corrected
+    click_tab(widget.panel, "Correct")
+    type_key(viewer, "W")
+    for centre in unwanted[unwanted[:, 1] < right]:
+        stroke(viewer, labels, centre)
+    click_tab(widget.panel, "Teach")
+    press(widget.panel.tab(TeachTab).marking.rectangle)
+    stroke(viewer, labels, (1, 1), (200, 200), (len(image) - 2, right))
+    shoot("teach_mark")
+    taught(widget)
+    shoot("teach_after")
+    in_batch(widget, [two_kinds(seed)[0] for seed in (1, 2, 3)], "teach_batch")
+    forget(widget)
+
+
+SCENES = (
+    first_runs,
+    presets,
+    volume,
+    proofreading,
+    folder_run,
+    cells_and_table,
+    tracking,
+    teaching,
+    classes,
+)
 
 
 def main():
@@ -137,12 +262,9 @@ def main():
     choose_from_menu(viewer, "Layers", "Segment", COMMAND)
     widget = viewer.window.dock_widgets[COMMAND]
     wait_until(lambda: not warming().is_alive())  # the time shown is then free of start-up
-    segmented(viewer, widget, "nuclei")
-    shoot("panel")
-    segmented(viewer, widget, "photograph")
-    shoot("segment")
-    for scene in (presets, volume, proofreading, classes, folder_run, table):
-        scene(viewer, widget)
+    for scene in SCENES:
+        if scene.__name__ in sys.argv[3:] or not sys.argv[3:]:
+            scene(viewer, widget)
     viewer.close()
 
 

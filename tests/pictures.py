@@ -56,6 +56,18 @@ def cells(shape=(120, 144), seed=0):
     return noisy(walls, 0.05, seed), (nearest[..., 0] + 1).astype(np.int32)
 
 
+def striped_squares(seed):
+    """Faint squares of stripes are wanted, and the bright discs between them are not."""
+    shape = (160, 160)
+    centres = jittered_grid(shape, 32, 4, seed).round().astype(int)
+    image = 0.5 + balls(shape, centres[1::2], 17)[0]
+    truth = np.zeros(shape, np.int32)
+    for number, (row, column) in enumerate(centres[::2], start=1):
+        truth[row - 9 : row + 9, column - 9 : column + 9] = number
+    image += 0.15 * (truth > 0) * np.sin(np.indices(shape).sum(axis=0) * 1.1)
+    return noisy(image, 0.03, seed), truth
+
+
 EXAMPLES = {"regions": patches, "objects": nuclei, "membranes": cells}
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import tifffile
+from scipy import ndimage
 
 from napari_pfe.viewer import save_layer, segment_layer
 
@@ -19,6 +20,8 @@ FADING = pictures.noisy(  # ever fainter nuclei
     )[0],
     0.02,
 )
+# A stain that fills a disc around each nucleus, at twice its own level within the nucleus.
+CYTOPLASM = 1.0 * (ndimage.distance_transform_edt(TRUTH == 0) <= 4) + (TRUTH > 0)
 CROP = np.array([[32, 64], [95, 159]])  # the first and last pixel of a view
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from qtpy.QtCore import QEvent, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication, QSlider
+from qtpy.QtWidgets import QApplication, QLineEdit, QSlider
 
 LEFT = Qt.MouseButton.LeftButton
 NO_BUTTON = Qt.MouseButton.NoButton
@@ -38,7 +38,7 @@ def press(button):
 
 def run(widget):
     press(widget.controls.run)
-    wait_until(lambda: not widget.worker.busy)
+    wait_until(lambda: not (widget.worker.busy or widget.panel.grower.busy))
 
 
 def _canvas(viewer):
@@ -99,6 +99,38 @@ def holding_space(viewer):
 def type_into(field, words):
     field.native.selectAll()
     QTest.keyClicks(field.native, words)
+
+
+def enter(field, words):
+    field.native.selectAll()
+    QTest.keyClick(field.native, Qt.Key.Key_Delete)
+    QTest.keyClicks(field.native, words)
+    QTest.keyClick(field.native, Qt.Key.Key_Return)
+
+
+def tick(ticks, *titles):
+    """Click these entries of a button's menu, one after the other."""
+    for title in titles:
+        (action,) = (each for each in ticks.menu.actions() if each.text() == title)
+        ticks.menu.popup(ticks.button.native.mapToGlobal(ticks.button.native.rect().bottomLeft()))
+        pause()
+        QTest.mouseClick(ticks.menu, LEFT, NO_KEYS, ticks.menu.actionGeometry(action).center())
+
+
+def click_item(listed, row):
+    QTest.mouseClick(
+        listed.viewport(), LEFT, NO_KEYS, listed.visualItemRect(listed.item(row)).center()
+    )
+
+
+def rename_item(listed, row, name):
+    click_item(listed, row)
+    place = listed.visualItemRect(listed.item(row)).center()
+    QTest.mouseDClick(listed.viewport(), LEFT, NO_KEYS, place)
+    editor = next(each for each in listed.findChildren(QLineEdit) if each.isVisible())
+    QTest.keyClicks(editor, name)
+    QTest.keyClick(editor, Qt.Key.Key_Return)
+    pause()
 
 
 def click_tab(panel, title):

@@ -2,62 +2,57 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Labels, Layer, Tracks
 
 from napari_pfe._editing.corrections import LOCKED
 from napari_pfe._image.layout import ChannelAxis
 from napari_pfe._runtime.progress import Progress, silent
 from napari_pfe._settings import SegmentKeywords, Settings
-from napari_pfe._viewer import layers, running, saving, showing
-from napari_pfe._viewer.attaching import session_of
+from napari_pfe._viewer import layers, relabelling, running, saving, showing, tracks
+from napari_pfe._viewer.attaching import labels_behind, session_of
+from napari_pfe._viewer.finding import image_layer, named_layer
 from napari_pfe._viewer.linking import measure_on
 from napari_pfe._viewer.reading import axes_with_channel
 from napari_pfe._viewer.request import InputChoices, Request
 
-__all__ = ["edit_layer", "lock", "relabel_layer", "release", "save_layer", "segment_layer"]
+__all__ = [
+    "edit_layer",
+    "link_layer",
+    "lock",
+    "relabel_layer",
+    "release",
+    "save_layer",
+    "segment_layer",
+]
 
 
 class _LayerKeywords(SegmentKeywords, total=False):
     channel_axis: ChannelAxis  # as `load_recipe` gives it; it takes the place of `axes`
 
 
-def _source(viewer: ViewerModel, layer: Image | str | None) -> Image:
-    if layer is None:
-        candidates = [viewer.layers.selection.active, *reversed(viewer.layers)]
-        images = list(filter(layers.is_source, candidates))
-        if not images:
-            raise ValueError("The viewer has no Image layer. Open an image first.")
-        return images[0]
-    found = _named(viewer, layer)
-    if not isinstance(found, Image):
-        raise TypeError(f"layer must be an Image layer, not {found!r}.")
-    return found
-
-
-def _named(viewer: ViewerModel, layer: Any) -> Any:
-    if isinstance(layer, str):
-        if layer not in viewer.layers:
-            raise ValueError(f"No layer is named {layer!r}.")
-        return viewer.layers[layer]
-    if not (layer is None or isinstance(layers.unwrapped(layer), Layer)):
-        raise TypeError(f"Give a layer or its name, not a {type(layer).__name__}.")
-    return layers.unwrapped(layer)
+class _FinishingKeywords(TypedDict, total=False):
+    min_size: float | None
+    max_size: float | None
+    exclude_border: bool
+    grow_distance: float | None
+    grow_channel: int | str | None
+    grow_stain: str
 
 
 def segment_layer(
     viewer: ViewerModel,
     layer: Image | str | None = None,
-    preset: str = "regions",
+    preset: str | None = None,
     *,
     axes: str | None = None,
     channels: Sequence[Image | str] = (),
+    measure: Sequence[Image | str] = (),
     mask: Layer | str | None = None,
     boundaries: Layer | str | None = None,
     multiscale_level: int = 0,
@@ -76,12 +71,14 @@ def segment_layer(
         The one that holds the layers.
     layer : Image or str, optional
         The layer or its name. By default the active image, or else the topmost.
-    preset : str
-        What the image shows, as in `napari_pfe.segment`.
+    preset : str, optional
+        What the image shows, as in `napari_pfe.segment`: by default the model's, or "regions".
     axes : str, optional
         Such as "ZCYX", with T for axes to step through. By default from the layer's metadata.
     channels : sequence of Image or str
         More layers of the same shape, as further channels.
+    measure : sequence of Image or str
+        Still more, which are measured and can be the `grow_channel`, but are not segmented on.
     mask : Labels, Shapes or str, optional
         Only what it covers is segmented.
     boundaries : Image or str, optional
@@ -100,13 +97,15 @@ def segment_layer(
         Called with the share done (0 to 1) and the stage's name. What it raises ends the run.
     **settings
         `object_size`, `level` and the other keywords of `napari_pfe.segment`. `spacing` comes
-        from the layer unless it is given.
+        from the layer unless it is given. `use_channels` and `grow_channel` take indices, or
+        the names from the file or of the layers.
 
     Returns
     -------
     labels : Labels
         The layer with the result. That of an earlier run on the same part of the same image is
-        updated, and its corrections survive.
+        updated, and its corrections survive. Any cells are in a layer beneath it, and in its
+        `features`; with `tiled`, they take the place of the labels.
 
     Examples
     --------
@@ -117,14 +116,15 @@ def segment_layer(
     2
     """
     viewer = layers.unwrapped(viewer)
-    image = _source(viewer, layer)
+    image = image_layer(viewer, layer)
     if "channel_axis" in settings:
         axes = axes_with_channel(image, settings.pop("channel_axis"))
     choices = InputChoices(
         axes=axes,
-        channels=[_source(viewer, channel) for channel in channels],
-        mask=_named(viewer, mask),
-        boundaries=_named(viewer, boundaries),
+        channels=[image, *(image_layer(viewer, channel) for channel in channels)],
+        measure=[image_layer(viewer, channel) for channel in measure],
+        mask=named_layer(viewer, mask),
+        boundaries=named_layer(viewer, boundaries),
         multiscale_level=multiscale_level,
         visible_only=visible_only,
         all_frames=all_frames,
@@ -135,7 +135,10 @@ def segment_layer(
     request = Request.of(viewer, image, chosen, choices)
     show_frame = partial(showing.show_frame, viewer, request)
     output = running.compute(request, progress or silent, on_frame=show_frame)
-    return list(showing.show(viewer, request, output))[-1]
+    labels = list(showing.show(viewer, request, output))[-1]
+    if not tiled:
+        session_of(viewer, labels).complete()
+    return labels
 
 
 def relabel_layer(
@@ -146,8 +149,9 @@ def relabel_layer(
     n_regions: int | None = None,
     k: int | None = None,
     sensitivity: float | None = None,
+    **finishing: Unpack[_FinishingKeywords],
 ) -> None:
-    """Make new labels from the same embedding: the Granularity and Sensitivity sliders, or k.
+    """Make new labels without solving again: the sliders, k, clean-up and cells.
 
     Give at most one of `level`, `n_regions` and `k`. Corrections survive.
 
@@ -166,6 +170,10 @@ def relabel_layer(
     sensitivity : float, optional
         For "objects": from 0 (only the surest) to 1 (faint ones too). By default it stays as it
         is. Given alone, it leaves the level as it is.
+    **finishing
+        `min_size`, `max_size`, `exclude_border`, `grow_distance`, `grow_channel` and `grow_stain`,
+        as in `napari_pfe.segment`, with lengths in the units of the table. Those that are left
+        out stay as they are, and None turns one off. Given alone, they need no embedding.
 
     Examples
     --------
@@ -177,12 +185,9 @@ def relabel_layer(
     1
     """
     session = session_of(viewer, layer)
-    settings = session.settings
-    if sensitivity is None or (level, n_regions, k) != (None, None, None):
-        settings = settings.with_cut(level=level, n_regions=n_regions, k=k)
-    if sensitivity is not None:
-        settings = replace(settings, sensitivity=sensitivity)
-    session.relabel(settings)
+    cut = {"level": level, "n_regions": n_regions, "k": k}
+    relabelling.change(session, cut, sensitivity, finishing)
+    session.complete()
 
 
 def edit_layer(
@@ -210,7 +215,9 @@ def edit_layer(
     >>> int(labels.data[5, 5])
     0
     """
-    session_of(viewer, layer).edit(tool)
+    session = session_of(viewer, layer)
+    session.edit(tool)
+    session.complete()
 
 
 def lock(viewer: ViewerModel, layer: Labels, points: Any) -> None:
@@ -264,23 +271,58 @@ def release(viewer: ViewerModel, layer: Labels, points: Any = None) -> None:
     session_of(viewer, layer).mark(points, 0)
 
 
-def save_layer(
-    viewer: ViewerModel,
-    layer: Labels,
-    path: str | os.PathLike[str],
-    *,
-    image: Image | str | None = None,
-) -> None:
-    """Save the work, the labels or their measurements.
+def link_layer(viewer: ViewerModel, layer: Labels, *, max_distance: float | None = None) -> Labels:
+    """Follow the objects from frame to frame, as `napari_pfe.link` does: the Link button.
+
+    It adds the linked labels and a Tracks layer. The table has a `track` column until the labels
+    change.
 
     Parameters
     ----------
     viewer : napari.Viewer or ViewerModel
         The one that holds the layer.
     layer : Labels
-        The labels to save.
+        With all frames of a series.
+    max_distance : float, optional
+        The longest step between frames, in the units of the table.
+
+    Returns
+    -------
+    linked : Labels
+        The layer in which each object has the id of its track.
+
+    Examples
+    --------
+    >>> viewer = ViewerModel()
+    >>> series = np.zeros((2, 8, 20), np.int32)
+    >>> series[0, :4, :4], series[1, :4, 1:5] = 3, 5
+    >>> labels = viewer.add_labels(series, axis_labels=("t", "y", "x"))
+    >>> link_layer(viewer, labels).data[:, 0, 2].tolist()
+    [1, 1]
+    """
+    session = session_of(viewer, layer)
+    linked: Any = tracks.show_links(session, tracks.linking_task(session, max_distance)())[0]
+    return linked
+
+
+def save_layer(
+    viewer: ViewerModel,
+    layer: Labels | Tracks,
+    path: str | os.PathLike[str],
+    *,
+    image: Image | str | None = None,
+) -> None:
+    """Save the work, the labels, their measurements or their outlines.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer or ViewerModel
+        The one that holds the layer.
+    layer : Labels or Tracks
+        The labels to save; or their cells, linked labels or tracks.
     path : path
-        Its suffix says what is saved: the work (.pfe), the labels (.tif) or a table (.csv).
+        Its suffix says what is saved: the work (.pfe), the labels (.tif), a table (.csv), ImageJ
+        ROIs (.zip) or GeoJSON (.geojson). The table of linked labels or tracks is the lineage.
     image : Image or str, optional
         The layer whose intensities are measured, from now on. At first it is the one that the
         labels were made from; for another plugin's, the likeliest one of their shape.
@@ -296,7 +338,10 @@ def save_layer(
     ...     os.listdir(folder)
     ['regions.csv']
     """
-    session = session_of(viewer, layer)
+    given = layers.unwrapped(layer)
+    role = layers.role_of(given) if isinstance(given, Layer) else None
+    is_saved = role in saving.ROLES
+    session = session_of(viewer, (labels_behind(given) or given) if is_saved else given)
     if image is not None:
-        measure_on(session, _source(viewer, image))
-    saving.save(session, Path(path))
+        measure_on(session, image_layer(viewer, image))
+    saving.save(session, Path(path), role or layers.LABELS)

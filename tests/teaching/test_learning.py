@@ -23,18 +23,6 @@ def briefly():
         yield
 
 
-def striped_squares(seed):
-    """Faint squares of stripes are wanted, and the bright discs between them are not."""
-    shape = (160, 160)
-    centres = pictures.jittered_grid(shape, 32, 4, seed).round().astype(int)
-    image = 0.5 + pictures.balls(shape, centres[1::2], 17)[0]
-    truth = np.zeros(shape, np.int32)
-    for number, (row, column) in enumerate(centres[::2], start=1):
-        truth[row - 9 : row + 9, column - 9 : column + 9] = number
-    image += 0.15 * (truth > 0) * np.sin(np.indices(shape).sum(axis=0) * 1.1)
-    return pictures.noisy(image, 0.03, seed), truth
-
-
 def textures(seed):
     """Smooth, striped and noisy areas of one brightness, with a few strokes on each."""
     truth = 1 + (pictures.cells((200, 200), seed)[1][:50, :50] % 3).repeat(4, 0).repeat(4, 1)
@@ -49,14 +37,14 @@ def textures(seed):
 @pytest.fixture(scope="module")
 def taught():
     """From one image whose labels are wrong outside the marked part."""
-    image, truth = striped_squares(0)
+    image, truth = pictures.striped_squares(0)
     where = np.indices(truth.shape)[0] < 128
     labels = np.where(where, truth, 99 * (image > 1))
     return pfe.teach(image, labels, where=where, spacing=(0.5, 0.5))
 
 
 def test_an_image_unlike_the_simulators_gets_better(taught):
-    image, truth = striped_squares(1)
+    image, truth = pictures.striped_squares(1)
     assert object_f1(pfe.segment(image, "objects"), truth) < 0.7
     assert object_f1(pfe.segment(image, "objects", model=taught), truth) > 0.95
 
@@ -64,14 +52,14 @@ def test_an_image_unlike_the_simulators_gets_better(taught):
 def test_the_model_remembers_its_size_in_units_and_in_pixels(taught):
     diameter = 18 * np.sqrt(4 / np.pi)
     assert taught.object_size == pytest.approx(diameter / 2, rel=0.01)
-    image = striped_squares(1)[0]
+    image = pictures.striped_squares(1)[0]
     assert pfe.embed(image, model=taught).object_size == 2 * taught.object_size
     finer = pfe.embed(image.repeat(2, 0).repeat(2, 1), model=taught, spacing=(0.25, 0.25))
     assert finer.object_size == taught.object_size
 
 
 def test_the_solver_flattens_a_taught_output(taught):
-    image, truth = striped_squares(1)
+    image, truth = pictures.striped_squares(1)
     embedding = pfe.embed(image, model=taught)
     labels = pfe.hierarchy(embedding).cut()
     for number in np.unique(labels)[1:]:
@@ -80,7 +68,7 @@ def test_the_solver_flattens_a_taught_output(taught):
 
 
 def test_frames_and_tiles_use_it(taught):
-    image, truth = striped_squares(2)
+    image, truth = pictures.striped_squares(2)
     assert object_f1(pfe.segment_tiled(image, 64, model=taught), truth) > 0.95
     frames = pfe.segment_frames(np.stack([image, image[::-1]]), model=taught)
     assert object_f1(frames[1], truth[::-1]) > 0.95
@@ -94,7 +82,7 @@ def test_the_command_teaches_on_a_plane_of_a_volume_and_goes_on_from_a_model(
     taught, tmp_path, monkeypatch
 ):
     monkeypatch.chdir(tmp_path)
-    image, truth = striped_squares(3)
+    image, truth = pictures.striped_squares(3)
     marked = np.zeros((5, *truth.shape), np.uint8)
     marked[2] = 1
     files = {"in": np.stack([image] * 5).astype("f4"), "truth": marked * truth, "where": marked}
@@ -107,7 +95,7 @@ def test_the_command_teaches_on_a_plane_of_a_volume_and_goes_on_from_a_model(
     assert main([*words, "--spacing", "2,0.5,0.5", "--out", "second.pfemodel"]) == 0
     second = pfe.load_model("second.pfemodel")
     assert pfe.load_model("first.pfemodel") == taught != second
-    image, truth = striped_squares(4)
+    image, truth = pictures.striped_squares(4)
     assert object_f1(pfe.segment(image, model=second), truth) > 0.95
     assert main([*words, "--out", "second.pfemodel"]) == 2
     assert pfe.load_model("second.pfemodel") == second
@@ -133,7 +121,7 @@ def test_what_progress_raises_ends_it():
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        pfe.teach(*striped_squares(0), progress=cancel)
+        pfe.teach(*pictures.striped_squares(0), progress=cancel)
 
 
 IMAGE, TRUTH = pictures.nuclei()

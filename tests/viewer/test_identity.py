@@ -6,7 +6,8 @@ from napari.components import ViewerModel
 from napari.layers._layer_actions import _duplicate_layer
 
 from napari_pfe import editing
-from napari_pfe._viewer import measuring, pixels
+from napari_pfe._measuring.measurer import Measurer
+from napari_pfe._viewer import pixels
 from napari_pfe._viewer.attaching import results
 from napari_pfe._viewer.history import Ledger
 from napari_pfe.viewer import edit_layer, lock, relabel_layer, save_layer
@@ -176,7 +177,7 @@ def test_work_that_waits_hashes_each_image_once(model, tmp_path, monkeypatch):
 
 
 def test_a_run_measures_once_and_a_first_one_compares_nothing(model, monkeypatch):
-    measured = counted(monkeypatch, measuring, "measure")
+    measured = counted(monkeypatch, Measurer, "table")
     commits = counted(monkeypatch, Ledger, "commit")
     model.add_image(NUCLEI)
     assert len(find_nuclei(model).features) == 20

@@ -6,8 +6,8 @@ import pytest
 import tifffile
 from napari.layers._layer_actions import _split_stack
 
-from scenes import MOVIE, NUCLEI, write_calibrated
-from window import dock, press, run, wait_until
+from scenes import CYTOPLASM, MOVIE, NUCLEI, exported, write_calibrated
+from window import dock, enter, press, run, tick, wait_until
 
 
 def batch_for(viewer, folder):
@@ -48,12 +48,53 @@ def test_files_keep_their_pixel_size_unless_one_is_typed(
 
 
 def test_files_with_more_channels_than_the_preview_are_pointed_out(viewer, nuclei, tmp_path):
-    viewer.open(write_calibrated(tmp_path / "a.tif", MOVIE, "CYX", 0.5))
-    _split_stack(viewer.layers)
-    viewer.layers.selection.active = viewer.layers[0]
+    write_calibrated(tmp_path / "a.tif", MOVIE, "CYX", 0.5)
+    viewer.add_image(NUCLEI)
     batch = batch_for(viewer, tmp_path)
     run(batch)
     assert "all its channels (3), but the settings were tried on 1" in batch.log.value
+
+
+@pytest.mark.parametrize("layers", ["one", "split", "from our reader"])
+def test_batch_repeats_the_preview_with_its_channels_clean_up_and_cells(
+    viewer, nuclei, tmp_path, layers
+):
+    path = tmp_path / "a.ome.tif"
+    metadata = {"axes": "CYX", "Channel": {"Name": ["GFP", "other", "DAPI"]}}
+    image = np.float32([CYTOPLASM, MOVIE[1][::-1], NUCLEI])
+    tifffile.imwrite(path, image, photometric="minisblack", metadata=metadata)
+    viewer.open(path, plugin="napari-pfe" if layers == "from our reader" else "napari")
+    if layers == "split":
+        _split_stack(viewer.layers)
+    if layers == "one":
+        tick(nuclei.source.channels.used, "GFP", "other")
+    else:
+        (dapi,) = (layer for layer in viewer.layers if layer.name.endswith(("DAPI", "layer 2")))
+        viewer.layers.selection.active = viewer.layers[1]
+        viewer.layers.selection.active = dapi
+    nuclei.finishing.growth.value = "cytoplasm"
+    enter(nuclei.finishing.max_size, "30")
+    run(nuclei)
+    shown = exported(viewer, nuclei.labels.value, tmp_path).drop(columns="image")
+    assert len(shown) == 20 and shown.ratio_GFP.median() == pytest.approx(2, rel=0.1)
+    assert nuclei.recipes.recipe().settings.use_channels == ("DAPI",)
+    run(batch_for(viewer, tmp_path))
+    (written,) = (tmp_path / "out").glob("*_measurements.csv")
+    pd.testing.assert_frame_equal(pd.read_csv(written).drop(columns="image"), shown)
+
+
+def test_batch_links_writes_outlines_and_reports_what_needs_a_look(viewer, nuclei, tmp_path):
+    for number in range(6):
+        frame = NUCLEI if number else NUCLEI[:32, :64]
+        write_calibrated(tmp_path / f"{number}.tif", [frame, np.roll(frame, 1, 1)], "TYX", 1)
+    nuclei.form.object_size.value = "16"
+    batch = batch_for(viewer, tmp_path)
+    for box in (batch.link, batch.extras["rois"], batch.extras["geojson"]):
+        box.value = True
+    run(batch)
+    assert len(pd.read_csv(tmp_path / "out" / "3_tracks.csv")) == 20
+    assert all((tmp_path / "out" / f"3_{e}").exists() for e in ("rois.zip", "outlines.geojson"))
+    assert "0.tif: CHECK." in batch.log.value and "1 to check" in batch.message.value
 
 
 def test_batch_can_be_cancelled_and_resumed(viewer, tmp_path):

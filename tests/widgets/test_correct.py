@@ -156,9 +156,13 @@ def test_save_and_reopen_goes_on_without_solving(
     type_key(viewer, "Q")
     stroke(viewer, labels, (12, 12))
     choose_file(tmp_path / "work")
-    for button in correct.saves.values():
-        press(button)
-    assert {path.name for path in tmp_path.iterdir()} >= {"work.pfe", "work.tif", "work.csv"}
+    for name, button in correct.saves.items():
+        if name in ("Export cells", "Export tracks"):
+            assert not button.enabled and "There are no" in button.tooltip
+        else:
+            press(button)
+    suffixes = {path.suffix for path in tmp_path.glob("work.*")}
+    assert suffixes == {".pfe", ".tif", ".csv", ".zip", ".geojson"}
     viewer.layers.clear()
     viewer.add_image(np.zeros((120, 144)))
     monkeypatch.setattr("napari_pfe._presets.shared.solving.solve", None)

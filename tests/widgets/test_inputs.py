@@ -161,7 +161,10 @@ def test_a_run_on_all_frames_says_what_it_chose(viewer, nuclei):
 
 
 def test_settings_of_a_recipe_that_run_would_ignore_are_named(nuclei, choose_file, tmp_path):
-    (tmp_path / "r.toml").write_text('version = 2\npreset = "objects"\nseed = 3\nlink = true\n')
+    entries = 'version = 2\nseed = 3\nlink = true\nmin_size = 4\nk = 2\nclass_names = ["a", "b"]'
+    (tmp_path / "r.toml").write_text(entries)
     choose_file(tmp_path / "r.toml")
     press(nuclei.recipes.load)
-    assert nuclei.form.seed.value == 3 and "does not use its link." in nuclei.message.value
+    recipe = nuclei.recipes.recipe()
+    assert (recipe.settings.seed, recipe.settings.min_size, recipe.link) == (3, 4, True)
+    assert "does not use its class_names." in nuclei.message.value

@@ -1,24 +1,29 @@
 """The layers that go with a result's labels. Each has a role, so it is updated, not piled up."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from napari.layers import Layer
 
+from napari_pfe._editing.boxes import Box
 from napari_pfe._editing.corrections import EDITED, LOCKED
 from napari_pfe._engine.solved import SolvedImage
+from napari_pfe._image.axes import Axes
 from napari_pfe._viewer import layers
+from napari_pfe._viewer.history import Index
 from napari_pfe._viewer.placement import Placement
 
 _SHOWN_PERCENTILES = (1, 99)  # become black and full colour in the view of the embedding
 _LABELS_OPACITY = 0.5
+_CELLS_OPACITY = 0.3
 # The pattern on marked regions is measured in dots, of which an image has about so many a side.
 _DOTS_ACROSS = 500
 _HATCH_PERIOD = 8  # dots
 _HATCH_WIDTH = 2
 _MARKS_OPACITY = 0.7
+_FRAME_WIDTH = 2  # dots, of the line around an example
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +35,7 @@ class Companion:
     kind: str = "image"
     options: dict[str, Any] = field(default_factory=dict)
     lies_on_top: bool = False  # or else beneath the labels, which it would hide
+    is_derived: bool = False  # from the labels, so that paint on it would be lost
 
     def shaped(self, placement: Placement) -> Any:
         colours = (3,) if self.options.get("rgb") else ()
@@ -37,11 +43,25 @@ class Companion:
 
     def layer(self, name: str, placement: Placement) -> Any:
         keywords = {"name": f"{name} {self.role}", **placement.keywords(), **self.options}
-        return Layer.create(self.shaped(placement), keywords, self.kind)
+        layer = Layer.create(self.shaped(placement), keywords, self.kind)
+        if self.is_derived:
+            layer.editable = False
+        return layer
 
 
 def labels(data: Any, role: str = layers.LABELS) -> Companion:
     return Companion(role=role, data=data, kind="labels", options={"opacity": _LABELS_OPACITY})
+
+
+def cells(data: np.ndarray) -> Companion:
+    options = {"opacity": _CELLS_OPACITY}
+    return Companion(role=layers.CELLS, data=data, kind="labels", options=options, is_derived=True)
+
+
+def linked(data: np.ndarray) -> Companion:
+    """Opaque, since the labels beneath have other colours."""
+    options = {"opacity": 1}
+    return Companion(role=layers.LINKED, data=data, kind="labels", options=options, is_derived=True)
 
 
 def strokes(data: np.ndarray) -> Companion:
@@ -79,6 +99,20 @@ def marks(data: np.ndarray, letters: str) -> Companion:
     }
     pattern = (hatched | dotted).view(np.uint8)
     return Companion(role=layers.LOCKS, data=pattern, options=options, lies_on_top=True)
+
+
+def outlined_boxes(boxes: Sequence[tuple[Index, Box]], axes: Axes) -> Companion:
+    """A green line around each box, in every plane of it. Each comes with its frame's index."""
+    width = _FRAME_WIDTH * max(1, round(max(axes.lengths("YX")) / _DOTS_ACROSS))
+    letters = axes.label_letters.replace("T", "")
+    inner = tuple(slice(None) if letter == "Z" else slice(width, -width) for letter in letters)
+    lines = np.zeros(axes.shape, np.uint8)
+    for index, box in boxes:
+        line = np.ones_like(lines[index][box])
+        line[inner] = 0
+        lines[index][box] |= line
+    options = {"blending": "additive", "colormap": "green", "rgb": False, "contrast_limits": (0, 1)}
+    return Companion(role=layers.EXAMPLES, data=lines, options=options, lies_on_top=True)
 
 
 def stand_in(solved: SolvedImage) -> Companion:

@@ -97,6 +97,7 @@ class Follower:
         typed = session.ruler.typed(session.layer)
         session.layer.metadata[ORIGIN] = {
             "images": [str(image.unique_id) for image in images],
+            "place": self._pixels.place,
             "selection": asdict(self._pixels.selection),
             "typed": typed and asdict(typed),
         }

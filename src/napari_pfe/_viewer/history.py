@@ -5,6 +5,7 @@ in less than 24 bytes a pixel. So this file, and no other, uses its history dire
 """
 
 import weakref
+import zlib
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,6 +18,10 @@ from napari_pfe._editing.boxes import Box, bounding_box
 from napari_pfe._editing.corrections import EDITED, LOCKED, touched_regions
 
 Index = tuple[Any, ...]
+
+
+def checksum(labels: np.ndarray) -> int:
+    return zlib.crc32(np.ascontiguousarray(labels).data)
 
 
 class Packed:

@@ -16,6 +16,12 @@ TILED = "tiled labels"
 SCRIBBLES = "scribbles"
 LOCKS = "locks"
 CONTOURS = "contours"
+CELLS = "cells"
+LINKED = "linked"
+TRACKS = "tracks"
+EXAMPLES = "examples"
+RECTANGLE = "new example"
+SELECTED = "selected"
 EMBEDDING = "embedding"
 STAND_IN = "(normalised copy)"
 
@@ -36,6 +42,10 @@ def unwrapped(thing: Any) -> Any:
 
 def claim(layer: Layer, owner: Any, role: str) -> None:
     _claims[layer] = _Claim(owner=owner, role=role)
+
+
+def disown(layer: Layer) -> None:
+    del _claims[layer]
 
 
 def role_of(layer: Layer | None) -> str | None:

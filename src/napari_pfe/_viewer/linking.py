@@ -1,14 +1,17 @@
 """Which open image a result was made from, and which one is measured."""
 
 import weakref
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
 from napari_pfe._image.axes import Axes
 from napari_pfe._viewer import layers
+from napari_pfe._viewer.channels import Channel, layers_for
 from napari_pfe._viewer.following import ORIGIN
 from napari_pfe._viewer.inputs import Inputs
 from napari_pfe._viewer.measuring import Intensities
@@ -78,9 +81,66 @@ def measure_on(session: Session, image: Image | None) -> None:
         )
     session.intensities = None if pixels is None else Intensities(pixels)
     session.is_image_chosen = pixels is None or pixels is not made_from
+    session.awaited_channels = []
     if session.inputs is None:
         session.follower.follow(pixels, typed=session.ruler.typed(session.layer))
     session.refresh()
+
+
+def measure_channels(session: Session, channels: Sequence[Channel]) -> None:
+    """Measure these from now on: of the image that is measured, or of layers of its shape."""
+    assert session.intensities is not None
+    earlier = session.intensities.pixels
+    if earlier.layer is None:
+        raise ValueError("The image that was measured is closed. Choose an open one.")
+    images = layers_for(session.viewer, earlier.layer, channels)
+    pixels = Pixels.of(earlier.layer, earlier.selection, images)
+    chosen = [index for index, each in enumerate(pixels.channels()) if each in channels]
+    session.intensities = Intensities(pixels, chosen)
+    session.is_image_chosen = True
+    session.awaited_channels = []
+    session.refresh()
+
+
+def chosen_channels(session: Session) -> list[Any]:
+    """For saved work: each one's layer, with None for the image's own, and its index in that."""
+    intensities = session.intensities
+    if session.awaited_channels or intensities is None or not session.is_image_chosen:
+        return session.awaited_channels
+    image = intensities.pixels.layer
+    if session.source is not image:
+        return []
+    channels = [intensities.pixels.channels()[index] for index in intensities.chosen]
+    return [[None if c.layer is image else c.layer.name, c.index] for c in channels if c]
+
+
+def _measure_awaited(session: Session, image: Image, part: Selection) -> None:
+    by_name: dict[str | None, Image] = {None: image}
+    by_name |= {other.name: other for other in _images(session.viewer) if part.fits(other)}
+    awaited = session.awaited_channels
+    if awaited and session.intensities and all(name in by_name for name, _ in awaited):
+        measure_channels(session, [Channel(by_name[name], index) for name, index in awaited])
+
+
+def index_in_run(session: Session, channel: Channel) -> int:
+    """A channel's index among those of the result. Its layer joins them if need be."""
+    inputs = session.inputs
+    assert inputs is not None
+    pixels = inputs.pixels
+    found = {inputs.place_now(index): index for index in range(len(inputs.channel_names))}
+    if pixels is not None and channel in pixels.channels():
+        place = pixels.channels().index(channel)
+        return found.get(place, place)
+    is_whole = pixels is not None and inputs.has_all_layers and None not in pixels.channels()
+    if pixels is None or session.source is None or not is_whole:
+        raise ValueError("Some layers of these labels are closed. Open them, or press Run.")
+    wider = Pixels.of(session.source, pixels.selection, [*pixels.ordered_layers, channel.layer])
+    used = tuple(pixels.source(session.frame).used_channels(session.run_settings))
+    session.run_settings = replace(session.run_settings, use_channels=used)
+    session.inputs = inputs.with_pixels(wider)
+    if not session.is_image_chosen:
+        session.intensities = Intensities(wider)
+    return wider.channels().index(channel)
 
 
 def likeliest_pixels(viewer: ViewerModel, layer: Labels) -> Pixels | None:
@@ -95,6 +155,7 @@ def likeliest_pixels(viewer: ViewerModel, layer: Labels) -> Pixels | None:
     named = [by_id.get(identity) for identity in origin.get("images", [])]
     if known is not None and named and named[0] is not None and fitting[named[0]] == known:
         channels = [image for image in named[1:] if image is not None and known.fits(image)]
+        channels.insert(origin.get("place", 0), named[0])
         if Placement.over(named[0], known).shape == shape:
             return Pixels.of(named[0], known, channels)
     position = viewer.layers.index(layer) if layer in viewer.layers else len(viewer.layers)
@@ -139,12 +200,17 @@ def link(session: Session) -> None:
     linked = inputs.pixels.channel_layers if inputs.pixels else []
     linked = [layer for layer in linked if layer in viewer.layers and part.fits(layer)]
     channels = linked
-    if len(linked) < len(inputs.channel_names):
+    if len(linked) < len(inputs.layer_names):
         by_name = {other.name: other for other in _images(viewer) if part.fits(other)}
-        named = [by_name[name] for name in inputs.channel_names if name in by_name]
+        named = [by_name[name] for name in inputs.layer_names if name in by_name]
         channels = named if len(named) > len(linked) else linked
     if source is None or channels is not linked:
-        _join(session, replace(inputs, selection=part, pixels=Pixels.of(image, part, channels)))
+        place = inputs.place
+        if len(channels) < len(inputs.layer_names):
+            place = sum(layer.name in inputs.layer_names[:place] for layer in channels)
+        pixels = Pixels.of(image, part, [*channels[:place], image, *channels[place:]])
+        _join(session, replace(inputs, selection=part, pixels=pixels))
+    _measure_awaited(session, image, part)
 
 
 def _join(session: Session, inputs: Inputs) -> None:

@@ -1,14 +1,14 @@
 """A result's table: the image and the pixel size that it is measured with."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from napari.layers import Labels
 
-from napari_pfe._editing.measure import Table, measure
+from napari_pfe._editing.measure import Table
 from napari_pfe._image.axes import Axes
-from napari_pfe._image.layout import Layout
 from napari_pfe._viewer.pixels import Pixels
 from napari_pfe._viewer.reading import PixelSize, own_pixel_size
 from napari_pfe._viewer.selection import Frame, Selection
@@ -46,9 +46,20 @@ class Ruler:
 class Intensities:
     """An image's own values under the labels. The last frame that was read is kept."""
 
-    def __init__(self, pixels: Pixels) -> None:
+    def __init__(self, pixels: Pixels, chosen: Sequence[int] | None = None) -> None:
         self.pixels = pixels
+        self.chosen = list(range(len(pixels.channel_names)) if chosen is None else chosen)
         self._frames: dict[Frame, np.ndarray] = {}
+
+    @property
+    def names(self) -> list[str]:
+        return [self.pixels.channel_names[index] for index in self.chosen]
+
+    @property
+    def numbered_names(self) -> list[str]:
+        """The names, if numbering them from 0 gives each channel its index in the image."""
+        places = [self.pixels.places_in_file[index] for index in self.chosen]
+        return self.names if places == list(range(len(places))) else []
 
     def channels(self, frame: Frame) -> np.ndarray:
         """Channels first."""
@@ -57,34 +68,9 @@ class Intensities:
             self._frames = {}
         if frame not in self._frames:
             source = self.pixels.source(frame)
-            values = source.layout.channels_first(np.asarray(source.image))
+            values = np.ascontiguousarray(source.read_channels(self.chosen))
             self._frames = {frame: values.reshape(-1, *source.layout.shape)}
         return self._frames[frame]
-
-
-def frame_table(
-    labels: np.ndarray,
-    frame: Frame,
-    *,
-    size: PixelSize,
-    intensities: Intensities | None,
-    part: Selection | None,
-) -> Table:
-    """With centroids from the first pixel of the whole image, of which `part` was segmented."""
-    table = measure(
-        labels,
-        intensities.channels(frame) if intensities else None,
-        channel_axis=0,
-        spacing=size.steps,
-        channel_names=intensities.pixels.channel_names() if intensities else None,
-    )
-    if part is not None:
-        # A binned pixel's centre lies beyond that of the first fine pixel in it.
-        corner = part.along("ZYX", part.starts + (1 - 1 / part.binning) / 2) * size.steps
-        measured_axes = Layout.of(labels.shape, None).solved_axes
-        for letter, axis in zip("zyx"[-len(measured_axes) :], measured_axes, strict=True):
-            table[f"centroid_{letter}"] += corner[axis]
-    return table
 
 
 def frame_numbers(axes: Axes, part: Selection | None) -> list[int] | None:

@@ -12,6 +12,7 @@ from napari.layers import Image
 
 from napari_pfe._embedding.source import Source
 from napari_pfe._files.work import fingerprint
+from napari_pfe._viewer.channels import Channel, channel_count, names_of, places_in_file
 from napari_pfe._viewer.reading import level_data
 from napari_pfe._viewer.selection import Frame, Selection
 
@@ -22,10 +23,15 @@ class Pixels:
     references: "tuple[weakref.ref[Image], ...]"  # to the layer, and to those that add channels
     arrays: tuple[Any, ...]
     names: tuple[str, ...]
+    place: int  # of the first layer among them, in the order of the channels
+    channel_names: tuple[str, ...]
+    places_in_file: tuple[int, ...]  # of each channel
 
     @classmethod
     def of(cls, layer: Image, selection: Selection, channels: Sequence[Image] = ()) -> "Pixels":
-        images = [layer, *(other for other in channels if other is not layer)]
+        """The layer's own channels come first, unless it has a place among `channels`."""
+        ordered = list(dict.fromkeys(channels if layer in channels else [layer, *channels]))
+        images = [layer, *(other for other in ordered if other is not layer)]
         for other in images:
             if not selection.fits(other):
                 raise ValueError(
@@ -38,7 +44,26 @@ class Pixels:
             references=tuple(map(weakref.ref, images)),
             arrays=tuple(level_data(image, selection.level) for image in images),
             names=tuple(image.name for image in images),
+            place=ordered.index(layer),
+            channel_names=names_of(ordered, selection.full_axes),
+            places_in_file=tuple(places_in_file(ordered, selection.full_axes)),
         )
+
+    def _in_order(self, values: Sequence[Any]) -> list[Any]:
+        """From one value for each of `references`."""
+        return [*values[1 : self.place + 1], values[0], *values[self.place + 1 :]]
+
+    @property
+    def ordered_layers(self) -> list[Image]:
+        """Those that still exist, in the order of the channels."""
+        found = self._in_order([reference() for reference in self.references])
+        return [layer for layer in found if layer is not None]
+
+    def channels(self) -> list[Channel | None]:
+        """None for those whose layer is gone."""
+        count = channel_count(self.selection.full_axes)
+        found = self._in_order([reference() for reference in self.references])
+        return [layer and Channel(layer, index) for layer in found for index in range(count)]
 
     @property
     def layer(self) -> Image | None:
@@ -80,21 +105,10 @@ class Pixels:
         axes = self.selection.axes
         parts = [
             Source.of(self.selection.take(array)[axes.index(frame)], axes.channel_axis)
-            for array in self.arrays
+            for array in self._in_order(self.arrays)
         ]
         if len(parts) == 1:
-            return parts[0]
+            return replace(parts[0], channel_names=self.channel_names)
         stacks = [part.layout.channels_first(da.asarray(part.image, name=False)) for part in parts]
         joined = da.concatenate(stacks).reshape(-1, *parts[0].layout.shape)
-        return Source.of(joined, channel_axis=0)
-
-    def channel_names(self) -> list[str]:
-        first = self.source(next(self.selection.axes.frames()))
-        count = first.layout.n_channels // len(self.names)  # of each layer
-        if len(self.names) == 1:
-            return [str(index) for index in range(count)]
-        return [
-            f"{name} {index}" if count > 1 else name
-            for name in self.names
-            for index in range(count)
-        ]
+        return Source.of(joined, channel_axis=0, channel_names=self.channel_names)

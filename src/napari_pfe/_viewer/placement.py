@@ -27,12 +27,14 @@ class Placement:
     transform: dict[str, Any]  # keywords for a layer, as plain lists
 
     @classmethod
-    def of(cls, layer: Layer, letters: str) -> "Placement":
+    def of(cls, layer: Layer, letters: str, first_axis: int = 0) -> "Placement":
         """That of the layer itself."""
-        transform = _transform(
-            layer, range(layer.ndim), scale=layer.scale, translate=layer.translate
+        kept = range(first_axis, layer.ndim)
+        return cls(
+            letters=letters[first_axis:],
+            shape=tuple(level_data(layer).shape)[first_axis:],
+            transform=_transform(layer, kept, scale=layer.scale, translate=layer.translate),
         )
-        return cls(letters=letters, shape=tuple(level_data(layer).shape), transform=transform)
 
     @classmethod
     def over(cls, layer: Image, selection: Selection) -> "Placement":
@@ -71,7 +73,7 @@ class Placement:
         }
 
     def move(self, layer: Layer) -> None:
-        now = Placement.of(layer, self.letters).transform
+        now = _transform(layer, range(layer.ndim), scale=layer.scale, translate=layer.translate)
         for name, value in self.keywords().items():
             if now[name] != self.transform[name]:
                 setattr(layer, name, value)

@@ -1,5 +1,6 @@
 """What the user sees of a Labels layer, and which of its pixels they point at."""
 
+from collections.abc import Generator
 from itertools import pairwise
 from typing import Any
 
@@ -7,6 +8,9 @@ import numpy as np
 from napari.layers import Labels
 
 from napari_pfe._viewer.session import Session
+
+DRAG = 4  # screen pixels; a shorter move is a click
+LEFT_BUTTON = 1
 
 _SAMPLES_PER_PIXEL = 2  # along a line of sight
 
@@ -47,6 +51,17 @@ def under_cursor(layer: Labels, event: Any) -> np.ndarray | None:
     entry = int(np.argmax(values != 0))
     depth = int(np.argmax(values[entry:] != values[entry]))
     return ray[entry + depth // 2]
+
+
+def is_click(event: Any) -> Generator[None, None, bool]:
+    """For a mouse callback: wait for the release, and say whether it was a plain click."""
+    pressed = np.array(event.pos)
+    is_plain = bool(event.button == LEFT_BUTTON)
+    yield
+    while event.type == "mouse_move":
+        is_plain = is_plain and np.abs(event.pos - pressed).max() <= DRAG
+        yield
+    return is_plain
 
 
 def joined(points: list[np.ndarray]) -> np.ndarray:

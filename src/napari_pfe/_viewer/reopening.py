@@ -14,6 +14,7 @@ from napari_pfe._files.work import SUFFIX, Work, load_work
 from napari_pfe._presets import preset_for
 from napari_pfe._settings import Settings
 from napari_pfe._viewer import companions, layers
+from napari_pfe._viewer.history import Packed
 from napari_pfe._viewer.inputs import Inputs
 from napari_pfe._viewer.linking import link
 from napari_pfe._viewer.maps import PixelMap
@@ -22,6 +23,7 @@ from napari_pfe._viewer.placement import Placement, plain_letters
 from napari_pfe._viewer.reading import PixelSize, own_pixel_size
 from napari_pfe._viewer.selection import Selection
 from napari_pfe._viewer.session import Session
+from napari_pfe._viewer.tracks import linked_layers, linking_task
 
 _NO_MATCH = (
     "No open image matches the one that this work was made from. "
@@ -52,7 +54,9 @@ def _inputs(work: Work, session: Session) -> Inputs:
     return Inputs(
         selection=selection,
         saved_fingerprint=work._fingerprint,
-        channel_names=tuple(work._view.get("channels", ())),
+        layer_names=tuple(work._view.get("channels", ())),
+        place=work._view.get("place", 0),
+        channel_names=tuple(work._view.get("channel_names", ())),
         mask=_saved_map(work, "mask", part),
         boundaries=_saved_map(work, "boundaries", part),
     )
@@ -90,7 +94,14 @@ def _restored(work: Work, layer: Labels, letters: str) -> Session:
     session.solved = solved_of(work.embedding) if work.embedding else None
     session.tree = work.hierarchy._tree if work.hierarchy else None
     session.inputs = _inputs(work, session)
+    session.awaited_channels = work._view.get("measured", [])
+    named = {int(value): str(name) for value, name in work._view.get("class_names", {}).items()}
+    session.class_names = (work.model.classes if work.model else {}) | named
+    if (uncleaned := work._view_arrays.get("uncleaned")) is not None:
+        session.uncleaned = dict(zip(session.axes.frames(), map(Packed, uncleaned), strict=True))
     _restore_pixel_size(session, work._view)
+    if (links := work._view.get("links")) is not None:
+        session.links = linking_task(session, links["max_distance"])()
     session.refresh()
     return session
 
@@ -113,12 +124,16 @@ def read_work(path: str) -> list[Layer]:
                 warnings.warn(_NO_MATCH, UserWarning, stacklevel=2)
             if session.solved is not None:
                 beneath.insert(0, companions.stand_in(session.solved))
+    if session.cells.are_wanted:
+        session.complete()
+        beneath.append(companions.cells(session.cells.stack()))
+    linked = linked_layers(session, session.links) if session.links else []
     above = []
     if work.scribbles is not None:
         above.append(companions.strokes(work.scribbles))
     if work._marks.any():
         above.append(companions.marks(work._marks, letters))
-    return [*map(session.new_layer, beneath), labels, *map(session.new_layer, above)]
+    return [*map(session.new_layer, beneath), labels, *linked, *map(session.new_layer, above)]
 
 
 def get_reader(path: Any) -> Callable[[str], list[Layer]] | None:

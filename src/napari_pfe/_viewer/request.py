@@ -7,12 +7,15 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
+from napari_pfe._embedding.source import Source
 from napari_pfe._image.axes import Axes
 from napari_pfe._image.limits import check_editable
 from napari_pfe._presets import preset_for
 from napari_pfe._settings import Settings
 from napari_pfe._viewer.attaching import labels_behind, results
+from napari_pfe._viewer.channels import channels_of
 from napari_pfe._viewer.inputs import Inputs
+from napari_pfe._viewer.lengths import model_spacing, restated
 from napari_pfe._viewer.maps import PixelMap
 from napari_pfe._viewer.pixels import Pixels
 from napari_pfe._viewer.reading import PixelSize, length_unit, read_axes, read_pixel_size
@@ -25,7 +28,8 @@ class InputChoices:
     """Which pixels to take, and how. `segment_layer` describes them."""
 
     axes: str | None = None
-    channels: Sequence[Image] = ()
+    channels: Sequence[Image] = ()  # the image may have a place among them
+    measure: Sequence[Image] = ()
     mask: Layer | PixelMap | None = None
     boundaries: Layer | PixelMap | None = None
     multiscale_level: int = 0
@@ -34,6 +38,7 @@ class InputChoices:
     tiled: bool = False
     unit: str | None = None  # of the settings' spacing
     current: Labels | None = None  # to update, if several results are of the same part
+    part: Selection | None = None  # in place of the level, the frame and the view
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +60,7 @@ class Request:
         axes = read_axes(image)
         if choices.axes is not None:
             axes = Axes(letters=choices.axes.upper(), shape=axes.shape)
-        part = Selection.of(
+        part = choices.part or Selection.of(
             viewer,
             image,
             axes,
@@ -63,25 +68,29 @@ class Request:
             all_frames=choices.all_frames,
             visible_only=choices.visible_only,
         )
-        pixels = Pixels.of(image, part, choices.channels)
+        segmented = Pixels.of(image, part, choices.channels).ordered_layers
+        pixels = Pixels.of(image, part, [*segmented, *choices.measure])
+        if choices.measure and settings.use_channels is None:
+            count = len(channels_of(segmented, axes))
+            settings = replace(settings, use_channels=tuple(range(count)))
         inputs = Inputs(
-            selection=part,
-            pixels=pixels,
-            channel_names=pixels.names[1:],
             mask=_map("mask", choices.mask, image, part),
             boundaries=_map("boundary map", choices.boundaries, image, part),
-        )
+        ).with_pixels(pixels)
         first = inputs.source(next(part.axes.frames()))
         first.layout.solved_spacing(settings.spacing)  # raises unless there is one for each axis
         own = read_pixel_size(image, axes)
         typed = _typed(settings.spacing, choices.unit, own)
-        size = (typed or own).times(part.along("ZYX", part.binning))
-        settings = replace(settings, spacing=size.steps)
+        binning = part.along("ZYX", part.binning)
+        size = (typed or own).times(binning)
+        settings = replace(_by_index(settings, first), spacing=size.steps)
+        if settings.model is not None:
+            settings = restated(settings, model_spacing(size, binning))
         if not choices.tiled:
             first.check_memory(preset, settings)
             check_editable(part.axes.lengths("TZYX"))
         current = choices.current or labels_behind(viewer.layers.selection.active)
-        earlier = None if choices.tiled else result_of(viewer, image, part, preferred=current)
+        earlier = None if choices.tiled else result_of(viewer, image, part, settings, current)
         return cls(
             image=image,
             pixels=pixels,
@@ -90,7 +99,7 @@ class Request:
             typed=size if typed else None,
             tiled=choices.tiled,
             earlier=earlier,
-            scribbles=_strokes_behind(earlier),
+            scribbles=None if preset.gives_classes else _strokes_behind(earlier),
         )
 
     @property
@@ -98,11 +107,33 @@ class Request:
         return self.pixels.selection
 
 
+def _by_index(settings: Settings, source: Source) -> Settings:
+    """With the channels as indices, since layers can be renamed."""
+    used = tuple(source.used_channels(settings))
+    is_chosen = settings.use_channels is not None or len(used) < len(source.names)
+    return replace(
+        settings,
+        use_channels=used if is_chosen else None,
+        grow_channel=source.grow_channel(settings),
+    )
+
+
+def _can_take(session: Session, settings: Settings) -> bool:
+    """Only one frame's corrections can be set aside when classes take the place of regions."""
+    is_series = max(session.axes.lengths("T"), default=1) > 1
+    return not is_series or session.note.holds_own_classes == preset_for(settings).gives_classes
+
+
 def result_of(
-    viewer: ViewerModel, image: Image, part: Selection, preferred: Labels | None = None
+    viewer: ViewerModel,
+    image: Image,
+    part: Selection,
+    settings: Settings,
+    preferred: Labels | None = None,
 ) -> Session | None:
     """The result of this image and part. Reopening work can make two; then the later counts."""
     same = [session for session in results(viewer, image) if session.part == part]
+    same = [session for session in same if _can_take(session, settings)]
     chosen = [session for session in same if session.layer is preferred] or same
     return chosen[-1] if chosen else None
 

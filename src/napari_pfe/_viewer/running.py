@@ -52,7 +52,8 @@ def compute(
         chosen.append(frame.choices)
         on_frame(frames[index], frame.labels)
 
-    each_frame(sources, request.settings, finished, progress)
+    # The result cleans up and grows for itself, since those can be changed afterwards.
+    each_frame(sources, request.settings.without_clean_up().without_growth(), finished, progress)
     return RunOutput(choices=chosen[0])
 
 

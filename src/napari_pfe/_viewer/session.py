@@ -11,33 +11,28 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels
 from psygnal import Signal
 
-from napari_pfe._editing.corrections import (
-    EDITED,
-    LOCKED,
-    keep_corrections,
-    marked,
-    touched_regions,
-)
+from napari_pfe._editing.corrections import EDITED, LOCKED, marked, touched_regions
 from napari_pfe._editing.guide import Guide
-from napari_pfe._editing.measure import Table
 from napari_pfe._embedding.result import Embedding
 from napari_pfe._engine.solved import SolvedImage
-from napari_pfe._presets import preset_for
 from napari_pfe._regions.hierarchy import RegionTree, build_tree
-from napari_pfe._regions.labelling import label
 from napari_pfe._settings import DEFAULT_SENSITIVITY, Settings
 from napari_pfe._viewer import companions, layers
+from napari_pfe._viewer.cells import Cells
 from napari_pfe._viewer.following import Follower
-from napari_pfe._viewer.history import Index, Ledger
+from napari_pfe._viewer.history import Index, Ledger, Packed
 from napari_pfe._viewer.inputs import Inputs
 from napari_pfe._viewer.layers import SCRIBBLES
-from napari_pfe._viewer.measuring import Intensities, Ruler, as_features, frame_table
-from napari_pfe._viewer.notes import Corrections, Note
+from napari_pfe._viewer.measuring import Intensities, Ruler
+from napari_pfe._viewer.notes import Corrections, Note, with_corrections
 from napari_pfe._viewer.placement import Placement, frame_index
 from napari_pfe._viewer.reading import PixelSize
+from napari_pfe._viewer.relabelling import CLEAN_UP, taking
 from napari_pfe._viewer.selection import Frame, Selection, data_point
+from napari_pfe._viewer.tables import Tables
+from napari_pfe._viewer.tracks import Links
 
-SETTINGS = "settings"  # what makes the labels, unless SCRIBBLES do
+_UNDOABLE = ("level", "n_regions", "k", "sensitivity", *CLEAN_UP)
 
 _sessions: "weakref.WeakKeyDictionary[Labels, Session]" = weakref.WeakKeyDictionary()
 _serial_numbers = itertools.count()
@@ -63,15 +58,19 @@ class Session:
         self.inputs: Inputs | None = None  # None for labels that someone else made
         self.intensities: Intensities | None = None  # of the image that is measured
         self.is_image_chosen = False  # by the user, so that no run or guess changes it
+        self.awaited_channels: list[Any] = []  # to measure, as saved, until their layers are open
         self.run_settings = Settings()
+        self.uncleaned: dict[Frame, Packed] = {}  # the automatic labels, if there is no embedding
+        self.class_names: dict[int, str] = {}  # of the strokes' values
+        self.cells = Cells(self)
+        self.links: Links | None = None
+        self.tables = Tables(self)
         self.solved: SolvedImage | None = None
         self.tree: RegionTree | None = None
         self.name_from_run: str | None = None  # a result that the user renames is theirs to keep
         self.serial_number = next(_serial_numbers)  # the later, the higher
         self.is_newly_linked = False  # to an image that may lie above it
         self._viewer: Callable[[], ViewerModel | None] = lambda: None
-        self._frame_in_table: Frame | None = None
-        self._measured_columns: list[str] = []
         self._shown_marks: np.ndarray = np.zeros(0, np.uint8)
         self.follower = Follower(self)
         _sessions[layer] = self
@@ -111,12 +110,15 @@ class Session:
 
     @property
     def settings(self) -> Settings:
-        """The last run's, with the cut that is shown, which undo can change."""
+        """The last run's, with the cut and clean-up that are shown, which undo can change."""
         shown = self.note.settings
         if shown.preset != self.run_settings.preset:
             return self.run_settings
-        cut = self.run_settings.with_cut(level=shown.level, n_regions=shown.n_regions, k=shown.k)
-        return replace(cut, sensitivity=shown.sensitivity)
+        return taking(_UNDOABLE, shown, into=self.run_settings)
+
+    @property
+    def shown_class_names(self) -> dict[int, str]:
+        return self.class_names if self.note.holds_own_classes else {}
 
     @property
     def embedding(self) -> Embedding | None:
@@ -168,6 +170,12 @@ class Session:
     def marks(self, frame: Frame | None = None) -> np.ndarray:
         return self.ledger.current_marks(self.index(frame), classes=self.note.holds_classes)
 
+    def all_marks(self) -> np.ndarray:
+        marks = np.zeros(self.axes.shape, np.uint8)
+        for frame in self.axes.frames():
+            marks[self.index(frame)] = self.marks(frame)
+        return marks
+
     def has_corrections(self) -> bool:
         strokes = self.scribbles_layer()
         return bool(
@@ -192,13 +200,12 @@ class Session:
         marks = self.marks(frame)
         settings = settings or self.note.settings
         note = replace(self.note, settings=settings, by_scribbles=made_by == SCRIBBLES)
-        if note.by_scribbles != self.note.by_scribbles:
+        if note.holds_own_classes != self.note.holds_own_classes:
             returning = note.aside
             note = replace(note, aside=Corrections.of(corrected, marks))
             corrected = np.asarray(returning.labels) if returning else corrected
             marks = np.asarray(returning.marks) if returning else np.zeros_like(marks)
-        if marks.any():
-            labels = keep_corrections(labels, corrected, marks > 0, classes=note.holds_classes)
+        labels = with_corrections(labels, corrected, marks, note)
         if preview:
             self.ledger.preview(index, labels)
         else:
@@ -214,14 +221,6 @@ class Session:
             tree = build_tree(self.solved, settings.multiscale, sensitivity=wanted)
         self.tree = tree.at_sensitivity(wanted)
         return self.tree
-
-    def relabel(self, settings: Settings, *, preview: bool = False) -> None:
-        """Take the cut and sensitivity of these settings, without solving again."""
-        preset_for(settings)  # raises if the preset has no sensitivity
-        tree = self.tree_for(settings)
-        assert self.solved is not None
-        labels = label(self.solved, settings, tree=tree)
-        self.show(labels, SETTINGS, settings=settings, preview=preview)
 
     def edit(self, tool: Callable[[np.ndarray, Guide], np.ndarray]) -> None:
         """Apply a proofreading tool to the frame that is shown, as one undo step."""
@@ -277,15 +276,6 @@ class Session:
             layer = self.put(companions.strokes(np.zeros(self.axes.shape, np.int32)))
         return layer
 
-    def table(self, frame: Frame) -> Table:
-        return frame_table(
-            self.ledger.labels[self.index(frame)],
-            frame,
-            size=self.pixel_size,
-            intensities=self.intensities,
-            part=self.part,
-        )
-
     @property
     def part(self) -> Selection | None:
         """Of the image, what the labels cover, if that is known."""
@@ -294,17 +284,26 @@ class Session:
         return self.intensities.pixels.selection if self.intensities else None
 
     def refresh(self) -> None:
-        """Bring the features and the marking of locks up to date."""
+        """Bring the cells, the table and the marking of locks up to date."""
         layer = self.ledger.reference()
         if layer is None or known_session(layer) is not self:
             return
-        self._frame_in_table = self.frame
-        table = self.table(self.frame)
-        layer.features = as_features(table, layer.features, ours=self._measured_columns)
-        self._measured_columns = list(table)
+        self.cells.follow(self._viewer())
+        if self.links is not None:
+            self.links.check(self, all_frames=False)
+        self.tables.update()
         if self.is_open:
             self._show_marks()
         self.changed.emit()
+
+    def complete(self) -> None:
+        """See to all frames now, rather than in the background or when they are shown."""
+        if self.links is not None:
+            self.links.check(self, all_frames=True)
+        self.cells.grow_all()
+        self.cells.show()
+        if self.cells.exist or self.links is not None:
+            self.refresh()
 
     def _show_marks(self) -> None:
         marks = self.ledger.marks
@@ -317,5 +316,5 @@ class Session:
             self.put(companions.marks(marks, self.axes.letters))
 
     def _on_frame(self) -> None:
-        if self._frame_in_table is not None and self.is_open and self.frame != self._frame_in_table:
+        if self.tables.frame is not None and self.is_open and self.frame != self.tables.frame:
             self.refresh()

@@ -10,16 +10,27 @@ from napari.layers import Image, Labels
 
 from napari_pfe._viewer import companions, layers
 from napari_pfe._viewer.attaching import results
+from napari_pfe._viewer.history import Packed
 from napari_pfe._viewer.linking import uncover
 from napari_pfe._viewer.measuring import Intensities
-from napari_pfe._viewer.notes import Note
+from napari_pfe._viewer.notes import SETTINGS, Note
 from napari_pfe._viewer.placement import Placement
+from napari_pfe._viewer.relabelling import cleaned_up
 from napari_pfe._viewer.request import Request, result_of
 from napari_pfe._viewer.running import RunOutput
 from napari_pfe._viewer.selection import Frame, Selection
-from napari_pfe._viewer.session import SCRIBBLES, SETTINGS, Session
+from napari_pfe._viewer.session import SCRIBBLES, Session
 
-_NOT_OF_THE_EMBEDDING = (layers.LABELS, SCRIBBLES, layers.LOCKS, layers.CONTOURS)
+_NOT_OF_THE_EMBEDDING = (
+    layers.LABELS,
+    layers.SCRIBBLES,
+    layers.LOCKS,
+    layers.CONTOURS,
+    layers.CELLS,
+    layers.LINKED,
+    layers.TRACKS,
+    layers.EXAMPLES,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,27 +67,32 @@ def _make_room(viewer: ViewerModel, request: Request) -> None:
 def _earlier(viewer: ViewerModel, request: Request) -> Session | None:
     if request.earlier is not None and request.earlier.is_open:
         return request.earlier
-    return result_of(viewer, request.image, request.part)
+    return result_of(viewer, request.image, request.part, request.settings)
 
 
 def _take_inputs(session: Session, request: Request) -> None:
     session.inputs = request.inputs
+    model = request.settings.model
+    if model is not None and model != session.run_settings.model:
+        session.class_names = session.class_names | model.classes
     session.run_settings = request.settings
     if not session.is_image_chosen:
         session.intensities = Intensities(request.pixels)
     session.follower.follow(request.pixels, request.typed)
 
 
-def _new_result(viewer: ViewerModel, request: Request, labels: np.ndarray | None) -> Session:
+def _new_result(viewer: ViewerModel, request: Request, output: RunOutput) -> Session:
     """The layer has its labels and its table before anything in the window listens to it."""
     _make_room(viewer, request)
     placement = Placement.over(request.image, request.part)
-    data = np.zeros(placement.shape, np.int32) if labels is None else labels
+    data = np.zeros(placement.shape, np.int32) if output.labels is None else output.labels
     layer = companions.labels(data).layer(request.image.name, placement)
     session = Session(layer, placement.letters)
     layers.claim(layer, session, layers.LABELS)
     session.attach(viewer)
     session.ledger.note = Note(settings=request.settings)
+    session.solved = output.solved
+    session.tree = output.tree
     _take_inputs(session, request)
     session.refresh()
     layers.insert(viewer, layer, len(viewer.layers))
@@ -85,11 +101,14 @@ def _new_result(viewer: ViewerModel, request: Request, labels: np.ndarray | None
 
 
 def show_frame(viewer: ViewerModel, request: Request, frame: Frame, labels: np.ndarray) -> None:
-    """Fill in one frame of a series."""
-    session = _earlier(viewer, request) or _new_result(viewer, request, None)
+    """Fill in one frame of a series, from its labels before clean-up."""
+    session = _earlier(viewer, request) or _new_result(viewer, request, RunOutput())
     if session.inputs is not request.inputs:
         _take_inputs(session, request)
+    session.uncleaned[frame] = Packed(labels)
+    labels = cleaned_up(session, labels, request.settings)
     session.show(labels, SETTINGS, settings=request.settings, frame=frame)
+    session.cells.check([frame])
 
 
 def show(viewer: ViewerModel, request: Request, output: RunOutput) -> Iterator[Labels]:
@@ -98,7 +117,7 @@ def show(viewer: ViewerModel, request: Request, output: RunOutput) -> Iterator[L
         yield _show_tiled(viewer, request, output)
         return
     earlier = _earlier(viewer, request)
-    session = earlier or _new_result(viewer, request, output.labels)
+    session = earlier or _new_result(viewer, request, output)
     session.solved = output.solved
     session.tree = output.tree
     if earlier is not None and output.labels is not None:
@@ -108,6 +127,8 @@ def show(viewer: ViewerModel, request: Request, output: RunOutput) -> Iterator[L
     layer = session.layer
     layer.visible = True
     uncover(session)
+    session.cells.follow(viewer)
+    session.cells.show()
     yield layer
     if not session.is_open:
         return

@@ -7,9 +7,9 @@ Layers that were split before that are looked for in the folders that napari las
 
 import re
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import wraps
 from pathlib import Path
 from typing import Any
@@ -26,12 +26,27 @@ _SPLIT_NAME = re.compile(r"(?P<stack>.+) layer (?P<index>\d+)")  # as napari nam
 
 
 @dataclass(frozen=True, kw_only=True)
+class Split:
+    """Which channel of a stack a layer is."""
+
+    stack: Hashable  # the same for all of its parts
+    axis: int
+    index: int
+    channel_names: tuple[str, ...]  # of the whole stack, if its file has any
+
+    @property
+    def channel_name(self) -> str | None:
+        return self.channel_names[self.index] if self.channel_names else None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Remembered:
     """What a layer has lost of its file or stack."""
 
     header: Header | None
     axis_labels: tuple[str, ...] = ()
     units: tuple[Any, ...] = ()
+    split: Split | None = None
 
 
 _remembered: "weakref.WeakKeyDictionary[Image, Remembered]" = weakref.WeakKeyDictionary()
@@ -40,8 +55,8 @@ _remembered: "weakref.WeakKeyDictionary[Image, Remembered]" = weakref.WeakKeyDic
 def remembered(layer: Image) -> Remembered:
     if layer not in _remembered:
         path = layer.source.path
-        header = header_of(Path(path)) if path else _header_from_recent_folders(layer)
-        _remembered[layer] = Remembered(header=header)
+        found = Remembered(header=header_of(Path(path))) if path else _from_recent_folders(layer)
+        _remembered[layer] = found
     return _remembered[layer]
 
 
@@ -73,20 +88,31 @@ def _header_without(header: Header | None, axis: int) -> Header | None:
     return Header(axes=axes, steps=header.steps, unit=header.unit)
 
 
-def _header_from_recent_folders(layer: Image) -> Header | None:
-    """Of a TIFF with the stack's name, if it holds this layer's first plane."""
+def _channel(stack: Hashable, header: Header, axis: int, index: int) -> Split | None:
+    """None if the axis is known to be one of depth or time."""
+    is_named = header.axes.letters[axis] == "C"
+    if not is_named and (not header.axes.guessed or "C" in header.axes.letters):
+        return None
+    names = header.channel_names if is_named else ()
+    return Split(stack=stack, axis=axis, index=index, channel_names=names)
+
+
+def _from_recent_folders(layer: Image) -> Remembered:
+    """By a TIFF with the stack's name, if it holds this layer's first plane."""
     name = _SPLIT_NAME.fullmatch(layer.name)
     if name is None or layer.multiscale:
-        return None
+        return Remembered(header=None)
+    index = int(name["index"])
     plane = (0,) * (layer.ndim - 2)
     for folder in [*get_open_history(), Path.cwd()]:
         for suffix in TIFF_SUFFIXES:
             with suppress(ValueError, IndexError):  # no such file, or no such part of it
                 stack, header = open_image(Path(folder, name["stack"] + suffix))
-                part = np.asarray(stack[(int(name["index"]), *plane)])
+                part = np.asarray(stack[(index, *plane)])
                 if np.array_equal(part, np.asarray(layer.data[plane])):
-                    return _header_without(header, 0)
-    return None
+                    split = _channel(name["stack"], header, 0, index)
+                    return Remembered(header=_header_without(header, 0), split=split)
+    return Remembered(header=None)
 
 
 def _remembering(split: Callable[..., list[Image]], splits_colour: bool) -> Any:
@@ -101,7 +127,10 @@ def _remembering(split: Callable[..., list[Image]], splits_colour: bool) -> Any:
             axis_labels=_without(stack.axis_labels, axis),
             units=_without(stack.units, axis),
         )
-        _remembered.update(dict.fromkeys(parts, lost))
+        axis_names = [*stack.axis_labels, "C"] if stack.rgb else stack.axis_labels
+        header = header_for(stack) or Header(Axes.infer(stack.data.shape, axis_names), steps={})
+        for index, part in enumerate(parts):
+            _remembered[part] = replace(lost, split=_channel(stack.unique_id, header, axis, index))
         return parts
 
     return split_and_remember

@@ -9,11 +9,8 @@ from napari.layers import Labels
 
 from napari_pfe import editing
 from napari_pfe._editing.corrections import LOCKED
-from napari_pfe._viewer.pointing import joined, obstacle, under_cursor
+from napari_pfe._viewer.pointing import DRAG, LEFT_BUTTON, joined, obstacle, under_cursor
 from napari_pfe._viewer.session import Session
-
-_DRAG = 4  # screen pixels; a shorter move is a click
-_LEFT_BUTTON = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -157,7 +154,7 @@ class CanvasTools:
             self.choose(None)
 
     def _on_press(self, layer: Labels, event: Any) -> Iterator[None]:
-        if self.active is None or event.button != _LEFT_BUTTON or self._is_space_held:
+        if self.active is None or event.button != LEFT_BUTTON or self._is_space_held:
             return
         name = self.active
         tool = TOOLS[name]
@@ -166,7 +163,7 @@ class CanvasTools:
         dragged = False
         yield
         while event.type == "mouse_move":
-            dragged = dragged or np.abs(event.pos - pressed).max() > _DRAG
+            dragged = dragged or np.abs(event.pos - pressed).max() > DRAG
             if dragged and tool.second_hint:
                 positions.append(under_cursor(layer, event))
             yield

@@ -11,6 +11,7 @@ from napari_pfe._batch.folder import Outcome, segment_files, summary
 from napari_pfe._batch.one_file import EXTRAS, Job
 from napari_pfe._files.recipes import Recipe
 from napari_pfe._runtime.progress import Progress
+from napari_pfe._viewer.course import course_of
 from napari_pfe._widgets.parts import column, grid, say, text
 from napari_pfe._widgets.segment_tab import SegmentTab
 from napari_pfe._widgets.tab import RunControls, Tab
@@ -20,7 +21,8 @@ if TYPE_CHECKING:
     from napari_pfe._widgets.panel import Panel
 
 _NO_FOLDERS = "Choose the images, and a folder for the results."
-_CAPTIONS = {"rois": "ImageJ ROIs", "geojson": "GeoJSON"}
+_CAPTIONS = {"rois": "ImageJ ROIs", "geojson": "GeoJSON for QuPath"}
+_STATUS_WORDS = {"flagged": "CHECK", "failed": "FAILED"}
 _BOXES_IN_A_ROW = 2
 _IN_PLACE_OF_FLAGS = {"--overwrite": "Overwrite", "--axes": "the recipe's axes"}
 
@@ -59,6 +61,8 @@ class BatchTab(Tab):
             )
             for name, ending in EXTRAS.items()
         }
+        self.link = panel.tab(SegmentTab).recipes.link
+        self._flagged = 0
         self.overwrite = CheckBox(text="Overwrite", tooltip="Replace results that exist already.")
         self.controls = RunControls(self, self.run)
         self.remark = text()
@@ -66,11 +70,11 @@ class BatchTab(Tab):
         self.log.read_only = True
         self.lay_out(
             column(self.inputs, self.out, self.recipe, labels=True),
-            grid([*self.extras.values(), self.overwrite], across=_BOXES_IN_A_ROW),
+            grid([*self.extras.values(), self.link, self.overwrite], across=_BOXES_IN_A_ROW),
             self.log,
             pinned=[self.remark, self.controls.run],
+            stretched=self.log,
         )
-        self.log.native.parent().layout().setStretchFactor(self.log.native, 1)
         for field in (self.inputs, self.out, self.recipe):
             field.choose_btn.text = "Browse"
             field.line_edit.changed.connect(self.update_controls)
@@ -82,12 +86,17 @@ class BatchTab(Tab):
 
     def _job(self) -> Job:
         if chosen := _typed(self.recipe):
-            job = Job(recipe=Recipe.load(Path(chosen).expanduser()))
+            recipe = Recipe.load(Path(chosen).expanduser())
+            job = Job(recipe=replace(recipe, link=recipe.link or self.link.value))
         else:
             segment = self.panel.tab(SegmentTab)
             job = segment.recipes.job()
             if segment.source.mask.layer or segment.source.boundaries.layer:
                 self._write("The mask or boundary map of the Segment tab is not used here.")
+            if segment.result and segment.result.note.by_scribbles and not job.holds_classes:
+                self._write("Painted classes are not used here. Press Teach to use them.")
+            if model := job.recipe.settings.model:
+                self._write(f"Using {course_of(self.viewer).models[model].name}.")
         return replace(job, extras=tuple(name for name, box in self.extras.items() if box.value))
 
     def run(self) -> None:
@@ -97,6 +106,7 @@ class BatchTab(Tab):
             if not (inputs and out):
                 raise ValueError(_NO_FOLDERS)
             self.log.value = ""
+            self._flagged = 0
             job = self._job()
             overwrite = self.overwrite.value
 
@@ -111,13 +121,19 @@ class BatchTab(Tab):
                 )
 
             self.tell("")
-            self.worker.start(work, lambda outcomes: self.tell(summary(outcomes)))
+            self.worker.start(work, self._finish)
+
+    def _finish(self, outcomes: list[Outcome]) -> None:
+        flagged = f" {self._flagged} to check: see the log." if self._flagged else ""
+        self.tell(summary(outcomes) + flagged)
 
     def _report(self, outcome: Outcome) -> None:
         notes = " ".join(outcome.notes)
         for flag, words in _IN_PLACE_OF_FLAGS.items():
             notes = notes.replace(flag, words)
-        self._write(f"{outcome.source.name}: {outcome.status}. {notes}".strip())
+        self._flagged += outcome.status == "flagged"
+        status = _STATUS_WORDS.get(outcome.status, outcome.status)
+        self._write(f"{outcome.title}: {status}. {notes}".strip())
 
     def _write(self, line: str) -> None:
         """As plain text, whatever a file is called."""

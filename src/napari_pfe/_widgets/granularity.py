@@ -3,12 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import CheckBox, Label, Slider, SpinBox
 from qtpy.QtWidgets import QSlider
 
 from napari_pfe._engine.preset import Preset
-from napari_pfe._regions.labelling import clusters_wanted
+from napari_pfe._presets import PRESETS
 from napari_pfe._settings import DEFAULT_LEVEL, DEFAULT_SENSITIVITY, Settings
+from napari_pfe._viewer.relabelling import relabel
 from napari_pfe._viewer.session import Session
 from napari_pfe._widgets.parts import allow, column, line_up, row, say, text
 from napari_pfe._widgets.tab import Tab
@@ -78,6 +80,7 @@ class Granularity:
         if settings is not None and settings != self._shown:
             self.load(settings)
         self._shown = settings
+        self.widget.visible = not preset.gives_classes
         self._sensitivity_row.visible = "sensitivity" not in preset.refused_settings
         self._allow_sensitivity()
         say(self.remark, why_not_live)
@@ -90,7 +93,7 @@ class Granularity:
         given = settings.keywords()
         self._cut = {name: given[name] for name in ("level", "n_regions", "k") if name in given}
         self._sensitivity = settings.sensitivity
-        k = clusters_wanted(settings)
+        k = PRESETS[settings.preset].clusters_wanted(settings)
         level = given.get("level", DEFAULT_LEVEL)
         if settings.n_regions and self._session and self._session.tree:
             level = self._session.tree.level_for(settings.n_regions)
@@ -135,7 +138,10 @@ class Granularity:
             settings = session.settings.with_cut(**self._cut)
             if "sensitivity" not in session.solved.preset.refused_settings:
                 settings = replace(settings, sensitivity=self._sensitivity)
-            session.relabel(settings, preview=is_dragging)
-            if is_dragging and session.tree is not None and not settings.n_regions:
+            relabel(session, settings, preview=is_dragging)
+            if is_dragging and settings.cleans_up:
+                sizes = np.bincount(session.layer.data[session.index()].ravel())
+                self._tab.panel.show_count(int(np.count_nonzero(sizes[1:])))
+            elif is_dragging and session.tree is not None and not settings.n_regions:
                 level = DEFAULT_LEVEL if settings.level is None else settings.level
                 self._tab.panel.show_count(session.tree.count(level))

@@ -1,48 +1,35 @@
-"""The Measure tab: the table, the exports, and saving the work."""
+"""The Measure tab: what is measured, the table and histogram, linking, and the exports."""
 
-from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from magicgui.widgets import PushButton
 from napari.layers import Labels
 
-from napari_pfe._viewer import saving
+from napari_pfe._viewer import channels, tracks
 from napari_pfe._viewer.attaching import MULTISCALE
+from napari_pfe._viewer.cells import NO_CHANNEL
 from napari_pfe._viewer.layers import is_source
-from napari_pfe._viewer.linking import can_measure, likeliest_pixels, measure_on, part_under
+from napari_pfe._viewer.linking import (
+    can_measure,
+    likeliest_pixels,
+    measure_channels,
+    measure_on,
+    part_under,
+)
 from napari_pfe._viewer.pixels import Pixels
+from napari_pfe._viewer.session import Session
+from napari_pfe._widgets.export_buttons import ExportButtons
 from napari_pfe._widgets.feature_table import FeatureTables
-from napari_pfe._widgets.parts import LayerChoice, allow, column, heading, row, text
+from napari_pfe._widgets.parts import LayerChoice, allow, column, grid, row, text
+from napari_pfe._widgets.results_view import ResultsView
 from napari_pfe._widgets.source_form import symbol_of
 from napari_pfe._widgets.tab import NO_RESULT, Tab
+from napari_pfe._widgets.ticks import Ticks
 
 if TYPE_CHECKING:
     from napari_pfe._widgets.panel import Panel
 
-
-@dataclass(frozen=True, kw_only=True)
-class _FileKind:
-    name_ending: str
-    suffixes: tuple[str, ...]
-    tooltip: str
-
-
-_SAVES = {
-    "Export table": _FileKind(
-        name_ending=" measurements",
-        suffixes=(".csv",),
-        tooltip="Size, position, shape and intensity of each region.",
-    ),
-    "Export labels": _FileKind(
-        name_ending=" labels", suffixes=(".tif", ".tiff"), tooltip="A TIFF with the pixel size."
-    ),
-    "Save work": _FileKind(
-        name_ending="",
-        suffixes=(".pfe",),
-        tooltip="Everything in one file. Drop it on napari to go on.",
-    ),
-}
+_BUTTONS_IN_A_ROW = 3
 
 
 class MeasureTab(Tab):
@@ -54,25 +41,41 @@ class MeasureTab(Tab):
             self.viewer,
             self._fits,
             optional=True,
-            label="Measure on",
+            label="Image",
             tooltip="The image whose intensities are in the table.",
         )
+        self.channels = Ticks(
+            tooltip="The channels or layers whose intensities are in the table.",
+            changed=self._on_channels,
+        )
+        self._channels_row = row(self.channels.button, label="Measure")
         self.summary = text()
-        self.show_table = PushButton(text="Show table", tooltip="It follows every edit.")
-        self.saves = {
-            name: PushButton(text=name, tooltip=kind.tooltip) for name, kind in _SAVES.items()
-        }
+        self.view = ResultsView(self)
+        self.start = PushButton(
+            text="Measure these labels", tooltip="They are loaded into memory as 32-bit integers."
+        )
+        self.show_table = PushButton(
+            text="Wide table", tooltip="napari's own table, beneath the canvas."
+        )
+        self.link = PushButton(
+            text="Link frames", tooltip="Give each object one id in all frames, and draw its track."
+        )
+        self._exports = ExportButtons(self)
+        self.saves = self._exports.buttons
         self._tables = FeatureTables(self.viewer, self.page)
         self.measured.changed.connect(self._on_image)
+        self.start.changed.connect(self._start)
         self.show_table.changed.connect(self._show_table)
-        for name, button in self.saves.items():
-            button.changed.connect(partial(self._save, name))
+        self.link.changed.connect(self._link)
+        *exports, save_work = self.saves.values()
+        buttons = [*exports, self.show_table, self.link, save_work]
         self.lay_out(
-            column(self.measured, labels=True),
+            column(self.measured, self._channels_row, self.view.row, labels=True),
+            self.start,
+            self.view.widget,
             self.summary,
-            row(self.show_table, self.saves["Export table"]),
-            heading("Save"),
-            row(self.saves["Save work"], self.saves["Export labels"]),
+            pinned=[grid(buttons, across=_BUTTONS_IN_A_ROW)],
+            stretched=self.view.widget,
         )
 
     def _fits(self, image: Any) -> bool:
@@ -102,13 +105,46 @@ class MeasureTab(Tab):
             self.measured.show_choice(pixels.layer)
         else:
             self.measured.show_choice(pixels, extra_name=f"{pixels.name} (as it was)")
+        self._offer_channels()
+
+    def _offer_channels(self) -> None:
+        session = self.panel.session
+        intensities = session.intensities if session else None
+        image = intensities.pixels.layer if intensities else None
+        if intensities is None or image is None or image not in self.viewer.layers:
+            self.channels.show([], [])
+            self._channels_row.visible = False
+            return
+        axes = intensities.pixels.selection.full_axes
+        measured = [intensities.pixels.channels()[index] for index in intensities.chosen]
+        images = channels.candidates(self.viewer, image)
+        offered = channels.channels_of(images, axes)
+        self.channels.show(
+            list(zip(channels.titles_of(images, axes), offered, strict=True)), measured
+        )
+        self._channels_row.visible = len(offered) > 1
+
+    def left(self) -> None:
+        super().left()
+        self.view.follow(None, NO_RESULT)
 
     def update_controls(self) -> None:
         labels = self.panel.labels.layer
+        session = self.panel.session
         why_not = NO_RESULT if labels is None else MULTISCALE if labels.multiscale else None
-        for control in (self.measured, self.show_table, *self.saves.values()):
+        for control in (self.measured, self.show_table):
             allow(control, why_not)
+        self._exports.update_controls(why_not)
+        self.start.visible = why_not is None and session is None
+        not_measured = why_not or (None if session else "Press Measure these labels first.")
+        self.view.follow(session, not_measured)
+        not_linkable = tracks.why_not_linkable(session) if session else not_measured
+        allow(
+            self.link, "It is linking. Wait, or press Cancel." if self.worker.busy else not_linkable
+        )
         self.summary.value = why_not or self._in_words()
+        if self.is_in_front:
+            self._offer_channels()
         self._tables.watch(self.panel.canvas)
 
     def _in_words(self) -> str:
@@ -122,8 +158,12 @@ class MeasureTab(Tab):
             words.append(f"The labels cover {part}; positions are those in the whole image.")
         if session.intensities is None:
             words.append("Without an image, only sizes and shapes are measured.")
-        elif others := session.intensities.pixels.names[1:]:
-            words.append(f"Also measured: {', '.join(others)}.")
+        if session.cells.are_wanted and not session.cells.exist:
+            words.append(NO_CHANNEL)
+        elif session.frame in session.cells.missing():
+            words.append("The cells are growing.")
+        if session.links is not None and not session.links.hold:
+            words.append(tracks.OUTDATED)
         return " ".join(words)
 
     def _on_image(self, image: Any) -> None:
@@ -137,10 +177,24 @@ class MeasureTab(Tab):
             self.viewer.layers.selection.active = self.panel.require_session().layer
             self._tables.open()
 
-    def _save(self, what: str, *_: Any) -> None:
+    def _start(self) -> None:
+        with self.reporting():
+            self.panel.require_session()
+
+    def _on_channels(self) -> None:
+        with self.reporting():
+            measure_channels(self.panel.require_session(), self.channels.value)
+
+    def _link(self) -> None:
         with self.reporting():
             session = self.panel.require_session()
-            kind = _SAVES[what]
-            if path := self.ask_to_save(what, session.name + kind.name_ending, kind.suffixes):
-                saving.save(session, path)
-                self.tell(f"Saved {path.name}.")
+            task = tracks.linking_task(session)
+            self.tell("Linking.")
+            self.worker.start(lambda *_: task(), lambda links: self._show_links(session, links))
+
+    def _show_links(self, session: Session, links: tracks.Links) -> None:
+        if session.is_open:
+            tracks.show_links(session, links)
+            parents = links.lineage["parent"]
+            divisions = len(set(parents[parents > 0].tolist()))
+            self.tell(f"Linked. Tracks: {len(parents):,}; divisions: {divisions:,}.")

@@ -16,13 +16,15 @@ from napari_pfe._viewer.linking import uncover
 from napari_pfe._viewer.session import Session, known_session
 from napari_pfe._widgets.batch_tab import BatchTab
 from napari_pfe._widgets.correct_tab import CorrectTab
+from napari_pfe._widgets.growing import CellGrower
 from napari_pfe._widgets.measure_tab import MeasureTab
 from napari_pfe._widgets.parts import GAP, LayerChoice, WheelGuard, row
 from napari_pfe._widgets.segment_tab import SegmentTab
 from napari_pfe._widgets.status import Status
 from napari_pfe._widgets.tab import NO_RESULT, Tab
+from napari_pfe._widgets.teach_tab import TeachTab
 
-TABS: tuple[type[Tab], ...] = (SegmentTab, CorrectTab, MeasureTab, BatchTab)
+TABS: tuple[type[Tab], ...] = (SegmentTab, CorrectTab, TeachTab, MeasureTab, BatchTab)
 """In the order of the work."""
 
 # In screen pixels. They leave half of a 1366 x 768 screen to the canvas.
@@ -49,9 +51,11 @@ class Panel(QWidget):
         self._active: Layer | None = None
         self._watched: Labels | None = None
         self._is_refreshing = False
-        self.tabs = [kind(self) for kind in TABS]
-        for tab in self.tabs:
-            self.tab_bar.addTab(tab.page, tab.title)
+        self.grower = CellGrower(self)
+        self.tabs: list[Tab] = []
+        for kind in TABS:  # each can find those before it
+            self.tabs.append(kind(self))
+            self.tab_bar.addTab(self.tabs[-1].page, kind.title)
         self._head = row(Label(value="Result"), self.labels, self.count)
         self._head.native.layout().setStretch(1, 1)
         layout = QVBoxLayout(self)
@@ -117,6 +121,7 @@ class Panel(QWidget):
         ):
             (event.connect if bound else event.disconnect)(react)
         self._active = None
+        self.grower.bind(bound)
         if bound:
             latest = results(self.viewer)[-1:]
             self.labels.show_choice(latest[0].layer if latest else None)
@@ -126,7 +131,7 @@ class Panel(QWidget):
             for tab in self.tabs:
                 tab.left()
 
-    def _is_live(self) -> bool:
+    def is_live(self) -> bool:
         try:
             self.isVisible()
         except RuntimeError:  # Qt deleted us with our window
@@ -135,7 +140,7 @@ class Panel(QWidget):
 
     def refresh(self) -> None:
         """Find the current result, and tell the tabs."""
-        if self._is_refreshing or not self._is_live():
+        if self._is_refreshing or not self.is_live():
             return
         self._is_refreshing = True
         try:
@@ -197,7 +202,7 @@ class Panel(QWidget):
         ]
 
     def update_controls(self) -> None:
-        if self._is_refreshing or not self._is_live():
+        if self._is_refreshing or not self.is_live():
             return
         session = self.session
         if session is not None and not session.is_open:  # it is being removed

@@ -4,14 +4,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from magicgui.widgets import PushButton
+from magicgui.widgets import CheckBox, PushButton
+from napari.layers import Image
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from napari_pfe._batch.one_file import Job, Preview
+from napari_pfe._files.model_links import saved_path
 from napari_pfe._files.recipes import Recipe
-from napari_pfe._viewer.pixels import Pixels
-from napari_pfe._viewer.reading import rounded
-from napari_pfe._viewer.selection import Selection
+from napari_pfe._network.model import Model
+from napari_pfe._settings import Settings
+from napari_pfe._viewer.channels import names_in_file
+from napari_pfe._viewer.lengths import model_spacing, restated
+from napari_pfe._viewer.stacks import split_of
+from napari_pfe._widgets.class_list import plain_name
+from napari_pfe._widgets.model_buttons import save_model
 from napari_pfe._widgets.parts import row
 
 if TYPE_CHECKING:
@@ -27,6 +33,9 @@ class RecipeButtons:
         )
         self.load = PushButton(text="Load", tooltip="Take the settings from a recipe.")
         self.copy = PushButton(text="Copy Python", tooltip="A script that gives the same labels.")
+        self.link = CheckBox(  # the Batch tab shows it
+            text="Link frames", tooltip="Give each object of a movie one id, and write its tracks."
+        )
         self.widget = row(self.save, self.load, self.copy)
         self.save.changed.connect(self._save)
         self.load.changed.connect(self._load)
@@ -36,11 +45,39 @@ class RecipeButtons:
         """With the pixel size and axes, so that a file that lacks them is read as this layer is."""
         source = self._tab.source
         size = source.typed_size() or source.pixel_size
-        settings = self._tab.settings(spacing=size.steps if size else None)
-        is_one_layer = source.image.layer is not None and not source.channels.value
+        settings = self._tab.settings(spacing=size.steps if size else None, for_files=True)
+        if settings.model is not None and size is not None:
+            settings = restated(settings, model_spacing(size))
         return Recipe(
-            settings=settings, axes=source.chosen_axes().letters if is_one_layer else None
+            settings=settings,
+            axes=self._axes(),
+            link=self.link.value,
+            class_names=self._class_names(settings.model),
         )
+
+    def _layers(self) -> list[Image]:
+        return self._tab.source.channels.layers(with_stain=self._tab.finishing.has_stain)
+
+    def _axes(self) -> str | None:
+        """Of the layer, or of the stack that it was split from."""
+        images = self._layers()
+        if not images:
+            return None
+        letters = self._tab.source.chosen_axes().letters
+        splits = [split_of(image) for image in images]
+        if splits[0] is not None and all(splits) and "C" not in letters:
+            return letters[: splits[0].axis] + "C" + letters[splits[0].axis :]
+        return letters if len(images) == 1 else None
+
+    def _class_names(self, model: Model | None) -> tuple[str, ...]:
+        """Only if the model's classes were renamed since it was taught."""
+        result = self._tab.result
+        if model is None or result is None or result.settings.model != model:
+            return ()
+        names = {value: result.class_names.get(value, own) for value, own in model.classes.items()}
+        if names == model.classes:
+            return ()
+        return tuple(names.get(value, plain_name(value)) for value in range(1, max(names) + 1))
 
     def job(self) -> Job:
         """For a folder whose files may have pixel sizes of their own, which are in micrometres."""
@@ -49,17 +86,12 @@ class RecipeButtons:
         if source.image.layer is None or source.pixel_size is None:
             return Job(recipe=recipe)
         size = source.pixel_size.in_micrometres()
-        object_size = recipe.settings.object_size
-        if object_size is not None and size != source.pixel_size:
-            object_size = rounded(object_size * size.steps[0] / source.pixel_size.steps[0])
-        whole = Selection.whole(source.chosen_axes())
-        pixels = Pixels.of(source.image.layer, whole, source.channels.value)
         preview = Preview(
-            n_channels=len(pixels.channel_names()),
+            n_channels=len(source.channels.used.value),
             unit=size.unit,
             is_spacing_typed=source.typed_size() is not None,
         )
-        settings = replace(recipe.settings, spacing=size.steps, object_size=object_size)
+        settings = restated(recipe.settings, size.steps)
         return Job(recipe=replace(recipe, settings=settings), preview=preview)
 
     def _save(self) -> None:
@@ -76,22 +108,48 @@ class RecipeButtons:
         if chosen:
             with tab.reporting():
                 recipe = Recipe.load(Path(chosen))
-                tab.form.load(recipe.settings)
-                tab.source.load_recipe(recipe.settings.spacing, recipe.axes)
-                tab.granularity.load(recipe.settings)
+                settings = self._in_form_unit(recipe.settings)
+                tab.load(settings)
+                self.link.value = recipe.link
+                tab.source.load_recipe(settings.spacing, recipe.axes)
+                tab.update_controls()
+                tab.source.channels.load_recipe(settings)
                 tab.tell(f"Loaded {Path(chosen).name}. {self._left_out(recipe)}")
+
+    def _in_form_unit(self, settings: Settings) -> Settings:
+        """A recipe with a model is in micrometres, though it was saved from a layer that is not."""
+        size = self._tab.source.pixel_size
+        if settings.model and size and size.unit and settings.spacing == model_spacing(size):
+            return restated(settings, size.steps)
+        return settings
 
     def _left_out(self, loaded: Recipe) -> str:
         """Say which of the recipe's settings the tab has no field for."""
-        taken = {*self.recipe().entries(), "axes", "spacing"}
+        taken = {*self.recipe().entries(), "axes", "spacing", "use_channels", "cue"}
         names = [name for name in loaded.entries() if name not in taken]
         if names:
             return f"Run does not use its {', '.join(names)}. Choose it in Batch for those."
         return "Press Run to apply it."
 
     def _copy(self) -> None:
-        with self._tab.reporting():
+        tab = self._tab
+        with tab.reporting():
+            recipe = self.recipe()
+            model = recipe.settings.model
+            if model is not None and saved_path(model) is None and not save_model(tab, model):
+                raise ValueError("The script reads the model from a file. Save the model first.")
+            images = self._layers()
+            remark = ""
+            if recipe.axes is None and images:
+                remark = f"Its image is these layers along a first axis: {_names(images)}."
+                letters = tab.source.chosen_axes().letters
+                recipe = replace(recipe, axes="C" + letters.replace("C", ""))
             clipboard = QApplication.clipboard()
             assert clipboard is not None
-            clipboard.setText(self.recipe().python())
-            self._tab.tell("Copied.")
+            names = names_in_file(images, tab.source.chosen_axes()) if images else []
+            clipboard.setText(recipe.python(names))
+            tab.tell(f"Copied. {remark}".strip())
+
+
+def _names(images: list[Image]) -> str:
+    return ", ".join(image.name for image in images)

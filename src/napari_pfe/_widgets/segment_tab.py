@@ -2,23 +2,28 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from magicgui.widgets import PushButton
 from napari.layers import Image
 
 from napari_pfe._image.limits import TooLargeError
+from napari_pfe._network.model import Model
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._settings import Settings
 from napari_pfe._viewer import running, showing
 from napari_pfe._viewer.layers import SUGGESTED_PRESET, is_source
+from napari_pfe._viewer.lengths import Spacing, converted, restated
 from napari_pfe._viewer.placement import TRANSFORM
-from napari_pfe._viewer.reading import rounded
 from napari_pfe._viewer.request import Request
+from napari_pfe._viewer.selection import Selection
 from napari_pfe._viewer.session import Session
+from napari_pfe._widgets.finishing_form import FinishingForm
 from napari_pfe._widgets.granularity import Granularity
 from napari_pfe._widgets.inspecting import InspectButtons
-from napari_pfe._widgets.parts import collapsible, column
+from napari_pfe._widgets.model_choice import ModelChoice
+from napari_pfe._widgets.parts import collapsible, column, row, show_number
 from napari_pfe._widgets.recipe_buttons import RecipeButtons
 from napari_pfe._widgets.settings_form import SettingsForm
 from napari_pfe._widgets.size_circle import SizeCircle, scene_diameters
@@ -31,6 +36,7 @@ if TYPE_CHECKING:
     from napari_pfe._widgets.panel import Panel
 
 _NO_IMAGE = "There is no image to segment. Open one first."
+_NO_MODEL = "Classes need a model. Paint strokes in Correct and press Teach, or load one."
 
 
 class SegmentTab(Tab):
@@ -43,6 +49,8 @@ class SegmentTab(Tab):
         self.circle: SizeCircle | None = None
         self.source = SourceForm(self.viewer, changed=self._show_size)
         self.form = SettingsForm(self.source.unit)
+        self.models = ModelChoice(self)
+        self.finishing = FinishingForm(self)
         self.controls = RunControls(self, self.run)
         self.granularity = Granularity(self)
         self.recipes = RecipeButtons(self)
@@ -58,9 +66,11 @@ class SegmentTab(Tab):
             self.form.switches,
         )
         self.advanced, advanced_holder = collapsible("Advanced", self._advanced)
+        rows = [self.form.rows[0], self.models.row, *self.form.rows[1:]]
         self.lay_out(
-            column(*self.source.rows, *self.form.rows, labels=True),
-            self.source.options,
+            column(*self.source.rows, *rows, *self.finishing.rows, labels=True),
+            row(self.finishing.exclude_border, self.source.visible_only),
+            self.source.all_frames,
             self.recipes.widget,
             advanced_holder,
             pinned=[self.controls.run, self.in_tiles, self.granularity.widget],
@@ -70,7 +80,7 @@ class SegmentTab(Tab):
         self.form.object_size.changed.connect(self._show_size)
         self.form.show_size.changed.connect(self._show_size)
         self.in_tiles.changed.connect(lambda: self.run(tiled=True))
-        self.form.show_defaults()
+        self.models.show(None)
         self.source.read(None)
         if warming().is_alive():
             self.tell(NOTICE)
@@ -81,7 +91,7 @@ class SegmentTab(Tab):
             self.tell("")
 
     @property
-    def _result(self) -> Session | None:
+    def result(self) -> Session | None:
         """The current result, if it is ours and is not of another image."""
         session = self.panel.session
         if session is None or session.inputs is None or not session.is_open:
@@ -95,33 +105,48 @@ class SegmentTab(Tab):
         self.source.image.show_choice(self._image if self.worker.busy else wanted or self._image)
         self._watch(self.source.image.layer)
         self.source.refresh_choices()
-        result = self._result
+        result = self.result
         if result is not None and not self.worker.busy and self._loaded != (result, result.source):
             self._load(result)
 
     def _load(self, result: Session) -> None:
         self._loaded = (result, result.source)
-        self.form.load(result.settings)
-        self.granularity.load(result.settings)
+        self.load(result.settings)
         if result.source is not None:
             self.source.load_result(result)
-            self._restate_size(result)
+        restated_settings = self._as_in_form(result)
+        show_number(self.form.object_size, restated_settings.object_size)
+        self.finishing.load(restated_settings)
 
-    def _restate_size(self, result: Session) -> None:
-        """The same object size as before, though the pixel size may since have been changed."""
-        size = result.settings.object_size
-        if size is not None:
-            self.form.show_number("object_size", self._in_form_units(size, result))
+    def load(self, settings: Settings) -> None:
+        """All but the pixel size and the channels."""
+        self.form.load(settings)
+        self.models.show(settings.model)
+        self.granularity.load(settings)
+        self.finishing.load(settings)
 
-    def _in_form_units(self, length: float, result: Session) -> float:
-        """A length of the result's run."""
-        then = result.settings.spacing
+    def adopt(self, model: Model) -> None:
+        """Use a new model. What was tuned to make up for the last one goes back to its default."""
+        if model.preset != self.form.preset.value:
+            self.finishing.load(Settings())
+        self.form.object_size.value = ""
+        self.form.polarity.value = Settings.polarity
+        self.granularity.load(Settings())
+        self.models.use(model)
+
+    def form_spacing(self, result: Session) -> Spacing:
+        """The size of the result's pixels in the form's unit, which may have changed since."""
         part = result.part
         now = self.source.pixel_size
-        if then is None or part is None or now is None or len(now.steps) != len(then):
-            return length
-        ratio = now.times(part.along("ZYX", part.binning)).steps[-1] / then[-1]
-        return length if ratio == 1 else rounded(length * ratio)
+        if part is None or result.source is None or now is None:
+            return result.pixel_size.steps
+        binning = part.along("ZYX", part.binning)
+        return (
+            now.times(binning).steps if len(now.steps) == len(binning) else result.pixel_size.steps
+        )
+
+    def _as_in_form(self, result: Session) -> Settings:
+        return restated(result.settings, self.form_spacing(result))
 
     def _on_choice(self) -> None:
         self._watch(self.source.image.layer)
@@ -143,7 +168,7 @@ class SegmentTab(Tab):
         self._image = image
         for event, react in self._image_events():
             event.connect(react, position="last")  # after the results have followed it
-        if image is not None:
+        if image is not None and self.models.model is None:
             self.form.preset.value = image.metadata.get(SUGGESTED_PRESET, self.form.preset.value)
         self._read_anew()
 
@@ -157,17 +182,20 @@ class SegmentTab(Tab):
         self.panel.refresh()
 
     def _on_image_moved(self) -> None:
-        result = self._result
-        size = result.settings.object_size if result else None
-        is_as_run = result and size and self.form.typed_size() == self._in_form_units(size, result)
+        result = self.result
+        is_as_run = result and self.form.typed_size() == self._as_in_form(result).object_size
         if result and result.ruler.typed(result.layer):
             self.source.describe()
         else:
             self.source.recalibrate()
         if result and is_as_run:
-            self._restate_size(result)
+            show_number(self.form.object_size, self._as_in_form(result).object_size)
+        if result:
+            self.finishing.load(self._as_in_form(result))
 
     def _on_preset(self) -> None:
+        if self.models.model and self.models.model.preset != self.form.preset.value:
+            self.models.show(None)
         self.granularity.load(Settings(preset=self.form.preset.value))
         self.update_controls()
 
@@ -177,31 +205,42 @@ class SegmentTab(Tab):
         self._show_size()
 
     def update_controls(self) -> None:
-        self.controls.allow(_NO_IMAGE if self._image is None else None)
-        self.granularity.follow(self._result, self.form.chosen_preset, self._why_not_live())
+        self.controls.allow(self._why_not())
+        self.finishing.follow(self.result)
+        self.granularity.follow(self.result, self.form.chosen_preset, self._why_not_live())
         self.inspect.update_controls()
         self._show_size()
 
+    def _why_not(self) -> str | None:
+        if self._image is None:
+            return _NO_IMAGE
+        lacks_model = self.form.chosen_preset.gives_classes and self.models.model is None
+        return _NO_MODEL if lacks_model else None
+
     def _why_not_live(self) -> str | None:
         """Why the sliders cannot change the labels at once."""
-        result = self._result
+        result = self.result
         if result is None or result.inputs is None:
             return "After a Run, these change the labels at once."
         if result.solved is None:
             return "These labels keep no embedding, so these apply at the next Run."
+        if result.solved.preset.gives_classes:
+            return "These labels are a model's classes, so these apply at the next Run."
         if result.source and result.inputs.pixels and not result.inputs.pixels.is_current():
             return "The image has changed, so these apply at the next Run."
         return None
 
     def _show_size(self) -> None:
         """In the form, what the last run estimated; and on the canvas, that or the typed size."""
-        result = self._result
+        result = self.result
         solved = result.solved if result else None
         estimate = None
         if solved is not None and solved.preset.name != self.form.preset.value:
             solved = None
         if result is not None and solved is not None and solved.settings.object_size is None:
-            estimate = self._in_form_units(solved.calibration.object_size, result)
+            estimate = converted(
+                solved.calibration.object_size, solved.settings.spacing, self.form_spacing(result)
+            )
         self.form.show_estimates(solved, estimate)
         self._draw_circle(self.form.typed_size() if self.form.object_size.value else estimate)
 
@@ -220,17 +259,43 @@ class SegmentTab(Tab):
             self.circle.remove()
             self.circle = None
 
-    def settings(self, spacing: tuple[float, ...] | None) -> Settings:
-        return self.form.settings(spacing=spacing, **self.granularity.keywords())
+    def settings(self, spacing: Spacing, *, for_files: bool = False) -> Settings:
+        """For a Run; or for a recipe, with the channels as their file has them."""
+        model = self.models.model
+        channels = self.source.channels.keywords(
+            with_stain=self.finishing.has_stain,
+            is_explicit=model is not None,  # or it would choose for itself
+            for_files=for_files,
+        )
+        return self.form.settings(
+            spacing=spacing,
+            model=model,
+            **channels,
+            **self.granularity.keywords(),
+            **self.finishing.keywords(),
+        )
 
-    def run(self, tiled: bool = False) -> None:
+    def run_again(self, lead: str) -> None:
+        """On the part that the current result covers. `lead` begins the message."""
+        result = self.result
+        if self._image is None:
+            self.tell(f"{lead} Open an image, and press Run in Segment.")
+        else:
+            self.run(part=result.part if result and result.source else None, lead=lead)
+
+    def run(self, tiled: bool = False, part: Selection | None = None, lead: str = "") -> None:
         self.in_tiles.visible = False
         with self.reporting():
-            if self._image is None:
-                raise ValueError(_NO_IMAGE)
+            if self._image is None or self._why_not():
+                raise ValueError(self._why_not())
             typed = self.source.typed_size()
             settings = self.settings(spacing=typed.steps if typed else None)
-            choices = self.source.choices(tiled=tiled, current=self.panel.labels.layer)
+            choices = self.source.choices(
+                channels=self.source.channels.layers(with_stain=self.finishing.has_stain),
+                tiled=tiled,
+                current=self.panel.labels.layer,
+                part=part,
+            )
             request = Request.of(self.viewer, self._image, settings, choices)
             viewer = self.viewer
             started = time.perf_counter()
@@ -241,19 +306,33 @@ class SegmentTab(Tab):
 
                 return running.compute(request, progress, on_frame)
 
-            self.tell(NOTICE if warming().is_alive() else "")
-            self.worker.start(work, lambda output: self._show(request, output, started))
+            self.tell(NOTICE if warming().is_alive() else lead)
+            self.worker.start(work, lambda output: self._show(request, output, started, lead))
 
-    def _show(self, request: Request, output: running.RunOutput, started: float) -> Iterator[Any]:
+    def _show(
+        self, request: Request, output: running.RunOutput, started: float, lead: str
+    ) -> Iterator[Any]:
         yield from showing.show(self.viewer, request, output)
         self.panel.refresh()
-        if result := self._result:
+        if result := self.result:
             self._loaded = (result, result.source)
         part = request.part.describe()
         seconds = time.perf_counter() - started
         done = f"Done in {seconds:.1f} s" + (f" ({part})." if part else ".")
-        chosen = output.choices.describe(self.source.unit.value) if output.choices else ""
-        self.tell(f"{done} {chosen}".strip())
+        self.tell(f"{lead} {done} {self._chosen_in_words(request, output)}".strip())
+
+    def _chosen_in_words(self, request: Request, output: running.RunOutput) -> str:
+        choices = output.choices
+        if choices is None:
+            return ""
+        if request.settings.model is not None:
+            choices = replace(choices, cue=None)
+        if choices.object_size is not None and (result := self.result):
+            size = converted(
+                choices.object_size, request.settings.spacing, self.form_spacing(result)
+            )
+            choices = replace(choices, object_size=size)
+        return choices.describe(self.source.unit.value)
 
     def fail(self, error: Exception) -> None:
         super().fail(error)

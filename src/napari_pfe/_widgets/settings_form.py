@@ -9,7 +9,7 @@ from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._presets import PRESETS
 from napari_pfe._presets.objects import OBJECTS
 from napari_pfe._settings import AFFINITIES, CUES, POLARITIES, STARTS, Settings
-from napari_pfe._widgets.parts import Choice, allow, column, row
+from napari_pfe._widgets.parts import Choice, allow, column, number_in, row, show_number
 
 _FIRST_PRESET = OBJECTS  # what most micrographs show
 _PENALTIES = ("stiffness", "orthogonality", "fidelity")
@@ -17,15 +17,6 @@ _TYPED = ("object_size", "p", "radius", "n_channels", *_PENALTIES)
 _PICKED = ("preset", "cue", "polarity", "init", "affinity", "seed", "weighting", "exact")
 _LARGEST_SEED = 2**31 - 1
 _OWN = "preset's own"
-
-
-def _number(field: LineEdit, kind: type = float) -> Any:
-    """None if the field is empty."""
-    typed = field.value.strip().replace(",", ".")
-    try:
-        return kind(typed) if typed else None
-    except ValueError:
-        raise ValueError(f"{field.label} must be a number or empty, not {field.value!r}.") from None
 
 
 def _with_default(default: str, choices: tuple[str, ...]) -> list[tuple[str, str | None]]:
@@ -36,6 +27,7 @@ class SettingsForm:
     """An empty field stands for an estimate or the preset's own choice, which it shows in grey."""
 
     def __init__(self, unit: Label) -> None:
+        self._has_model = False
         self.preset = Choice(
             label="Contents",
             choices=[(preset.title, name) for name, preset in PRESETS.items()],
@@ -97,9 +89,14 @@ class SettingsForm:
     def chosen_preset(self) -> Preset:
         return PRESETS[self.preset.value]
 
+    def show_model(self, has_model: bool) -> None:
+        """A model is the cue."""
+        self._has_model = has_model
+        self.show_defaults()
+
     def show_defaults(self) -> None:
         preset = self.chosen_preset
-        self.cue.visible = preset.learned is not None
+        self.cue.visible = preset.learned is not None and not self._has_model
         self.polarity.visible = preset.has_polarity
         defaults = preset.with_cue(self.cue.value, ndim=2, has_boundaries=False).defaults
         for name in ("n_channels", "p", "radius"):
@@ -121,7 +118,7 @@ class SettingsForm:
     def typed_size(self) -> float | None:
         """None too while it is no size yet."""
         try:
-            size = _number(self.object_size)
+            size = number_in(self.object_size)
         except ValueError:
             return None
         return size if size is not None and 0 < size < float("inf") else None
@@ -131,8 +128,10 @@ class SettingsForm:
         preset = self.chosen_preset
         for name in _TYPED:
             if name not in preset.refused_settings:
-                chosen[name] = _number(getattr(self, name), int if name == "n_channels" else float)
-        if preset.learned is None:
+                chosen[name] = number_in(
+                    getattr(self, name), int if name == "n_channels" else float
+                )
+        if preset.learned is None or self._has_model:
             chosen["cue"] = None
         chosen |= more
         return Settings(**{k: v for k, v in chosen.items() if k not in preset.refused_settings})
@@ -141,7 +140,4 @@ class SettingsForm:
         for name in (*_PICKED, "multiscale"):
             getattr(self, name).value = getattr(settings, name)
         for name in _TYPED:
-            self.show_number(name, getattr(settings, name))
-
-    def show_number(self, name: str, value: float | None) -> None:
-        getattr(self, name).value = "" if value is None else str(value).removesuffix(".0")
+            show_number(getattr(self, name), getattr(settings, name))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Label, LineEdit, Select
+from magicgui.widgets import CheckBox, ComboBox, Label, LineEdit
 from napari.components import ViewerModel
 from napari.layers import Image
 
@@ -14,6 +14,7 @@ from napari_pfe._viewer.reading import PixelSize, read_axes, read_pixel_size
 from napari_pfe._viewer.request import InputChoices
 from napari_pfe._viewer.session import Session
 from napari_pfe._viewer.splits import looks_split
+from napari_pfe._widgets.channel_form import ChannelForm
 from napari_pfe._widgets.parts import Choice, LayerChoice, row, text, unit_symbol
 
 _UNITS = ("micrometer", "nanometer", "millimeter")
@@ -22,7 +23,6 @@ _SHOWN_DIGITS = 4
 # In screen pixels.
 _AXES_WIDTH = 64
 _UNIT_WIDTH = 84
-_CHANNELS_HEIGHT = 50
 
 
 def _listed(steps: tuple[float, ...], digits: int = _ALL_DIGITS) -> str:
@@ -58,12 +58,7 @@ class SourceForm:
         self.spacing_unit.max_width = _UNIT_WIDTH
         self.unit = Label(value="px")  # of the object size
         self.level = Choice(label="Level", tooltip="Coarser levels are faster.")
-        self.channels = Select(
-            label="Channels",
-            tooltip="Click further layers to segment them together with the image.",
-        )
-        self.channels.max_height = _CHANNELS_HEIGHT
-        self.channels.native.setSelectionMode(self.channels.native.SelectionMode.MultiSelection)
+        self.channels = ChannelForm(viewer)
         self.mask = LayerChoice(
             viewer,
             can_mask,
@@ -89,10 +84,9 @@ class SourceForm:
             row(self.axes, self.reading, label="Axes"),
             row(self.spacing, self.spacing_unit, label="Pixel size"),
             self.level,
-            self.channels,
+            self.channels.row,
             self.mask,
         ]
-        self.options = row(self.visible_only, self.all_frames)
         for field in (self.axes, self.spacing, self.spacing_unit):
             field.changed.connect(self.describe)
 
@@ -100,16 +94,7 @@ class SourceForm:
         for choice in (self.mask, self.boundaries):
             choice.reset_choices()
         self.mask.visible = len(self.mask.choices) > 1
-        image = self.image.layer
-        ticked = self.channels.value
-        others = [
-            (layer.name, layer)
-            for layer in filter(is_source, self._viewer.layers)
-            if image is not None and layer is not image and layer.data.shape == image.data.shape
-        ]
-        self.channels.choices = others
-        self.channels.visible = bool(others)
-        self.channels.value = [layer for _, layer in others if layer in ticked]
+        self.channels.offer(self.image.layer, self._described_axes())
 
     def read(self, image: Image | None) -> None:
         """Show how a newly chosen image is read."""
@@ -122,8 +107,9 @@ class SourceForm:
         self._read = None if image is None else read_axes(image)
         for choice in (self.mask, self.boundaries):  # a map that was kept is of the last image
             choice.show_choice(None if isinstance(choice.layer, PixelMap) else choice.layer)
+        with self.axes.changed.blocked():
+            self.axes.value = self._read.letters if self._read else ""
         self.refresh_choices()
-        self.axes.value = self._read.letters if self._read else ""
         self.recalibrate()
 
     def recalibrate(self) -> None:
@@ -144,9 +130,7 @@ class SourceForm:
         self._load_map(self.mask, inputs.mask)
         self._load_map(self.boundaries, inputs.boundaries)
         self.refresh_choices()
-        self.channels.value = [
-            layer for layer in inputs.pixels.channel_layers if layer in self.channels.choices
-        ]
+        self.channels.load_result(session)
         typed = session.ruler.typed(session.layer)
         self._show_typed(typed and typed.times(1 / part.along("ZYX", part.binning)))
 
@@ -196,6 +180,7 @@ class SourceForm:
         self.pixel_size = None
         self.spacing_unit.visible = bool(self.spacing.value.strip())
         axes = self._described_axes()
+        self.channels.offer(self.image.layer, axes)
         self.all_frames.visible = axes is not None and max(axes.lengths("T"), default=1) > 1
         if axes is not None:
             own = read_pixel_size(self.image.layer, axes)
@@ -230,7 +215,6 @@ class SourceForm:
         typed = self.typed_size()
         return InputChoices(
             axes=self.axes.value.strip(),
-            channels=self.channels.value,
             mask=self.mask.layer,
             boundaries=self.boundaries.layer,
             multiscale_level=self.level.value,

@@ -47,10 +47,18 @@ class Tab:
     def is_in_front(self) -> bool:
         return self.panel.is_bound and self.panel.tab_bar.currentWidget() is self.page
 
-    def lay_out(self, *widgets: Widget, pinned: Sequence[Widget] = ()) -> None:
-        """The widgets scroll if they lack room. The `pinned` ones stay in sight beneath them."""
+    def lay_out(
+        self, *widgets: Widget, pinned: Sequence[Widget] = (), stretched: Widget | None = None
+    ) -> None:
+        """The widgets scroll if they lack room, and the `stretched` one takes what is to spare.
+
+        The `pinned` ones stay in sight beneath them.
+        """
         self._contents = column(*widgets)
-        self._contents.native.layout().addStretch()
+        if stretched is None:
+            self._contents.native.layout().addStretch()
+        else:
+            self._contents.native.layout().setStretchFactor(stretched.native, 1)
         self._pinned = column(*pinned)
         self.scroll_area = QScrollArea()
         self.scroll_area.setWidget(self._contents.native)
@@ -92,8 +100,8 @@ class Tab:
 class RunControls:
     """A tab's Run button, with the panel's Cancel button and progress bar."""
 
-    def __init__(self, tab: Tab, run: Callable[[], None]) -> None:
-        self.run = PushButton(text="Run")
+    def __init__(self, tab: Tab, run: Callable[[], None], title: str = "Run") -> None:
+        self.run = PushButton(text=title)
         self.cancel = tab.panel.status.cancel
         self.bar = tab.panel.status.bar
         self._worker = tab.worker
