@@ -40,7 +40,7 @@ _SCHEDULE = flattening(fidelity=0.033, steps=80, stiffness=2, sweeps=2)
 _JUMP_SHARE = 0.35  # of an arc's strength; the rest is the wall's own
 _HALF_JUMP = 0.03  # the root mean square jump of the noise that counts as half a wall
 _SLIVER = {2: 0.04, 3: 0.02}  # of a typical cell, by dimension; it joins a neighbour
-_MIDDLE_STRENGTH = 0.45
+_MIDDLE_STRENGTH = 0.38
 
 
 def _maps(prepared: PreparedImage, progress: Progress) -> Maps:

@@ -22,10 +22,11 @@ from napari_pfe._graph.linkage import average_linkage
 from napari_pfe._graph.partition import Partition
 from napari_pfe._graph.superpixels import absorb_small
 from napari_pfe._image.blobs import coarse_factors
-from napari_pfe._image.filters import pointwise
+from napari_pfe._image.filters import pointwise, wide_blur
+from napari_pfe._network.maps import Maps
 from napari_pfe._presets.shared.learned import posing
 from napari_pfe._presets.shared.learned.calibration import calibrate_learned
-from napari_pfe._presets.shared.learned.pieces import object_pieces
+from napari_pfe._presets.shared.learned.pieces import Pieces, object_pieces
 from napari_pfe._presets.shared.solving import local_solver
 from napari_pfe._runtime.progress import Progress, part_of
 from napari_pfe._solver.bregman import flattening, jumps
@@ -33,6 +34,7 @@ from napari_pfe._solver.bregman import flattening, jumps
 _DEFAULTS = Defaults(n_channels=4, p=1, init="random", affinity="contour", radius=1)
 
 # The solve.
+_CLEARLY_DARK = 0.5  # times the objects' median contrast
 _SOFTNESS = 0.25  # an arc's strength
 _BACKGROUND_STRENGTH = 3.0  # as a boundary, so that the background does not pull at an object
 _SCHEDULE = flattening(fidelity=0.12, steps=40, stiffness=2, sweeps=2)
@@ -43,8 +45,20 @@ _JUMP_SHARE = 0.15  # of an arc's strength; the rest is the network's own
 _HALF_JUMP = 0.25  # the distance between two plateaus' centres, in sizes, that counts as half
 _MIDDLE_STRENGTH = 0.38
 _SLIVER = {2: 0.05, 3: 0.03}  # of a typical object, by dimension; it joins a neighbour
-_SMALLNESS_PENALTY = 1.6  # log odds lost by an object for each factor of e that it is too small
+_SMALLNESS_PENALTY = 2.2  # log odds lost by an object for each factor of e that it is too small
 _PASSING_ODDS = (-2.5, 0.6, 5.0)  # log odds that pass at the sensitivities 1, 0.5 and 0
+
+
+def _without_dark_objects(prepared: PreparedImage, maps: Maps, pieces: Pieces) -> Pieces:
+    """Those that the network let through against the polarity, as they were too few to notice."""
+    picture = prepared.picture
+    brightness = picture.brightness()
+    outside = 1 - maps.foreground
+    ground = wide_blur(brightness * outside, prepared.size, picture.spacing)
+    ground /= np.maximum(wide_blur(outside, prepared.size, picture.spacing), 1e-6)
+    contrast = pieces.partition.mean(brightness - ground)
+    typical = np.median(np.abs(contrast[pieces.inside]))
+    return replace(pieces, inside=pieces.inside & (contrast > -_CLEARLY_DARK * typical))
 
 
 def _pose(prepared: PreparedImage, progress: Progress) -> Problem:
@@ -54,6 +68,8 @@ def _pose(prepared: PreparedImage, progress: Progress) -> Problem:
         maps = replace(maps, boundary=np.maximum(maps.boundary, picture.boundaries))
     progress(0.85, "Finding superpixels")
     pieces = object_pieces(maps, prepared.size, picture.spacing, picture.mask)
+    if prepared.settings.polarity != "auto" and pieces.inside.any():
+        pieces = _without_dark_objects(prepared, maps, pieces)
     superpixels = pieces.partition
     arcs = pieces.arcs
     if picture.boundaries is not None:

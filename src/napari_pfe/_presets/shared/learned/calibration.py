@@ -21,7 +21,8 @@ from napari_pfe._settings import Settings
 
 _WINDOWS = 3  # that are looked at for the polarity and the walls' strength
 _SURROUNDINGS = 0.5 * WORKING_SIZE  # the sigma of what a thing's brightness is compared with
-_CLEAR_POLARITY = 0.5  # a correlation; below it, things of both polarities may be present
+_NOISE_SIGMA = 1.0  # working pixels
+_UNANIMOUS = 0.85  # the share of the contrast that has one polarity
 _CLEAR_WALLS = 97  # the percentile of the boundary probability that they reach
 _FAINTEST_WALLS = 0.4  # fainter ones are not made to look certain
 
@@ -36,15 +37,14 @@ def remembered_size(lesson: Lesson, sample: Sample, settings: Settings) -> float
     return lesson.size_in(None if settings.spacing is None else float(sample.spacing.min()))
 
 
-def _brightness_of_things(view: View, fills: bool) -> float:
-    """How the objects that the network sees, or the walls, correlate with brightness."""
+def _bright_share(view: View, fills: bool) -> float:
+    """Of the contrast of the objects or walls that the network sees, the part that is bright."""
     things = view.probability(Output.BOUNDARY if fills else Output.FOREGROUND)
-    sigmas = [0, _SURROUNDINGS, _SURROUNDINGS]
     brightness = view.brightness * view.counted  # a white margin must not darken its neighbours
-    contrast = (brightness - blur(brightness, sigmas))[view.counted]
-    standing_out = (things - blur(things, sigmas))[view.counted]
-    lengths = np.linalg.norm(contrast) * np.linalg.norm(standing_out)
-    return float(contrast @ standing_out / max(lengths, 1e-12))
+    near = blur(brightness, [0, _NOISE_SIGMA, _NOISE_SIGMA])
+    contrast = things**2 * (near - blur(brightness, [0, _SURROUNDINGS, _SURROUNDINGS]))
+    total = float(np.abs(contrast).sum())
+    return float(contrast.clip(0).sum()) / total if total else 1
 
 
 def _wall_signal(view: View) -> Signal:
@@ -81,23 +81,26 @@ def calibrate_learned(
     else:
         shown = as_taught(show_upright(sample, model._lesson.groups), model._lesson)
     colouring = replace(shown.colouring, hints=frozenset({Hint.FILLS} if fills else ()))
-    shown_bright = (settings.polarity == "dark") == is_turned(shown.ranges)
-    if settings.polarity != "auto":
-        colouring = colouring.with_polarity(shown_bright)
-
-    object_size = _object_size(sample, settings, shown, scanner_for(colouring, settings))
-    size = in_pixels(object_size, sample.spacing)
     colours = colouring.colours(shown.picture.channels)
-    sections = Sections.of(colours, shown.specimen, shown.picture.spacing, size)
-    view = look(scanner_for(colouring, settings), sections, size, _WINDOWS)
-    if settings.polarity == "auto":
-        correlation = _brightness_of_things(view, fills)
-        shown_bright = correlation >= 0
-        # Go on exactly as if a clear polarity had been given. A model was taught without one.
-        if abs(correlation) > _CLEAR_POLARITY and model is None:
+
+    def survey(colouring: Colouring) -> tuple[float, View]:
+        scanner = scanner_for(colouring, settings)
+        object_size = _object_size(sample, settings, shown, scanner)
+        size = in_pixels(object_size, sample.spacing)
+        sections = Sections.of(colours, shown.specimen, shown.picture.spacing, size)
+        return object_size, look(scanner, sections, size, _WINDOWS)
+
+    object_size, view = survey(colouring)
+    bright_share = _bright_share(view, fills)
+    shown_bright = bright_share >= 0.5
+    if settings.polarity != "auto":
+        shown_bright = (settings.polarity == "dark") == is_turned(shown.ranges)
+        agreeing = bright_share if shown_bright else 1 - bright_share
+        # The network is told only what it does not see for itself. So giving the polarity that
+        # a run chose changes nothing.
+        if agreeing < _UNANIMOUS:
             colouring = colouring.with_polarity(shown_bright)
-            if fills:
-                view = look(scanner_for(colouring, settings), sections, size, _WINDOWS)
+            object_size, view = survey(colouring)
     shown = replace(shown, colouring=colouring)
     if not shown_bright:
         shown = shown.negative()

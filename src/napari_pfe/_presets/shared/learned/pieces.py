@@ -14,8 +14,10 @@ from napari_pfe._network.maps import Maps
 # These were chosen on the sets of benchmarks/panel.py. Lengths are shares of the object size.
 _TERRAIN_SIGMA = 0.04
 _PEAK_REACH = 0.3
-_OUTLINE = 0.6  # of the highest foreground probability nearby, so that a faint object is whole ...
-_FAINTEST_PEAK = 0.5  # ... which counts as at least this
+# An outline lies at this share of the highest foreground probability nearby, so that a faint
+# object is whole. In a volume, light from the planes beside widens what each section shows.
+_OUTLINE = {2: 0.6, 3: 0.72}
+_FAINTEST_PEAK = 0.5  # a lower probability counts as this
 _VALLEY_SHARE = 0.4  # of an arc's strength; the rest is the boundary probability along it
 
 
@@ -35,7 +37,8 @@ def _terrain(maps: Maps, size: float, spacing: np.ndarray) -> np.ndarray:
 def _within_outlines(maps: Maps, size: float, spacing: np.ndarray) -> np.ndarray:
     factors = coarse_factors(size, spacing)
     peaks = local_maximum(shrink(maps.foreground, factors), _PEAK_REACH * size / spacing / factors)
-    threshold = stretch(_OUTLINE * np.maximum(peaks, _FAINTEST_PEAK), factors, maps.depth.shape)
+    heights = _OUTLINE[len(spacing)] * np.maximum(peaks, _FAINTEST_PEAK)
+    threshold = stretch(heights, factors, maps.depth.shape)
     return np.asarray(pointwise(np.greater, maps.foreground, threshold, dtype=bool))
 
 
