@@ -12,6 +12,7 @@ from napari_pfe._network.planes import Tone
 
 _MOST_COLOURS = 3
 _SAMPLE = 40_000  # pixels
+_GLARING = 10  # spreads from a colour's centre
 
 Groups = tuple[tuple[int, ...], ...]
 """The channels whose mean is each of the network's colours."""
@@ -58,7 +59,7 @@ class Colouring:
         """With the hint that the objects or walls are bright, as they are shown; or dark."""
         return replace(self, hints=self.hints | {Hint.BRIGHT if bright else Hint.DARK})
 
-    def colours(self, channels: np.ndarray) -> np.ndarray:
+    def _mixed(self, channels: np.ndarray) -> np.ndarray:
         if len(self.groups) == len(channels) and not self.negated:
             return channels
 
@@ -67,3 +68,16 @@ class Colouring:
             return np.asarray(sum(shown) / len(planes))
 
         return np.stack([pointwise(mixed, *(channels[i] for i in group)) for group in self.groups])
+
+    def colours(self, channels: np.ndarray) -> np.ndarray:
+        """Glaring rows and columns are padding, which would drown the objects beside it."""
+        colours = self._mixed(channels)
+        for index, tone in enumerate(self.tones):
+            glare = _GLARING * tone.spread
+            if max(colours[index].max() - tone.centre, tone.centre - colours[index].min()) > glare:
+                far = np.abs(colours[index] - tone.centre) > glare
+                padding = far.all(axis=-1, keepdims=True) | far.all(axis=-2, keepdims=True)
+                if padding.any():
+                    colours = colours.copy()
+                    colours[index][padding] = tone.centre
+        return colours

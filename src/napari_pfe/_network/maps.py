@@ -18,6 +18,7 @@ _N_SCALARS = 3  # those of `_WANTED` that have no direction
 _GREATEST_ZOOM = 4.0
 _SECTIONS_PER_OBJECT = 7
 SECTION_SHARE = 0.87  # the median section of a ball has this share of its diameter
+_THINNEST_VOLUME = 1.0  # object sizes; across a thinner one, sections show only stripes
 _FEWEST_PLANES_PER_OBJECT = 2.5  # with fewer, a section across the planes shows no shapes
 
 
@@ -49,6 +50,9 @@ def working_step(size: float) -> float:
 
 def section_normals(shape: tuple[int, ...], spacing: np.ndarray, size: float) -> list[int]:
     """The axes along which a volume is cut into sections: all that give a useful picture."""
+    depths = np.array(shape) * spacing / size
+    if depths.min() < _THINNEST_VOLUME:
+        return [int(np.argmin(depths))]
     resolved = np.minimum(size / spacing, shape)
     poorest = int(np.argmin(resolved))
     return [0, 1, 2] if resolved[poorest] >= _FEWEST_PLANES_PER_OBJECT else [poorest]

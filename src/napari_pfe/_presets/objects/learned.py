@@ -26,6 +26,7 @@ from napari_pfe._image.filters import pointwise, wide_blur
 from napari_pfe._network.maps import Maps
 from napari_pfe._presets.shared.learned import posing
 from napari_pfe._presets.shared.learned.calibration import calibrate_learned
+from napari_pfe._presets.shared.learned.outlines import at_half_height, within_outlines
 from napari_pfe._presets.shared.learned.pieces import Pieces, object_pieces
 from napari_pfe._presets.shared.solving import local_solver
 from napari_pfe._runtime.progress import Progress, part_of
@@ -41,11 +42,12 @@ _SCHEDULE = flattening(fidelity=0.12, steps=40, stiffness=2, sweeps=2)
 
 # The hierarchy.
 _POSSIBLE_OBJECT = 0.15  # channel 0; the background starts at 0, and objects above 0.3
-_JUMP_SHARE = 0.15  # of an arc's strength; the rest is the network's own
+_JUMP_SHARE = 0.18  # of an arc's strength; the rest is the network's own
 _HALF_JUMP = 0.25  # the distance between two plateaus' centres, in sizes, that counts as half
 _MIDDLE_STRENGTH = 0.38
 _SLIVER = {2: 0.05, 3: 0.03}  # of a typical object, by dimension; it joins a neighbour
-_SMALLNESS_PENALTY = 2.2  # log odds lost by an object for each factor of e that it is too small
+_SMALLNESS_PENALTY = 1.8  # log odds lost by an object for each factor of e that it is too small
+_EMPTINESS_PENALTY = 1.5  # ... and in a picture that looks like mere noise
 _PASSING_ODDS = (-2.5, 0.6, 5.0)  # log odds that pass at the sensitivities 1, 0.5 and 0
 
 
@@ -67,7 +69,10 @@ def _pose(prepared: PreparedImage, progress: Progress) -> Problem:
     if picture.boundaries is not None:
         maps = replace(maps, boundary=np.maximum(maps.boundary, picture.boundaries))
     progress(0.85, "Finding superpixels")
-    pieces = object_pieces(maps, prepared.size, picture.spacing, picture.mask)
+    within = within_outlines(maps.foreground, prepared.size, picture.spacing)
+    if len(picture.shape) == 2 and prepared.settings.model is None:  # a model draws as was taught
+        within = at_half_height(within, picture.brightness(), prepared.size, picture.spacing)
+    pieces = object_pieces(maps, within, prepared.size, picture.spacing, picture.mask)
     if prepared.settings.polarity != "auto" and pieces.inside.any():
         pieces = _without_dark_objects(prepared, maps, pieces)
     superpixels = pieces.partition
@@ -126,6 +131,7 @@ def _leaves(solved: SolvedImage, multiscale: bool, progress: Progress) -> Leaves
     chance = np.bincount(object_of[leaf_of], areas * belief[inside]) / area
     smallness = np.log(np.minimum(area, 1)) / ndim
     odds = logit(chance.clip(1e-3, 1 - 1e-3)) + _SMALLNESS_PENALTY * smallness
+    odds -= _EMPTINESS_PENALTY * solved.calibration.signal.noise
     return Leaves(
         partition=solved.superpixels.merged(np.append(leaf_of, -1)[numbers]),
         arcs=arcs,

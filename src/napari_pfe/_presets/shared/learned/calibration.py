@@ -15,7 +15,7 @@ from napari_pfe._network.runtime import shipped_network
 from napari_pfe._network.scanning import Scanner
 from napari_pfe._network.survey import Sections, View, look
 from napari_pfe._presets.shared.learned.showing import Shown, as_taught, show, show_upright
-from napari_pfe._presets.shared.learned.sizing import estimate_size
+from napari_pfe._presets.shared.learned.sizing import estimate_size, shows_nothing
 from napari_pfe._presets.shared.sizing import check_size, rounded_size
 from napari_pfe._settings import Settings
 
@@ -47,11 +47,11 @@ def _bright_share(view: View, fills: bool) -> float:
     return float(contrast.clip(0).sum()) / total if total else 1
 
 
-def _wall_signal(view: View) -> Signal:
-    """How sure the network is of this image's clearest walls."""
+def _signal(view: View) -> Signal:
+    """How sure the network is of the clearest walls; the noise is 1 if it sees nothing at all."""
     boundary = view.probability(Output.BOUNDARY)[view.counted]
     clear = float(np.percentile(boundary, _CLEAR_WALLS)) if boundary.size else 0
-    return Signal(contrast=max(clear, _FAINTEST_WALLS), noise=0)
+    return Signal(contrast=max(clear, _FAINTEST_WALLS), noise=float(shows_nothing(view)))
 
 
 def _object_size(sample: Sample, settings: Settings, shown: Shown, scanner: Scanner) -> float:
@@ -107,7 +107,7 @@ def calibrate_learned(
     calibration = Calibration(
         ranges=shown.ranges,
         object_size=object_size,
-        signal=_wall_signal(view),
+        signal=_signal(view),
         colouring=shown.colouring,
     )
     return calibration, shown.picture

@@ -9,6 +9,7 @@ from napari_pfe._network.lesson import SAME_SIZE
 from napari_pfe._network.maps import SECTION_SHARE
 from napari_pfe._network.scanning import Scanner
 from napari_pfe._network.survey import Sections, View, look
+from napari_pfe._presets.shared.learned.outlines import within_outlines
 from napari_pfe._presets.shared.learned.pieces import cell_pieces, object_pieces
 
 # Sizes are diameters, in pixels of the finest axis.
@@ -39,10 +40,14 @@ def measured_size(view: View, fills: bool) -> float | None:
     """The median diameter of what a view shows, or None if that is nothing."""
     diameters = []
     weights = []
-    divide = cell_pieces if fills else object_pieces
+    spacing = np.ones(2)
     for window, counted in enumerate(view.counted):
         maps = view.maps(window)
-        pieces = divide(maps, WORKING_SIZE, np.ones(2), counted)
+        if fills:
+            pieces = cell_pieces(maps, WORKING_SIZE, spacing, counted)
+        else:
+            within = within_outlines(maps.foreground, WORKING_SIZE, spacing)
+            pieces = object_pieces(maps, within, WORKING_SIZE, spacing, counted)
         numbers = np.where(pieces.inside, np.cumsum(pieces.inside) - 1, -1)
         if not pieces.inside.any():
             continue
@@ -72,13 +77,19 @@ def _sharpness(view: View) -> float:
     return float(detail[view.counted].std() / max(view.brightness[view.counted].std(), 1e-9))
 
 
-def fitness(view: View, extent: float) -> float:
-    """How sure the network is, where it is at all, that it sees objects at the right size.
-
-    From so far away that the picture's `extent` holds few objects, a vignette looks like one too.
-    """
+def _sureness(view: View) -> float:
+    """How sure the network is, where it is at all, that it sees objects at the right size."""
     at_scale = view.probability(Output.AT_SCALE)
-    sureness = float(np.sum(at_scale**2) / max(np.sum(at_scale), 1e-9))
+    return float(np.sum(at_scale**2) / max(np.sum(at_scale), 1e-9))
+
+
+def shows_nothing(view: View) -> bool:
+    return _sureness(view) < _NOTHING_THERE
+
+
+def fitness(view: View, extent: float) -> float:
+    """Its sureness. But where the picture's `extent` holds few objects, a vignette is none."""
+    sureness = _sureness(view)
     if view.size < _FAR_AWAY * extent:
         return sureness
     return sureness * float(np.interp(_sharpness(view) * extent / view.size, _SHARPNESS, [0, 1]))
