@@ -8,6 +8,7 @@ import pytest
 import roifile
 import tifffile
 from napari.components import ViewerModel
+from napari.layers._layer_actions import _split_stack
 
 import napari_pfe as pfe
 from napari_pfe import editing
@@ -49,6 +50,16 @@ def test_cells_and_their_rings_are_those_of_a_script_and_follow_corrections(mode
         np.testing.assert_allclose(table.ratio_GFP, expected["ratio_GFP"])
     save_layer(model, model.layers["DNA cells"], tmp_path / "cells.tif")
     assert np.array_equal(tifffile.imread(tmp_path / "cells.tif"), cells)
+
+
+def test_the_parts_of_a_colour_image_keep_their_numbers_until_they_are_renamed(model):
+    model.add_image(np.dstack([NUCLEI, CYTOPLASM, 2 * CYTOPLASM]), name="x", rgb=True)
+    _split_stack(model.layers)
+    red, green, blue = model.layers
+    green.name = "GFP"
+    table = find_nuclei(model, red, measure=[blue, green]).features
+    assert [name for name in table if name.startswith("mean_")] == ["mean_0", "mean_2", "mean_GFP"]
+    np.testing.assert_allclose(table.mean_2, 2 * table.mean_GFP)
 
 
 def test_reopened_cells_wait_for_their_own_channel(model, tmp_path):

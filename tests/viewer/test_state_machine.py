@@ -134,6 +134,10 @@ class Proofreading(RuleBasedStateMachine):
     def slide(self, cut):
         self.act(lambda: relabel_layer(self.viewer, self.layer, **cut), shows_classes=False)
 
+    @rule(min_size=st.sampled_from([None, 25]), exclude_border=st.booleans())
+    def clean_up(self, min_size, exclude_border):
+        self.slide({"level": 0.5, "min_size": min_size, "exclude_border": exclude_border})
+
     @rule()
     def paint_classes(self):
         session = session_of(self.viewer, self.layer)

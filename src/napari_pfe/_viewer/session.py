@@ -266,7 +266,8 @@ class Session:
                 layer.contrast_limits = limits
             return layer
         layer = self.new_layer(companion)
-        position = len(viewer.layers) if companion.lies_on_top else viewer.layers.index(self.layer)
+        lowest = layers.find(viewer, self, layers.CELLS) or self.layer
+        position = len(viewer.layers) if companion.lies_on_top else viewer.layers.index(lowest)
         layers.insert(viewer, layer, position)
         return layer
 

@@ -36,7 +36,7 @@ class Split:
 
     @property
     def channel_name(self) -> str | None:
-        return self.channel_names[self.index] if self.channel_names else None
+        return self.channel_names[self.index] if self.index < len(self.channel_names) else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +47,7 @@ class Remembered:
     axis_labels: tuple[str, ...] = ()
     units: tuple[Any, ...] = ()
     split: Split | None = None
+    stack_name: str | None = None
 
 
 _remembered: "weakref.WeakKeyDictionary[Image, Remembered]" = weakref.WeakKeyDictionary()
@@ -126,6 +127,7 @@ def _remembering(split: Callable[..., list[Image]], splits_colour: bool) -> Any:
             header=_header_without(header_for(stack), axis),
             axis_labels=_without(stack.axis_labels, axis),
             units=_without(stack.units, axis),
+            stack_name=stack.name,
         )
         axis_names = [*stack.axis_labels, "C"] if stack.rgb else stack.axis_labels
         header = header_for(stack) or Header(Axes.infer(stack.data.shape, axis_names), steps={})

@@ -1,5 +1,6 @@
 """Which channel of which image a layer is, after Split Stack or as our reader made it."""
 
+import re
 import weakref
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from napari_pfe._files.images import readable_images
 from napari_pfe._image.channels import checked_names
 from napari_pfe._viewer.file_headers import HEADER
 from napari_pfe._viewer.splits import Split, looks_split, remembered
+
+_REPEAT = re.compile(r" \[\d+\]$")  # as napari tells the parts of Split RGB apart
 
 _found: "weakref.WeakKeyDictionary[Image, Split | None]" = weakref.WeakKeyDictionary()
 
@@ -47,4 +50,6 @@ def given_name(layer: Image) -> str | None:
     if split is None:
         return None
     name = split.channel_name or str(split.index)
-    return name if looks_split(layer) or layer.name.endswith(f" {name}") else None
+    is_as_stack = remembered(layer).stack_name in (layer.name, _REPEAT.sub("", layer.name))
+    is_as_made = is_as_stack or looks_split(layer) or layer.name.endswith(f" {name}")
+    return name if is_as_made else None

@@ -16,7 +16,7 @@ from napari_pfe._viewer.examples import Example
 from napari_pfe._viewer.session import Session
 from napari_pfe._widgets.marking_buttons import NO_STROKES, MarkingButtons
 from napari_pfe._widgets.model_buttons import ModelButtons
-from napari_pfe._widgets.parts import Choice, allow, column, heading, row, say, text
+from napari_pfe._widgets.parts import GAP, Choice, allow, column, heading, row, say, text
 from napari_pfe._widgets.segment_tab import SegmentTab
 from napari_pfe._widgets.tab import RunControls, Tab
 
@@ -60,6 +60,7 @@ class TeachTab(Tab):
         self.examples = QListWidget()
         self.examples.setMinimumHeight(_LIST_HEIGHT)
         self.examples.setWordWrap(True)
+        self.examples.setSpacing(GAP)
         self.examples.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.remove = PushButton(text="Remove", tooltip="The next Teach does without it.")
         self.advice = text()
