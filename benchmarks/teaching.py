@@ -13,7 +13,7 @@ from sklearn.ensemble import RandomForestClassifier
 
 import napari_pfe as pfe
 
-from datasets import command_line, header, in_new_process, micrographs, row
+from datasets import command_line, each, header, in_new_process, micrographs, row
 
 HARD = (
     "he_monuseg",
@@ -45,28 +45,29 @@ def part_with(truth, count):
 
 @dataclass(frozen=True)
 class Split:
-    """Examples come from at most the first half of a set, and the second half is scored."""
+    """Examples come from at most the first half of a set. Images that give none are scored."""
 
     name: str
     images: list
 
-    @property
-    def others(self):
-        return self.images[len(self.images) // 2 :]
-
-    def teach(self, count=MOST_OBJECTS, seed=0):
-        taught = []
-        parts = []
+    def examples(self, count):
+        """The images and their parts that hold so many objects."""
         for micrograph in self.images[: len(self.images) // 2]:
             if count > 0:
-                taught.append(micrograph)
-                parts.append(part_with(micrograph.truth, count))
+                yield micrograph, part_with(micrograph.truth, count)
                 count -= count_objects(micrograph.truth)
+
+    @property
+    def others(self):
+        return self.images[len(list(self.examples(MOST_OBJECTS))) :]
+
+    def teach(self, count=MOST_OBJECTS, seed=0):
+        taught, parts = zip(*self.examples(count), strict=True)
         return pfe.teach(
             [micrograph.image for micrograph in taught],
             [micrograph.truth for micrograph in taught],
             PRESETS[self.name],
-            where=parts,
+            where=list(parts),
             channel_axis=[micrograph.channel_axis for micrograph in taught],
             seed=seed,
         )
@@ -84,31 +85,36 @@ class Split:
         return float(np.mean(scores))
 
 
-def objects(data):
-    header("Set", "Before", "Taught")
-    scores = {}
-    for name in (*HARD, *(name for name in PANEL if name not in HARD), "em_isbi2012"):
-        split = Split(name, micrographs(data, name))
-        scores[name] = (split.score(), split.score(split.teach()))
-        row(name, *scores[name])
-        if name == HARD[-1]:
-            row("Mean", *np.mean(list(scores.values()), axis=0))
+def before_and_after(data, counts, name):
+    """A set's score without teaching, and then from so many objects."""
+    split = Split(name, micrographs(data, name))
+    return [split.score(), *(split.score(split.teach(count)) for count in counts)]
+
+
+def others(data):
+    """The rest of the panel, and EM by Rand error."""
+    header("Set", "Untaught", f"{MOST_OBJECTS} objects")
+    names = [*(name for name in PANEL if name not in HARD), "em_isbi2012"]
+    scores = each(partial(before_and_after, data, [MOST_OBJECTS]), names)
+    for name, cells in zip(names, scores, strict=True):
+        row(name, *cells)
 
 
 def curve(data):
     header("Set", "Untaught", *(f"{count} objects" for count in COUNTS))
     figure = Figure((7, 3.6), layout="constrained")
     axes = figure.subplots()
-    for name in HARD:
-        split = Split(name, micrographs(data, name))
-        scores = [split.score(), *(split.score(split.teach(count)) for count in COUNTS)]
-        row(name, *scores)
-        (line,) = axes.plot((0, *COUNTS), scores, marker=".", label=name)
-        if name == "cells_tcells":
-            theirs = [score(name, m.beside("cellpose_finetuned"), m.truth) for m in split.others]
-            row("cells_tcells, fine-tuned Cellpose", *[""] * len(COUNTS), float(np.mean(theirs)))
-            label = "cells_tcells, Cellpose"
-            axes.axhline(np.mean(theirs), color=line.get_color(), linestyle=":", label=label)
+    scores = each(partial(before_and_after, data, COUNTS), HARD)
+    lines = {}
+    for name, cells in zip(HARD, scores, strict=True):
+        row(name, *cells)
+        (lines[name],) = axes.plot((0, *COUNTS), cells, marker=".", label=name)
+    row("Mean", *np.mean(scores, axis=0))
+    name = "cells_tcells"
+    scored = Split(name, micrographs(data, name)).others
+    theirs = float(np.mean([score(name, m.beside("cellpose_finetuned"), m.truth) for m in scored]))
+    row(f"{name}, fine-tuned Cellpose", *[""] * len(COUNTS), theirs)
+    axes.axhline(theirs, color=lines[name].get_color(), linestyle=":", label=f"{name}, Cellpose")
     axes.set(xlabel="Objects taught, at most", ylabel="F1", ylim=(0, 1), xticks=(0, *COUNTS))
     figure.legend(loc="outside right upper")
     figure.savefig(PLOT, dpi=100)
@@ -192,10 +198,10 @@ def speed(data):
     header("Set", "First time, with JAX's import and compilation, s", "Again, s", "Peak GB")
     for name in ("he_monuseg", "phase_hela"):
         seconds, peak = in_new_process(_TIMING.format(data=str(data), name=name), cores=2)
-        row(name, *(f"{each:.1f}" for each in seconds), f"{peak:.2f}")
+        row(name, *(f"{time:.1f}" for time in seconds), f"{peak:.2f}")
 
 
 if __name__ == "__main__":
-    folder, chosen = command_line(__doc__, objects, curve, classes, speed)
+    folder, chosen = command_line(__doc__, curve, others, classes, speed)
     for part in chosen:
         part(folder)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
@@ -73,6 +73,7 @@ def _scan_sections(
     progress: Progress,
 ) -> Iterator[np.ndarray]:
     """Each of the `wanted` outputs as a volume, from slabs across the `normal` axis."""
+    scanner = replace(scanner, mirrored=False)  # neighbouring sections even each other out
     across = axes[normal]
     size = across.step * WORKING_SIZE
     apart = max(1.0, size / _SECTIONS_PER_OBJECT)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_pfe._network.architecture import STRIDE, Hint
+from napari_pfe._network.architecture import STRIDE, Hint, Output
 from napari_pfe._network.planes import Tone, input_planes
 from napari_pfe._network.resampling import resample, triangle_taps
 from napari_pfe._network.runtime import Network
@@ -21,6 +21,9 @@ _SPLIT_ABOVE = 300  # a lone plane with more rows is halved, to keep two cores b
 _SHORTEST_SIDE = 64
 _BATCH_PIXELS = 150_000
 
+_MIRRORINGS = ((), (2,), (3,), (2, 3))  # the axes of a batch that each one flips
+_OFFSET_ALONG = {2: Output.OFFSET_Y, 3: Output.OFFSET_X}
+
 
 @dataclass(frozen=True)
 class Scanner:
@@ -29,6 +32,19 @@ class Scanner:
     network: Network
     tones: tuple[Tone, ...]
     hints: frozenset[Hint]
+    mirrored: bool = False  # whether to average the outputs for the four mirror images
+    has_offsets: bool = True  # if not, the outputs are classes
+
+    def run(self, planes: np.ndarray) -> np.ndarray:
+        mirrorings = _MIRRORINGS if self.mirrored else _MIRRORINGS[:1]
+        total = np.zeros(1, np.float32)
+        for axes in mirrorings:
+            mirror = np.ascontiguousarray(np.flip(planes, axes))
+            outputs = np.flip(self.network.run(mirror, self.hints), axes)
+            for axis in axes if self.has_offsets else ():
+                outputs[:, _OFFSET_ALONG[axis]] *= -1
+            total = total + outputs if axes else outputs
+        return total / np.float32(len(mirrorings)) if self.mirrored else total
 
 
 @dataclass(frozen=True)
@@ -113,7 +129,7 @@ def scan(
         planes, box = job
         seen = [axis.seen_for(pixels) for axis, pixels in zip(axes, box, strict=True)]
         resized = to_working(colours[:, planes], axes, seen)
-        outputs = scanner.network.run(input_planes(resized, scanner.tones), scanner.hints)
+        outputs = scanner.run(input_planes(resized, scanner.tones))
         chosen = outputs.swapaxes(0, 1)[list(wanted)]
         found[:, planes, box[0], box[1]] = _from_working(chosen, axes, seen, box)
 

@@ -15,8 +15,9 @@ from napari_pfe._teaching.drills import Page, class_batch, object_batch
 
 # Chosen on the sets of benchmarks/teaching.py, within half a minute on two cores.
 _STEPS = 160
-_OBJECT_RATE = 1e-3
+_OBJECT_RATE = 2e-3
 _CLASS_RATE = 2.5e-3
+_KEPT_OF_THE_START = 0.15  # in the weights for objects, which then suit unseen images better
 
 _SUB_PIXELS = 4  # the head gives each output for 2 x 2 pixels
 _INSTALL = 'Teaching needs JAX and Optax. Install them with: pip install "napari-pfe[teach]"'
@@ -71,11 +72,14 @@ def learn(
         rate=_CLASS_RATE if lesson.classes else _OBJECT_RATE,
     )
     progress(0, "Preparing the network")
-    run = fitting.Fitting(_first_weights(lesson, earlier), course)
+    start = _first_weights(lesson, earlier)
+    run = fitting.Fitting(start, course)
     with single_threaded():  # JAX has the cores
         for step, _ in enumerate(run.run(draw() for _ in range(course.steps)), start=1):
             progress(step / course.steps, "Teaching")
-    model = Model(run.weights, lesson)
+    kept = 0 if lesson.classes else _KEPT_OF_THE_START
+    learned = {name: np.asarray(array) for name, array in run.weights.items()}
+    model = Model({name: (1 - kept) * learned[name] + kept * start[name] for name in start}, lesson)
     if not all(np.isfinite(array).all() for array in model._network.weights.values()):
         raise ValueError("Teaching diverged. Check that the labels fit the images, and try again.")
     return model

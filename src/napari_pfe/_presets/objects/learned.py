@@ -45,6 +45,7 @@ _POSSIBLE_OBJECT = 0.15  # channel 0; the background starts at 0, and objects ab
 _JUMP_SHARE = 0.18  # of an arc's strength; the rest is the network's own
 _HALF_JUMP = 0.25  # the distance between two plateaus' centres, in sizes, that counts as half
 _MIDDLE_STRENGTH = 0.38
+_TAUGHT_GAIN = 0.82  # on the strengths; a model is less sure where an object's middle is
 _SLIVER = {2: 0.05, 3: 0.03}  # of a typical object, by dimension; it joins a neighbour
 _SMALLNESS_PENALTY = 1.8  # log odds lost by an object for each factor of e that it is too small
 _EMPTINESS_PENALTY = 1.5  # ... and in a picture that looks like mere noise
@@ -69,8 +70,9 @@ def _pose(prepared: PreparedImage, progress: Progress) -> Problem:
     if picture.boundaries is not None:
         maps = replace(maps, boundary=np.maximum(maps.boundary, picture.boundaries))
     progress(0.85, "Finding superpixels")
-    within = within_outlines(maps.foreground, prepared.size, picture.spacing)
-    if len(picture.shape) == 2 and prepared.settings.model is None:  # a model draws as was taught
+    is_taught = prepared.settings.model is not None
+    within = within_outlines(maps.foreground, prepared.size, picture.spacing, is_taught)
+    if len(picture.shape) == 2 and not is_taught:
         within = at_half_height(within, picture.brightness(), prepared.size, picture.spacing)
     pieces = object_pieces(maps, within, prepared.size, picture.spacing, picture.mask)
     if prepared.settings.polarity != "auto" and pieces.inside.any():
@@ -104,12 +106,13 @@ def _pose(prepared: PreparedImage, progress: Progress) -> Problem:
 def _with_jumps(solved: SolvedImage) -> Arcs:
     """Pieces whose plateaus stand for different centres are different objects."""
     arcs = solved.arcs
+    gain = 1 if solved.settings.model is None else _TAUGHT_GAIN
     centres = solved.values[:, 1 : 1 + len(solved.picture.shape)]
     if centres.size == 0:
         return arcs
     apart = np.linalg.norm(jumps(arcs.pairs, centres), axis=1)
     contour = apart / (apart + _HALF_JUMP)
-    return arcs.with_strength((1 - _JUMP_SHARE) * arcs.strength + _JUMP_SHARE * contour)
+    return arcs.with_strength(gain * ((1 - _JUMP_SHARE) * arcs.strength + _JUMP_SHARE * contour))
 
 
 def _leaves(solved: SolvedImage, multiscale: bool, progress: Progress) -> Leaves:

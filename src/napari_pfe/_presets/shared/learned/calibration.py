@@ -28,8 +28,15 @@ _FAINTEST_WALLS = 0.4  # fainter ones are not made to look certain
 
 
 def scanner_for(colouring: Colouring, settings: Settings) -> Scanner:
-    network = shipped_network() if settings.model is None else settings.model._network
-    return Scanner(network=network, tones=colouring.tones, hints=colouring.hints)
+    """A model has seen few examples, so it gains enough from mirror images to be worth the time."""
+    model = settings.model
+    return Scanner(
+        network=shipped_network() if model is None else model._network,
+        tones=colouring.tones,
+        hints=colouring.hints,
+        mirrored=model is not None,
+        has_offsets=model is None or not model.classes,
+    )
 
 
 def remembered_size(lesson: Lesson, sample: Sample, settings: Settings) -> float:

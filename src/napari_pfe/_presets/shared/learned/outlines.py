@@ -17,6 +17,7 @@ _PEAK_REACH = 0.3
 # An outline lies at this share of the highest foreground probability nearby, so that a faint
 # object is whole. In a volume, light from the planes beside widens what each section shows.
 _OUTLINE = {2: 0.6, 3: 0.72}
+_TAUGHT_OUTLINE = 0.5  # a model draws as its examples were drawn
 _FAINTEST_PEAK = 0.5  # a lower probability counts as this
 
 _NOISE_SIGMA = 0.025
@@ -29,11 +30,14 @@ _MOST_TRUST = 0.9  # the rest keeps the outline smooth
 _TINY = np.float32(1e-6)
 
 
-def within_outlines(foreground: np.ndarray, size: float, spacing: np.ndarray) -> np.ndarray:
+def within_outlines(
+    foreground: np.ndarray, size: float, spacing: np.ndarray, is_taught: bool = False
+) -> np.ndarray:
     """The pixels of possible objects, from the network's probability."""
     factors = coarse_factors(size, spacing)
     peaks = local_maximum(shrink(foreground, factors), _PEAK_REACH * size / spacing / factors)
-    heights = _OUTLINE[len(spacing)] * np.maximum(peaks, _FAINTEST_PEAK)
+    share = _TAUGHT_OUTLINE if is_taught else _OUTLINE[len(spacing)]
+    heights = share * np.maximum(peaks, _FAINTEST_PEAK)
     threshold = stretch(heights, factors, foreground.shape)
     return np.asarray(pointwise(np.greater, foreground, threshold, dtype=bool))
 
