@@ -12,6 +12,7 @@ import optax
 
 from napari_pfe._network.architecture import Output, Weights, forward, kernel_shapes
 from napari_pfe._network.examples import Batch
+from napari_pfe._runtime.threads import map_threads
 
 _LOG_ODDS = (Output.FOREGROUND, Output.BOUNDARY, Output.AT_SCALE)
 _IMPORTANCE = {
@@ -30,10 +31,8 @@ _COOL_DOWN_SHARE = 0.7
 _ADAM_RATE_SHARE = 0.2  # of Muon's rate, for the biases and the first and last layers
 _WEIGHT_DECAY = 0.03
 _GREATEST_GRADIENT = 2.0
-_COMPILER_OPTIONS: dict[str, Any] = {
-    "xla_cpu_experimental_ynn_fusion_type": "",  # it makes convolutions' gradients half as fast
-    "xla_cpu_use_fusion_emitters": False,  # they compile more slowly, and run no faster
-}
+_PART = 2  # examples; so few stay in the cache, and our threads share them better than XLA's do
+_FASTER_COMPILING = {"xla_cpu_use_fusion_emitters": False}
 
 
 @dataclass(frozen=True)
@@ -106,7 +105,7 @@ def object_loss(weights: Any, batch: Batch) -> tuple[Any, Any]:
 def class_loss(weights: Any, batch: Batch) -> tuple[Any, Any]:
     """The cross-entropy of the marked pixels, as the total and as its only part."""
     chances = jax.nn.log_softmax(predict(weights, batch.planes, batch.hints), axis=1)
-    total = -jnp.sum(chances * batch.wanted * batch.weights)
+    total = -jnp.sum(chances * batch.wanted * batch.weights) / len(chances)
     return total, total[None]
 
 
@@ -166,43 +165,55 @@ class Course:
 
 
 @cache
-def _xla_knows(option: str) -> bool:
-    """Its options change from release to release."""
+def _compiler_options() -> dict[str, Any]:
+    """XLA's options change from release to release."""
     try:
-        jax.jit(jnp.negative, compiler_options={option: _COMPILER_OPTIONS[option]})(0.0)
+        jax.jit(jnp.negative, compiler_options=_FASTER_COMPILING)(0.0)
     except jax.errors.JaxRuntimeError:
-        return False
-    return True
+        return {}
+    return _FASTER_COMPILING
 
 
-@cache
-def _compiled(course: Course) -> tuple[Any, Any]:
-    """The optimiser's start and one step. A second run of a course finds them compiled."""
-    optimiser = course.optimiser(course.steps, course.rate)
+class _Compiled:
+    """The functions of a course, each compiled on its first call."""
 
-    def step(weights: Any, state: Any, batch: Batch) -> tuple[Any, Any, Any]:
-        gradient, parts = jax.grad(course.loss, has_aux=True)(weights, batch)
-        change, state = optimiser.update(gradient, state, weights)
-        return optax.apply_updates(weights, change), state, parts
+    def __init__(self, course: Course) -> None:
+        optimiser = course.optimiser(course.steps, course.rate)
 
-    options = {name: value for name, value in _COMPILER_OPTIONS.items() if _xla_knows(name)}
-    return jax.jit(optimiser.init), jax.jit(step, compiler_options=options)
+        def update(weights: Any, state: Any, parts: list[tuple[Any, Any]]) -> tuple[Any, Any, Any]:
+            gradient, losses = jax.tree.map(lambda *each: sum(each) / len(each), *parts)
+            change, state = optimiser.update(gradient, state, weights)
+            return optax.apply_updates(weights, change), state, losses
+
+        options = _compiler_options()
+        self.start = jax.jit(optimiser.init)
+        self.gradient = jax.jit(jax.grad(course.loss, has_aux=True), compiler_options=options)
+        self.update = jax.jit(update, compiler_options=options)
+
+
+_compiled = cache(_Compiled)  # a second run of a course starts at once
 
 
 class Fitting:
     """One run of a course. `weights` and `state` are all that a checkpoint needs."""
 
     def __init__(self, weights: Weights, course: Course) -> None:
-        start, self._step = _compiled(course)
-        self.weights: Any = {name: np.asarray(weights[name], np.float32) for name in weights}
-        self.state: Any = start(self.weights)
+        self._functions = _compiled(course)
+        self.weights: Any = {name: jnp.asarray(weights[name], np.float32) for name in weights}
+        self.state: Any = self._functions.start(self.weights)
+
+    def _gradient(self, part: Batch) -> tuple[Any, Any]:
+        return jax.block_until_ready(self._functions.gradient(self.weights, part))
 
     def run(self, batches: Iterable[Batch]) -> Iterator[Any]:
-        """Take one step on each batch, and yield the parts of its loss.
-
-        A step is computed while the next batch is drawn.
-        """
+        """Take one step on each batch, and yield the loss of each output."""
         for batch in batches:
-            jax.block_until_ready(self.weights)
-            self.weights, self.state, parts = self._step(self.weights, self.state, batch)
-            yield parts
+            parts = [
+                Batch._make(field[first : first + _PART] for field in batch)
+                for first in range(0, len(batch.planes), _PART)
+            ]
+            gradients = map_threads(self._gradient, parts)
+            self.weights, self.state, losses = self._functions.update(
+                self.weights, self.state, gradients
+            )
+            yield losses

@@ -192,5 +192,5 @@ def class_batch(random: np.random.Generator, pages: list[Page], classes: tuple[i
     """Each class that is marked in the batch weighs the same, however much of it was painted."""
     batch = Batch.of([_class_example(random, pages, classes) for _ in range(_BATCH)])
     marked = batch.wanted.sum(axis=(0, 2, 3), keepdims=True)
-    shares = 1 / np.maximum(marked, 1) / max(np.count_nonzero(marked), 1)
+    shares = _BATCH / np.maximum(marked, 1) / max(np.count_nonzero(marked), 1)
     return batch._replace(weights=(batch.wanted * shares).sum(axis=1, keepdims=True))

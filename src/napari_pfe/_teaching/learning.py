@@ -10,11 +10,10 @@ from napari_pfe._network.lesson import Lesson
 from napari_pfe._network.model import Model
 from napari_pfe._network.runtime import shipped_network
 from napari_pfe._runtime.progress import Progress
-from napari_pfe._runtime.threads import single_threaded
 from napari_pfe._teaching.drills import Page, class_batch, object_batch
 
 # Chosen on the sets of benchmarks/teaching.py, within half a minute on two cores.
-_STEPS = 160
+_STEPS = 150
 _OBJECT_RATE = 2e-3
 _CLASS_RATE = 2.5e-3
 _KEPT_OF_THE_START = 0.15  # in the weights for objects, which then suit unseen images better
@@ -74,9 +73,8 @@ def learn(
     progress(0, "Preparing the network")
     start = _first_weights(lesson, earlier)
     run = fitting.Fitting(start, course)
-    with single_threaded():  # JAX has the cores
-        for step, _ in enumerate(run.run(draw() for _ in range(course.steps)), start=1):
-            progress(step / course.steps, "Teaching")
+    for step, _ in enumerate(run.run(draw() for _ in range(course.steps)), start=1):
+        progress(step / course.steps, "Teaching")
     kept = 0 if lesson.classes else _KEPT_OF_THE_START
     learned = {name: np.asarray(array) for name, array in run.weights.items()}
     model = Model({name: (1 - kept) * learned[name] + kept * start[name] for name in start}, lesson)
