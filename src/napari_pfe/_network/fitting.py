@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from operator import call
 from typing import Any
 
 import jax
@@ -180,10 +181,10 @@ class _Compiled:
     def __init__(self, course: Course) -> None:
         optimiser = course.optimiser(course.steps, course.rate)
 
-        def update(weights: Any, state: Any, parts: list[tuple[Any, Any]]) -> tuple[Any, Any, Any]:
-            gradient, losses = jax.tree.map(lambda *each: sum(each) / len(each), *parts)
+        def update(weights: Any, state: Any, gradients: list[Any]) -> tuple[Any, Any]:
+            gradient = jax.tree.map(lambda *each: sum(each) / len(each), *gradients)
             change, state = optimiser.update(gradient, state, weights)
-            return optax.apply_updates(weights, change), state, losses
+            return optax.apply_updates(weights, change), state
 
         options = _compiler_options()
         self.start = jax.jit(optimiser.init)
@@ -205,15 +206,23 @@ class Fitting:
     def _gradient(self, part: Batch) -> tuple[Any, Any]:
         return jax.block_until_ready(self._functions.gradient(self.weights, part))
 
-    def run(self, batches: Iterable[Batch]) -> Iterator[Any]:
+    def _compile(self, parts: list[Batch]) -> None:
+        """Both functions side by side, rather than one after the other."""
+        stand_ins = [self.weights] * len(parts)
+        update = partial(self._functions.update, self.weights, self.state, stand_ins)
+        map_threads(call, [partial(self._gradient, parts[0]), update])
+
+    def run(self, batches: Iterable[Batch]) -> Iterator[np.ndarray]:
         """Take one step on each batch, and yield the loss of each output."""
-        for batch in batches:
+        for step, batch in enumerate(batches):
             parts = [
                 Batch._make(field[first : first + _PART] for field in batch)
                 for first in range(0, len(batch.planes), _PART)
             ]
-            gradients = map_threads(self._gradient, parts)
-            self.weights, self.state, losses = self._functions.update(
-                self.weights, self.state, gradients
+            if step == 0:
+                self._compile(parts)
+            gradients, losses = zip(*map_threads(self._gradient, parts), strict=True)
+            self.weights, self.state = self._functions.update(
+                self.weights, self.state, list(gradients)
             )
-            yield losses
+            yield np.mean(losses, axis=0)

@@ -13,7 +13,7 @@ from napari_pfe._runtime.progress import Progress
 from napari_pfe._teaching.drills import Page, class_batch, object_batch
 
 # Chosen on the sets of benchmarks/teaching.py, within half a minute on two cores.
-_STEPS = 150
+_STEPS = 130
 _OBJECT_RATE = 2e-3
 _CLASS_RATE = 2.5e-3
 _KEPT_OF_THE_START = 0.15  # in the weights for objects, which then suit unseen images better
