@@ -11,7 +11,7 @@ from pathlib import Path
 import imageio.v3 as iio
 import napari
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont, ImageOps
 from qtpy.QtWidgets import QApplication
 from scipy import ndimage
 
@@ -20,6 +20,7 @@ from napari_pfe._widgets.correct_tab import CorrectTab
 from napari_pfe._widgets.measure_tab import MeasureTab
 from napari_pfe._widgets.teach_tab import TeachTab
 from napari_pfe._widgets.warming import warming
+from napari_pfe.viewer import segment_layer
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
@@ -44,7 +45,18 @@ FOLDER = Path(sys.argv[1]).resolve() if len(sys.argv) > 1 else ROOT / "docs" / "
 THEME = sys.argv[2] if len(sys.argv) > 2 else "dark"
 COMMAND = "Segment (Piecewise Flat Embedding)"
 QUALITY = 88  # of the JPEG files
-STRIP_HEIGHT = 380  # pixels, of the pictures that stand side by side
+TILE = 330  # pixels, of a picture in the gallery ...
+CAPTION = 24  # ... and of the line above it
+GALLERY = {
+    "nuclei": "Fluorescent nuclei",
+    "section": "Stained section",
+    "bacteria": "Bacteria, phase contrast",
+    "unstained": "Cells, DIC",
+    "cells": "Cells, two channels",
+    "particles": "Particles, SEM",
+    "membranes": "Cell walls, as Membranes",
+    "tissue": "Tissue, as Regions",
+}
 
 
 def shoot(name):
@@ -74,17 +86,28 @@ def first_runs(viewer, widget):
     shoot("segment")
 
 
-def presets(viewer, widget):
-    strip = []
-    for sample in ("tissue", "nuclei", "membranes"):
-        labels = segmented(viewer, widget, sample)
+def gallery(viewer, widget):
+    """A first Run on each sample, with nothing set."""
+    tiles = []
+    for sample, title in GALLERY.items():
+        viewer.layers.clear()
+        layers = viewer.open_sample("napari-pfe", sample)
+        viewer.layers.selection.active = layers[0]
+        click_tab(widget.panel, "Segment")
+        if len(layers) > 1:
+            labels = segment_layer(viewer, layers[0], "objects", channels=layers[1:])
+        else:
+            run(widget)
+            labels = viewer.layers.selection.active
         labels.contour = 2
         labels.opacity = 1
         pause(0.3)
         picture = Image.fromarray(viewer.export_figure(flash=False)[..., :3])
-        width = picture.width * STRIP_HEIGHT // picture.height
-        strip.append(np.asarray(picture.resize((width, STRIP_HEIGHT))))
-    iio.imwrite(FOLDER / "presets.jpg", np.hstack(strip), quality=QUALITY)
+        tile = ImageOps.expand(ImageOps.fit(picture, (TILE, TILE)), (2, CAPTION, 2, 2), "white")
+        ImageDraw.Draw(tile).text((4, 2), title, "black", ImageFont.load_default(CAPTION - 8))
+        tiles.append(np.asarray(tile))
+    rows = [np.hstack(row) for row in np.split(np.array(tiles), 2)]
+    iio.imwrite(FOLDER / "gallery.jpg", np.vstack(rows), quality=QUALITY)
 
 
 def volume(viewer, widget):
@@ -243,7 +266,7 @@ def teaching(viewer, widget):
 
 SCENES = (
     first_runs,
-    presets,
+    gallery,
     volume,
     proofreading,
     folder_run,
