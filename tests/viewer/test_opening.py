@@ -11,8 +11,9 @@ from napari.layers._source import layer_source
 from napari_pfe._files.images import SUFFIXES, open_image
 from napari_pfe._viewer import opening
 from napari_pfe._viewer.reading import PixelSize, read_axes, read_pixel_size
-from napari_pfe.viewer import save_layer
+from napari_pfe.viewer import save_layer, segment_layer
 
+import pictures
 import writers
 from scenes import exported, find_nuclei
 from writers import axis, discs, planes
@@ -143,3 +144,19 @@ def test_the_manifest_offers_every_format_but_the_everyday_ones():
     offered = {pattern.removeprefix("*") for pattern in reader.filename_patterns}
     everyday = {".tif", ".tiff", ".btf", ".tf2", ".tf8", ".png", ".jpg", ".jpeg", ".bmp"}
     assert set(SUFFIXES) - offered == everyday
+
+
+def test_a_fourth_channel_is_measured_also_after_naparis_own_reader(model):
+    image = np.dstack([pictures.as_bytes(pictures.nuclei()[0])] * 4)
+    tifffile.imwrite("four.tif", image, photometric="minisblack", planarconfig="contig")
+    model.open("four.tif", plugin="napari")
+    labels = segment_layer(model, preset="objects", cue="classic")
+    assert "sum_3" in labels.features
+
+
+def test_centroids_follow_the_axes_letters(model):
+    image = pictures.balls((40, 60, 24), [(10, 40, 12)], 14)[0]
+    model.add_image(pictures.noisy(image, 0.02))
+    labels = segment_layer(model, preset="objects", cue="classic", axes="YXZ", object_size=14)
+    place = labels.features[["centroid_y", "centroid_x", "centroid_z"]]
+    np.testing.assert_allclose(place, [[10, 40, 12]], atol=0.5)

@@ -69,7 +69,8 @@ def read_axes(layer: Image) -> Axes:
     for axis in range(layer.ndim):
         offered = (source[axis] for source in sources if axis < len(source))
         names.append(next(filter(letter_of, offered), ""))
-    return Axes.infer(data.shape, [*names, "C"] if layer.rgb else names)
+    axes = Axes.infer(data.shape, [*names, "C"] if layer.rgb else names)
+    return replace(axes, has_alpha=header.axes.has_alpha) if header else axes
 
 
 def axes_with_channel(layer: Image, channel_axis: ChannelAxis) -> str:

@@ -59,7 +59,7 @@ class Request:
         preset = preset_for(settings)
         axes = read_axes(image)
         if choices.axes is not None:
-            axes = Axes(letters=choices.axes.upper(), shape=axes.shape)
+            axes = Axes(letters=choices.axes.upper(), shape=axes.shape, has_alpha=axes.has_alpha)
         part = choices.part or Selection.of(
             viewer,
             image,

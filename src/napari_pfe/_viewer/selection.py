@@ -1,7 +1,7 @@
 """The part of an Image layer that is segmented."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,7 @@ class Selection:
     level: int
     starts: tuple[int, ...]  # within that level
     stops: tuple[int, ...]
+    has_alpha: bool = field(default=True, compare=False)  # as in `Axes`
 
     @classmethod
     def whole(cls, axes: Axes) -> "Selection":
@@ -65,6 +66,7 @@ class Selection:
             level=0,
             starts=(0,) * len(axes.shape),
             stops=axes.shape,
+            has_alpha=axes.has_alpha,
         )
 
     @classmethod
@@ -108,6 +110,7 @@ class Selection:
             level=level,
             starts=tuple(starts.tolist()),
             stops=tuple(stops.tolist()),
+            has_alpha=axes.has_alpha,
         )
 
     @classmethod
@@ -120,17 +123,18 @@ class Selection:
             level=saved["level"],
             starts=tuple(saved["starts"]),
             stops=tuple(saved["stops"]),
+            has_alpha=saved.get("has_alpha", True),
         )
 
     @property
     def axes(self) -> Axes:
         """Of the selected part."""
         lengths = np.subtract(self.stops, self.starts)
-        return Axes(letters=self.letters, shape=tuple(lengths.tolist()))
+        return Axes(letters=self.letters, shape=tuple(lengths.tolist()), has_alpha=self.has_alpha)
 
     @property
     def full_axes(self) -> Axes:
-        return Axes(letters=self.letters, shape=self.full_shape)
+        return Axes(letters=self.letters, shape=self.full_shape, has_alpha=self.has_alpha)
 
     @property
     def binning(self) -> np.ndarray:

@@ -5,9 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_pfe._editing.measure import stacked
+from napari_pfe._files.exports import with_true_centroids
+from napari_pfe._files.header import Header
 from napari_pfe._image.layout import Layout
 from napari_pfe._measuring.columns import Table, class_columns
 from napari_pfe._measuring.measurer import Measurer
+from napari_pfe._viewer.file_headers import file_header
 from napari_pfe._viewer.measuring import as_features, frame_numbers
 from napari_pfe._viewer.reading import PixelSize
 from napari_pfe._viewer.selection import Frame
@@ -93,7 +96,10 @@ class Tables:
             table |= {name: classes[name][occur] for name in ("name", "fraction")}
         if session.links is not None and session.links.hold:
             table["track"] = session.links.column(frame)
-        return table
+        image = session.intensities and session.intensities.pixels.layer
+        stated = None if image is None else file_header(image)
+        header = Header(axes=session.axes, steps={}, section=stated.section if stated else "YX")
+        return with_true_centroids(table, header)
 
     def of_classes(self) -> Table:
         """Of the frame that is shown, with the mean intensities. Absent classes have a row too."""

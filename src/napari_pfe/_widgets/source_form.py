@@ -1,6 +1,7 @@
 """The Segment tab's fields for which pixels to take, and how large they are."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Label, LineEdit
@@ -156,8 +157,8 @@ class SourceForm:
         self.spacing.value = "" if size is None else _listed(size.steps)
 
     def chosen_axes(self) -> Axes:
-        shape = tuple(self.image.layer.data.shape)
-        return Axes(letters=self.axes.value.strip().upper(), shape=shape)
+        letters = self.axes.value.strip().upper()
+        return replace(read_axes(self.image.layer), letters=letters, guessed=False)
 
     def typed_size(self) -> PixelSize | None:
         words = [word.strip(",").replace(",", ".") for word in self.spacing.value.split()]
