@@ -127,6 +127,12 @@ def test_mistakes_in_a_recipe_are_named(tmp_path, old, new, words):
         pfe.load_recipe(tmp_path / "r.toml")
 
 
+def test_a_name_in_a_legacy_code_page_is_not_misread(tmp_path):
+    (tmp_path / "r.toml").write_bytes((RECIPE + 'class_names = ["Tumör"]').encode("cp1252"))
+    with pytest.raises(ValueError, match=r"class_names has a letter.*UTF-8"):
+        pfe.load_recipe(tmp_path / "r.toml")
+
+
 def test_version_1_recipe_still_opens():
     expected = {
         "preset": "objects",

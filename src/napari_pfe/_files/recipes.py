@@ -94,6 +94,9 @@ class Recipe:
     def load(cls, path: Path) -> "Recipe":
         try:
             entries = tomllib.loads(read_text(path))
+            for name, value in entries.items():
+                if "\N{REPLACEMENT CHARACTER}" in str(value):
+                    raise ValueError(f"{name} has a letter in an unknown encoding. Save as UTF-8.")
             version = entries.pop("version", None)
             if type(version) is not int or version < 1:
                 raise ValueError(f"it needs the line `version = {VERSION}`.")
