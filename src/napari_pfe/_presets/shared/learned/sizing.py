@@ -1,6 +1,7 @@
 """Estimating the object size: where the network feels at home, and what it finds there."""
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from napari_pfe._graph.linkage import average_linkage
 from napari_pfe._image.filters import blur
@@ -20,6 +21,8 @@ _PLAIN_OCTAVES = 4  # an empty picture gets one of the first so many sizes
 
 # These are amounts of `fitness`, chosen on the sets of benchmarks/panel.py.
 _NOTHING_THERE = 0.35  # noise stays below it, and every real image so far is above 0.5
+_DOUBT_OF_ONE = 0.25
+_ENLARGED_HANDICAP = 0.07  # the finest size is seen enlarged, and so blurred, which costs this
 _FINER_IS_BETTER = 0.02  # for each octave; else a colony may pass for one object
 _FALL_AT_THE_ENDS = 0.25  # that is assumed an octave beyond the sizes that are tried
 _EXPECTED_ADVANTAGE = 0.15
@@ -95,9 +98,16 @@ def fitness(view: View, extent: float) -> float:
     return sureness * float(np.interp(_sharpness(view) * extent / view.size, _SHARPNESS, [0, 1]))
 
 
-def _peak(merits: np.ndarray) -> float:
-    """The place of the greatest, refined by a parabola through it and its neighbours."""
-    best = int(np.argmax(merits))
+def _doubt_of_few(view: View) -> float:
+    """One sure object, which may be a whole patch of tissue, says less than a hundred."""
+    count = view.probability(Output.AT_SCALE).sum() / (np.pi / 4 * WORKING_SIZE**2)
+    return _DOUBT_OF_ONE / float(np.sqrt(max(count, 1)))
+
+
+def _peak(merits: np.ndarray, doubts: np.ndarray) -> float:
+    """The place of the best peak after its doubt, refined by a parabola through its neighbours."""
+    is_peak = merits == maximum_filter1d(merits, 3)
+    best = int(np.argmax(np.where(is_peak, merits - doubts, -np.inf)))
     padded = np.pad(merits, 1, constant_values=merits[best] - _FALL_AT_THE_ENDS)
     before, here, after = padded[best : best + 3]
     return best + float(before - after) / 2 / min(float(before - 2 * here + after), -1e-9)
@@ -136,8 +146,12 @@ def estimate_size(
             return expected
     octaves = np.arange(1 + max(0, int(np.log2(_LARGEST_TRIED * extent / _FINEST_TRIED))))
     sizes = _FINEST_TRIED * 2.0**octaves
-    fits = np.array([fitness(view_at(size), extent) for size in sizes])
+    views = [view_at(size) for size in sizes]
+    fits = np.array([fitness(view, extent) for view in views])
     if fits.max() < max(to_beat, _NOTHING_THERE):
         return expected or float(sizes[np.argmin(fits[:_PLAIN_OCTAVES])])
-    size = measured(view_at(_FINEST_TRIED * 2 ** _peak(fits - _FINER_IS_BETTER * octaves)))
+    merits = fits - _FINER_IS_BETTER * octaves
+    merits[0] += _ENLARGED_HANDICAP
+    doubts = np.array([_doubt_of_few(view) for view in views])
+    size = measured(view_at(_FINEST_TRIED * 2 ** _peak(merits, doubts)))
     return expected if expected is not None and is_as_expected(size) else size
