@@ -79,11 +79,9 @@ def segmented(viewer, widget, sample):
     return viewer.layers.selection.active
 
 
-def first_runs(viewer, widget):
+def first_run(viewer, widget):
     segmented(viewer, widget, "nuclei")
     shoot("panel")
-    segmented(viewer, widget, "photograph")
-    shoot("segment")
 
 
 def gallery(viewer, widget):
@@ -265,7 +263,7 @@ def teaching(viewer, widget):
 
 
 SCENES = (
-    first_runs,
+    first_run,
     gallery,
     volume,
     proofreading,

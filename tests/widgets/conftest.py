@@ -1,3 +1,5 @@
+import gc
+
 import napari
 import pytest
 from qtpy.QtWidgets import QFileDialog
@@ -6,7 +8,15 @@ from window import dock, pause
 
 
 @pytest.fixture
-def viewer(qtbot):
+def quick_collections():
+    """napari collects garbage for each layer that goes, and would walk all of JAX and numba."""
+    gc.freeze()
+    yield
+    gc.unfreeze()
+
+
+@pytest.fixture
+def viewer(quick_collections, qtbot):
     shown = napari.Viewer()
     shown.window.resize(1366, 768)
     yield shown
