@@ -115,6 +115,13 @@ def test_classes_are_learned_from_strokes():
     assert np.mean(pfe.segment(image, "classes", model=model) == 10 * truth) > 0.9
 
 
+def test_walls_that_are_labelled_0_do_not_become_cells():
+    image, truth = pictures.cells()
+    model = pfe.teach(image, truth * (image < 0.3), "membranes")
+    image, truth = pictures.cells(seed=1)
+    assert object_f1(pfe.segment(image, model=model), truth) > 0.95
+
+
 def test_what_progress_raises_ends_it():
     def cancel(fraction, stage):
         if stage == "Teaching":

@@ -148,7 +148,7 @@ def teach(
         )
         pages = []
         for labelled, picture in zip(examples, shown, strict=True):
-            pages += pages_of(labelled, picture, lesson)
+            pages += pages_of(labelled, picture, lesson, fills=teaching.fills)
         return learn(
             lesson,
             pages,

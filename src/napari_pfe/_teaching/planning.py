@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from skimage.segmentation import expand_labels
 
 from napari_pfe._engine.calibration import relative
 from napari_pfe._image.picture import measure_ranges
@@ -14,11 +15,12 @@ from napari_pfe._presets.shared.learned.showing import Shown, as_taught, grey_sk
 from napari_pfe._presets.shared.sizing import rounded_size
 from napari_pfe._teaching.drills import Page
 from napari_pfe._teaching.labelled import Labelled
-from napari_pfe._teaching.sheets import coarsest_axis, median_diameter, sheets_of
+from napari_pfe._teaching.sheets import Sheet, coarsest_axis, median_diameter, sheets_of
 
 _FEWEST_OBJECTS = 5
 _FEWEST_MARKED = 20  # pixels of a class
 _SMALLEST_SIZE = 3.0  # pixels
+_HALF_WALL = 0.5  # object sizes, at most
 _CLASS_SIZE = 40.0  # pixels; the best single one on the sets of benchmarks/teaching.py
 
 
@@ -147,7 +149,13 @@ def plan_lesson(
     return lesson, [as_taught(upright, lesson) for upright in uprights]
 
 
-def pages_of(labelled: Labelled, shown: Shown, lesson: Lesson) -> list[Page]:
+def _meeting_in_the_walls(sheet: Sheet, size: float) -> Sheet:
+    """Walls are often labelled 0. Each would be learned as two borders, with a cell between."""
+    grown = expand_labels(sheet.labels, _HALF_WALL * size, spacing=sheet.spacing)
+    return replace(sheet, labels=grown * sheet.known)
+
+
+def pages_of(labelled: Labelled, shown: Shown, lesson: Lesson, *, fills: bool) -> list[Page]:
     """The image's planes, at the size at which the model will meet them."""
     pixel_size = _pixel_size(labelled)
     size = lesson.size_in(pixel_size) / (pixel_size or 1)
@@ -165,6 +173,8 @@ def pages_of(labelled: Labelled, shown: Shown, lesson: Lesson) -> list[Page]:
     pages = []
     for normal in normals:
         for sheet in sheets_of(labelled, normal, strokes=bool(lesson.classes)):
+            if fills:
+                sheet = _meeting_in_the_walls(sheet, size)
             plane = colours
             if sheet.normal is not None:
                 pixels = size / spacing[normal]
