@@ -59,6 +59,22 @@ def test_the_longest_step_is_in_the_spacings_units():
     assert pfe.link(labels, (0.5, 0.5), max_distance=19).labels.max() == 2
 
 
+def test_a_short_longest_step_still_allows_gaps_and_growth():
+    labels = movie([(30, 30, 16)], [], [(30, 32, 16)], [(30, 32, 22)])
+    assert lineage(pfe.link(labels, max_distance=2)) == [[1, 0, 3, 0]]
+
+
+def test_a_large_object_is_followed_among_specks():
+    specks = [(5, column, 3) for column in range(10, 90, 20)]
+    linked = pfe.link(movie([(35, 30, 30), *specks], [(35, 42, 30), *specks]))
+    assert lineage(linked) == [[track, 0, 1, 0] for track in range(1, 6)]
+
+
+def test_a_mother_who_is_missing_as_she_divides_is_still_the_parent():
+    linked = pfe.link(movie([(30, 30, 16)], [], [(30, 21, 12), (30, 40, 12)]))
+    assert lineage(linked) == [[1, 0, 0, 0], [2, 2, 2, 1], [3, 2, 2, 1]]
+
+
 def test_empty_and_wrong_input():
     assert lineage(pfe.link(np.zeros((2, 5, 5), int))) == []
     with pytest.raises(ValueError, match="no series"):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_pfe._measuring.columns import Table
-from napari_pfe._tracking.matching import DEFAULT_REACH, NONE, Spots, predecessors
+from napari_pfe._tracking.matching import NONE, Spots, predecessors
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,8 +33,12 @@ def spots_of(tables: Sequence[Table]) -> tuple[Table, Spots, float]:
     frames = np.repeat(np.arange(len(tables)), [len(table["label"]) for table in tables])
     centroid = {name: column(name) for name in tables[0] if name.startswith("centroid_")}
     diameter = float(np.median(column("diameter"))) if len(frames) else 1.0
-    positions = np.column_stack(list(centroid.values())) / diameter
-    spots = Spots(frames=frames, positions=positions, sizes=column("pixels"))
+    spots = Spots(
+        frames=frames,
+        positions=np.column_stack(list(centroid.values())) / diameter,
+        diameters=column("diameter") / diameter,
+        sizes=column("pixels"),
+    )
     return {"frame": frames, "label": column("label"), **centroid}, spots, diameter
 
 
@@ -61,5 +65,5 @@ def lineage_from(objects: Table, before: np.ndarray) -> Lineage:
 def lineage_of(tables: Sequence[Table], max_distance: float | None = None) -> Lineage:
     """It needs no pixels, so it serves tiled series too."""
     objects, spots, diameter = spots_of(tables)
-    reach = DEFAULT_REACH if max_distance is None else max_distance / diameter
+    reach = None if max_distance is None else max_distance / diameter
     return lineage_from(objects, predecessors(spots, reach))
