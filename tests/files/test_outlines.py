@@ -7,6 +7,7 @@ import roifile
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from scipy import ndimage
 from skimage.measure import points_in_poly
 
 import napari_pfe as pfe
@@ -16,6 +17,11 @@ def filled(rings, shape):
     """The pixels whose centres lie within an odd number of rings."""
     centres = np.indices(shape)[::-1].reshape(2, -1).T + 0.5
     return sum(points_in_poly(centres, np.array(ring)) for ring in rings).reshape(shape) % 2 == 1
+
+
+def signed_area(closed_ring):
+    x, y = np.transpose(closed_ring)
+    return (x[:-1] @ y[1:] - y[:-1] @ x[1:]) / 2
 
 
 def polygons(geometry):
@@ -37,15 +43,16 @@ def test_outlines_hold_exactly_their_pixels(tmp_path_factory, labels):
         from_rois += int(roi.name) * filled(roi.coordinates(multi=True), labels.shape)
     from_geojson = np.zeros_like(labels)
     for feature in features(folder / "a.geojson"):
-        points = []
         for outer, *holes in polygons(feature["geometry"]):
             inside = filled([outer], labels.shape)
             for hole in holes:
                 inside &= ~filled([hole], labels.shape)
             from_geojson += feature["properties"]["measurements"]["label"] * inside
-            assert all(ring[0] == ring[-1] for ring in (outer, *holes))
-            points += [tuple(point) for ring in (outer, *holes) for point in ring[1:]]
-        assert len(set(points)) == len(points)  # QuPath wants rings that do not touch
+            for ring in (outer, *holes):
+                assert ring[0] == ring[-1]
+                assert len(set(map(tuple, ring))) == len(ring) - 1  # else it is invalid in QuPath
+            assert ndimage.label(inside)[1] == 1  # as is a polygon whose inside falls apart
+            assert signed_area(outer) + sum(map(signed_area, holes)) == inside.sum()
     np.testing.assert_array_equal(from_rois, labels)
     np.testing.assert_array_equal(from_geojson, labels)
 
@@ -63,6 +70,18 @@ def test_planes_frames_cells_and_classes(tmp_path):
     assert found == [(1, False), (2, True)]
     pfe.save_outlines(path, labels[1], class_names=["tumour"])
     assert features(path)[0]["properties"]["classification"] == {"name": "tumour"}
+
+
+def test_lazy_labels_are_checked_as_others_are(tmp_path):
+    labels = da.from_array(np.eye(4, dtype=">u2"), 2)
+    path = tmp_path / "a.geojson"
+    pfe.save_outlines(path, labels, cells=np.ones((4, 4), bool))
+    assert len(polygons(features(path)[0]["nucleusGeometry"])) == 4
+    with pytest.raises(TypeError, match="integers"):
+        pfe.save_outlines(path, labels / 2)
+    with pytest.raises(ValueError, match="outside its cell"):
+        pfe.save_outlines(path, labels, cells=labels * 2)
+    assert len(features(path)) == 1
 
 
 def test_an_object_far_out_on_a_slide_keeps_its_place(tmp_path):

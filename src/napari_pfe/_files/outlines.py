@@ -8,11 +8,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import dask.array as da
 import numpy as np
 from roifile import ROI_TYPE, ImagejRoi
 
 from napari_pfe._editing.boxes import as_labels
 from napari_pfe._editing.measure import checked_cells
+from napari_pfe._image.layout import as_array
 from napari_pfe._measuring.outlines import Outline, Polygon, outlines
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._settings import ClassNames, names_by_value
@@ -30,19 +32,16 @@ class Outlined:
     cells: Sequence[Any] | None = None
     class_names: Mapping[int, str] = field(default_factory=dict)
 
-    def each(self, *, bevelled: bool) -> Iterator[tuple[int, Outline]]:
+    def each(self) -> Iterator[tuple[int, Outline]]:
         """Every outline, with its frame."""
         for frame, labels in enumerate(self.frames):
             cells = None if self.cells is None else self.cells[frame]
-            for outline in outlines(labels, cells, bevelled=bevelled):
+            for outline in outlines(labels, cells):
                 yield frame, outline
-
-    def class_of(self, label: int) -> str | None:
-        return self.class_names.get(label)
 
 
 def _roi(polygons: list[Polygon], name: str) -> ImagejRoi:
-    rings = [ring.astype(int) for polygon in polygons for ring in polygon]
+    rings = [ring for polygon in polygons for ring in polygon]
     if len(rings) == 1 and max(len(rings[0]), rings[0].max()) <= _MOST_ROI_POINTS:
         roi = ImagejRoi.frompoints(rings[0], name=name)
         roi.roitype = ROI_TYPE.TRACED
@@ -66,12 +65,12 @@ def write_rois(path: Path, outlined: Outlined) -> None:
     is_series = len(outlined.frames) > 1
     is_volume = outlined.frames[0].ndim == 3 and outlined.frames[0].shape[0] > 1
     with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
-        for frame, outline in outlined.each(bevelled=False):
+        for frame, outline in outlined.each():
             place = f"-t{frame}" * is_series + f"-z{outline.plane}" * is_volume
             for part, polygons in (("", outline.polygons), ("-cell", outline.cell_polygons)):
                 if not polygons:
                     continue
-                name = f"{outlined.class_of(outline.label) or outline.label}{part}{place}"
+                name = f"{outlined.class_names.get(outline.label) or outline.label}{part}{place}"
                 roi = _roi(polygons, name)
                 roi.z_position = (outline.plane + 1) * is_volume  # from 1; 0 means all
                 roi.t_position = (frame + 1) * is_series
@@ -106,14 +105,28 @@ def write_geojson(path: Path, outlined: Outlined) -> None:
     """Feature by feature, since a slide has millions."""
     with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
         file.write('{"type": "FeatureCollection", "features": [')
-        for index, (frame, outline) in enumerate(outlined.each(bevelled=True)):
-            feature = _feature(outline, frame, outlined.class_of(outline.label))
+        for index, (frame, outline) in enumerate(outlined.each()):
+            feature = _feature(outline, frame, outlined.class_names.get(outline.label))
             file.write(",\n" if index else "\n")
             file.write(json.dumps(feature, separators=(",", ":")))
         file.write("\n]}\n")
 
 
 WRITERS = {".zip": write_rois, ".geojson": write_geojson}
+
+
+def _checked_lazily(labels: Any, cells: Any) -> tuple[Any, Any]:
+    """As dask arrays, whose chunks are checked and converted as they are read."""
+    labels = da.asarray(labels)
+    as_labels(np.zeros(0, labels.dtype))  # a wrong type fails at once
+    labels = labels.astype(np.int64)
+    if cells is None:
+        return labels, None
+    cells = da.asarray(as_array(cells, "cells"))
+    if cells.shape != labels.shape:
+        raise ValueError(f"cells has shape {cells.shape}, but labels has shape {labels.shape}.")
+    checked = da.map_blocks(checked_cells, cells.rechunk(labels.chunks), labels, dtype=np.int64)
+    return labels, checked
 
 
 def save_outlines(
@@ -131,7 +144,7 @@ def save_outlines(
     path : path
         Ending in .zip for ImageJ's ROI Manager, or in .geojson for QuPath.
     labels : 2D or 3D integer array
-        A volume is outlined plane by plane. A dask array is read piece by piece.
+        A volume is outlined plane by plane. A dask or zarr array is read piece by piece.
     series : bool
         Whether `labels` has frames along a further, first axis.
     cells : integer array of the same shape, optional
@@ -150,9 +163,12 @@ def save_outlines(
     path = Path(path)
     if path.suffix.lower() not in WRITERS:
         raise ValueError(f"path must end in .zip or .geojson, unlike {path.name}.")
-    if not hasattr(labels, "dask"):
+    labels = as_array(labels, "labels")
+    if isinstance(labels, np.ndarray):
         labels = as_labels(labels)
         cells = None if cells is None else checked_cells(cells, labels)
+    else:
+        labels, cells = _checked_lazily(labels, cells)
     if labels.ndim - series not in (2, 3) or 0 in labels.shape:
         raise ValueError(
             f"labels of shape {labels.shape} must be 2D or 3D, or with series=True such frames."

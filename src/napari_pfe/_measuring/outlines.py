@@ -9,7 +9,7 @@ from contourpy import contour_generator
 
 from napari_pfe._measuring.sums import Block, Sums
 
-Ring = np.ndarray  # rows of x and y; the first point is not repeated
+Ring = np.ndarray  # rows of whole x and y; the first point is not repeated
 Polygon = list[Ring]  # the outer ring, then the holes
 
 _MOST_PIXELS_READ = 2**28  # at once, of lazy labels
@@ -29,37 +29,47 @@ class TooLargeToTraceError(ValueError):
     pass
 
 
-def _without_straight_points(ring: Ring) -> Ring:
-    incoming = ring - np.roll(ring, 1, axis=0)
-    outgoing = np.roll(incoming, -1, axis=0)
-    return ring[incoming[:, 0] * outgoing[:, 1] != incoming[:, 1] * outgoing[:, 0]]
-
-
-def _along_edges(middles: Ring, cut_corners: np.ndarray) -> Ring:
-    """From the middles of the pixel edges that a ring follows, with the corners between them."""
+def _corners(middles: np.ndarray) -> Ring:
+    """Of a ring that is given by the middles of the pixel edges that it follows."""
     following = np.roll(middles, -1, axis=0)
-    corners = np.where(middles % 1 == 0, middles, following)
     turns = (middles != following).all(axis=1)
-    columns, rows = corners.astype(int).T
-    wanted = np.column_stack([np.ones(len(middles), bool), turns & ~cut_corners[rows, columns]])
-    return _without_straight_points(np.stack([middles, corners], axis=1)[wanted])
+    # At a turn, each of the two edges lies at a whole coordinate: one in x, the other in y.
+    return np.where(middles % 1 == 0, middles, following)[turns].astype(int)
 
 
-def polygons_of(mask: np.ndarray, corner: np.ndarray, bevelled: bool) -> list[Polygon]:
+def _simple_rings(ring: Ring) -> list[Ring]:
+    """Cut at each corner that it passes twice, as it does where pixels touch only diagonally."""
+    loops = []
+    path: dict[tuple[int, ...], None] = {}  # in order, and quick to search
+    for point in map(tuple, ring.tolist()):
+        loop = []
+        while point in path:
+            loop.append(path.popitem()[0])
+        if loop:
+            loops.append(loop[::-1])
+        path[point] = None
+    return [np.array(loop) for loop in (list(path), *loops)]
+
+
+def _is_hole(ring: Ring) -> bool:
+    """Holes run the other way round, so their signed area is negative."""
+    x, y = ring.T
+    return bool(x @ np.roll(y, -1) < y @ np.roll(x, -1))
+
+
+def polygons_of(mask: np.ndarray, corner: np.ndarray) -> list[Polygon]:
     """Of a 2D `mask` whose first pixel lies at the row and column `corner`.
 
-    Where pixels touch only diagonally, `bevelled` cuts that corner, so no ring touches itself.
+    They are valid simple features: no ring touches itself, and two touch only in single points.
     """
-    padded = np.pad(mask, 1)
-    is_diagonal = (padded[:-1, :-1] == padded[1:, 1:]) & (padded[:-1, 1:] == padded[1:, :-1])
-    contours: Any = contour_generator(z=padded, fill_type="OuterOffset").filled(0.5, 2)
-    return [
-        [
-            _along_edges(ring[:-1] - 0.5, is_diagonal & bevelled) + corner[::-1]
-            for ring in np.split(points, offsets[1:-1])
-        ]
-        for points, offsets in zip(*contours, strict=True)
-    ]
+    # Halfway between two pixels, contourpy keeps those apart that touch only diagonally.
+    contours: Any = contour_generator(z=np.pad(mask, 1), fill_type="OuterOffset").filled(0.5, 2)
+    polygons = []
+    for points, offsets in zip(*contours, strict=True):
+        traced = [_corners(ring[:-1] - 0.5) for ring in np.split(points, offsets[1:-1])]
+        rings = [simple for ring in traced for simple in _simple_rings(ring)]
+        polygons.append([ring + corner[::-1] for ring in sorted(rings, key=_is_hole)])
+    return polygons
 
 
 def _chunks(labels: Any) -> list[tuple[slice, ...]]:
@@ -74,7 +84,19 @@ def _box(first: np.ndarray, last: np.ndarray) -> tuple[slice, ...]:
     return tuple(map(slice, first.tolist(), (last + 1).tolist()))
 
 
-def outlines(labels: Any, cells: Any = None, *, bevelled: bool) -> Iterator[Outline]:
+def _outlines_of(
+    label: int, labels: np.ndarray, cells: np.ndarray | None, corner: np.ndarray
+) -> Iterator[Outline]:
+    """Of one object, from the 3D box around it, which starts at `corner`."""
+    for depth, plane in enumerate(labels):
+        own = polygons_of(plane == label, corner[1:])
+        cell = [] if cells is None else polygons_of(cells[depth] == label, corner[1:])
+        if own or cell:
+            z = int(corner[0]) + depth
+            yield Outline(label=label, plane=z, polygons=own, cell_polygons=cell)
+
+
+def outlines(labels: Any, cells: Any = None) -> Iterator[Outline]:
     """Of one 2D or 3D frame. Dask arrays are read piece by piece, as their objects need."""
     if labels.ndim == 2:
         labels = labels[None]
@@ -87,6 +109,7 @@ def outlines(labels: Any, cells: Any = None, *, bevelled: bool) -> Iterator[Outl
     whole = Sums.pooled(parts)
     waiting = np.ones(len(whole.ids), bool)
     for part in parts:
+        # Read once the box around all objects that this chunk is the first to hold.
         rows = np.searchsorted(whole.ids, part.ids)
         rows = rows[waiting[rows]]
         if not len(rows):
@@ -99,14 +122,10 @@ def outlines(labels: Any, cells: Any = None, *, bevelled: bool) -> Iterator[Outl
         objects = np.asarray(labels[around])
         grown = None if cells is None else np.asarray(cells[around])
         for row in rows:
-            label = int(whole.ids[row])
-            start = whole.first[:, row]
-            box = _box(start - first, whole.last[:, row] - first)
-            for depth, plane in enumerate(objects[box]):
-                own = polygons_of(plane == label, start[1:], bevelled)
-                cell = []
-                if grown is not None:
-                    cell = polygons_of(grown[box][depth] == label, start[1:], bevelled)
-                if own or cell:
-                    z = int(start[0]) + depth
-                    yield Outline(label=label, plane=z, polygons=own, cell_polygons=cell)
+            box = _box(whole.first[:, row] - first, whole.last[:, row] - first)
+            yield from _outlines_of(
+                label=int(whole.ids[row]),
+                labels=objects[box],
+                cells=None if grown is None else grown[box],
+                corner=whole.first[:, row],
+            )
