@@ -106,8 +106,7 @@ _NAMES = _Rule(
     words="a list of different names",
     convert=lambda value: tuple(map(str, value)),
 )
-_PENALTY = _number(lambda value: value > 0, "a number above 0")
-_LENGTH = _number(lambda value: value > 0, "a number above 0")
+_POSITIVE = _number(lambda value: value > 0, "a number above 0")
 _SHARE = _number(lambda value: 0 <= value <= 1, "a number from 0 to 1")
 _RULES = {
     # Only the registry knows the names of the presets; see `_presets.preset_for`.
@@ -119,7 +118,7 @@ _RULES = {
         convert=lambda model: model,
     ),
     "use_channels": _CHANNELS,
-    "object_size": _LENGTH,
+    "object_size": _POSITIVE,
     "polarity": _one_of(POLARITIES),
     "spacing": _SPACING,
     "exact": _FLAG,
@@ -130,21 +129,23 @@ _RULES = {
     "weighting": _FLAG,
     "affinity": _one_of(AFFINITIES),
     "radius": _number(lambda value: 1 <= value <= 10, "a number from 1 to 10"),
-    "stiffness": _PENALTY,
-    "orthogonality": _PENALTY,
-    "fidelity": _PENALTY,
+    "stiffness": _POSITIVE,
+    "orthogonality": _POSITIVE,
+    "fidelity": _POSITIVE,
     "sensitivity": _SHARE,
     "level": _SHARE,
     "n_regions": _whole(1),
     "k": _whole(1),
     "multiscale": _FLAG,
     "min_size": _number(lambda value: value >= 0, "a number from 0"),
-    "max_size": _LENGTH,
+    "max_size": _POSITIVE,
     "exclude_border": _FLAG,
-    "grow_distance": _LENGTH,
+    "grow_distance": _POSITIVE,
     "grow_channel": _CHANNEL,
     "grow_stain": _one_of(STAINS),
-    "max_distance": _LENGTH,
+    # The rest are arguments of other functions, and keys of recipes.
+    "distance": _POSITIVE,
+    "max_distance": _POSITIVE,
     "link": _FLAG,
     "class_names": _NAMES,
     "tile_size": _whole(16),
@@ -154,6 +155,11 @@ _RULES = {
 def checked(name: str, value: Any) -> Any:
     """`value` as a plain Python value, or an error that says what `name` takes."""
     return _RULES[name].applied(name, value)
+
+
+def checked_or_none(name: str, value: Any) -> Any:
+    """As `checked`, for a value that may be left out."""
+    return None if value is None else checked(name, value)
 
 
 def check_choice(name: str, value: Any, choices: Sequence[str]) -> None:

@@ -1,10 +1,13 @@
 """From the caller's array and `channel_axis` to channels first, without reading any pixels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
+
+from napari_pfe._settings import checked_or_none
 
 ChannelAxis = int | Literal["auto"] | None
 
@@ -21,6 +24,11 @@ def as_array(image: Any, name: str = "image") -> Any:
             "Read files first, and take the magnitude of complex data."
         )
     return image
+
+
+def masked_as_nan(image: Any) -> Any:
+    """`image`, in which any pixels that a NumPy masked array hides are missing values."""
+    return image.astype(float).filled(np.nan) if np.ma.is_masked(image) else image
 
 
 def is_colour(shape: tuple[int, ...]) -> bool:
@@ -66,6 +74,15 @@ class Layout:
             )
         return cls(channel_axis=axis, n_channels=count, shape=spatial)
 
+    @classmethod
+    def of_labels(cls, shape: tuple[int, ...]) -> "Layout":
+        """Of one frame's labels, which have no channels."""
+        if len(shape) < 2 or 0 in shape or sum(length > 1 for length in shape) > 3:
+            raise ValueError(
+                f"labels of shape {shape} must be 2D or 3D. Pass a series frame by frame."
+            )
+        return cls.of(shape, None)
+
     @property
     def solved_axes(self) -> list[int]:
         """The spatial axes without those of length 1, but at least two."""
@@ -77,11 +94,13 @@ class Layout:
     def solved_shape(self) -> tuple[int, ...]:
         return tuple(self.shape[axis] for axis in self.solved_axes)
 
-    def solved_spacing(self, spacing: tuple[float, ...] | None) -> np.ndarray:
+    def solved_spacing(self, spacing: Sequence[float] | None) -> np.ndarray:
+        """The size of a pixel along the solved axes, from a caller's `spacing`."""
+        spacing = checked_or_none("spacing", spacing)
         if spacing is not None and len(spacing) != len(self.shape):
             raise ValueError(
                 f"spacing has {len(spacing)} values, but the image has {len(self.shape)} spatial "
-                f"axes {self.shape}. Give one for each, and none for the channels."
+                f"axes {self.shape}. Give one for each, and none for channels or time."
             )
         return np.array(spacing or [1.0] * len(self.shape))[self.solved_axes]
 
@@ -93,12 +112,16 @@ class Layout:
             moved = np.moveaxis(image, self.channel_axis, 0)
         return moved[: self.n_channels].reshape((self.n_channels, *self.solved_shape))
 
+    def fits(self, shape: Sequence[int]) -> bool:
+        """Whether an array of this `shape` has one value for each pixel."""
+        return [n for n in shape if n != 1] == [n for n in self.shape if n != 1]
+
     def matching(self, name: str, array: Any) -> Any:
         """`array`, which must hold one value for each pixel; None stays None."""
         if array is None:
             return None
         array = as_array(array, name)
-        if [n for n in array.shape if n != 1] != [n for n in self.shape if n != 1]:
+        if not self.fits(array.shape):
             raise ValueError(
                 f"{name} has shape {tuple(array.shape)}, but the image has spatial shape "
                 f"{self.shape}. Give one value for each pixel."

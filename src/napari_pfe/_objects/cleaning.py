@@ -63,7 +63,7 @@ def cleaned(
     """
     if not settings.cleans_up:
         return labels
-    layout = Layout.of(labels.shape, None)
+    layout = Layout.of_labels(labels.shape)
     plain = labels.reshape(layout.solved_shape)
     objects = connected_parts(plain) if classes else compacted(plain)[0]
     rejected = Census.of(objects).rejected(settings, layout.solved_spacing(settings.spacing))
