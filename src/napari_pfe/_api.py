@@ -14,7 +14,7 @@ from napari_pfe._network.model import Model
 from napari_pfe._regions.hierarchy import Hierarchy, build_tree
 from napari_pfe._regions.labelling import cluster_labels, label_and_grow
 from napari_pfe._runtime.progress import Progress, part_of, silent
-from napari_pfe._settings import SegmentKeywords, Settings, checked, preset_name
+from napari_pfe._settings import SegmentKeywords, Settings, checked, checked_or_none, preset_name
 
 
 def embed(
@@ -162,10 +162,10 @@ def embed(
         preset=preset_name(preset, model),
         cue=cue,
         model=model,
-        use_channels=None if use_channels is None else checked("use_channels", use_channels),
+        use_channels=checked_or_none("use_channels", use_channels),
         object_size=object_size,
         polarity=polarity,
-        spacing=None if spacing is None else checked("spacing", spacing),
+        spacing=checked_or_none("spacing", spacing),
         exact=exact,
         seed=seed,
         n_channels=n_channels,

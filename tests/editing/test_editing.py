@@ -132,3 +132,10 @@ def test_measurements_agree_with_scikit_image(shape, spacing):
     np.testing.assert_allclose(table["centroid_x"], [region.centroid[-1] for region in regions])
     np.testing.assert_allclose(table["min_b"], -table["max_a"])
     assert len(pfe.measure(0 * truth, image)["mean_0"]) == 0
+
+
+def test_corrections_are_carried_over_whatever_the_ids():
+    huge = 10**12
+    corrected = np.array([[0, 0, 0, 0, huge]])
+    result = editing.keep_corrections([[huge, huge, -3, -3, -3]], corrected, corrected > 0)
+    assert result.tolist() == [[huge + 1, huge + 1, -3, -3, huge]]

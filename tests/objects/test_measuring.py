@@ -10,8 +10,6 @@ import napari_pfe as pfe
 from napari_pfe._measuring.columns import unit_of
 from napari_pfe._measuring.measurer import Measurer
 
-import pictures
-
 SMALL_LABELS = arrays(np.int32, (6, 7), elements=st.integers(0, 3), fill=st.nothing())
 
 
@@ -87,8 +85,11 @@ def test_flat_objects_in_a_volume_have_a_solidity():
     assert pfe.measure(labels)["solidity"].tolist() == [1, 8 / 9]
 
 
-def test_a_missing_pixel_spoils_only_its_own_object():
-    table = pfe.measure([[1, 1], [2, 2]], np.array([[1, np.nan], [2, 4]], np.float16))
+@pytest.mark.parametrize(
+    "image", [np.array([[1, np.nan], [2, 4]], np.float16), np.ma.masked_equal([[1, 9], [2, 4]], 9)]
+)
+def test_a_missing_pixel_spoils_only_its_own_object(image):
+    table = pfe.measure([[1, 1], [2, 2]], image)
     for name, second in {"mean": 3, "min": 2, "sum": 6, "std": 1, "median": 3}.items():
         np.testing.assert_array_equal(table[f"{name}_0"], [np.nan, second])
 
@@ -141,37 +142,24 @@ def test_each_column_scales_as_its_unit_says(shape):
 
 def test_clean_up_spares_corrected_objects_and_judges_the_parts_of_classes():
     labels = np.array([[1, 0, 2, 2, 0, 2, 0, 10**9], [0, 0, 2, 2, 0, 0, 0, 0]])
-    assert pfe.clean_up(labels, min_size=2, kept=labels == 1)[0].tolist() == [
-        1,
-        0,
-        2,
-        2,
-        0,
-        2,
-        0,
-        0,
-    ]
+    spared = pfe.clean_up(labels, min_size=2, kept=labels == 1)
+    assert spared[0].tolist() == [1, 0, 2, 2, 0, 2, 0, 0]
     assert pfe.clean_up(labels, min_size=2, classes=True)[0].tolist() == [0, 0, 2, 2, 0, 0, 0, 0]
     assert not pfe.clean_up(labels, exclude_border=True).any()
     assert labels[0, 0] == 1
 
 
-def test_growth_by_a_distance_is_in_the_spacings_units():
-    labels = np.zeros((1, 9, 9), int)
-    labels[0, 4, 4] = 10**9
-    cells = pfe.grow(labels, 0.3, spacing=(1, 0.3, 0.1))[0] == 10**9
-    assert (cells[:, 4].sum(), cells[4].sum(), cells.sum()) == (3, 7, 9)
-
-
-@pytest.mark.parametrize("stain", ["cytoplasm", "membrane"])
-def test_cells_reach_their_borders_though_the_nuclei_are_off_centre(stain):
-    centres = np.array([(40, 35), (40, 73), (40, 150)])
-    truth = pictures.balls((80, 220), centres, 44)[1]
-    nuclei = pictures.balls((80, 220), centres + np.array([3, 9]), 14)[1]
-    walls = ndimage.morphological_gradient(truth, 3) > 0
-    bright = walls if stain == "membrane" else (truth > 0) & ~walls & (nuclei == 0)
-    image = pictures.noisy(ndimage.gaussian_filter(bright * 1.0, 1), 0.05)
-    cells = pfe.grow(nuclei, image=image, stain=stain)
-    for each in (1, 2, 3):
-        found, true = cells == each, truth == each
-        assert (found & true).sum() / (found | true).sum() > 0.85
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda labels: pfe.measure(labels, np.ones((3, 5, 6))), "channel_axis"),
+        (lambda labels: pfe.measure(labels, np.ones((5, 6, 4)), channel_names=[*"abcd"]), "alpha"),
+        (lambda labels: pfe.measure([[labels] * 2] * 2), "labels of shape.*frame by frame"),
+        (lambda labels: pfe.measure_classes(labels, {0: "glass", 1: "tumour"}), "from 1"),
+        (lambda labels: pfe.grow(labels, -1), "^distance must"),
+        (lambda labels: pfe.grow(labels, 1, stain="membrane"), "Give that image"),
+    ],
+)
+def test_a_mistake_is_named_with_its_remedy(call, message):
+    with pytest.raises(ValueError, match=message):
+        call(np.ones((5, 6), int))

@@ -6,6 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from napari_pfe._editing.boxes import as_labels, as_points, bounding_box, nearest, region_at
+from napari_pfe._measuring.runs import distinct
+from napari_pfe._objects.cleaning import compacted
 
 # Both marks survive a new result; locked pixels also refuse edits.
 EDITED = 1
@@ -25,7 +27,7 @@ def touched_regions(before: np.ndarray, after: np.ndarray, both_sides: bool) -> 
     if (box := bounding_box(changed)) is None:
         return touched
     sides = (after, before) if both_sides else (after,)
-    values = [_distinct(side[box][changed[box]]) for side in sides]
+    values = [distinct(side[box][changed[box]]) for side in sides]
     ids = np.setdiff1d(np.concatenate(values), [0])
     alike = np.isin(after, ids, kind="sort") | changed
     if (box := bounding_box(alike)) is not None:
@@ -57,15 +59,10 @@ def marked(labels: np.ndarray, marks: np.ndarray, points: Any, mark: int) -> np.
     return marks
 
 
-def _distinct(values: np.ndarray) -> np.ndarray:
-    """Labels come in runs, so only the runs need sorting."""
-    return np.unique(values[np.r_[True, values[1:] != values[:-1]]]) if len(values) else values
-
-
-def _without_slivers(labels: np.ndarray, kept: np.ndarray, covered_ids: np.ndarray) -> np.ndarray:
+def _without_slivers(labels: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """Hand the fringes of regions that are mostly covered to their neighbours."""
     sizes = np.bincount(labels.ravel())
-    left = sizes - np.bincount(covered_ids, minlength=len(sizes))
+    left = sizes - np.bincount(labels[kept], minlength=len(sizes))
     fringe = (left > 0) & (left < _SLIVER * sizes) & (np.arange(len(sizes)) > 0)
     if not fringe.any():
         return labels
@@ -124,12 +121,13 @@ def keep_corrections(
     result = labels.astype(np.result_type(labels, corrected))
     values = corrected[kept]
     if len(values) and not classes:
-        result = _without_slivers(result, kept, labels[kept])
-        taken = _distinct(values)
-        table = np.arange(result.max() + 1, dtype=result.dtype)
-        clashing = taken[(taken > 0) & (taken < len(table))]
-        first_free = max(table[-1], taken[-1]) + 1
-        table[clashing] = first_free + np.arange(len(clashing))
-        result = table[result]
+        rows, ids = compacted(result)
+        rows = _without_slivers(rows, kept)
+        taken = distinct(values)
+        ids = ids[: rows.max() + 1]
+        clashes = np.isin(ids, taken) & (ids != 0)
+        first_free = max(ids.max(), taken[-1]) + 1
+        ids[clashes] = first_free + np.arange(np.count_nonzero(clashes))
+        result = ids[rows]
     result[kept] = values
     return result

@@ -10,7 +10,7 @@ from napari_pfe._editing.boxes import as_labels
 from napari_pfe._image.layout import as_array
 from napari_pfe._measuring.columns import Table
 from napari_pfe._measuring.measurer import Measurer
-from napari_pfe._settings import checked
+from napari_pfe._settings import checked_or_none
 from napari_pfe._tracking.lineage import lineage_of
 
 
@@ -40,8 +40,8 @@ def link(
 ) -> Linked:
     """Follow objects from frame to frame by position and size, after [1]_.
 
-    An object may be missing for up to two frames. When it divides, its track ends, and each
-    daughter starts a new one. Objects do not merge: one of the two tracks pauses or ends.
+    An object may be missing for up to two frames. When it divides, seen or not, its track ends,
+    and each daughter starts a new one. Objects do not merge: one of two tracks pauses or ends.
 
     Parameters
     ----------
@@ -51,7 +51,7 @@ def link(
         The size of a pixel along each axis of one frame; 1 by default.
     max_distance : float, optional
         The longest step between frames, in units of `spacing`. By default, 1.5 times the
-        objects' median diameter.
+        objects' median diameter, or an object's own diameter if that is more.
 
     Returns
     -------
@@ -76,8 +76,7 @@ def link(
         raise ValueError(
             f"labels of shape {series.shape} is no series. Stack the frames along a first axis."
         )
-    if max_distance is not None:
-        max_distance = checked("max_distance", max_distance)
+    max_distance = checked_or_none("max_distance", max_distance)
     frames = [as_labels(series[index]) for index in range(series.shape[0])]
     measurer = Measurer(frames[0].shape, spacing=spacing)
     lineage = lineage_of([measurer.geometry(frame) for frame in frames], max_distance)

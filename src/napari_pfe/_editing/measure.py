@@ -10,7 +10,7 @@ from napari_pfe._image.layout import ChannelAxis, Layout
 from napari_pfe._measuring.columns import Table, class_columns, size_name
 from napari_pfe._measuring.measurer import Measurer
 from napari_pfe._measuring.runs import Runs
-from napari_pfe._settings import ClassNames, checked, names_by_value
+from napari_pfe._settings import ClassNames, names_by_value
 
 
 def stacked(tables: Sequence[Table], numbers: Sequence[int] | None = None) -> Table:
@@ -122,9 +122,14 @@ def measure_classes(
     [0.75, 0.25, 0.0]
     """
     labels = as_labels(labels)
-    layout = Layout.of(labels.shape, None)
-    steps = layout.solved_spacing(None if spacing is None else checked("spacing", spacing))
+    steps = Layout.of_labels(labels.shape).solved_spacing(spacing)
+    names = names_by_value(class_names)
+    if 0 in names:
+        raise ValueError(
+            f"class_names calls label 0 {names[0]!r}, but 0 is masked and is not measured. "
+            "Number the classes from 1."
+        )
     runs = Runs.of(labels)
     pixels = runs.summed(runs.lengths)
     sizes = {"label": runs.ids, "pixels": pixels, size_name(len(steps)): pixels * steps.prod()}
-    return class_columns(sizes, names_by_value(class_names))
+    return class_columns(sizes, names)

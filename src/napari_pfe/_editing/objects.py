@@ -9,7 +9,7 @@ from napari_pfe._editing.boxes import as_labels
 from napari_pfe._image.layout import Layout
 from napari_pfe._objects.cleaning import cleaned
 from napari_pfe._objects.growing import grown
-from napari_pfe._settings import STAINS, Settings, check_choice, checked
+from napari_pfe._settings import STAINS, Settings, check_choice, checked_or_none
 
 
 def clean_up(
@@ -50,14 +50,15 @@ def clean_up(
     [[1, 1, 0], [1, 1, 0]]
     """
     labels = as_labels(labels)
+    layout = Layout.of_labels(labels.shape)
     settings = Settings(
         min_size=min_size,
         max_size=max_size,
         exclude_border=exclude_border,
-        spacing=None if spacing is None else checked("spacing", spacing),
+        spacing=checked_or_none("spacing", spacing),
     )
     if kept is not None:
-        kept = np.asarray(Layout.of(labels.shape, None).matching("kept", kept)) != 0
+        kept = np.asarray(layout.matching("kept", kept)) != 0
     return cleaned(labels.copy(), settings, kept=kept, classes=classes)
 
 
@@ -100,13 +101,16 @@ def grow(
     [[0, 7, 7, 7, 0], [0, 0, 7, 0, 0]]
     """
     labels = as_labels(labels)
+    layout = Layout.of_labels(labels.shape)
     if distance is None and image is None:
         raise ValueError("Give a distance to grow by, or an image that shows the cells.")
     check_choice("stain", stain, STAINS)
+    if image is None and stain != Settings.grow_stain:
+        raise ValueError("stain says what image shows. Give that image too.")
     settings = Settings(
-        grow_distance=distance,
+        grow_distance=checked_or_none("distance", distance),
         grow_channel=None if image is None else 0,
-        grow_stain=Settings.grow_stain if image is None else stain,
-        spacing=None if spacing is None else checked("spacing", spacing),
+        grow_stain=stain,
+        spacing=checked_or_none("spacing", spacing),
     )
-    return grown(labels, settings, Layout.of(labels.shape, None).matching("image", image))
+    return grown(labels, settings, layout.matching("image", image))

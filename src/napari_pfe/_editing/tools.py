@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from napari_pfe._editing.boxes import Box, as_labels, as_points, corner, region_at
 from napari_pfe._editing.guide import Guide
+from napari_pfe._objects.cleaning import diameter_of
 
 # Empirical values. For `coarsen`:
 _EDGE_SIGMA = 1.5  # pixels
@@ -129,7 +130,7 @@ def _typical_size(labels: np.ndarray, spacing: np.ndarray) -> float:
     counts = np.unique_counts(labels[labels != 0]).counts
     if len(counts) == 0:
         return _DEFAULT_SIZE
-    return float(np.median(counts) * spacing.prod() * 2 * labels.ndim / np.pi) ** (1 / labels.ndim)
+    return float(diameter_of(np.median(counts) * spacing.prod(), labels.ndim))
 
 
 def _like_the_point(

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_pfe._engine.preset import Preset
 from napari_pfe._image.channels import channel_index, checked_names
-from napari_pfe._image.layout import ChannelAxis, Layout, as_array
+from napari_pfe._image.layout import ChannelAxis, Layout, as_array, masked_as_nan
 from napari_pfe._image.limits import check_memory
 from napari_pfe._image.picture import finite_mask
 from napari_pfe._presets import preset_for
@@ -39,10 +39,8 @@ class Source:
     ) -> "Source":
         image = as_array(image)
         layout = Layout.of(image.shape, channel_axis)
-        if np.ma.is_masked(image):
-            image = image.astype(float).filled(np.nan)
         return cls(
-            image=image,
+            image=masked_as_nan(image),
             layout=layout,
             mask=layout.matching("mask", mask),
             boundaries=layout.matching("boundaries", boundaries),
@@ -70,7 +68,7 @@ class Source:
 
     def read_channels(self, indices: Sequence[int]) -> np.ndarray:
         """Of shape (len(indices), *solved shape). Of a dask array, no other channel is read."""
-        if len(indices) == self.layout.n_channels:
+        if list(indices) == list(range(self.layout.n_channels)):
             return self.layout.channels_first(np.asarray(self.image))
         image = self.image if hasattr(self.image, "dask") else np.asarray(self.image)
         return np.asarray(self.layout.channels_first(image)[list(indices)])

@@ -8,7 +8,13 @@ def checked_names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
     if names is None or len(names) == 0:
         return tuple(map(str, range(count)))
     listed = (names,) if isinstance(names, str) else tuple(map(str, names))
-    if not len(set(listed)) == len(listed) == count:
+    if len(listed) != count:
+        raise ValueError(
+            f"channel_names must be {count} different names, one for each channel, not "
+            f'{list(listed)}. Check channel_axis: "auto" finds channels only along the last axis, '
+            "and takes a fourth for alpha."
+        )
+    if len(set(listed)) != count:
         raise ValueError(f"channel_names must be {count} different names, not {list(listed)}.")
     return listed
 

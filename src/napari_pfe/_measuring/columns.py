@@ -46,16 +46,19 @@ class Grid:
     channel_names: Sequence[str]
 
 
+def _ellipse_axes(spread: np.ndarray, spacing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The shortest and longest axes of the ellipses or ellipsoids with these covariances."""
+    variances = np.linalg.eigvalsh(spread.T * np.outer(spacing, spacing)).clip(0)
+    axes = 2 * np.sqrt((len(spacing) + 2) * variances)
+    return axes[:, 0], axes[:, -1]
+
+
 def object_columns(sums: Sums, grid: Grid) -> Table:
     spacing = grid.spacing
     ndim = len(spacing)
     centroid, products = np.split(sums.moments / sums.pixels, [ndim])
     spread = products.reshape(ndim, ndim, -1) - centroid[:, None] * centroid
-    # The axes of the ellipse or ellipsoid with the same second moments.
-    variances = np.linalg.eigvalsh(spread.T * np.outer(spacing, spacing)).clip(0)
-    axes = 2 * np.sqrt((ndim + 2) * variances)
-    minor = axes[:, 0]
-    major = axes[:, -1]
+    minor, major = _ellipse_axes(spread, spacing)
     size = sums.pixels * spacing.prod()
     diameter = diameter_of(size, ndim)
     table = {

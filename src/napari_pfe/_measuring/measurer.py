@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from napari_pfe._image.channels import checked_names
-from napari_pfe._image.layout import ChannelAxis, Layout, as_array
+from napari_pfe._image.layout import ChannelAxis, Layout, as_array, masked_as_nan
 from napari_pfe._measuring.columns import Grid, Table, cell_columns, object_columns, rings_of
+from napari_pfe._measuring.runs import distinct
 from napari_pfe._measuring.sums import Block, Sums
-from napari_pfe._settings import checked
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,8 +22,19 @@ class _Measured:
 
 def _changed_ids(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     where = np.flatnonzero(before != after)
-    values = np.concatenate([before.take(where), after.take(where)])
-    return np.unique(values[np.diff(values, prepend=0) != 0])  # only the runs need sorting
+    return distinct(np.concatenate([before.take(where), after.take(where)]))
+
+
+def _channels_of(image: Any, channel_axis: ChannelAxis, shape: tuple[int, ...]) -> np.ndarray:
+    """Channels first, for labels of this `shape`."""
+    image = as_array(image)
+    layout = Layout.of(image.shape, None if image.shape == shape else channel_axis)
+    if not layout.fits(shape):
+        raise ValueError(
+            f"labels has shape {shape}, but the image has spatial shape {layout.shape}. "
+            "Use the labels' own image, and say with channel_axis where its channels are."
+        )
+    return layout.channels_first(np.asarray(masked_as_nan(image)))
 
 
 class Measurer:
@@ -38,14 +49,9 @@ class Measurer:
         spacing: Sequence[float] | None = None,
         channel_names: Sequence[str] | None = None,
     ) -> None:
-        layout = Layout.of(shape, None)
-        steps = layout.solved_spacing(None if spacing is None else checked("spacing", spacing))
-        self._channels: Any = []
-        if image is not None:
-            image = as_array(image)
-            source = Layout.of(image.shape, None if image.shape == shape else channel_axis)
-            source.matching("labels", np.broadcast_to(0, shape))
-            self._channels = source.channels_first(np.asarray(image))
+        layout = Layout.of_labels(shape)
+        steps = layout.solved_spacing(spacing)
+        self._channels: Any = [] if image is None else _channels_of(image, channel_axis, shape)
         names = checked_names(channel_names, len(self._channels))
         self._grid = Grid(shape=layout.solved_shape, spacing=steps, channel_names=names)
         self._last: _Measured | None = None

@@ -5,6 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 
+def distinct(labels: np.ndarray) -> np.ndarray:
+    """`np.unique` of a row of labels. They come in runs, so only the runs need sorting."""
+    return np.unique(labels[_begins_a_run(labels)])
+
+
+def _begins_a_run(labels: np.ndarray) -> np.ndarray:
+    begins = np.ones(len(labels), bool)
+    begins[1:] = labels[1:] != labels[:-1]
+    return begins
+
+
 @dataclass(frozen=True, kw_only=True)
 class Runs:
     """In the order of their objects' ids, and within an object in the order of the array."""
@@ -19,7 +30,7 @@ class Runs:
     def of(cls, labels: np.ndarray, only: np.ndarray | None = None) -> "Runs":
         """Of all objects, or `only` those with some ids."""
         flat = labels.reshape(-1)
-        begins = np.r_[True, flat[1:] != flat[:-1]]
+        begins = _begins_a_run(flat)
         begins[:: labels.shape[-1]] = True
         starts = np.flatnonzero(begins)
         lengths = np.diff(starts, append=flat.size)

@@ -62,7 +62,9 @@ def _statistics(values: np.ndarray, pixels: np.ndarray, with_median: bool) -> np
 
 def _native(plane: np.ndarray) -> np.ndarray:
     """Flat, and of a type that kernels take."""
-    dtype = np.float32 if plane.dtype.str[1:] == "f2" else plane.dtype.newbyteorder("=")
+    dtype = plane.dtype.newbyteorder("=")
+    if dtype.kind == "f" and dtype != np.float64:
+        dtype = np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
     return np.ascontiguousarray(plane, dtype).reshape(-1)
 
 
