@@ -49,6 +49,13 @@ def test_every_public_name_is_in_the_reference():
     ] == []
 
 
+def test_every_package_is_in_the_architecture():
+    page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    source = Path(napari_pfe.__file__).parent
+    packages = [path.parent.name for path in source.glob("*/__init__.py")]
+    assert [name for name in packages if f"`{name}`" not in page] == []
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_and_links_of_a_page_work(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -79,6 +86,8 @@ def test_the_tutorial_finds_the_ratios_that_it_simulated(tmp_path, monkeypatch):
     medians = names["cells"].groupby("condition").ratio_GFP.median()
     assert medians.to_dict() == pytest.approx({"control": 0.6, "treated": 2}, rel=0.15)
     assert names["summary"]["count"].tolist() == [16] * 4
+    by_command = names["cells"].query("image.str.startswith('treated_1')", engine="python")
+    assert names["table"].ratio_GFP.tolist() == pytest.approx(by_command.ratio_GFP.tolist(), 1e-4)
     assert Path("translocation.png").stat().st_size > 5000
 
 
