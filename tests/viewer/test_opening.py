@@ -10,6 +10,7 @@ from napari.layers._source import layer_source
 
 from napari_pfe._files.images import SUFFIXES, open_image
 from napari_pfe._viewer import opening
+from napari_pfe._viewer.channels import layers_for, names_of, places_in_file
 from napari_pfe._viewer.reading import PixelSize, read_axes, read_pixel_size
 from napari_pfe.viewer import save_layer, segment_layer
 
@@ -126,6 +127,23 @@ def test_another_readers_layer_gets_what_fits_it_from_its_file(shape, scale, let
     layer = by_another_reader("a.ome.tif", np.zeros(shape), scale=scale)
     assert read_axes(layer).letters == letters
     assert (size_of(layer).steps, size_of(layer).unit) == expected
+
+
+def test_another_readers_channel_is_known_by_its_name_whatever_else_is_open():
+    metadata = {"axes": "CYX", "Channel": {"Name": ["DAPI", "GFP", "anti GFP"]}}
+    tifffile.imwrite("a.ome.tif", planes(3), photometric="minisblack", metadata=metadata)
+    names = ("0 :: anti GFP", "0 :: GFP")
+    layers = [by_another_reader("a.ome.tif", discs(), name=name) for name in names]
+    assert places_in_file(layers, read_axes(layers[0])) == [2, 1]
+
+
+def test_a_file_that_is_opened_twice_or_is_gone_keeps_its_channels(model):
+    writers.lif("a.lif", {"wt": (planes(2), "YX")})
+    model.open("a.lif", plugin="napari-pfe")
+    second = model.open("a.lif", plugin="napari-pfe")
+    Path("a.lif").unlink()
+    assert layers_for(model, second[1]) == second
+    assert names_of(second, read_axes(second[0])) == ("Blue", "Green")
 
 
 def test_among_like_images_of_two_sizes_only_the_name_decides():

@@ -47,20 +47,20 @@ def _fitted(axes: Axes, shape: tuple[int, ...]) -> Axes | None:
     return None
 
 
-def _images_behind(layer: Image) -> list[StoredImage]:
+def images_behind(layer: Image) -> list[StoredImage]:
     if layer not in _images:
         parent: Any = layer.source.parent  # a weak reference, if the layer is a duplicate
         if layer.source.path:
             _images[layer] = readable_images(Path(layer.source.path))
         elif parent is not None and isinstance(parent(), Image):
-            return _images_behind(parent())
+            return images_behind(parent())
     return _images.get(layer, [])
 
 
 def _by_shape(layer: Image, shape: tuple[int, ...]) -> list[tuple[str, Header]]:
     """The name and header of each of the file's images that the layer may show."""
     found = []
-    for image in _images_behind(layer):
+    for image in images_behind(layer):
         for axes in filter(None, (image.header.axes, image.whole_axes)):
             if fitted := _fitted(axes, shape):
                 found.append((image.name, replace(image.header, axes=fitted)))

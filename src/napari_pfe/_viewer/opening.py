@@ -1,5 +1,6 @@
 """napari's reader for microscopes' files: a named, calibrated layer for each image and channel."""
 
+import uuid
 import warnings
 from collections import defaultdict
 from collections.abc import Callable
@@ -18,8 +19,9 @@ from napari_pfe._files.images import images_in
 from napari_pfe._files.stored import StoredImage, UnreadableError, stem_of
 from napari_pfe._image.axes import Axes
 from napari_pfe._viewer.file_headers import HEADER
-
-LayerData = tuple[Any, dict[str, Any], str]
+from napari_pfe._viewer.layers import LayerData
+from napari_pfe._viewer.splits import Split
+from napari_pfe._viewer.stacks import SPLIT
 
 IMAGE_NAMES = "images"  # in the metadata of a layer that steps through them
 
@@ -91,6 +93,7 @@ def _layers(image: StoredImage, is_alone: bool) -> list[LayerData]:
     is_ours = name.endswith(_LABEL_ENDINGS) and image.levels[0].dtype == np.int32
     kind = "labels" if image.is_labels or is_ours else "image"
     channels = _by_channel(image, _levels(image, is_alone))
+    stack = uuid.uuid4()  # a file that is opened twice gives two images, not twice the channels
     layers: list[LayerData] = []
     for index, (levels, header) in enumerate(channels):
         keywords = _placement(header, is_alone)
@@ -101,6 +104,12 @@ def _layers(image: StoredImage, is_alone: bool) -> list[LayerData]:
             (channel,) = header.channel_names
             colour = _colour(channel, index, len(channels))
             keywords |= {"name": f"{name} {channel}", "colormap": colour, "blending": "additive"}
+            keywords["metadata"][SPLIT] = Split(
+                stack=stack,
+                axis=image.header.axes.letters.index("C"),
+                index=index,
+                channel_names=image.header.channel_names,
+            )
         layers.append((levels if len(levels) > 1 else levels[0], keywords, kind))
     return layers
 
