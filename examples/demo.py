@@ -10,7 +10,8 @@ import napari_pfe as pfe
 
 if "--no-window" in sys.argv:
     print("Segmenting. The first run compiles for up to a minute.")
-    image, folder = data.coffee(), Path("demo-output").resolve()
+    image = data.coffee()
+    folder = Path("demo-output").resolve()
     labels = pfe.segment(image)
     folder.mkdir(exist_ok=True)
     iio.imwrite(folder / "labels.tif", labels)

@@ -180,7 +180,6 @@ def cells_and_table(viewer, widget):
     pause(1)
     view.column.value = "cell_area"
     view.colour.value = True
-    viewer.layers["DNA cells"].visible = False
     click_row(view.table, 8)
     shoot("measure")
     view.colour.value = False

@@ -1,8 +1,8 @@
 """The panel's buttons, for scripts. All of it blocks, needs no Qt, and works on a ViewerModel."""
 
 import os
+import warnings
 from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
@@ -133,8 +133,8 @@ def segment_layer(
     )
     chosen = Settings.from_keywords({"preset": preset, **settings})
     request = Request.of(viewer, image, chosen, choices)
-    show_frame = partial(showing.show_frame, viewer, request)
-    output = running.compute(request, progress or silent, on_frame=show_frame)
+    filler = showing.SeriesFiller(viewer, request)
+    output = running.compute(request, progress or silent, on_frame=filler.show)
     labels = list(showing.show(viewer, request, output))[-1]
     if not tiled:
         session_of(viewer, labels).complete()
@@ -345,3 +345,5 @@ def save_layer(
     if image is not None:
         measure_on(session, image_layer(viewer, image))
     saving.save(session, Path(path), role or layers.LABELS)
+    if session.why_unfinished:
+        warnings.warn(session.why_unfinished, UserWarning, stacklevel=2)

@@ -6,6 +6,8 @@ import pytest
 import tifffile
 from napari.layers._layer_actions import _split_stack
 
+from napari_pfe import load_recipe
+
 from scenes import CYTOPLASM, MOVIE, NUCLEI, exported, write_calibrated
 from window import dock, enter, press, run, tick, wait_until
 
@@ -81,6 +83,47 @@ def test_batch_repeats_the_preview_with_its_channels_clean_up_and_cells(
     run(batch_for(viewer, tmp_path))
     (written,) = (tmp_path / "out").glob("*_measurements.csv")
     pd.testing.assert_frame_equal(pd.read_csv(written).drop(columns="image"), shown)
+
+
+def test_the_chosen_channel_goes_on_to_the_next_file_and_batch_names_it(
+    viewer, nuclei, tmp_path, monkeypatch
+):
+    metadata = {"axes": "CYX", "Channel": {"Name": ["DAPI", "GFP"]}}
+    for name, step in (("a", 1), ("b", -1)):
+        image = np.float32([NUCLEI, CYTOPLASM])[:, ::step]
+        tifffile.imwrite(tmp_path / f"{name}.ome.tif", image, metadata=dict(metadata))
+    dapi, gfp = viewer.open(tmp_path / "a.ome.tif", plugin="napari-pfe")
+    viewer.layers.selection.active = dapi
+    run(nuclei)
+    labels = nuclei.labels.value
+    batch = batch_for(viewer, tmp_path)
+    assert batch.remark.value == "As in Segment: Objects, on DAPI."
+    viewer.layers.selection.active = gfp  # as to change its contrast
+    assert batch.labels.value is labels and "on GFP. For the settings of" in batch.remark.value
+    viewer.layers.selection.active = labels
+    dapi, gfp = viewer.open(tmp_path / "b.ome.tif", plugin="napari-pfe")
+    assert batch.remark.value == "As in Segment: Objects, on DAPI."
+    for layer in (dapi, gfp):
+        viewer.layers.selection.active = layer
+    assert batch.remark.value == "As in Segment: Objects, on GFP."
+    monkeypatch.chdir(tmp_path)
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    enter(batch.out.line_edit, "~/home")
+    run(batch)
+    assert (tmp_path / "home" / "summary.csv").exists()
+
+
+def test_a_recipe_is_in_micrometres_as_files_are(viewer, nuclei, choose_file, tmp_path):
+    viewer.add_image(NUCLEI, scale=(500, 500), units="nm")
+    nuclei.form.object_size.value = "8000"
+    choose_file(tmp_path / "r.toml")
+    press(nuclei.recipes.save)
+    recipe = load_recipe(tmp_path / "r.toml")
+    assert (recipe["spacing"], recipe["object_size"]) == ((0.5, 0.5), 8)
+    nuclei.form.object_size.value = ""
+    press(nuclei.recipes.load)
+    assert (nuclei.form.object_size.value, nuclei.source.spacing.value) == ("8000", "")
 
 
 def test_batch_links_writes_outlines_and_reports_what_needs_a_look(viewer, nuclei, tmp_path):

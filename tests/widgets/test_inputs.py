@@ -6,7 +6,7 @@ import pytest
 from napari_pfe.viewer import save_layer
 
 from scenes import FADING, NUCLEI, add_movie, exported, find_nuclei, reopened
-from window import dock, drag_slider, on_screen, pause, press, run, type_into
+from window import dock, drag_slider, enter, on_screen, pause, press, run, type_into
 
 LEFT_HALF = [[(0, 0), (127, 80)]]
 
@@ -50,6 +50,29 @@ def test_calibrating_the_layer_restates_the_object_size(viewer, nuclei):
     image.units = ("um", "um")
     assert (nuclei.form.object_size.value, nuclei.source.unit.value) == ("8", "µm")
     assert reopened_panel(viewer, nuclei).form.object_size.value == "8"
+
+
+def test_a_pixel_size_that_is_typed_after_the_run_holds_at_once(viewer, nuclei):
+    viewer.add_image(NUCLEI)
+    nuclei.form.object_size.value = "16"
+    enter(nuclei.finishing.min_size, "6")
+    run(nuclei)
+    labels = viewer.layers.selection.active
+    for typed, step, lengths in (("0.5", 0.5, ("8", "3")), ("", 1, ("16", "6"))):
+        enter(nuclei.source.spacing, typed)
+        np.testing.assert_allclose(labels.features.area, labels.features.pixels * step**2)
+        assert (nuclei.form.object_size.value, nuclei.finishing.min_size.value) == lengths
+
+
+def test_a_boundary_map_stays_with_its_own_image(viewer, nuclei):
+    boundaries = viewer.add_image(np.linspace(0, 1, NUCLEI.size).reshape(NUCLEI.shape))
+    image = viewer.add_image(NUCLEI)
+    nuclei.source.boundaries.value = boundaries
+    run(nuclei)
+    viewer.add_image(NUCLEI[::-1])
+    assert nuclei.source.boundaries.layer is None
+    viewer.layers.selection.active = image
+    assert nuclei.source.boundaries.layer is boundaries
 
 
 @pytest.mark.parametrize("all_frames", [False, True])
@@ -101,12 +124,12 @@ def test_visible_region_only_crops_a_multiscale_layer(viewer):
 def test_the_circle_has_the_size_of_an_object_on_the_screen(viewer, nuclei):
     image = viewer.add_image(NUCLEI, scale=(0.5, 0.5), units="um")
     pause()
-    assert nuclei.circle is None
+    assert nuclei.sizes.circle is None
 
     def pixels_across():
         pause()
         step = on_screen(viewer, image, (1, 1)) - on_screen(viewer, image, (0, 0))
-        return (2 * nuclei.circle.radii / [step.y(), step.x()]).tolist()
+        return (2 * nuclei.sizes.circle.radii / [step.y(), step.x()]).tolist()
 
     run(nuclei)
     assert "µm, bright polarity." in nuclei.message.value
@@ -117,9 +140,9 @@ def test_the_circle_has_the_size_of_an_object_on_the_screen(viewer, nuclei):
     type_into(nuclei.source.spacing, "2 1")
     assert pixels_across() == pytest.approx([5, 10], rel=0.01)
     canvas = nuclei.canvas()
-    assert nuclei.circle.isVisible() and canvas.childAt(canvas.rect().center()) is None
+    assert nuclei.sizes.circle.isVisible() and canvas.childAt(canvas.rect().center()) is None
     dock(viewer, "Correct")
-    assert nuclei.circle is None
+    assert nuclei.sizes.circle is None
 
 
 def test_a_drag_of_sensitivity_is_live_and_one_undo_step(viewer, nuclei):

@@ -73,6 +73,7 @@ def test_the_table_histogram_and_colours_show_a_column_and_follow_edits(viewer, 
     np.testing.assert_allclose(areas, np.bincount(labels.data.ravel())[1:] / 4, rtol=1e-3)
     view.column.value = "mean_0"
     view.colour.value = True
+    assert labels.opacity == 1
     labels.fill(centre(3), 0)
     drawn(view)
     assert len(on_screen(view.table)) == 19
@@ -82,7 +83,7 @@ def test_the_table_histogram_and_colours_show_a_column_and_follow_edits(viewer, 
     assert greens == sorted(greens) and greens[0] < 0.1 < 0.8 < greens[-1]
     viewer.window.remove_dock_widget(segment)
     drawn(view)
-    assert labels.colormap is own_colours
+    assert labels.colormap is own_colours and labels.opacity == 0.5
 
 
 def test_a_sorted_row_shows_its_object_and_a_click_on_one_its_row(viewer, segment):

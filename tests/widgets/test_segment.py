@@ -78,8 +78,9 @@ def test_run_gives_the_layers_and_the_slider_and_k_do_not_solve(viewer, regions,
 def test_cancel_stops_the_thread_and_run_works_again(viewer, segment, held):
     viewer.add_image(PHOTO, rgb=True)
     start_held(segment)
+    assert not segment.finishing.min_size.enabled
     press(segment.controls.cancel)
-    assert segment.controls.run.enabled
+    assert segment.controls.run.enabled and segment.finishing.min_size.enabled
     wait_until(held.is_set)
     assert len(viewer.layers) == 1
     run(segment)
@@ -170,6 +171,7 @@ def test_too_large_an_image_is_offered_tiles(viewer, segment, monkeypatch):
     wait_until(lambda: not segment.worker.busy)
     assert isinstance(labels_of(viewer)[0].data, da.Array)
     assert labels_of(viewer)[0].data.max().compute() == 16 * 20
+    assert "px, bright polarity." in segment.message.value
 
 
 def test_one_recipe_gives_one_result_everywhere(viewer, segment, choose_file, tmp_path):

@@ -10,7 +10,6 @@ from qtpy.QtWidgets import QApplication
 
 import napari_pfe as pfe
 from napari_pfe._teaching import learning
-from napari_pfe._viewer import course
 from napari_pfe._widgets.correct_tab import CorrectTab
 from napari_pfe._widgets.measure_tab import MeasureTab
 from napari_pfe._widgets.teach_tab import TeachTab
@@ -49,7 +48,7 @@ def lessons(monkeypatch):
             size=16.0 + len(calls), channel_names=names, used_channels=keywords["use_channels"]
         )
 
-    monkeypatch.setattr(course, "teach", teach)
+    monkeypatch.setattr("napari_pfe._viewer.teaching.teach", teach)
     return calls
 
 
@@ -242,6 +241,37 @@ def test_named_classes_are_taught_from_their_strokes(viewer, nuclei, lessons, tm
     assert summary.fraction_gap[0] == pytest.approx((labels.data == 1).mean())
 
 
+def test_teach_leaves_other_labels_alone_and_go_back_restores_what_was_tuned(
+    viewer, nuclei, monkeypatch, choose_file, tmp_path
+):
+    may_end = threading.Event()
+    monkeypatch.setattr(
+        "napari_pfe._viewer.teaching.teach", lambda *_, **__: may_end.wait() and models.untaught()
+    )
+    viewer.add_image(NUCLEI)
+    first = find_nuclei(viewer, object_size=15, level=0.3)
+    tuned = nuclei.session.settings
+    tab = teaching(nuclei)
+    press(tab.marking.whole)
+    press(tab.controls.run)
+    viewer.add_image(NUCLEI[::-1])
+    find_nuclei(viewer)
+    may_end.set()
+    wait_until(lambda: not (tab.worker.busy or nuclei.worker.busy))
+    assert "Press Run" in nuclei.message.value and nuclei.models.model is not None
+    assert nuclei.session.settings.model is None
+    click_tab(nuclei.panel, "Measure")
+    choose_file(tmp_path / "w.pfe")
+    press(nuclei.tab(MeasureTab).saves["Save work"])
+    assert "it holds 0 of 1" in nuclei.message.value
+    viewer.layers.selection.active = first
+    teach(teaching(nuclei))
+    assert nuclei.session.settings.object_size is None
+    press(tab.model_buttons.back)
+    wait_until(lambda: not nuclei.worker.busy)
+    assert nuclei.session.settings == tuned
+
+
 def test_cancel_ends_teaching_and_leaves_no_model(viewer, nuclei, monkeypatch):
     ended = threading.Event()
 
@@ -252,7 +282,7 @@ def test_cancel_ends_teaching_and_leaves_no_model(viewer, nuclei, monkeypatch):
         finally:
             ended.set()
 
-    monkeypatch.setattr(course, "teach", endless)
+    monkeypatch.setattr("napari_pfe._viewer.teaching.teach", endless)
     viewer.add_image(NUCLEI)
     viewer.add_labels(TRUTH)  # anyone's labels can teach
     tab = teaching(nuclei)

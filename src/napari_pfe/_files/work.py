@@ -16,6 +16,7 @@ from napari_pfe._embedding.result import Embedding, solved_of
 from napari_pfe._files.model_links import MODELS_FOLDER, pack_models, unpack_models
 from napari_pfe._files.recipes import from_version_1
 from napari_pfe._files.work_parts import (
+    VIEW,
     Arrays,
     Facts,
     check_view,
@@ -43,7 +44,6 @@ VERSION = 2
 SUFFIX = ".pfe"
 
 _FACTS = "work.json"
-_VIEW = "view/"  # begins the names of the viewer's own members
 _HASHED_AT_ONCE = 2**21  # pixels; bounds the memory of a fingerprint
 
 
@@ -114,7 +114,7 @@ def _pack(work: Work) -> tuple[Facts, Arrays]:
         "view": work._view,
     }
     arrays: Arrays = {"labels": work.labels, "marks": work._marks, "scribbles": work.scribbles}
-    arrays |= {_VIEW + name: array for name, array in work._view_arrays.items()}
+    arrays |= {VIEW + name: array for name, array in work._view_arrays.items()}
     if work.embedding is not None:
         facts["embedding"], members = pack_embedding(solved_of(work.embedding))
         arrays |= members
@@ -163,9 +163,9 @@ def _read(archive: zipfile.ZipFile, facts: Facts) -> Work:
         _fingerprint=facts["fingerprint"],
         _view=facts["view"],
         _view_arrays={
-            name.removeprefix(_VIEW): array
+            name.removeprefix(VIEW): array
             for name, array in arrays.items()
-            if name.startswith(_VIEW)
+            if name.startswith(VIEW)
         },
     )
 

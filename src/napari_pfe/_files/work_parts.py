@@ -31,6 +31,8 @@ Facts = dict[str, Any]
 Arrays = dict[str, np.ndarray | None]
 """By their members' names. Those that are None are not saved."""
 
+VIEW = "view/"  # begins the names of the viewer's own members
+
 
 def require(sound: object, part: str) -> None:
     """Compiled kernels trust their indices, so those from a file are checked first."""
@@ -165,6 +167,27 @@ def unpack_embedding(facts: Facts, arrays: Mapping[str, np.ndarray]) -> SolvedIm
     )
 
 
+def example_member(name: str, number: int) -> str:
+    """Within the view's members: a scene's "channels", or an example's "labels" or "known"."""
+    return f"examples/{name}/{number}"
+
+
+def _check_examples(view: Facts, axes: Axes, arrays: Mapping[str, np.ndarray]) -> None:
+    shape = axes.lengths("ZYX")
+    for number, scene in enumerate(view["scenes"]):
+        channels = arrays[VIEW + example_member("channels", number)]
+        require(channels.shape == (len(scene["channel_names"]), *shape), "example")
+        require(tuple(scene["frame"]) in axes.frames(), "example")
+    for number, example in enumerate(view["examples"]):
+        sides = list(zip(example["box"], shape, strict=True))
+        require(all(0 <= start < stop <= length for (start, stop), length in sides), "example")
+        require(example["scene"] in range(len(view["scenes"])), "example")
+        for name, kind in (("labels", "i"), ("known", "b")):
+            array = arrays[VIEW + example_member(name, number)]
+            require(array.shape == tuple(stop - start for start, stop in example["box"]), "example")
+            require(array.dtype.kind == kind, "example")
+
+
 def check_view(view: Facts, labels: np.ndarray, arrays: Mapping[str, np.ndarray]) -> None:
     """The viewer takes memory by the shapes that it finds here."""
     letters = view.get("letters")
@@ -178,6 +201,8 @@ def check_view(view: Facts, labels: np.ndarray, arrays: Mapping[str, np.ndarray]
         require(len(part["full_shape"]) == len(sides), "view")
     for name in ("scribbles", "view/aside_labels", "view/aside_marks"):
         require(name not in arrays or arrays[name].size == labels.size, name)
+    if view.get("scenes") or view.get("examples"):
+        _check_examples(view, Axes(view["letters"], labels.shape), arrays)
 
 
 def pack_hierarchy(tree: RegionTree) -> tuple[Facts, Arrays]:

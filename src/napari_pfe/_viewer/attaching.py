@@ -8,6 +8,7 @@ from napari_pfe._editing.boxes import as_labels
 from napari_pfe._image.axes import Axes
 from napari_pfe._image.limits import check_editable
 from napari_pfe._viewer import layers
+from napari_pfe._viewer.course import course_of
 from napari_pfe._viewer.following import ORIGIN
 from napari_pfe._viewer.linking import likeliest_pixels, link
 from napari_pfe._viewer.measuring import Intensities
@@ -61,6 +62,8 @@ def session_of(viewer: ViewerModel, layer: Labels) -> Session:
     session = known_session(layer) or _foreign(viewer, layer)
     session.attach(viewer)
     link(session)
+    if session.awaited_examples and session.is_open:
+        course_of(viewer).take_up(session)
     return session
 
 

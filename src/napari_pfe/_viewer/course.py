@@ -1,38 +1,41 @@
 """A viewer's examples and models. They belong to it, and so outlive the panel."""
 
+import copy
+import itertools
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from napari.components import ViewerModel
 
 from napari_pfe._editing.boxes import Box
 from napari_pfe._network.model import Model
 from napari_pfe._presets import TEACHABLE
 from napari_pfe._runtime.progress import Progress
-from napari_pfe._teaching.api import teach
+from napari_pfe._settings import Settings
 from napari_pfe._viewer import companions, layers
 from napari_pfe._viewer.examples import Example, Scene
 from napari_pfe._viewer.session import Session, known_session
+from napari_pfe._viewer.teaching import teach_from
+
+NO_MODEL_NAME = "none"
 
 _courses: "weakref.WeakKeyDictionary[ViewerModel, Course]" = weakref.WeakKeyDictionary()
-
-
-@dataclass(frozen=True, kw_only=True)
-class Standing:
-    """What a Run used."""
-
-    preset: str
-    model: Model | None
 
 
 @dataclass(kw_only=True)
 class KnownModel:
     name: str
     start: Model | None  # what teaching goes on from: itself, if it was not taught here
-    before: Standing | None
+    before: Settings | None  # those that it took the place of
+
+
+def outlines(session: Session, examples: list[Example]) -> companions.Companion | None:
+    """The lines around the marked parts of a result; None if it has none."""
+    marked = [each for each in examples if not each.is_strokes]
+    boxes = [(session.index(each.scene.frame), each.box) for each in marked]
+    return companions.outlined_boxes(boxes, session.axes) if boxes else None
 
 
 def course_of(viewer: ViewerModel) -> "Course":
@@ -51,14 +54,28 @@ class Course:
     def add(self, session: Session, box: Box, *, part: str, is_strokes: bool) -> Example:
         """Of the frame that is shown. It takes the place of any that it covers."""
         frame = session.frame
-        scenes = (each.scene for each in self.examples)
+        scenes = (each.scene for each in self.examples_of(session))
         same = (scene for scene in scenes if scene.frame == frame and scene.follow() is session)
-        scene = next(same, None) or Scene(session, frame)
-        example = Example(scene, box, part=part, is_strokes=is_strokes)
+        scene = next(same, None) or Scene.of(session, frame)
+        example = Example.of(scene, box, part=part, is_strokes=is_strokes)
         self.examples = [each for each in self.examples if not each.lies_within(example)]
-        self.examples.append(example)
+        self._keep(session, example)
         self._outline(session)
         return example
+
+    def take_up(self, session: Session) -> None:
+        """List the examples of reopened work. None is listed twice."""
+        for example in session.awaited_examples:
+            self.examples = [each for each in self.examples if not each.repeats(example)]
+            self._keep(session, example)
+        session.awaited_examples = []
+
+    def _keep(self, session: Session, example: Example) -> None:
+        self.examples.append(example)
+        session.releasing.connect(example.settle)
+
+    def examples_of(self, session: Session) -> list[Example]:
+        return [each for each in self.examples if each.scene.session is session]
 
     def remove(self, example: Example) -> None:
         self.examples.remove(example)
@@ -67,13 +84,8 @@ class Course:
             self._outline(session)
 
     def _outline(self, session: Session) -> None:
-        boxes = [
-            (session.index(each.scene.frame), each.box)
-            for each in self.examples
-            if each.scene.session is session and not each.is_strokes
-        ]
-        if boxes:
-            session.put(companions.outlined_boxes(boxes, session.axes))
+        if lines := outlines(session, self.examples_of(session)):
+            session.put(lines)
         elif layer := layers.find(session.viewer, session, layers.EXAMPLES):
             layers.discard(session.viewer, layer)
 
@@ -88,7 +100,7 @@ class Course:
         if not (is_strokes or layers.is_segmentation(layer)):
             return
         session = layers.owner_of(layer) if is_strokes else known_session(layer)
-        concerned = [each for each in self.examples if each.scene.session is session]
+        concerned = self.examples_of(session) if session else []
         for example in concerned:
             example.follow()
         for example in [] if is_strokes else concerned:
@@ -97,9 +109,26 @@ class Course:
     def examples_for(self, preset: str) -> list[Example]:
         return [each for each in self.examples if each.is_strokes == TEACHABLE[preset].classes]
 
-    def know(self, model: Model, name: str, before: Standing | None = None) -> None:
+    def know(self, model: Model, name: str, before: Settings | None = None) -> None:
         """One from a file, a recipe or saved work."""
-        self.models.setdefault(model, KnownModel(name=name, start=model, before=before))
+        if model not in self.models:
+            self.models[model] = KnownModel(name=name, start=model, before=before)
+            self.rename(model, name)
+
+    def add_taught(self, model: Model, *, start: Model | None, before: Settings) -> None:
+        if model not in self.models:
+            names = (f"model {number}" for number in itertools.count(len(self.models) + 1))
+            name = self._first_free(names, model)
+            self.models[model] = KnownModel(name=name, start=start, before=before)
+
+    def rename(self, model: Model, name: str) -> None:
+        numbered = (f"{name} ({number})" for number in itertools.count(2))
+        self.models[model].name = self._first_free(itertools.chain([name], numbered), model)
+
+    def _first_free(self, names: Iterable[str], model: Model) -> str:
+        """A drop-down would take two models of one name for one."""
+        taken = {known.name for other, known in self.models.items() if other != model}
+        return next(name for name in names if name not in {NO_MODEL_NAME, *taken})
 
     def start_for(self, preset: str, in_use: Model | None) -> Model | None:
         """Teaching starts afresh each time, so that an example that is removed leaves no trace."""
@@ -110,60 +139,8 @@ class Course:
     def teaching_task(self, preset: str, start: Model | None) -> Callable[[Progress], Model]:
         """What teaches from the examples as they are now, on any thread."""
         self.follow()
-        examples = self.examples_for(preset)
-        scenes = list(dict.fromkeys(example.scene for example in examples))
-        labelled = [_labelled(scene, examples) for scene in scenes]
-        images, channels = _images(scenes)
-        spacing = [scene.spacing for scene in scenes]
-        class_names = _class_names(scenes) if TEACHABLE[preset].classes else None
-        return lambda progress: teach(
-            images,
-            [labels for labels, _ in labelled],
-            preset,
-            where=[known for _, known in labelled],
-            channel_axis=0,
-            spacing=spacing,
-            class_names=class_names,
-            progress=progress,
-            model=start,
-            **channels,
-        )
-
-
-def _labelled(scene: Scene, examples: list[Example]) -> tuple[np.ndarray, np.ndarray]:
-    """The scene's labels, and where they are known. Where examples overlap, the later counts."""
-    labels = np.zeros(scene.channels.shape[1:], np.int64)
-    known = np.zeros(labels.shape, bool)
-    for example in examples:
-        if example.scene is scene:
-            labels[example.box] = example.labels
-            known[example.box] = example.known
-    return labels, known
-
-
-def _images(scenes: list[Scene]) -> tuple[list[np.ndarray], dict[str, Any]]:
-    """With the keywords for their channels. Given all, a model remembers which of them it uses."""
-    first = scenes[0]
-    for other in scenes:
-        is_other_choice = other.channel_names == first.channel_names and other.used != first.used
-        if is_other_choice or len(other.used) != len(first.used):
-            raise ValueError(
-                f"The examples of {first.name} and {other.name} were segmented on different "
-                "channels. Run both on the same ones, or remove one."
-            )
-    if len({(len(scene.channels), scene.used) for scene in scenes}) > 1:
-        return [scene.channels[list(scene.used)] for scene in scenes], {}
-    keywords = {"channel_names": first.channel_names, "use_channels": first.used}
-    return [scene.channels for scene in scenes], keywords
-
-
-def _class_names(scenes: list[Scene]) -> dict[int, str]:
-    names: dict[int, str] = {}
-    for scene in scenes:
-        for value, name in scene.class_names.items():
-            if names.setdefault(value, name) != name:
-                raise ValueError(
-                    f'Class {value} is "{name}" in {scene.name}, but "{names[value]}" in another '
-                    "example. Name and paint them alike, or remove one."
-                )
-    return names
+        examples = [copy.copy(example) for example in self.examples_for(preset)]
+        scenes = {example.scene: copy.copy(example.scene) for example in examples}
+        for example in examples:
+            example.scene = scenes[example.scene]
+        return lambda progress: teach_from(examples, preset, start, progress)

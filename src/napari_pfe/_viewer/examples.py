@@ -5,7 +5,7 @@ that are made in it, but never a new automatic result, which nobody has checked.
 """
 
 import operator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from napari_pfe._editing.boxes import Box
 from napari_pfe._editing.corrections import keep_corrections
 from napari_pfe._objects.cleaning import cleaned
+from napari_pfe._viewer.history import checksum
 from napari_pfe._viewer.lengths import Spacing, model_spacing
 from napari_pfe._viewer.pixels import Pixels
 from napari_pfe._viewer.relabelling import uncleaned
@@ -24,9 +25,9 @@ NO_IMAGE = "An example needs its image. Open it, or choose it in Measure."
 
 def pixels_to_teach(session: Session) -> Pixels | None:
     """Those that the labels were made from; for anyone else's, those that they are measured on."""
-    if session.inputs is None:
-        return session.intensities.pixels if session.intensities else None
-    return session.inputs.pixels if session.inputs.has_all_layers else None
+    if session.inputs is not None and session.is_from_run:
+        return session.inputs.pixels if session.inputs.has_all_layers else None
+    return session.intensities.pixels if session.intensities else None
 
 
 def strokes_of(session: Session, frame: Frame) -> np.ndarray | None:
@@ -35,7 +36,7 @@ def strokes_of(session: Session, frame: Frame) -> np.ndarray | None:
     labels = session.ledger.labels[index]
     layer = session.scribbles_layer()
     if layer is None:
-        return labels.copy() if session.inputs is None else None
+        return None if session.is_from_run else labels.copy()
     if session.note.holds_own_classes:
         return np.where(session.marks(frame) > 0, labels, layer.data[index])
     return np.array(layer.data[index])
@@ -65,95 +66,151 @@ def _judged(session: Session, frame: Frame) -> np.ndarray:
     return judged
 
 
+@dataclass(eq=False, kw_only=True)
 class Scene:
     """One frame of an image, which its examples share."""
 
-    def __init__(self, session: Session, frame: Frame) -> None:
+    session: Session | None  # None once its labels are closed
+    frame: Frame
+    name: str
+    channels: np.ndarray  # along the first axis
+    channel_names: tuple[str, ...]
+    used: tuple[int, ...] = ()  # the channels that are segmented on
+    spacing: Spacing = None
+    class_names: dict[int, str] = field(default_factory=dict)
+    _compared: tuple[Any, ...] = ()  # the layers' data when `channels` were last held against them
+    _is_same_image: bool = True
+
+    @classmethod
+    def of(cls, session: Session, frame: Frame) -> "Scene":
         pixels = pixels_to_teach(session)
         if pixels is None:
             raise ValueError(NO_IMAGE)
         pixels = pixels.renewed()
-        self.session: Session | None = session  # None once it is left to itself
-        self.frame = frame
-        self.channels = np.array(pixels.source(frame).read_whole())
-        self.channel_names = pixels.channel_names
-        self.used: tuple[int, ...] = ()
-        self.spacing: Spacing = None
-        self.class_names: dict[int, str] = {}
-        self.name = pixels.name
-        if pixels.selection.along("T", pixels.selection.shape).prod() > 1:
-            self.name += ", frame " + " x ".join(map(str, pixels.selection.whole_frame(frame)))
-        self._arrays: tuple[Any, ...] = pixels.arrays
-        self.follow()
+        part = pixels.selection
+        name = pixels.name
+        if part.along("T", part.shape).prod() > 1:
+            name += ", frame " + " x ".join(map(str, part.whole_frame(frame)))
+        return cls(
+            session=session,
+            frame=frame,
+            name=name,
+            channels=np.array(pixels.source(frame).read_whole()),
+            channel_names=pixels.channel_names,
+            _compared=pixels.arrays,
+        )
 
     def leave(self) -> None:
         self.session = None
-        self._arrays = ()
+        self._compared = ()
 
     def follow(self) -> Session | None:
         """Take the result's pixel size, channels and class names, if it is still of this image."""
         session = self.session
-        pixels = pixels_to_teach(session) if session and session.is_open else None
-        if session is None or pixels is None or not self._is_of(pixels.renewed()):
+        if session is None or not session.is_open:
             self.leave()
             return None
+        pixels = pixels_to_teach(session)  # None for reopened work that waits for its image
+        if pixels is not None:
+            self._compare(pixels.renewed())
+        if not self._is_same_image:
+            return None
+        self.class_names = dict(session.class_names)
+        if pixels is None:
+            return session
         part = pixels.selection
         self.spacing = model_spacing(session.pixel_size, part.along("ZYX", part.binning))
-        self.class_names = dict(session.class_names)
-        if session.inputs is None and session.intensities is not None:
+        if session.intensities is not None and not session.is_from_run:
             self.used = tuple(session.intensities.chosen)
         else:
             self.used = tuple(pixels.source(self.frame).used_channels(session.run_settings))
         return session
 
-    def _is_of(self, pixels: Pixels) -> bool:
+    def _compare(self, pixels: Pixels) -> None:
         arrays = pixels.arrays
-        if len(arrays) == len(self._arrays) and all(map(operator.is_, arrays, self._arrays)):
-            return True
-        self._arrays = arrays
-        return np.array_equal(pixels.source(self.frame).read_whole(), self.channels, equal_nan=True)
+        if len(arrays) != len(self._compared) or not all(map(operator.is_, arrays, self._compared)):
+            self._compared = arrays
+            channels = pixels.source(self.frame).read_whole()
+            self._is_same_image = np.array_equal(channels, self.channels, equal_nan=True)
 
 
+@dataclass(eq=False, kw_only=True)
 class Example:
-    """A box of a scene with its objects, or with `is_strokes` the strokes of its classes."""
+    """A box of a scene with its objects, or with `is_strokes` the strokes of its classes.
 
-    def __init__(self, scene: Scene, box: Box, *, part: str, is_strokes: bool) -> None:
+    Its arrays are replaced and never changed, so a shallow copy is safe on another thread.
+    """
+
+    scene: Scene
+    box: Box
+    part: str  # in words
+    is_strokes: bool
+    labels: np.ndarray
+    known: np.ndarray  # where the labels are complete
+    is_followed: bool = True
+
+    def __post_init__(self) -> None:
+        self._as_marked = self.labels
+        self._followed: tuple[Any, ...] = ()  # the state of the result that `labels` go by
+        self._take(self.labels)
+
+    @classmethod
+    def of(cls, scene: Scene, box: Box, *, part: str, is_strokes: bool) -> "Example":
         session = scene.session
         assert session is not None
-        self.scene = scene
-        self.box = box
-        self.part = part  # in words
-        self.is_strokes = is_strokes
-        self.labels = session.ledger.labels[session.index(scene.frame)][box].copy()
-        self.known = np.ones(self.labels.shape, bool)
-        if not is_strokes:
-            self.known = _judged(session, scene.frame)[box].copy()
-        self.is_followed = True
-        self._as_marked = self.labels
-        self.follow()
+        labels = session.ledger.labels[session.index(scene.frame)][box].copy()
+        known = np.ones(labels.shape, bool) if is_strokes else _judged(session, scene.frame)[box]
+        example = cls(
+            scene=scene, box=box, part=part, is_strokes=is_strokes, labels=labels, known=known
+        )
+        example.follow()
+        return example
+
+    def _take(self, labels: np.ndarray) -> None:
+        self.labels = labels
+        self.ids = set(np.unique(labels[self.known & (labels != 0)]).tolist())
 
     def follow(self) -> None:
         """Take up the corrections that were made since."""
         session = self.scene.follow()
-        frame = self.scene.frame
         self.is_followed = session is not None
         if session is None:
             return
-        if self.is_strokes:
-            strokes = strokes_of(session, frame)
-            self.is_followed = strokes is not None
-            self.labels = self.labels if strokes is None else strokes[self.box]
-        elif session.inputs is None:  # nothing but the user changes them
-            self.labels = session.ledger.labels[session.index(frame)][self.box].copy()
+        if not self.is_strokes:
+            self._follow_objects(session)
+        elif (strokes := strokes_of(session, self.scene.frame)) is not None:
+            self._take(strokes[self.box])
         else:
-            corrected, kept = _corrections(session, frame)
-            self.labels = keep_corrections(self._as_marked, corrected[self.box], kept[self.box])
+            self.is_followed = False
 
-    @property
-    def ids(self) -> set[int]:
-        return set(np.unique(self.labels[self.known & (self.labels != 0)]).tolist())
+    def _follow_objects(self, session: Session) -> None:
+        frame = self.scene.frame
+        index = session.index(frame)
+        ledger = session.ledger
+        state = (checksum(ledger.labels[index]), checksum(ledger.marks[index]), session.note)
+        if state == self._followed:  # this is asked often, and on the window's thread
+            return
+        self._followed = state
+        if session.is_from_run:
+            corrected, kept = _corrections(session, frame)
+            self._take(keep_corrections(self._as_marked, corrected[self.box], kept[self.box]))
+        else:  # nothing but the user changes them
+            self._take(ledger.labels[index][self.box].copy())
+
+    def settle(self) -> None:
+        """Keep the corrections so far, also once the result no longer does."""
+        self.follow()
+        self._as_marked = self.labels
 
     def lies_within(self, other: "Example") -> bool:
         pairs = zip(self.box, other.box, strict=True)
         is_inside = all(outer.start <= own.start and own.stop <= outer.stop for own, outer in pairs)
         return is_inside and self.scene is other.scene and self.is_strokes == other.is_strokes
+
+    def repeats(self, other: "Example") -> bool:
+        """Whether it teaches just the same."""
+        return (
+            (self.box, self.is_strokes) == (other.box, other.is_strokes)
+            and np.array_equal(self.labels, other.labels)
+            and np.array_equal(self.scene.channels, other.scene.channels, equal_nan=True)
+        )

@@ -137,6 +137,21 @@ class Ledger:
             layer.refresh(extent=False)
         self._on_change()
 
+    @property
+    def last_step(self) -> object:
+        """What undo would take back; None if nothing."""
+        history = self.layer._undo_history
+        return history[-1] if history else None
+
+    def forget_last_step(self) -> None:
+        self.layer._undo_history.pop()
+
+    def join_last_steps(self) -> None:
+        """So that one undo takes back both. The earlier stays the `last_step`."""
+        history = self.layer._undo_history
+        last = history.pop()
+        history[-1].extend(last)
+
     def _write(self, where: Index, labels: np.ndarray, marks: np.ndarray) -> _Step:
         packed = Packed(labels)
         step = _Step((where, Packed(self.layer.data[where]), packed))

@@ -26,10 +26,12 @@ def box_between(session: Session, corners: np.ndarray | None, *, one_plane: bool
     position = np.rint(data_point(session.viewer, session.layer, session.viewer.dims.point))
     box = []
     for axis in axes.where("ZYX"):
-        first, last = 0, axes.shape[axis] - 1
+        first = 0
+        last = axes.shape[axis] - 1
         if axes.letters[axis] == "Z":
             if one_plane and is_volume(session):
-                first = last = int(position[axis])
+                first = int(position[axis])
+                last = first
         elif corners is not None:
             first = round(corners[:, axis].min())
             last = round(corners[:, axis].max())

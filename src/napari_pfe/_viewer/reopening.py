@@ -14,6 +14,7 @@ from napari_pfe._files.work import SUFFIX, Work, load_work
 from napari_pfe._presets import preset_for
 from napari_pfe._settings import Settings
 from napari_pfe._viewer import companions, layers
+from napari_pfe._viewer.course import outlines
 from napari_pfe._viewer.history import Packed
 from napari_pfe._viewer.inputs import Inputs
 from napari_pfe._viewer.linking import link
@@ -21,6 +22,7 @@ from napari_pfe._viewer.maps import PixelMap
 from napari_pfe._viewer.notes import Corrections, Note
 from napari_pfe._viewer.placement import Placement, plain_letters
 from napari_pfe._viewer.reading import PixelSize, own_pixel_size
+from napari_pfe._viewer.saved_examples import unpack_examples
 from napari_pfe._viewer.selection import Selection
 from napari_pfe._viewer.session import Session
 from napari_pfe._viewer.tracks import linked_layers, linking_task
@@ -94,9 +96,12 @@ def _restored(work: Work, layer: Labels, letters: str) -> Session:
     session.solved = solved_of(work.embedding) if work.embedding else None
     session.tree = work.hierarchy._tree if work.hierarchy else None
     session.inputs = _inputs(work, session)
+    session.was_made_elsewhere = bool(work._view.get("made_elsewhere"))
+    session.unfinished = set(map(tuple, work._view.get("unfinished", ())))
     session.awaited_channels = work._view.get("measured", [])
     named = {int(value): str(name) for value, name in work._view.get("class_names", {}).items()}
     session.class_names = (work.model.classes if work.model else {}) | named
+    session.awaited_examples = unpack_examples(session, work._view, work._view_arrays)
     if (uncleaned := work._view_arrays.get("uncleaned")) is not None:
         session.uncleaned = dict(zip(session.axes.frames(), map(Packed, uncleaned), strict=True))
     _restore_pixel_size(session, work._view)
@@ -133,6 +138,8 @@ def read_work(path: str) -> list[Layer]:
         above.append(companions.strokes(work.scribbles))
     if work._marks.any():
         above.append(companions.marks(work._marks, letters))
+    if lines := outlines(session, session.awaited_examples):
+        above.append(lines)
     return [*map(session.new_layer, beneath), labels, *linked, *map(session.new_layer, above)]
 
 

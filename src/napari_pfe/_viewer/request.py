@@ -133,7 +133,7 @@ def result_of(
 ) -> Session | None:
     """The result of this image and part. Reopening work can make two; then the later counts."""
     same = [session for session in results(viewer, image) if session.part == part]
-    same = [session for session in same if _can_take(session, settings)]
+    same = [session for session in same if session.is_from_run and _can_take(session, settings)]
     chosen = [session for session in same if session.layer is preferred] or same
     return chosen[-1] if chosen else None
 

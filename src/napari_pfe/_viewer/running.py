@@ -1,20 +1,24 @@
 """Computing what a request asks for, on any thread."""
 
+import shutil
+import tempfile
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_pfe._batch.frames import SegmentedFrame, each_frame
-from napari_pfe._batch.tiles import tile_temporarily
+from napari_pfe._batch.tiles import lazy_labels, tile_frames
 from napari_pfe._editing.scribbles import propagate
 from napari_pfe._embedding.pipeline import embed_source
 from napari_pfe._embedding.result import Embedding
 from napari_pfe._embedding.source import Source
 from napari_pfe._engine.choices import Choices
 from napari_pfe._engine.solved import SolvedImage
-from napari_pfe._files.images import Header
+from napari_pfe._files.header import Header
 from napari_pfe._regions.hierarchy import RegionTree, build_tree
 from napari_pfe._regions.labelling import label
 from napari_pfe._runtime.progress import Progress, part_of
@@ -60,9 +64,15 @@ def compute(
 def _in_tiles(request: Request, sources: list[Source], progress: Progress) -> RunOutput:
     axes = request.part.axes
     header = Header(axes=axes.frames_first(), steps={})
-    labels = tile_temporarily(header, sources, request.settings, None, progress)
+    folder = Path(tempfile.mkdtemp(prefix="napari-pfe-"))
+    path = folder / "labels.zarr"
+    with ExitStack() as on_failure:
+        on_failure.callback(shutil.rmtree, folder, ignore_errors=True)
+        choices, _ = tile_frames(path, header, sources, request.settings, None, progress)
+        on_failure.pop_all()
+    labels = lazy_labels(path, temporary=folder)
     as_in_image = np.argsort(axes.where("T") + axes.where("ZYX")).tolist()
-    return RunOutput(labels=labels.transpose(as_in_image))
+    return RunOutput(labels=labels.transpose(as_in_image), choices=choices)
 
 
 def _one_frame(request: Request, source: Source, progress: Progress) -> RunOutput:

@@ -14,12 +14,14 @@ from napari_pfe._files.work import SUFFIX, Work, write_work
 from napari_pfe._regions.hierarchy import Hierarchy
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.cells import NO_CHANNEL
+from napari_pfe._viewer.course import course_of
 from napari_pfe._viewer.inputs import Inputs
 from napari_pfe._viewer.label_header import label_header
 from napari_pfe._viewer.linking import chosen_channels
 from napari_pfe._viewer.maps import PixelMap
 from napari_pfe._viewer.outlining import in_whole_image
 from napari_pfe._viewer.relabelling import uncleaned
+from napari_pfe._viewer.saved_examples import pack_examples
 from napari_pfe._viewer.session import Session
 from napari_pfe._viewer.tracks import OUTDATED, Links
 
@@ -47,6 +49,8 @@ def _view_facts(session: Session, inputs: Inputs) -> dict[str, Any]:
         "letters": session.axes.letters,
         "transform": session.placement.transform,
         "settings": session.settings.keywords(),
+        "made_elsewhere": not session.is_from_run,
+        "unfinished": sorted(session.unfinished),
         "by_scribbles": session.note.by_scribbles,
         "spacing": size.steps,
         "unit": size.unit,
@@ -84,6 +88,9 @@ def _save_work(session: Session, path: Path) -> None:
     tree = session.tree_for(session.settings) if session.solved else session.tree
     if session.links is not None:
         session.links.check(session, all_frames=True)
+    course = course_of(session.viewer)
+    course.follow()
+    example_facts, example_arrays = pack_examples(course.examples_of(session))
     work = Work(
         labels=session.ledger.labels,
         embedding=session.embedding,
@@ -91,8 +98,8 @@ def _save_work(session: Session, path: Path) -> None:
         scribbles=None if strokes is None else np.asarray(strokes.data),
         _marks=session.all_marks(),
         _fingerprint=inputs.fingerprint,
-        _view=_view_facts(session, inputs),
-        _view_arrays=_view_arrays(session, inputs),
+        _view=_view_facts(session, inputs) | example_facts,
+        _view_arrays=_view_arrays(session, inputs) | example_arrays,
     )
     write_work(path, work)
 

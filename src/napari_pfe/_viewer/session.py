@@ -1,10 +1,11 @@
 """A result: a Labels layer with its inputs, embedding, corrections and measurements."""
 
 import itertools
+import math
 import weakref
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.components import ViewerModel
@@ -32,6 +33,9 @@ from napari_pfe._viewer.selection import Frame, Selection, data_point
 from napari_pfe._viewer.tables import Tables
 from napari_pfe._viewer.tracks import Links
 
+if TYPE_CHECKING:
+    from napari_pfe._viewer.examples import Example
+
 _UNDOABLE = ("level", "n_regions", "k", "sensitivity", *CLEAN_UP)
 
 _sessions: "weakref.WeakKeyDictionary[Labels, Session]" = weakref.WeakKeyDictionary()
@@ -50,17 +54,21 @@ class Session:
     """It needs no viewer, so that locks hold from the moment that a file is read."""
 
     changed = Signal()
+    releasing = Signal()  # corrections are about to lose their marks
 
     def __init__(self, layer: Labels, letters: str) -> None:
         self.ledger = Ledger(layer, Note(), self.refresh)
         self.axes = Placement.of(layer, letters).axes
         self.ruler = Ruler(self.axes)
         self.inputs: Inputs | None = None  # None for labels that someone else made
+        self.was_made_elsewhere = False  # and has `inputs` only since it was saved and reopened
         self.intensities: Intensities | None = None  # of the image that is measured
         self.is_image_chosen = False  # by the user, so that no run or guess changes it
         self.awaited_channels: list[Any] = []  # to measure, as saved, until their layers are open
         self.run_settings = Settings()
         self.uncleaned: dict[Frame, Packed] = {}  # the automatic labels, if there is no embedding
+        self.unfinished: set[Frame] = set()  # the frames that the last Run has not reached
+        self.awaited_examples: list[Example] = []  # as saved, until the labels are in a viewer
         self.class_names: dict[int, str] = {}  # of the strokes' values
         self.cells = Cells(self)
         self.links: Links | None = None
@@ -99,6 +107,21 @@ class Session:
         if viewer is None or layer is None:
             return False
         return layer in viewer.layers and known_session(layer) is self
+
+    @property
+    def is_from_run(self) -> bool:
+        """Whether a Run made the labels, so that another may update them."""
+        return self.inputs is not None and not self.was_made_elsewhere
+
+    @property
+    def why_unfinished(self) -> str | None:
+        if not self.unfinished:
+            return None
+        total = math.prod(self.axes.lengths("T"))
+        return (
+            f"The last Run has not reached {len(self.unfinished)} of the {total} frames, "
+            "which are empty or have earlier labels."
+        )
 
     @property
     def name(self) -> str:
@@ -238,6 +261,8 @@ class Session:
     def mark(self, points: Any, mark: int) -> None:
         """Lock the regions under `points`, or with `mark` 0 release them; None means everywhere."""
         marks = marked(self.labels, self.marks(), points, mark)
+        if not mark:
+            self.releasing.emit()
         self.ledger.commit(self.index(), self.labels.copy(), marks, self.note)
 
     def guide(self) -> Guide:

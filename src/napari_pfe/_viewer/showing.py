@@ -10,6 +10,7 @@ from napari.layers import Image, Labels
 
 from napari_pfe._viewer import companions, layers
 from napari_pfe._viewer.attaching import results
+from napari_pfe._viewer.course import course_of
 from napari_pfe._viewer.history import Packed
 from napari_pfe._viewer.linking import uncover
 from napari_pfe._viewer.measuring import Intensities
@@ -21,6 +22,7 @@ from napari_pfe._viewer.running import RunOutput
 from napari_pfe._viewer.selection import Frame, Selection
 from napari_pfe._viewer.session import SCRIBBLES, Session
 
+_REMOVED = "Stopped, since the labels were removed."
 _NOT_OF_THE_EMBEDDING = (
     layers.LABELS,
     layers.SCRIBBLES,
@@ -47,6 +49,7 @@ def _may_replace(part: Selection, earlier: Session) -> bool:
         earlier.part is None
         or earlier.part.is_wider_than(part)
         or earlier.has_corrections()
+        or course_of(earlier.viewer).examples_of(earlier)
         or earlier.layer.locked
         or earlier.layer.name != earlier.name_from_run
     )
@@ -100,15 +103,52 @@ def _new_result(viewer: ViewerModel, request: Request, output: RunOutput) -> Ses
     return session
 
 
-def show_frame(viewer: ViewerModel, request: Request, frame: Frame, labels: np.ndarray) -> None:
-    """Fill in one frame of a series, from its labels before clean-up."""
-    session = _earlier(viewer, request) or _new_result(viewer, request, RunOutput())
-    if session.inputs is not request.inputs:
-        _take_inputs(session, request)
-    session.uncleaned[frame] = Packed(labels)
-    labels = cleaned_up(session, labels, request.settings)
-    session.show(labels, SETTINGS, settings=request.settings, frame=frame)
-    session.cells.check([frame])
+class SeriesFiller:
+    """Fills in the frames of a series as they finish. The whole run is one undo step."""
+
+    def __init__(self, viewer: ViewerModel, request: Request) -> None:
+        self._viewer = viewer
+        self._request = request
+        self._session: Session | None = None
+        self._lacking: set[Frame] = set()  # the frames that were unfinished before this run
+        self._undo_step: object = None
+
+    def _start(self) -> Session:
+        request = self._request
+        frames = set(request.part.axes.frames())
+        session = _earlier(self._viewer, request)
+        if session is None:
+            session = _new_result(self._viewer, request, RunOutput())
+            self._lacking = frames
+        else:
+            _take_inputs(session, request)
+            self._lacking = session.unfinished
+        session.unfinished = set(frames)
+        return session
+
+    def show(self, frame: Frame, labels: np.ndarray) -> None:
+        """`labels` are those before clean-up."""
+        self._session = self._session or self._start()
+        session = self._session
+        if not session.is_open:
+            raise ValueError(_REMOVED)
+        ledger = session.ledger
+        settings = self._request.settings
+        is_first = frame in self._lacking and not ledger.labels[session.index(frame)].any()
+        step_before = ledger.last_step
+        session.unfinished.discard(frame)
+        session.uncleaned[frame] = Packed(labels)
+        labels = cleaned_up(session, labels, settings)
+        session.show(labels, SETTINGS, settings=settings, frame=frame)
+        session.cells.check([frame])
+        if ledger.last_step is step_before:
+            return
+        if is_first:  # undo would empty a frame, perhaps one that is out of sight
+            ledger.forget_last_step()
+        elif step_before is not None and step_before is self._undo_step:
+            ledger.join_last_steps()
+        else:
+            self._undo_step = ledger.last_step
 
 
 def show(viewer: ViewerModel, request: Request, output: RunOutput) -> Iterator[Labels]:
@@ -117,6 +157,8 @@ def show(viewer: ViewerModel, request: Request, output: RunOutput) -> Iterator[L
         yield _show_tiled(viewer, request, output)
         return
     earlier = _earlier(viewer, request)
+    if earlier is None and output.labels is None:
+        raise ValueError(_REMOVED)
     session = earlier or _new_result(viewer, request, output)
     session.solved = output.solved
     session.tree = output.tree

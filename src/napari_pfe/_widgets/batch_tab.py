@@ -82,7 +82,29 @@ class BatchTab(Tab):
     def update_controls(self) -> None:
         why_not = None if _typed(self.inputs) and _typed(self.out) else _NO_FOLDERS
         self.controls.allow(why_not)
-        say(self.remark, why_not)
+        if self.is_in_front:
+            say(self.remark, why_not or (None if _typed(self.recipe) else self._as_in_segment()))
+
+    def _as_in_segment(self) -> str:
+        """Selecting a layer changes these, while Segment is out of sight."""
+        segment = self.panel.tab(SegmentTab)
+        words = [segment.form.preset.value.capitalize()]
+        channels = segment.source.channels.keywords(
+            with_stain=False, is_explicit=False, for_files=True
+        )
+        if used := channels["use_channels"]:
+            names = (f"channel {each}" if isinstance(each, int) else each for each in used)
+            words.append(f"on {' and '.join(names)}")
+        models = course_of(self.viewer).models
+        if model := segment.models.model:
+            words.append(f"with {models[model].name}")
+        elif models:
+            words.append("without a model")
+        said = f"As in Segment: {', '.join(words)}."
+        session = self.panel.session
+        if session and session.is_from_run and segment.result is None:
+            said += " For the settings of the labels under Result, select their layer."
+        return said
 
     def _job(self) -> Job:
         if chosen := _typed(self.recipe):
@@ -91,12 +113,11 @@ class BatchTab(Tab):
         else:
             segment = self.panel.tab(SegmentTab)
             job = segment.recipes.job()
+            self._write(self._as_in_segment())
             if segment.source.mask.layer or segment.source.boundaries.layer:
                 self._write("The mask or boundary map of the Segment tab is not used here.")
             if segment.result and segment.result.note.by_scribbles and not job.holds_classes:
                 self._write("Painted classes are not used here. Press Teach to use them.")
-            if model := job.recipe.settings.model:
-                self._write(f"Using {course_of(self.viewer).models[model].name}.")
         return replace(job, extras=tuple(name for name, box in self.extras.items() if box.value))
 
     def run(self) -> None:
@@ -113,7 +134,7 @@ class BatchTab(Tab):
             def work(progress: Progress, post: Post) -> list[Outcome]:
                 return segment_files(
                     [inputs],
-                    Path(out),
+                    Path(out).expanduser(),
                     job,
                     overwrite=overwrite,
                     report=lambda outcome: post(self._report, outcome),

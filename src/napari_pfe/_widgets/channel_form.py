@@ -1,5 +1,6 @@
 """The Segment tab's choice of channels: those to segment on, and the one that cells grow in."""
 
+import weakref
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -35,6 +36,8 @@ class ChannelForm:
         self._offered: list[Channel] = []
         self._kept_stain: Channel | None = None  # until there is one, it is only a suggestion
         self._wish = _Wish(used=None, stain=None, count=None)
+        # The layers that have had the wish. Selecting another of them means: segment on that one.
+        self._settled: weakref.WeakSet[Image] = weakref.WeakSet()
         self.used = Ticks(
             tooltip="The channels or layers that decide the labels.\n"
             "Which ones are measured is chosen in Measure.",
@@ -78,7 +81,8 @@ class ChannelForm:
             return
         self._show([], stain if earlier in self._own_layers() else None)
         is_sibling = earlier is not image and earlier in self._own_layers()
-        if not is_sibling and self._wish.count in (None, len(self._own_channels())):
+        is_selected = is_sibling and image in self._settled  # or else its file is being opened
+        if not is_selected and self._wish.count in (None, len(self._own_channels())):
             with suppress(ValueError):
                 self._grant(self._wish)
 
@@ -118,6 +122,12 @@ class ChannelForm:
                 raise ValueError(f"This image has no channel {wanted!r}, so check the channels.")
         stain = None if wish.stain is None else known[wish.stain]
         self._show([known[each] for each in wish.used or ()], stain)
+        self._settled.update(images)
+
+    def note_run(self) -> None:
+        """The next image gets the channels of this run, also if they were chosen by a layer."""
+        if len(self._own_channels()) > 1:
+            self._keep_wish()
 
     def _keep_wish(self) -> None:
         own = self._own_channels()
@@ -128,6 +138,7 @@ class ChannelForm:
             self._wish = _Wish(
                 used=named["use_channels"], stain=named["grow_channel"], count=len(own)
             )
+            self._settled.update(self._own_layers())
 
     def load_recipe(self, settings: Settings) -> None:
         """Raises a ValueError if the image lacks one of its channels."""
@@ -188,7 +199,7 @@ class ChannelForm:
             keys = [names[place] if names else place for place in places]
             is_explicit = is_explicit or split_of(self._image) is not None
         key_of = dict(zip(taken, keys, strict=True))
-        used = tuple(key_of[channel] for channel in self.used.value)
+        used = tuple(key for channel, key in key_of.items() if channel in self.used.value)
         return {
             "use_channels": used if is_explicit or len(used) < len(taken) else None,
             "grow_channel": key_of[self.stain] if with_stain and self.stain else None,

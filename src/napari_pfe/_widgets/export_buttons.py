@@ -7,8 +7,10 @@ from typing import Any
 
 from magicgui.widgets import PushButton
 
+from napari_pfe._files.work import SUFFIX
 from napari_pfe._viewer import layers, saving
 from napari_pfe._viewer.cells import NO_CHANNEL
+from napari_pfe._viewer.course import course_of
 from napari_pfe._viewer.session import Session
 from napari_pfe._viewer.tracks import OUTDATED
 from napari_pfe._widgets.parts import allow
@@ -25,8 +27,18 @@ def _why_no_cells(session: Session | None) -> str | None:
 
 def _why_no_tracks(session: Session | None) -> str | None:
     if session is None or session.links is None:
-        return "There are no tracks. Press Link first."
+        return "There are no tracks. Press Link frames first."
     return None if session.links.hold else OUTDATED
+
+
+def _of_examples(session: Session) -> str | None:
+    """Say so if saved work lacks some of Teach's examples."""
+    course = course_of(session.viewer)
+    count = len(course.examples)
+    own = len(course.examples_of(session))
+    if own == count:
+        return None
+    return f"Of Teach's examples it holds {own} of {count}: the others go with their own labels."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,8 +81,8 @@ _SAVES = {
     ),
     "Save work": _FileKind(
         name_ending="",
-        suffixes=(".pfe",),
-        tooltip="Everything in one file. Drop it on napari to go on.",
+        suffixes=(SUFFIX,),
+        tooltip="These labels and all that goes with them. Drop the file on napari to go on.",
     ),
 }
 
@@ -95,4 +107,6 @@ class ExportButtons:
             kind = _SAVES[what]
             if path := tab.ask_to_save(what, session.name + kind.name_ending, kind.suffixes):
                 saving.save(session, path, kind.role)
-                tab.tell(f"Saved {path.name}.")
+                examples = _of_examples(session) if SUFFIX in kind.suffixes else None
+                words = [f"Saved {path.name}.", session.why_unfinished, examples]
+                tab.tell(" ".join(filter(None, words)))

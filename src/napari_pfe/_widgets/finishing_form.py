@@ -111,7 +111,7 @@ class FinishingForm:
             names = (*relabelling.CLEAN_UP, *relabelling.GROWTH)
             earlier = self._shown and relabelling.taking(names, self._shown, into=settings)
             if earlier != settings:
-                self.load(restated(settings, self._tab.form_spacing(result)))
+                self.load(restated(settings, self._tab.sizes.spacing_of(result)))
         self._shown = settings
         for unit in self._units:
             unit.value = self._tab.source.unit.value
@@ -119,8 +119,7 @@ class FinishingForm:
             widget.visible = self._grows
         self._stain.visible = self.has_stain
         self._cells.visible = not self._gives_classes()
-        is_painted = result is not None and result.note.by_scribbles
-        why_not = "Not for painted classes. The Granularity slider brings the regions back."
+        why_not = self._why_not(result)
         controls: list[Any] = [
             *self._fields.values(),
             self.exclude_border,
@@ -128,7 +127,14 @@ class FinishingForm:
             self._stain,
         ]
         for control in controls:
-            allow(control, why_not if is_painted and not self._gives_classes() else None)
+            allow(control, why_not)
+
+    def _why_not(self, result: Session | None) -> str | None:
+        if self._tab.worker.busy:  # the fields would show what the labels have not had
+            return "Wait for the Run to end."
+        if result is not None and result.note.by_scribbles and not self._gives_classes():
+            return "Not for painted classes. The Granularity slider brings the regions back."
+        return None
 
     def _gives_classes(self) -> bool:
         return self._tab.form.chosen_preset.gives_classes
@@ -163,7 +169,7 @@ class FinishingForm:
                 keywords["grow_channel"] = index_in_run(result, stain)
             elif self.has_stain:  # its image is closed
                 keywords["grow_channel"] = result.settings.grow_channel
-            chosen = Settings(spacing=tab.form_spacing(result), **keywords)
+            chosen = Settings(spacing=tab.sizes.spacing_of(result), **keywords)
             tab.tell("")
             relabelling.clean_up(result, chosen)
             relabelling.regrow(result, chosen)

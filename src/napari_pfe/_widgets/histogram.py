@@ -43,14 +43,15 @@ class Histogram(QWidget):
         return figure.subplots()
 
     def draw(self, values: np.ndarray, theme: str) -> None:
-        axes = self.axes = self.axes or self._new_axes()
+        self.axes = self.axes or self._new_axes()
+        axes = self.axes
         palette = get_theme(theme)
         ink = palette.text.as_hex()
         finite = values[np.isfinite(values)]
         for bars in list(axes.containers):
             bars.remove()
         bins = int(np.clip(2 * np.sqrt(len(finite)), *_BINS))
-        if len(finite) and np.allclose(finite, finite[0]):  # too narrow a range to divide
+        if len(finite) and np.allclose(finite, finite[0], atol=0):  # too narrow a range to divide
             finite = np.full(len(finite), finite[0])
         counts, edges = np.histogram(finite, bins)
         middles = (edges[:-1] + edges[1:]) / 2
@@ -72,6 +73,7 @@ class Colouring:
     def __init__(self) -> None:
         self._layer: Labels | None = None
         self._own: Any = None
+        self._own_opacity = 1.0
         self._shown: tuple[np.ndarray, np.ndarray] | None = None
 
     def apply(self, layer: Labels, ids: np.ndarray, values: np.ndarray) -> None:
@@ -79,6 +81,8 @@ class Colouring:
             self.undo()
             self._layer = layer
             self._own = layer.colormap
+            self._own_opacity = layer.opacity
+            layer.opacity = 1  # or the image and the cells beneath would tint the colours
         colours = colours_of(values, among=values)
         if self._shown is None or not all(map(np.array_equal, self._shown, (ids, colours))):
             self._shown = (ids, colours)
@@ -88,5 +92,6 @@ class Colouring:
     def undo(self) -> None:
         if self._layer is not None:
             self._layer.colormap = self._own
+            self._layer.opacity = self._own_opacity
         self._layer = None
         self._shown = None

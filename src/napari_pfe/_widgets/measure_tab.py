@@ -156,6 +156,8 @@ class MeasureTab(Tab):
         words = [f"A pixel is {steps} {symbol_of(size)}." if size.is_known else "Sizes are in px."]
         if session.part and (part := session.part.describe()):
             words.append(f"The labels cover {part}; positions are those in the whole image.")
+        if session.why_unfinished:
+            words.append(session.why_unfinished)
         if session.intensities is None:
             words.append("Without an image, only sizes and shapes are measured.")
         if session.cells.are_wanted and not session.cells.exist:

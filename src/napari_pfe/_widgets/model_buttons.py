@@ -1,12 +1,11 @@
 """The Teach tab's buttons for the model in use: going back, saving and loading."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from magicgui.widgets import PushButton
-from qtpy.QtWidgets import QFileDialog
 
 from napari_pfe._network.model import SUFFIX, Model, load_model
+from napari_pfe._settings import Settings
 from napari_pfe._viewer.course import course_of
 from napari_pfe._widgets.model_choice import file_name
 from napari_pfe._widgets.parts import allow, row
@@ -20,11 +19,11 @@ _NO_MODEL = "No model is in use. Teach or load one first."
 
 def save_model(segment: "SegmentTab", model: Model) -> bool:
     """Ask where, and say whether it was saved."""
-    known = course_of(segment.viewer).models[model]
-    path = segment.ask_to_save("Model", known.name, [SUFFIX])
+    course = course_of(segment.viewer)
+    path = segment.ask_to_save("Model", course.models[model].name, [SUFFIX])
     if path is not None:
         model.save(path)
-        known.name = file_name(model)
+        course.rename(model, file_name(model))
         segment.models.show(model)
         segment.tell(f"Saved {path.name}.")
     return path is not None
@@ -35,7 +34,7 @@ class ModelButtons:
         self._tab = tab
         self._segment = segment
         self._course = course_of(tab.viewer)
-        self.back = PushButton(text="Go back", tooltip="Run again with the model before this one.")
+        self.back = PushButton(text="Go back", tooltip="Run again as before this model.")
         self.save = PushButton(text="Save model", tooltip="One small file, for any later work.")
         self.load = PushButton(text="Load model", tooltip="Run uses it, and Teach goes on from it.")
         self.widget = row(self.back, self.save, self.load)
@@ -56,7 +55,7 @@ class ModelButtons:
         if before is None:
             segment.models.use(None)
         else:
-            segment.models.use(before.model, before.preset)
+            segment.adopt(before)
         segment.run_again("Back to the model before.")
         self._tab.update_controls()
 
@@ -68,14 +67,11 @@ class ModelButtons:
 
     def _load(self) -> None:
         tab = self._tab
-        chosen = QFileDialog.getOpenFileName(tab.page, "Model", "", f"Model (*{SUFFIX});;All (*)")[
-            0
-        ]
-        if chosen:
+        if path := tab.ask_to_open("Model", SUFFIX):
             with tab.reporting():
-                model = load_model(Path(chosen))
-                self._course.know(model, file_name(model), before=self._segment.models.standing)
+                model = load_model(path)
+                self._course.know(model, file_name(model), before=self._segment.standing())
                 self._course.models[model].start = model
-                self._segment.adopt(model)
-                tab.tell(f"Loaded {Path(chosen).name}. Press Run in Segment to use it.")
+                self._segment.adopt(Settings(preset=model.preset, model=model))
+                tab.tell(f"Loaded {path.name}. Press Run in Segment to use it.")
             tab.panel.update_controls()

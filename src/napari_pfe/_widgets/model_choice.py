@@ -6,7 +6,7 @@ from magicgui.widgets import PushButton
 
 from napari_pfe._network.model import Model
 from napari_pfe._presets import PRESETS, TEACHABLE
-from napari_pfe._viewer.course import Standing, course_of
+from napari_pfe._viewer.course import NO_MODEL_NAME, course_of
 from napari_pfe._widgets.parts import Choice, allow, row
 
 if TYPE_CHECKING:
@@ -29,10 +29,6 @@ class ModelChoice:
         self.choice.changed.connect(self._on_choice)
         self.drop.changed.connect(lambda: self.use(None))
 
-    @property
-    def standing(self) -> Standing:
-        return Standing(preset=self._tab.form.preset.value, model=self.model)
-
     def show(self, model: Model | None) -> None:
         """Silently."""
         if model is not None:
@@ -41,7 +37,7 @@ class ModelChoice:
         known = self._course.models
         entries = [(each.name, number) for number, each in enumerate(known.values(), start=1)]
         with self.choice.changed.blocked():
-            self.choice.choices = [("none", 0), *entries]
+            self.choice.choices = [(NO_MODEL_NAME, 0), *entries]
             self.choice.value = [None, *known].index(model)
         self.row.visible = bool(known)
         allow(self.drop, "No model is in use." if model is None else None)

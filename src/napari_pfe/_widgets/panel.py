@@ -174,7 +174,10 @@ class Panel(QWidget):
         if made:
             return current if current in made else made[-1]
         session = known_session(current) if current else None
-        return None if session and session.source else current
+        if session is None or session.source is None or session.inputs is None:
+            return current
+        pixels = session.inputs.pixels  # selecting another of its channels does not leave it
+        return current if pixels and image in pixels.channel_layers else None
 
     def _watch(self, layer: Labels | None) -> None:
         session = known_session(layer) if layer else None

@@ -1,12 +1,11 @@
 """The Segment tab's settings as a recipe: saved, loaded, copied, or handed to a batch."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from magicgui.widgets import CheckBox, PushButton
 from napari.layers import Image
-from qtpy.QtWidgets import QApplication, QFileDialog
+from qtpy.QtWidgets import QApplication
 
 from napari_pfe._batch.one_file import Job, Preview
 from napari_pfe._files.model_links import saved_path
@@ -46,8 +45,10 @@ class RecipeButtons:
         source = self._tab.source
         size = source.typed_size() or source.pixel_size
         settings = self._tab.settings(spacing=size.steps if size else None, for_files=True)
-        if settings.model is not None and size is not None:
+        if size is not None and settings.model is not None:
             settings = restated(settings, model_spacing(size))
+        elif size is not None:  # files give their sizes in micrometres, and a recipe has no unit
+            settings = restated(settings, size.in_micrometres().steps)
         return Recipe(
             settings=settings,
             axes=self._axes(),
@@ -104,22 +105,22 @@ class RecipeButtons:
 
     def _load(self) -> None:
         tab = self._tab
-        chosen = QFileDialog.getOpenFileName(tab.page, "Recipe", "", "Recipe (*.toml);;All (*)")[0]
-        if chosen:
+        if path := tab.ask_to_open("Recipe", ".toml"):
             with tab.reporting():
-                recipe = Recipe.load(Path(chosen))
+                recipe = Recipe.load(path)
                 settings = self._in_form_unit(recipe.settings)
                 tab.load(settings)
                 self.link.value = recipe.link
                 tab.source.load_recipe(settings.spacing, recipe.axes)
                 tab.update_controls()
                 tab.source.channels.load_recipe(settings)
-                tab.tell(f"Loaded {Path(chosen).name}. {self._left_out(recipe)}")
+                size = " It has set Pixel size." if tab.source.typed_size() else ""
+                tab.tell(f"Loaded {path.name}.{size} {self._left_out(recipe)}")
 
     def _in_form_unit(self, settings: Settings) -> Settings:
-        """A recipe with a model is in micrometres, though it was saved from a layer that is not."""
+        """A recipe is in micrometres, though it was saved from a layer that is not."""
         size = self._tab.source.pixel_size
-        if settings.model and size and size.unit and settings.spacing == model_spacing(size):
+        if size and size.unit and settings.spacing == model_spacing(size):
             return restated(settings, size.steps)
         return settings
 

@@ -3,13 +3,13 @@
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from magicgui.widgets import PushButton
 from napari.layers import Image
 
 from napari_pfe._image.limits import TooLargeError
-from napari_pfe._network.model import Model
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._settings import Settings
 from napari_pfe._viewer import running, showing
@@ -26,7 +26,7 @@ from napari_pfe._widgets.model_choice import ModelChoice
 from napari_pfe._widgets.parts import collapsible, column, row, show_number
 from napari_pfe._widgets.recipe_buttons import RecipeButtons
 from napari_pfe._widgets.settings_form import SettingsForm
-from napari_pfe._widgets.size_circle import SizeCircle, scene_diameters
+from napari_pfe._widgets.sizes import Sizes
 from napari_pfe._widgets.source_form import SourceForm
 from napari_pfe._widgets.tab import RunControls, Tab
 from napari_pfe._widgets.warming import NOTICE, warming
@@ -44,10 +44,10 @@ class SegmentTab(Tab):
 
     def __init__(self, panel: "Panel") -> None:
         super().__init__(panel)
-        self._image: Image | None = None
+        self.image: Image | None = None
         self._loaded: tuple[Session, Image | None] | None = None  # whose inputs the forms show
-        self.circle: SizeCircle | None = None
-        self.source = SourceForm(self.viewer, changed=self._show_size)
+        self.sizes = Sizes(self)
+        self.source = SourceForm(self.viewer, changed=self.sizes.show)
         self.form = SettingsForm(self.source.unit)
         self.models = ModelChoice(self)
         self.finishing = FinishingForm(self)
@@ -76,9 +76,11 @@ class SegmentTab(Tab):
             pinned=[self.controls.run, self.in_tiles, self.granularity.widget],
         )
         self.source.image.changed.connect(self._on_choice)
+        self.source.spacing.native.editingFinished.connect(self._on_pixel_size)
+        self.source.spacing_unit.native.activated.connect(lambda _: self._on_pixel_size())
         self.form.preset.changed.connect(self._on_preset)
-        self.form.object_size.changed.connect(self._show_size)
-        self.form.show_size.changed.connect(self._show_size)
+        self.form.object_size.changed.connect(self.sizes.show)
+        self.form.show_size.changed.connect(self.sizes.show)
         self.in_tiles.changed.connect(lambda: self.run(tiled=True))
         self.models.show(None)
         self.source.read(None)
@@ -94,15 +96,15 @@ class SegmentTab(Tab):
     def result(self) -> Session | None:
         """The current result, if it is ours and is not of another image."""
         session = self.panel.session
-        if session is None or session.inputs is None or not session.is_open:
+        if session is None or not (session.is_from_run and session.is_open):
             return None
-        return session if session.source in (None, self._image) else None
+        return session if session.source in (None, self.image) else None
 
     def layers_changed(self) -> None:
         active = self.viewer.layers.selection.active
         session = self.panel.session
         wanted = active if is_source(active) else session and session.source
-        self.source.image.show_choice(self._image if self.worker.busy else wanted or self._image)
+        self.source.image.show_choice(self.image if self.worker.busy else wanted or self.image)
         self._watch(self.source.image.layer)
         self.source.refresh_choices()
         result = self.result
@@ -114,9 +116,7 @@ class SegmentTab(Tab):
         self.load(result.settings)
         if result.source is not None:
             self.source.load_result(result)
-        restated_settings = self._as_in_form(result)
-        show_number(self.form.object_size, restated_settings.object_size)
-        self.finishing.load(restated_settings)
+        self.sizes.load(result, with_object_size=True)
 
     def load(self, settings: Settings) -> None:
         """All but the pixel size and the channels."""
@@ -125,47 +125,44 @@ class SegmentTab(Tab):
         self.granularity.load(settings)
         self.finishing.load(settings)
 
-    def adopt(self, model: Model) -> None:
-        """Use a new model. What was tuned to make up for the last one goes back to its default."""
-        if model.preset != self.form.preset.value:
-            self.finishing.load(Settings())
-        self.form.object_size.value = ""
-        self.form.polarity.value = Settings.polarity
-        self.granularity.load(Settings())
-        self.models.use(model)
+    @property
+    def _spacing(self) -> Spacing:
+        return self.source.pixel_size.steps if self.source.pixel_size else None
 
-    def form_spacing(self, result: Session) -> Spacing:
-        """The size of the result's pixels in the form's unit, which may have changed since."""
-        part = result.part
-        now = self.source.pixel_size
-        if part is None or result.source is None or now is None:
-            return result.pixel_size.steps
-        binning = part.along("ZYX", part.binning)
-        return (
-            now.times(binning).steps if len(now.steps) == len(binning) else result.pixel_size.steps
-        )
+    def standing(self) -> Settings:
+        """The settings now, to go back to."""
+        return self.settings(spacing=self._spacing)
 
-    def _as_in_form(self, result: Session) -> Settings:
-        return restated(result.settings, self.form_spacing(result))
+    def adopt(self, settings: Settings) -> None:
+        """Take their model or the lack of one, with the fields that are tuned to suit it."""
+        settings = restated(settings, self._spacing)
+        is_other_preset = settings.preset != self.form.preset.value
+        self.models.use(settings.model, settings.preset)
+        if is_other_preset:
+            self.finishing.load(settings)
+        show_number(self.form.object_size, settings.object_size)
+        self.form.polarity.value = settings.polarity
+        self.granularity.load(settings)
+        self.update_controls()
 
     def _on_choice(self) -> None:
         self._watch(self.source.image.layer)
-        if self._image is not None:
-            self.viewer.layers.selection.active = self._image
+        if self.image is not None:
+            self.viewer.layers.selection.active = self.image
 
     def _image_events(self) -> list[tuple[Any, Any]]:
-        if self._image is None:
+        if self.image is None:
             return []
-        events = self._image.events
-        moves = [(getattr(events, name), self._on_image_moved) for name in TRANSFORM]
+        events = self.image.events
+        moves = [(getattr(events, name), self.sizes.follow_image) for name in TRANSFORM]
         return [*moves, (events.data, self._read_anew)]
 
     def _watch(self, image: Image | None) -> None:
-        if image is self._image:
+        if image is self.image:
             return
         for event, react in self._image_events():
             event.disconnect(react)
-        self._image = image
+        self.image = image
         for event, react in self._image_events():
             event.connect(react, position="last")  # after the results have followed it
         if image is not None and self.models.model is None:
@@ -178,20 +175,13 @@ class SegmentTab(Tab):
             self.tell("Stopped, since the image was removed or changed.")
         self.in_tiles.visible = False
         self._loaded = None
-        self.source.read(self._image)
+        self.source.read(self.image)
         self.panel.refresh()
 
-    def _on_image_moved(self) -> None:
-        result = self.result
-        is_as_run = result and self.form.typed_size() == self._as_in_form(result).object_size
-        if result and result.ruler.typed(result.layer):
-            self.source.describe()
-        else:
-            self.source.recalibrate()
-        if result and is_as_run:
-            show_number(self.form.object_size, self._as_in_form(result).object_size)
-        if result:
-            self.finishing.load(self._as_in_form(result))
+    def _on_pixel_size(self) -> None:
+        if not self.worker.busy:  # or else the run passes it on when it ends
+            with self.reporting():
+                self.sizes.pass_on_typed()
 
     def _on_preset(self) -> None:
         if self.models.model and self.models.model.preset != self.form.preset.value:
@@ -202,17 +192,17 @@ class SegmentTab(Tab):
     def left(self) -> None:
         super().left()
         self._watch(None)
-        self._show_size()
+        self.sizes.show()
 
     def update_controls(self) -> None:
         self.controls.allow(self._why_not())
         self.finishing.follow(self.result)
         self.granularity.follow(self.result, self.form.chosen_preset, self._why_not_live())
         self.inspect.update_controls()
-        self._show_size()
+        self.sizes.show()
 
     def _why_not(self) -> str | None:
-        if self._image is None:
+        if self.image is None:
             return _NO_IMAGE
         lacks_model = self.form.chosen_preset.gives_classes and self.models.model is None
         return _NO_MODEL if lacks_model else None
@@ -229,35 +219,6 @@ class SegmentTab(Tab):
         if result.source and result.inputs.pixels and not result.inputs.pixels.is_current():
             return "The image has changed, so these apply at the next Run."
         return None
-
-    def _show_size(self) -> None:
-        """In the form, what the last run estimated; and on the canvas, that or the typed size."""
-        result = self.result
-        solved = result.solved if result else None
-        estimate = None
-        if solved is not None and solved.preset.name != self.form.preset.value:
-            solved = None
-        if result is not None and solved is not None and solved.settings.object_size is None:
-            estimate = converted(
-                solved.calibration.object_size, solved.settings.spacing, self.form_spacing(result)
-            )
-        self.form.show_estimates(solved, estimate)
-        self._draw_circle(self.form.typed_size() if self.form.object_size.value else estimate)
-
-    def _draw_circle(self, size: float | None) -> None:
-        pixel = self.source.pixel_size
-        is_wanted = self.is_in_front and self.form.show_size.value and self.panel.isVisible()
-        diameters = None
-        if is_wanted and size and pixel and self._image in list(self.viewer.layers):
-            axes = self.source.chosen_axes()
-            diameters = scene_diameters(self.viewer, self._image, axes, pixel, size)
-        canvas = self.panel.canvas() if diameters else None
-        if diameters and canvas:
-            self.circle = self.circle or SizeCircle(self.viewer, canvas)
-            self.circle.draw(diameters, f"{size:.3g} {self.source.unit.value}")
-        elif self.circle is not None:
-            self.circle.remove()
-            self.circle = None
 
     def settings(self, spacing: Spacing, *, for_files: bool = False) -> Settings:
         """For a Run; or for a recipe, with the channels as their file has them."""
@@ -278,7 +239,7 @@ class SegmentTab(Tab):
     def run_again(self, lead: str) -> None:
         """On the part that the current result covers. `lead` begins the message."""
         result = self.result
-        if self._image is None:
+        if self.image is None:
             self.tell(f"{lead} Open an image, and press Run in Segment.")
         else:
             self.run(part=result.part if result and result.source else None, lead=lead)
@@ -286,7 +247,7 @@ class SegmentTab(Tab):
     def run(self, tiled: bool = False, part: Selection | None = None, lead: str = "") -> None:
         self.in_tiles.visible = False
         with self.reporting():
-            if self._image is None or self._why_not():
+            if self.image is None or self._why_not():
                 raise ValueError(self._why_not())
             typed = self.source.typed_size()
             settings = self.settings(spacing=typed.steps if typed else None)
@@ -296,15 +257,13 @@ class SegmentTab(Tab):
                 current=self.panel.labels.layer,
                 part=part,
             )
-            request = Request.of(self.viewer, self._image, settings, choices)
-            viewer = self.viewer
+            request = Request.of(self.viewer, self.image, settings, choices)
+            self.source.channels.note_run()
+            filler = showing.SeriesFiller(self.viewer, request)
             started = time.perf_counter()
 
             def work(progress: Progress, post: Post) -> running.RunOutput:
-                def on_frame(*finished: Any) -> None:
-                    post(showing.show_frame, viewer, request, *finished)
-
-                return running.compute(request, progress, on_frame)
+                return running.compute(request, progress, on_frame=partial(post, filler.show))
 
             self.tell(NOTICE if warming().is_alive() else lead)
             self.worker.start(work, lambda output: self._show(request, output, started, lead))
@@ -316,10 +275,14 @@ class SegmentTab(Tab):
         self.panel.refresh()
         if result := self.result:
             self._loaded = (result, result.source)
+        self.sizes.pass_on_typed()
         part = request.part.describe()
         seconds = time.perf_counter() - started
         done = f"Done in {seconds:.1f} s" + (f" ({part})." if part else ".")
-        self.tell(f"{lead} {done} {self._chosen_in_words(request, output)}".strip())
+        words = [lead, done, self._chosen_in_words(request, output)]
+        if request.tiled:
+            words.append("For a table and files of tiled labels, use Batch.")
+        self.tell(" ".join(filter(None, words)))
 
     def _chosen_in_words(self, request: Request, output: running.RunOutput) -> str:
         choices = output.choices
@@ -327,10 +290,9 @@ class SegmentTab(Tab):
             return ""
         if request.settings.model is not None:
             choices = replace(choices, cue=None)
-        if choices.object_size is not None and (result := self.result):
-            size = converted(
-                choices.object_size, request.settings.spacing, self.form_spacing(result)
-            )
+        if choices.object_size is not None:
+            spacing = self.sizes.spacing_of_part(request.part) or request.settings.spacing
+            size = converted(choices.object_size, request.settings.spacing, spacing)
             choices = replace(choices, object_size=size)
         return choices.describe(self.source.unit.value)
 

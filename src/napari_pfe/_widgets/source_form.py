@@ -106,8 +106,9 @@ class SourceForm:
         ]
         self.level.visible = len(shapes) > 1
         self._read = None if image is None else read_axes(image)
-        for choice in (self.mask, self.boundaries):  # a map that was kept is of the last image
-            choice.show_choice(None if isinstance(choice.layer, PixelMap) else choice.layer)
+        # A mask that was kept is of the last image. So is a boundary map, which is out of sight.
+        self.mask.show_choice(None if isinstance(self.mask.layer, PixelMap) else self.mask.layer)
+        self.boundaries.show_choice(None)
         with self.axes.changed.blocked():
             self.axes.value = self._read.letters if self._read else ""
         self.refresh_choices()

@@ -81,6 +81,11 @@ class Tab:
         except Exception as error:
             self.fail(error)
 
+    def ask_to_open(self, title: str, suffix: str) -> Path | None:
+        kinds = f"{title} (*{suffix});;All (*)"
+        chosen, _ = QFileDialog.getOpenFileName(self.page, title, "", kinds)
+        return Path(chosen) if chosen else None
+
     def ask_to_save(self, title: str, name: str, suffixes: Sequence[str]) -> Path | None:
         patterns = " ".join(f"*{suffix}" for suffix in suffixes)
         offered = "".join(c if c.isalnum() or c in " .-_" else "_" for c in name) + suffixes[0]

@@ -9,9 +9,10 @@ from qtpy.QtWidgets import QListWidget
 
 from napari_pfe._network.model import Model
 from napari_pfe._presets import TEACHABLE
+from napari_pfe._settings import Settings
 from napari_pfe._teaching.learning import why_not_teachable
 from napari_pfe._viewer.attaching import MULTISCALE
-from napari_pfe._viewer.course import KnownModel, course_of
+from napari_pfe._viewer.course import course_of
 from napari_pfe._viewer.examples import Example
 from napari_pfe._viewer.session import Session
 from napari_pfe._widgets.marking_buttons import NO_STROKES, MarkingButtons
@@ -127,8 +128,11 @@ class TeachTab(Tab):
         self.model_buttons.update_controls("Wait for Teach to end." if self.worker.busy else None)
         model = self._segment.models.model
         start = self.course.start_for(self.kind.value, model)
-        names = {None: "the built-in network"} | {m: k.name for m, k in self.course.models.items()}
-        self.model_words.value = f"Run uses {names[model]}. Teach starts from {names[start]}."
+        in_use = f"Run uses {self._name_of(model)}." if model else "Run uses no taught model."
+        self.model_words.value = f"{in_use} Teach starts from {self._name_of(start)}."
+
+    def _name_of(self, model: Model | None) -> str:
+        return "the built-in network" if model is None else self.course.models[model].name
 
     def _why_not(self) -> str | None:
         if self._missing or self.course.examples_for(self.kind.value):
@@ -186,17 +190,29 @@ class TeachTab(Tab):
                 self.marking.add_strokes()
             if reason := self._why_not():
                 raise ValueError(reason)
-            before = self._segment.models.standing
+            self._select_result()
+            segment = self._segment
+            before = segment.standing()
+            shown = (segment.image, segment.result)
             start = self.course.start_for(self.kind.value, before.model)
             task = self.course.teaching_task(self.kind.value, start)
             started = time.perf_counter()
 
             def taught(model: Model) -> None:
-                name = f"model {len(self.course.models) + 1}"
-                known = KnownModel(name=name, start=start, before=before)
-                self.course.models.setdefault(model, known)
-                self._segment.adopt(model)
-                self._segment.run_again(f"Taught in {time.perf_counter() - started:.0f} s.")
+                lead = f"Taught in {time.perf_counter() - started:.0f} s."
+                has_moved_on = segment.worker.busy or (segment.image, segment.result) != shown
+                self.course.add_taught(model, start=start, before=before)
+                segment.adopt(Settings(preset=model.preset, model=model))
+                if has_moved_on:  # to labels that nobody has asked to have replaced
+                    self.tell(f"{lead} Press Run in Segment to use the model.")
+                else:
+                    segment.run_again(lead)
 
             self.tell("Teaching. You can go on working.")
             self.worker.start(lambda progress, _: task(progress), taught)
+
+    def _select_result(self) -> None:
+        """Segment may show another of its channels, but it is the result that is run again."""
+        session = self.panel.session
+        if session and session.is_from_run and self._segment.result is None:
+            self.viewer.layers.selection.active = session.layer

@@ -1,0 +1,140 @@
+"""Teach's examples and models, without a window."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from napari.components import ViewerModel
+
+from napari_pfe import editing, load_work
+from napari_pfe._settings import Settings
+from napari_pfe._viewer.attaching import session_of
+from napari_pfe._viewer.course import course_of
+from napari_pfe._viewer.notes import SETTINGS
+from napari_pfe.viewer import edit_layer, relabel_layer, release, save_layer
+
+import models
+from scenes import CYTOPLASM, NUCLEI, TRUTH, add_movie, centre, find_nuclei, reopened
+
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "work_v2_examples.pfe"
+TOP = np.s_[0:64, 0:160]
+ALL = np.s_[0:128, 0:160]
+
+
+def mark(viewer, labels, box):
+    course_of(viewer).add(session_of(viewer, labels), box, part="a part", is_strokes=False)
+
+
+def delete(viewer, labels, number):
+    edit_layer(viewer, labels, lambda array, _: editing.delete(array, centre(number)))
+
+
+@pytest.fixture
+def given(monkeypatch):
+    """What `teach` would get from a viewer's examples."""
+
+    def teach(images, labels, preset, **keywords):
+        return {"images": images, "labels": labels, **keywords}
+
+    monkeypatch.setattr("napari_pfe._viewer.teaching.teach", teach)
+    return lambda viewer: course_of(viewer).teaching_task("objects", None)(None)
+
+
+def test_saved_work_brings_its_examples_back_even_without_the_image(model, given, tmp_path):
+    image = np.stack([CYTOPLASM, NUCLEI])
+    model.add_image(image, scale=(1, 500, 500), units=("pixel", "nm", "nm"))
+    labels = find_nuclei(model, use_channels=[1])
+    mark(model, labels, TOP)
+    delete(model, labels, 1)
+    save_layer(model, labels, tmp_path / "w.pfe")
+    viewer = ViewerModel()
+    again = reopened(viewer, tmp_path / "w.pfe")
+    delete(viewer, again, 2)
+    for _ in ("without the image", "with it"):
+        lesson = given(viewer)
+        assert np.array_equal(lesson["images"], [image])
+        assert (lesson["spacing"], lesson["use_channels"]) == ([(0.5, 0.5)], (1,))
+        assert lesson["where"][0][TOP].all() and not lesson["where"][0][64:].any()
+        are_taught = [bool(lesson["labels"][0][centre(number)]) for number in range(1, 11)]
+        assert are_taught == [False] * 2 + [True] * 8
+        viewer.add_image(image)
+        assert session_of(viewer, again).source and course_of(viewer).examples[0].is_followed
+    session_of(model, reopened(model, tmp_path / "w.pfe"))
+    assert len(course_of(model).examples) == 1
+
+
+def test_examples_in_version_2_work(model, given):
+    session_of(model, reopened(model, FIXTURE))
+    lesson = given(model)
+    assert lesson["images"][0].tolist() == [np.arange(48).reshape(6, 8).tolist()]
+    assert lesson["labels"][0][1].tolist() == [0, 5, 5, 0, 0, 0, 0, 0]
+    assert lesson["where"][0].sum(axis=1).tolist() == [4, 4, 4, 0, 0, 0]
+
+
+def test_an_example_outside_its_labels_is_damage(tmp_path):
+    with zipfile.ZipFile(FIXTURE) as whole, zipfile.ZipFile(tmp_path / "w.pfe", "w") as damaged:
+        facts = json.loads(whole.read("work.json"))
+        facts["view"]["examples"][0]["box"][0] = [5, 8]
+        for name in whole.namelist():
+            damaged.writestr(name, json.dumps(facts) if name == "work.json" else whole.read(name))
+    with pytest.raises(ValueError, match="its example is inconsistent"):
+        load_work(tmp_path / "w.pfe")
+
+
+def test_an_example_keeps_a_released_correction_but_not_an_undone_one(model, given):
+    model.add_image(NUCLEI)
+    labels = find_nuclei(model)
+    mark(model, labels, ALL)
+    delete(model, labels, 1)
+    release(model, labels)
+    delete(model, labels, 2)
+    assert not given(model)["labels"][0][centre(2)]
+    labels.undo()
+    relabel_layer(model, labels, 0.5)
+    taught = given(model)["labels"][0]
+    assert labels.data[centre(1)] and not taught[centre(1)] and taught[centre(2)]
+
+
+def test_a_trial_that_is_marked_as_right_stays(model):
+    add_movie(model)
+    trial = find_nuclei(model)
+    mark(model, trial, TOP)
+    model.dims.set_point(0, 1)
+    find_nuclei(model)
+    assert trial in model.layers
+
+
+@pytest.mark.parametrize("are_renumbered", [False, True])
+def test_no_border_is_taught_where_two_parts_meet_in_an_object(model, given, are_renumbered):
+    model.add_image(NUCLEI)
+    labels = find_nuclei(model)
+    row = int(centre(1)[0])
+    mark(model, labels, np.s_[0:row, 0:160])
+    if are_renumbered:  # as by another Run
+        session_of(model, labels).show(labels.data + 50 * (labels.data > 0), SETTINGS)
+    mark(model, labels, np.s_[row:128, 0:160])
+    lesson = given(model)
+    (taught,) = lesson["labels"]
+    (known,) = lesson["where"]
+    above, below = (taught * known)[row - 1 : row + 1]
+    assert not ((above != below) & (above > 0) & (below > 0)).any()
+    assert known[taught == 0].all() and known.all() != are_renumbered
+
+
+def test_a_run_leaves_reopened_labels_that_were_made_elsewhere(model, tmp_path):
+    model.add_image(NUCLEI)
+    save_layer(model, model.add_labels(TRUTH // 2, name="theirs"), tmp_path / "w.pfe")
+    model.layers.remove("theirs")
+    theirs = reopened(model, tmp_path / "w.pfe")
+    assert find_nuclei(model) is not theirs
+    assert np.array_equal(theirs.data, TRUTH // 2)
+
+
+def test_no_two_models_have_one_name(model):
+    course = course_of(model)
+    course.know(models.untaught(size=10.0), "model 3")
+    course.know(models.untaught(size=11.0), "model 3")
+    course.add_taught(models.untaught(size=12.0), start=None, before=Settings())
+    assert [known.name for known in course.models.values()] == ["model 3", "model 3 (2)", "model 4"]
