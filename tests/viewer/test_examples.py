@@ -16,7 +16,7 @@ from napari_pfe._viewer.notes import SETTINGS
 from napari_pfe.viewer import edit_layer, relabel_layer, release, save_layer
 
 import models
-from scenes import CYTOPLASM, NUCLEI, TRUTH, add_movie, centre, find_nuclei, reopened
+from scenes import CYTOPLASM, NUCLEI, TRUTH, add_movie, centre, find_nuclei, reopened, two_classes
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "work_v2_examples.pfe"
 TOP = np.s_[0:64, 0:160]
@@ -39,7 +39,7 @@ def given(monkeypatch):
         return {"images": images, "labels": labels, **keywords}
 
     monkeypatch.setattr("napari_pfe._viewer.teaching.teach", teach)
-    return lambda viewer: course_of(viewer).teaching_task("objects", None)(None)
+    return lambda viewer, preset="objects": course_of(viewer).teaching_task(preset, None)(None)
 
 
 def test_saved_work_brings_its_examples_back_even_without_the_image(model, given, tmp_path):
@@ -95,6 +95,24 @@ def test_an_example_keeps_a_released_correction_but_not_an_undone_one(model, giv
     relabel_layer(model, labels, 0.5)
     taught = given(model)["labels"][0]
     assert labels.data[centre(1)] and not taught[centre(1)] and taught[centre(2)]
+
+
+def test_a_plane_is_marked_after_a_volume_and_strokes_come_back_with_their_names(
+    model, given, tmp_path
+):
+    model.add_image(np.zeros((5, 8, 8)))
+    mark(model, model.add_labels(np.ones((5, 8, 8), int)), np.s_[0:5, 0:8, 0:8])
+    model.add_image(NUCLEI)
+    session = session_of(model, find_nuclei(model))
+    session.scribbles_layer(create=True).data = two_classes()
+    session.class_names = {1: "nuclei"}
+    course_of(model).add(session, ALL, part="strokes", is_strokes=True)
+    save_layer(model, session.layer, tmp_path / "w.pfe")
+    viewer = ViewerModel()
+    session_of(viewer, reopened(viewer, tmp_path / "w.pfe"))
+    lesson = given(viewer, "classes")
+    assert np.array_equal(lesson["labels"], [two_classes()])
+    assert lesson["class_names"] == {1: "nuclei"}
 
 
 def test_a_trial_that_is_marked_as_right_stays(model):

@@ -7,9 +7,10 @@ import tifffile
 from napari.layers._layer_actions import _split_stack
 
 from napari_pfe import load_recipe
+from napari_pfe.viewer import save_layer
 
-from scenes import CYTOPLASM, MOVIE, NUCLEI, exported, write_calibrated
-from window import dock, enter, press, run, tick, wait_until
+from scenes import CYTOPLASM, MOVIE, NUCLEI, exported, reopened, write_calibrated
+from window import dock, enter, pause, press, run, tick, wait_until
 
 
 def batch_for(viewer, folder):
@@ -112,6 +113,12 @@ def test_the_chosen_channel_goes_on_to_the_next_file_and_batch_names_it(
     enter(batch.out.line_edit, "~/home")
     run(batch)
     assert (tmp_path / "home" / "summary.csv").exists()
+    save_layer(viewer, labels, tmp_path / "w.pfe")
+    viewer.layers.clear()
+    reopened(viewer, tmp_path / "w.pfe")
+    viewer.open(tmp_path / "a.ome.tif", plugin="napari-pfe")
+    pause()
+    assert batch.remark.value == "As in Segment: Objects, on DAPI."
 
 
 def test_a_recipe_is_in_micrometres_as_files_are(viewer, nuclei, choose_file, tmp_path):

@@ -203,9 +203,10 @@ class Example:
         self._as_marked = self.labels
 
     def lies_within(self, other: "Example") -> bool:
+        if self.scene is not other.scene or self.is_strokes != other.is_strokes:
+            return False
         pairs = zip(self.box, other.box, strict=True)
-        is_inside = all(outer.start <= own.start and own.stop <= outer.stop for own, outer in pairs)
-        return is_inside and self.scene is other.scene and self.is_strokes == other.is_strokes
+        return all(outer.start <= own.start and own.stop <= outer.stop for own, outer in pairs)
 
     def repeats(self, other: "Example") -> bool:
         """Whether it teaches just the same."""

@@ -231,6 +231,11 @@ class Panel(QWidget):
         for session in results(self.viewer):
             if session.is_newly_linked:
                 uncover(session)
+                # Segment would show the channel that was opened last, not the result's settings.
+                pixels = session.inputs.pixels if session.inputs else None
+                selection = self.viewer.layers.selection
+                if session.is_from_run and pixels and selection.active in pixels.channel_layers:
+                    selection.active = session.layer
 
     def _on_removing(self) -> None:
         """napari frees a removed layer's textures in whichever OpenGL context is current.
