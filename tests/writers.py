@@ -101,32 +101,73 @@ def ome_set(images, companion=None, more=""):
         tifffile.imwrite(name, discs(seed), description=_ome(body, name), metadata=None, ome=False)
 
 
+_DIRECTORY_BYTES = 162  # as Micro-Manager pads them
+
+
+def _directory(tags, following, offset_format="<I"):
+    """Each tag is its code, type, count, and value or offset."""
+    entries = b"".join(struct.pack("<HHII", *tag) for tag in sorted(tags))
+    return struct.pack("<H", len(tags)) + entries + struct.pack(offset_format, following)
+
+
+def _grey_tags(plane, offset):
+    rows, columns = plane.shape
+    numbers = {256: columns, 257: rows, 258: 8, 259: 1, 262: 1, 273: offset}
+    numbers |= {277: 1, 278: rows, 279: plane.size}
+    return [(code, 4, 1, value) for code, value in numbers.items()]
+
+
+def _micromanager_pages(first, stack):
+    """The bytes of these planes, if they begin at `first`, and the place of each."""
+    notes = b'{"Camera": "any"}\0'
+    step = _DIRECTORY_BYTES + stack[0].size + len(notes)
+    starts = [first + number * step for number in range(len(stack))]
+    data = b""
+    for plane, start, following in zip(stack, starts, [*starts[1:], 0], strict=True):
+        pixels = start + _DIRECTORY_BYTES
+        tags = [*_grey_tags(plane, pixels), (51123, 2, len(notes), pixels + plane.size)]
+        data += _directory(tags, following).ljust(_DIRECTORY_BYTES, b"\0") + plane.tobytes() + notes
+    return data, starts
+
+
 def micromanager(path, stack, frames_planned=None):
     """Of shape (frames, positions, rows, columns), with its index of planes but no OME-XML."""
-    frames, positions, rows, columns = stack.shape
+    frames, positions = stack.shape[:2]
     summary = (
         f'{{"MicroManagerVersion": "2", "Frames": {frames_planned or frames}, '
         f'"Positions": {positions}}}'
     ).encode()
     first = 40 + len(summary) + len(summary) % 2
-    notes = b'{"Camera": "any"}\0'
-    step = 162 + rows * columns + len(notes)
-    end = first + frames * positions * step
-    data = b"II*\0" + struct.pack("<9I", first, 54773648, end, 0, 0, 0, 0, 2355492, len(summary))
-    data = (data + summary).ljust(first, b"\0")
+    pages, starts = _micromanager_pages(first, np.concatenate(stack))
+    marks = 54773648, first + len(pages), 0, 0, 0, 0, 2355492, len(summary)
+    head = (b"II*\0" + struct.pack("<9I", first, *marks) + summary).ljust(first, b"\0")
+    index = struct.pack("<2I", 3453623, len(starts))
+    for place, start in zip(np.ndindex(frames, positions), starts, strict=True):
+        index += struct.pack("<5I", 0, 0, *place, start)
+    Path(path).write_bytes(head + pages + index)
+
+
+def ndtiff(files):
+    """`files` holds, by name, the planes of one time point at each position."""
     index = b""
-    for frame, position in np.ndindex(frames, positions):
-        start = len(data)
-        size = rows * columns
-        numbers = {256: columns, 257: rows, 258: 8, 259: 1, 262: 1, 273: start + 162}
-        numbers |= {277: 1, 278: rows, 279: size}
-        tags = [struct.pack("<HHII", code, 4, 1, value) for code, value in numbers.items()]
-        tags.append(struct.pack("<HHII", 51123, 2, len(notes), start + 162 + size))
-        following = struct.pack("<I", (start + step) % end)
-        directory = struct.pack("<H", len(tags)) + b"".join(tags) + following
-        data += directory.ljust(162, b"\0") + stack[frame, position].tobytes() + notes
-        index += struct.pack("<5I", 0, 0, frame, position, start)
-    Path(path).write_bytes(data + struct.pack("<2I", 3453623, frames * positions) + index)
+    for time, (name, stack) in enumerate(files.items()):
+        pages, starts = _micromanager_pages(30, stack)
+        head = b"II*\0" + struct.pack("<6I", 30, 483729, 3, 0, 2355492, 2) + b"{}"
+        Path(name).write_bytes(head + pages)
+        for position, start in enumerate(starts):
+            for text in (f'{{"time": {time}, "position": {position}}}', name):
+                index += struct.pack("<I", len(text)) + text.encode()
+            index += struct.pack("<3I20x", start + _DIRECTORY_BYTES, *stack.shape[:0:-1])
+    Path("NDTiff.index").write_bytes(index)
+
+
+def ndpi(path, plane, per_centimetre):
+    """Hamamatsu's TIFF, whose offsets have 64 bits."""
+    head = b"II*\0" + struct.pack("<Q2I", 30 + plane.size, per_centimetre, 1) + b"Hamamatsu\0"
+    tags = [*_grey_tags(plane, len(head)), (282, 5, 1, 12), (283, 5, 1, 12), (296, 3, 1, 3)]
+    tags += [(271, 2, 10, 20), (65420, 4, 1, 1)]
+    high_bits = bytes(4 * len(tags))
+    Path(path).write_bytes(head + plane.tobytes() + _directory(tags, 0, "<Q") + high_bits)
 
 
 def _czi_segment(name, body):
@@ -157,30 +198,46 @@ def czi(path, blocks, metadata=""):
     Path(path).write_bytes(body.join(ends))
 
 
-def lif(path, images, step=0.5e-6):
-    """`images` holds, by name, an array of two channels and the letters of its other axes."""
+def _lif_element(name, stored, letters, step, colours):
+    """`stored` has its channels first, and strides as in the file."""
     ids = {"X": 1, "Y": 2, "Z": 3, "T": 4, "M": 10}
+    channels = "".join(
+        f'<ChannelDescription DataType="0" ChannelTag="{tag}" Resolution="8" Min="0" Max="255" '
+        f'NameOfMeasuredQuantity="" Unit="" LUTName="{colour}" IsLUTInverted="0" BitInc="0" '
+        f'BytesInc="{index * stored.strides[0]}"/>'
+        for index, (colour, tag) in enumerate(colours.items())
+    )
+    axes = "".join(
+        f'<DimensionDescription DimID="{ids[k]}" NumberOfElements="{n}" Origin="0" BitInc="0" '
+        f'Length="{(n - 1) * step * (3 if k == "Z" else 1)}" Unit="m" BytesInc="{stride}"/>'
+        for k, n, stride in zip(letters, stored.shape[1:], stored.strides[1:], strict=True)
+    )
+    return (
+        f'<Element Name="{name}"><Data><Image><ImageDescription><Channels>{channels}</Channels>'
+        f"<Dimensions>{axes}</Dimensions></ImageDescription></Image></Data>"
+    )
+
+
+def lif(path, images, step=0.5e-6, padding=0):
+    """`images` holds, by name, an array and its letters.
+
+    It has two channels first, or else "S" and blue, green and red last. `padding` lengthens its
+    rows by so many pixels.
+    """
     elements = ""
     memory = b""
     for name, (array, letters) in images.items():
-        channels = "".join(
-            f'<ChannelDescription DataType="0" ChannelTag="0" Resolution="8" Min="0" Max="255" '
-            f'NameOfMeasuredQuantity="" Unit="" LUTName="{colour}" IsLUTInverted="0" BitInc="0" '
-            f'BytesInc="{index * array.strides[0]}"/>'
-            for index, colour in enumerate(["Blue", "Green"])
-        )
-        axes = "".join(
-            f'<DimensionDescription DimID="{ids[k]}" NumberOfElements="{n}" Origin="0" BitInc="0" '
-            f'Length="{(n - 1) * step * (3 if k == "Z" else 1)}" Unit="m" BytesInc="{stride}"/>'
-            for k, n, stride in zip(letters, array.shape[1:], array.strides[1:], strict=True)
-        )
-        elements += (
-            f'<Element Name="{name}"><Data><Image><ImageDescription><Channels>{channels}</Channels>'
-            f"<Dimensions>{axes}</Dimensions></ImageDescription></Image></Data>"
-            f'<Memory Size="{array.nbytes}" MemoryBlockID="{name}"/></Element>'
-        )
-        memory += struct.pack("<IIBQBI", 0x70, 0, 0x2A, array.nbytes, 0x2A, len(name))
-        memory += name.encode("utf-16-le") + array.tobytes()
+        if letters.endswith("S"):
+            padded = np.pad(array, [(0, 0)] * (array.ndim - 2) + [(0, padding), (0, 0)]).copy()
+            stored = np.moveaxis(padded[..., : array.shape[-2], :], -1, 0)
+            colours = {"Blue": 3, "Green": 2, "Red": 1}
+        else:
+            padded = stored = array
+            colours = {"Blue": 0, "Green": 0}
+        elements += _lif_element(name, stored, letters.removesuffix("S"), step, colours)
+        elements += f'<Memory Size="{padded.nbytes}" MemoryBlockID="{name}"/></Element>'
+        memory += struct.pack("<IIBQBI", 0x70, 0, 0x2A, padded.nbytes, 0x2A, len(name))
+        memory += name.encode("utf-16-le") + padded.tobytes()
     xml = (
         '<LMSDataContainerHeader Version="2"><Element Name="project">'
         f"<Children>{elements}</Children></Element></LMSDataContainerHeader>"

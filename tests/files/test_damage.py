@@ -88,6 +88,7 @@ WRITERS = {
     "tiled.tif": lambda name: tifffile.imwrite(name, discs(), tile=(16, 16)),
     "appended.tif": append_planes,
     "a_MMStack.tif": lambda name: writers.micromanager(name, planes(6)[:, None]),
+    "a.ndpi": lambda name: writers.ndpi(name, discs(), 20000),
     "a.png": lambda name: Image.fromarray(discs()).save(name),
     "a.jpg": lambda name: Image.fromarray(discs()).save(name, quality=100),
     "a.bmp": lambda name: Image.fromarray(discs()).save(name),

@@ -64,6 +64,21 @@ def test_a_converters_series_are_all_read_without_their_labels(count, names):
     np.testing.assert_array_equal(images[names[-1]].pixels(), discs(count - 1))
 
 
+def test_a_converted_slide_is_read_without_its_label_and_overview():
+    group("a.zarr", {"bioformats2raw.layout": 3})
+    for index, name in enumerate(["a.svs", "label image", "macro image"]):
+        ome_zarr(f"a.zarr/{index}", discs(index), name=name)
+    np.testing.assert_array_equal(open_image(Path("a.zarr"))[0], discs(0))
+
+
+@pytest.mark.parametrize("moves", [[], [{"type": "scale", "path": "steps"}]])
+def test_a_unit_without_a_scale_is_no_pixel_size(moves):
+    level = {"path": "0", "coordinateTransformations": moves}
+    image = {"axes": [axis("y"), axis("x")], "datasets": [level]}
+    group("a.zarr", {"multiscales": [image]}).create_array("0", data=discs())
+    assert open_image(Path("a.zarr"))[1].unit is None
+
+
 def test_an_axis_of_length_1_needs_no_unit():
     axes = [axis("t", "time", None), axis("c", "channel", None), axis("z", unit=None)]
     axes += [axis("y", unit="nanometer"), axis("x", unit="nanometer")]

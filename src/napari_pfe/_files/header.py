@@ -74,11 +74,12 @@ class Header:
         """With the names that metadata give, if these tell the channels apart."""
         names = tuple(str(name or "").strip() or str(index) for index, name in enumerate(found))
         indices = [str(index) for index in range(len(names))]
+        (count,) = self.axes.lengths("C") or (1,)
         # A channel named "1" in the first place would be taken for the second.
         misleads = any(
             name in indices and name != own for name, own in zip(names, indices, strict=True)
         )
-        fits = (len(set(names)),) == (len(names),) == (self.axes.lengths("C") or (1,))
+        fits = len(set(names)) == len(names) == count
         return replace(self, channel_names=names) if fits and not misleads else self
 
 
@@ -119,17 +120,20 @@ def _numbers(quantities: Quantities, letters: str, above: float = -math.inf) -> 
     return found
 
 
+def _is_long(axes: Axes, letter: str) -> bool:
+    return any(length > 1 for length in axes.lengths(letter))
+
+
 def _in_space(axes: Axes, sizes: Quantities, origin: Quantities) -> Header:
     given = _numbers(sizes, "ZYX", above=0)
     place = _numbers(origin, "ZYX")
     converted = _converted(given, _MICROMETRES)
     # Writers that know no step put 1, without a unit. Any other number gives a ratio.
-    ratios = [
-        letter
+    has_ratio = any(
+        letter not in converted and step != 1 and _is_long(axes, letter)
         for letter, (step, _) in given.items()
-        if letter not in converted and step != 1 and axes.lengths(letter) > (1,)
-    ]
-    if converted and not ratios:
+    )
+    if converted and not has_ratio:
         return Header(axes, converted, unit=MICROMETRE, origin=_converted(place, _MICROMETRES))
     steps = _as_given(given)
     unitless = {letter: each for letter, each in place.items() if not is_length_unit(each[1])}
@@ -138,12 +142,14 @@ def _in_space(axes: Axes, sizes: Quantities, origin: Quantities) -> Header:
 
 def calibrated_header(axes: Axes, sizes: Quantities, origin: Quantities | None = None) -> Header:
     """Known units become micrometres and seconds. What is no positive number is unknown."""
-    header = _in_space(axes, sizes, origin or {})
-    step = _numbers(sizes, "T", above=0)
-    start = _numbers(origin or {}, "T")
+    origin = origin or {}
+    header = _in_space(axes, sizes, origin)
+    if header.steps.keys() == {"Z"} and not _is_long(axes, "Z"):
+        header = Header(axes, steps={})  # a plane's thickness says nothing of its pixels
     if "T" not in axes.letters:
         return header
+    step = _numbers(sizes, "T", above=0)
     if seconds := _converted(step, _SECONDS):
-        place = header.origin | _converted(start, _SECONDS)
+        place = header.origin | _converted(_numbers(origin, "T"), _SECONDS)
         return replace(header, time_step=seconds["T"], time_unit=SECOND, origin=place)
     return replace(header, time_step=_as_given(step).get("T"))

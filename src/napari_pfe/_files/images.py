@@ -15,17 +15,21 @@ Reader = Callable[[Path], Sequence[Entry]]
 
 TIFF_SUFFIXES = tiff.SUFFIXES
 _VENDORS = (zeiss, nikon, leica, mrc, hdf5)  # each needs a LIBRARY from the extra `formats`
-SUFFIXES = (
-    *tiff.SUFFIXES,
-    *pictures.SUFFIXES,
-    ".zarr",
-    *(suffix for vendor in _VENDORS for suffix in vendor.SUFFIXES),
+VENDOR_SUFFIXES = tuple(suffix for vendor in _VENDORS for suffix in vendor.SUFFIXES)
+SUFFIXES = (*tiff.SUFFIXES, *pictures.SUFFIXES, ".zarr", *VENDOR_SUFFIXES)
+# Microscopes' formats that are not read. Some would pass for a TIFF or JPEG of their thumbnail.
+FOREIGN_SUFFIXES = (
+    *(".oib", ".oif", ".oir", ".vsi", ".mrxs", ".zvi", ".lof", ".xlef"),
+    *(".ims", ".dv", ".dm3", ".dm4", ".emd", ".ser"),
 )
+CONVERT = "Convert to OME-TIFF or OME-Zarr, for example with Bio-Formats."
 
 
 def _reader_for(path: Path) -> Reader:
     if path.is_dir():
         return ome_zarr.read
+    if path.suffix.lower() in FOREIGN_SUFFIXES:
+        raise ValueError(f"{path.suffix} files are not read. {CONVERT}")
     if tiff.is_tiff(path):  # by its first bytes, as TIFF has many suffixes
         return tiff.read
     for vendor in _VENDORS:
@@ -38,9 +42,14 @@ def _reader_for(path: Path) -> Reader:
     return pictures.read
 
 
+def absolute(path: Path) -> Path:
+    """A link keeps its own name, which its outputs go by."""
+    return path.parent.resolve() / path.name
+
+
 def images_of_set(path: Path) -> list[Entry]:
     """The images of a file, and of the other files of its set. No pixel is read."""
-    path = path.parent.resolve() / path.name
+    path = absolute(path)
     with reading(path):
         entries = told_apart(_reader_for(path)(path))
         if not entries:
@@ -50,8 +59,8 @@ def images_of_set(path: Path) -> list[Entry]:
 
 def images_in(path: Path) -> list[Entry]:
     """The images that a file or Zarr folder holds, wholly or in part. No pixel is read."""
+    path = absolute(path)
     entries = images_of_set(path)
-    path = path.parent.resolve() / path.name
     return [entry for entry in entries if path in entry.files] or entries
 
 

@@ -89,6 +89,10 @@ class Entry:
     def opened(self) -> "StoredImage":
         raise NotImplementedError
 
+    def with_notes(self, notes: Sequence[str]) -> "Entry":
+        """Of an image that cannot be read, there is nothing more to say."""
+        return self
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Unreadable(Entry):
@@ -113,6 +117,9 @@ class StoredImage(Entry):
 
     def opened(self) -> "StoredImage":
         return self
+
+    def with_notes(self, notes: Sequence[str]) -> "StoredImage":
+        return replace(self, notes=(*self.notes, *notes))
 
     def pixels(self) -> Any:
         """A NumPy array, or a dask array if they are many and can be read in pieces."""

@@ -10,6 +10,16 @@ from napari_pfe._files.text import read_text
 TRUTH_SUFFIXES = (".mat", ".png", ".tif", ".tiff", ".bmp", ".txt", ".csv")
 
 
+def _from_colours(pixels: np.ndarray) -> np.ndarray:
+    """A label for each colour; black is background. Greys keep their values, as classes need."""
+    is_grey_with_alpha = pixels.shape[-1] == 2
+    colours = pixels[..., : 1 if is_grey_with_alpha else 3].astype(np.int64)
+    if (colours == colours[..., :1]).all():
+        return colours[..., 0]
+    base = max(256, int(colours.max()) + 1)
+    return np.asarray(colours @ base ** np.arange(colours.shape[-1]))
+
+
 def _read(path: Path) -> list[np.ndarray]:
     suffix = path.suffix.lower()
     if suffix == ".mat":
@@ -29,10 +39,7 @@ def _read(path: Path) -> list[np.ndarray]:
     labels = image.values()  # a palette image gives its indices
     axes = image.header.axes
     is_coloured = image.indices is None and axes.letters.endswith("YXC") and not axes.guessed
-    if is_coloured and labels.dtype.kind == "u":  # a colour for each region; black is background
-        colours = labels[..., :3]
-        labels = colours @ 256 ** np.arange(colours.shape[-1])
-    return [labels]
+    return [_from_colours(labels) if is_coloured and labels.dtype.kind == "u" else labels]
 
 
 def read_truths(path: Path) -> list[np.ndarray]:

@@ -1,6 +1,7 @@
 """From an array as a format stores it to images with our axes."""
 
 import itertools
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,6 +14,9 @@ from napari_pfe._files.stored import StoredImage, distinct_names
 from napari_pfe._image.axes import Axes, letter_of
 
 POSITION = "position"  # the name of an axis along which each step is an image of its own
+ASIDE_NAME = re.compile(r"(thumbnail|labels?|macro|overview|preview|map)([ _]image)?", re.I)
+"""Of a picture that a scanner saves beside the specimen's."""
+
 _POSITION_WORDS = ("p", "m", "r", POSITION, "positions", "scene", "series", "well", "field", "fov")
 
 
@@ -33,6 +37,10 @@ class Facts:
     has_alpha: bool = False
     positions: Sequence[Position] = ()  # one for each step along the POSITION axes, or none
     notes: Sequence[str] = ()
+
+
+def notes_on_blank_planes(count: int) -> list[str]:
+    return [f"{count} of its planes were not recorded, and are read as 0."] if count > 0 else []
 
 
 def axis_names(given: Sequence[object], ndim: int) -> list[str]:
@@ -57,7 +65,10 @@ def _one_channel_axis(levels: list[Any], names: list[str]) -> tuple[list[Any], l
 
 def _section(names: list[str]) -> str:
     """A scan along Z and one lateral axis is a picture too."""
-    spatial = "".join(letter for name in names if (letter := letter_of(name) or "?") in "ZYX")
+    letters = "".join(letter_of(name) or "?" for name in names)
+    spatial = "".join(letter for letter in letters if letter in "ZYX")
+    if len(spatial) < 2 and "?" not in letters:
+        raise ValueError(f"it is a scan of a line or a point, with axes {letters}")
     return spatial if all(names) and len(spatial) == 2 and "Z" in spatial else "YX"
 
 

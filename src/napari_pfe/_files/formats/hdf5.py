@@ -39,7 +39,11 @@ def _images(path: Path, name: str, dataset: Any) -> list[StoredImage]:
     tags = json.loads(dataset.attrs["axistags"])["axes"] if "axistags" in dataset.attrs else []
     given = [tag["key"] for tag in tags] or [axis.label for axis in dataset.dims]
     names = axis_names(given, dataset.ndim)
-    sizes = {tag["key"].upper(): (tag.get("resolution"), tag.get("unit")) for tag in tags}
+    units = json.loads(dataset.attrs.get("axis_units", "{}")) if tags else {}
+    sizes = {
+        tag["key"].upper(): (tag.get("resolution"), units.get(tag["key"]) or tag.get("unit"))
+        for tag in tags
+    }
     # Fiji's and PlantSeg's attribute, which ends with X.
     steps = np.ravel(dataset.attrs.get("element_size_um", ()))
     sizes |= {letter: (step, "um") for letter, step in zip("XYZ", steps[::-1], strict=False)}

@@ -71,6 +71,22 @@ class _Unread:
             return np.asarray(self.read(tuple(box)), self.dtype)[tuple(within)]
 
 
+@dataclass(frozen=True, kw_only=True)
+class RawReader:
+    """A ReadBox for pixels that lie in a file as they would in memory."""
+
+    path: Path
+    offset: int
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    strides: tuple[int, ...] | None = None  # in bytes, if there are gaps
+
+    def __call__(self, box: Box) -> np.ndarray:
+        file = np.memmap(self.path, np.uint8, mode="r")
+        pixels = np.ndarray(self.shape, self.dtype, file, self.offset, self.strides)
+        return pixels[box].copy()
+
+
 def lazy_array(
     path: Path,
     read: ReadBox,

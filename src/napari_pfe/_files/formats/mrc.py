@@ -1,14 +1,13 @@
 """MRC and CCP4: micrographs, tilt series, tomograms and maps."""
 
 import math
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_pfe._files.formats.arranging import Facts, images_from
-from napari_pfe._files.formats.lazy import Box, lazy_array, require_within
+from napari_pfe._files.formats.lazy import RawReader, lazy_array, require_within
 from napari_pfe._files.stored import StoredImage
 
 _STACK_SUFFIXES = (".mrcs", ".st", ".ali")  # particles and tilt series, whatever the header says
@@ -19,13 +18,9 @@ _HEADER_BYTES = 1024
 _IMOD_WORDS = 152  # the position of IMOD's stamp, which its flags follow
 _IMOD_STAMP = 1146047817
 _IMOD_SIGNED_BYTES = 1
+_DELTAVISION_MARK = slice(96, 98)  # its place in the header
+_DELTAVISION = (b"\xa0\xc0", b"\xc0\xa0")  # in either byte order
 _RIGHT_ANGLES = (0, 90)  # 0 is "not set"
-
-
-def _read_box(
-    path: Path, dtype: np.dtype, offset: int, shape: tuple[int, ...], box: Box
-) -> np.ndarray:
-    return np.array(np.memmap(path, dtype, "r", offset, shape)[box])
 
 
 def _imod_flags(header: Any) -> int | None:
@@ -68,6 +63,8 @@ def _header(path: Path) -> Any:
 
     require_within(_HEADER_BYTES, path.stat().st_size, "its header")
     header = np.fromfile(path, HEADER_DTYPE.newbyteorder("<"), count=1)
+    if header.tobytes()[_DELTAVISION_MARK] in _DELTAVISION:  # with other units and axes
+        raise ValueError("it is DeltaVision's kind of MRC. Convert it to OME-TIFF.")
     # Many microscopes leave out the stamp that tells the byte order, but these numbers are small.
     is_swapped = any(header[key][0] not in range(2**16) for key in ("mode", "mapc"))
     header = header.view(HEADER_DTYPE.newbyteorder(">" if is_swapped else "<"))
@@ -95,6 +92,6 @@ def read(path: Path) -> list[StoredImage]:
             names = list("TYX")
         elif header.ispg == 0:
             notes.append("Taking it as a volume. If it is a stack of pictures, give --axes TYX.")
-    read_box = partial(_read_box, path, dtype, offset, shape)
+    read_box = RawReader(path=path, offset=offset, shape=shape, dtype=dtype)
     unread = lazy_array(path, read_box, shape=shape, dtype=dtype, names=names)
     return images_from(path, [unread], names, _facts(header, notes))

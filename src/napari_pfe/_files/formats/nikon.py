@@ -7,7 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._files.formats.arranging import POSITION, Facts, Position, images_from
+from napari_pfe._files.formats.arranging import (
+    POSITION,
+    Facts,
+    Position,
+    images_from,
+    notes_on_blank_planes,
+)
 from napari_pfe._files.formats.lazy import Box, cut_short, lazy_array, require_room, shape_of
 from napari_pfe._files.header import Quantities
 from napari_pfe._files.stored import StoredImage
@@ -82,7 +88,7 @@ def read(path: Path) -> list[StoredImage]:
         sizes=steps,
         channel_names=[each.channel.name for each in channels],
         positions=[_position(point) for point in points],
-        notes=[f"{blank} of its planes were not recorded, and are read as 0."] if blank > 0 else [],
+        notes=notes_on_blank_planes(blank),
     )
     names = [_AXES.get(letter, letter) for letter in sizes]
     unread = lazy_array(

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._files.formats.arranging import Facts, axis_names, images_from
+from napari_pfe._files.formats.arranging import ASIDE_NAME, Facts, axis_names, images_from
 from napari_pfe._files.formats.lazy import Box, cut_short, lazy_array, require_room
 from napari_pfe._files.stored import Entry, StoredImage, Unreadable, reason_of
 from napari_pfe._image.axes import Axes, letter_of
@@ -95,13 +95,19 @@ def _names_of(axes: list[dict[str, Any]]) -> list[str]:
 
 
 def _transform(moves: list[dict[str, Any]], ndim: int) -> tuple[np.ndarray, np.ndarray]:
-    """The scale and the translation that come of making the `moves` in their order."""
+    """The scale and the translation that come of making the `moves` in their order.
+
+    Both are NaN unless the scale is stated in numbers.
+    """
+    steps = [step for move in moves for step in move.get("transformations", [move])]
+    scalings = [step for step in steps if step.get("type") == "scale" or "scale" in step]
+    if not scalings or any("scale" not in step for step in scalings):
+        return np.full(ndim, np.nan), np.full(ndim, np.nan)
     scale = np.ones(ndim)
     shift = np.zeros(ndim)
-    for move in moves:
-        for step in move.get("transformations", [move]):
-            scale = scale * step.get("scale", 1)
-            shift = shift * step.get("scale", 1) + step.get("translation", 0)
+    for step in steps:
+        scale = scale * step.get("scale", 1)
+        shift = shift * step.get("scale", 1) + step.get("translation", 0)
     return scale, shift
 
 
@@ -138,16 +144,35 @@ def _read_array(path: Path, array: Any) -> list[StoredImage]:
     return images_from(path, [_unread(path, names)], names, facts)
 
 
-def _members(path: Path, said: dict[str, Any]) -> list[str]:
-    """The paths that lead from a plate, a well or a collection towards its images."""
-    if "plate" in said:
-        return [well["path"] for well in said["plate"]["wells"]]
-    if "well" in said:
-        return [image["path"] for image in said["well"]["images"]]
+def _is_aside(path: Path) -> bool:
+    """Converters keep a slide's label and overview as series, known only by their names."""
+    try:
+        return bool(ASIDE_NAME.fullmatch(_said(_open(path))["multiscales"][0]["name"]))
+    except (LookupError, TypeError, ValueError):  # it has no name, or `walk` will say what is wrong
+        return False
+
+
+def _series(path: Path) -> list[str]:
     if is_zarr(path / "OME") and (series := _said(_open(path / "OME")).get("series")):
         return list(series)
     names = [each.name for each in path.iterdir() if is_zarr(each) and each.name not in _NO_IMAGES]
     return sorted(names, key=lambda name: (len(name), name))  # 10 comes after 9
+
+
+def _members(path: Path, said: dict[str, Any]) -> list[str]:
+    """The paths that lead from a plate, a well or a collection towards its images."""
+    if "plate" in said:
+        members = [well["path"] for well in said["plate"]["wells"]]
+    elif "well" in said:
+        members = [image["path"] for image in said["well"]["images"]]
+    else:
+        members = _series(path)
+    for member in members:
+        if os.path.isabs(member) or {os.curdir, os.pardir, ""} & set(member.split("/")):
+            raise ValueError(f"its member {member!r} does not lie inside it")
+    if "bioformats2raw.layout" in said and "plate" not in said:
+        return [member for member in members if not _is_aside(path / member)] or members
+    return members
 
 
 def walk(path: Path) -> Iterator[Entry]:
@@ -160,8 +185,6 @@ def walk(path: Path) -> Iterator[Entry]:
         yield from _read_image(path, said)
     else:
         for member in _members(path, said):
-            if os.path.isabs(member) or {os.curdir, os.pardir, ""} & set(member.split("/")):
-                raise ValueError(f"its member {member!r} does not lie inside it")
             try:
                 yield from walk(path / member)
             except Exception as error:  # one bad field must not cost the plate

@@ -24,7 +24,7 @@ _COPIES = 3  # of the pixels, on their way from Pillow to NumPy
 
 def _open(path: Path) -> Any:
     """`Image.open` would refuse a stitched picture for its size alone; `read` has its own check."""
-    from PIL import BmpImagePlugin, Image, JpegImagePlugin, PngImagePlugin
+    from PIL import BmpImagePlugin, Image, JpegImagePlugin, PngImagePlugin, UnidentifiedImageError
 
     openers: dict[bytes, Any] = {
         _PNG: PngImagePlugin.PngImageFile,
@@ -32,7 +32,11 @@ def _open(path: Path) -> Any:
         b"BM": BmpImagePlugin.BmpImageFile,
     }
     start = _start_of(path)
-    return next((openers[mark] for mark in openers if start.startswith(mark)), Image.open)(path)
+    opener = next((openers[mark] for mark in openers if start.startswith(mark)), Image.open)
+    try:
+        return opener(path)
+    except UnidentifiedImageError:
+        raise ValueError("it is empty, damaged, or in a format that is not read") from None
 
 
 def _start_of(path: Path) -> bytes:

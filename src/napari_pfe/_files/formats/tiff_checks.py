@@ -45,7 +45,7 @@ def check_directories(tiff: tifffile.TiffFile) -> None:
         length = count * layout.tagsize
         require_within(file.tell() + length + layout.offsetsize, file.size, "its list of pages")
         directory = file.read(length)
-        if not seen:
+        if not seen and not layout.is_ndpi:  # whose tags are laid out in a way of their own
             _check_description(tiff, directory)
         seen.add(start)
         (start,) = struct.unpack(layout.offsetformat, file.read(layout.offsetsize))
@@ -91,6 +91,25 @@ def absent_pages(series: tifffile.TiffPageSeries) -> int:
     for page in present:
         _check_page(page, series.keyframe)
     return max(0, series.size // series.keyframe.size - len(present))
+
+
+def require_whole(series: tifffile.TiffPageSeries) -> None:
+    if absent := absent_pages(series):
+        declared = series.size // series.keyframe.size
+        raise cut_short(f"{absent:,} of its {declared:,} pages are absent")
+
+
+def notes_on_surplus_pages(tiff: tifffile.TiffFile) -> list[str]:
+    """Some programs add pages, but keep the description. tifffile passes over those."""
+    levels = [level for series in tiff.series for level in series.levels]
+    described = sum(level.size // level.keyframe.size for level in levels)
+    surplus = len(tiff.pages) - described
+    if surplus <= 0 or tiff.pages.get(len(tiff.pages) - 1).shape != tiff.pages.first.shape:
+        return []
+    return [
+        f"{surplus:,} of its {len(tiff.pages):,} pages are left out, as its description does not "
+        "mention them. To read them, save it without that description."
+    ]
 
 
 def check_imagej_count(tiff: tifffile.TiffFile) -> None:

@@ -14,6 +14,7 @@ _NO_CHANNEL_NAME = re.compile(r"\.(tiff?|png|jpe?g|bmp)$|\b[czt]:\d", re.IGNOREC
 _JAVA_ESCAPE = re.compile(r"\\u([0-9A-Fa-f]{4})")
 _APERIO_SIZE = re.compile(r"\|\s*MPP\s*=\s*([\d.,]+)")
 _FINEST_PRINT = 500  # pixels per centimetre; a coarser resolution is taken to be for printing
+_UNSTITCHED = "Its tiles are not stitched, so objects where they overlap may be counted twice."
 
 
 def _lateral(page: tifffile.TiffPage, unit: Any, y_unit: Any = None) -> Quantities:
@@ -39,8 +40,10 @@ def _imagej_sizes(said: dict[str, Any], series: tifffile.TiffPageSeries) -> Quan
     depth = abs(spacing) if isinstance(spacing, int | float) else None
     time = {"T": (said.get("finterval"), unit_under("tunit") or "sec")}
     if unit in (None, "", "inch"):
-        lateral = _plain_sizes(page) or dict.fromkeys("YX", (1, None))
-        return {"Z": (depth, "cm" if _plain_sizes(page) else None), **lateral, **time}
+        if lateral := _plain_sizes(page):
+            return {"Z": (depth, "cm"), **lateral, **time}
+        # Without a unit, `spacing` counts in pixels.
+        return {"Z": (None if unit else depth, None), "Y": (1, None), "X": (1, None), **time}
     # ImageJ leaves out a step of 1. It reads centimetres as microns, but not their default step.
     if spacing is None and "Z" in series.axes and unit != "cm":
         depth = 1
@@ -99,6 +102,15 @@ def _metamorph(said: dict[str, Any]) -> Facts:
     return Facts(sizes=sizes | {"Z": (abs(depth), unit)})
 
 
+def _metaseries(said: dict[str, Any]) -> Facts:
+    """MetaMorph's and ImageXpress's TIFF."""
+    plane = said.get("PlaneInfo", {})
+    unit = plane.get("spatial-calibration-units")
+    if not (plane.get("spatial-calibration-state") and is_length_unit(unit)):
+        return Facts()
+    return Facts(sizes={k: (plane.get(f"spatial-calibration-{k.lower()}"), unit) for k in "YX"})
+
+
 def _akoya_channel_names(series: tifffile.TiffPageSeries) -> list[str | None]:
     descriptions = [page.aspage().description for page in series if page is not None]
     found = [re.search("<Name>(.*?)</Name>", description) for description in descriptions]
@@ -111,7 +123,7 @@ def _shaped(page: tifffile.TiffPage) -> dict[str, Any]:
     return tifffile.tifffile.shaped_description_metadata(text) if text else {}
 
 
-def facts_of(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> Facts:
+def _makers_facts(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> Facts:
     page = series.keyframe
     if "PhysicalSizeX" in (said := _shaped(page)):
         return Facts(sizes=sizes_in(said))
@@ -129,5 +141,17 @@ def facts_of(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> Facts:
         return Facts(sizes=dict.fromkeys("YX", size[1:]))  # Zeiss: a title, a number and a unit
     if tiff.is_svs and (match := _APERIO_SIZE.search(page.description)):
         return Facts(sizes=dict.fromkeys("YX", (match[1].replace(",", "."), "um")))
-    names = _akoya_channel_names(series) if tiff.is_qpi else []
-    return Facts(sizes=_plain_sizes(page), channel_names=names)
+    if tiff.is_metaseries and (facts := _metaseries(tiff.metaseries_metadata or {})).sizes:
+        return facts
+    return Facts(
+        sizes=_plain_sizes(page),
+        channel_names=_akoya_channel_names(series) if tiff.is_qpi else [],
+        notes=[_UNSTITCHED] if series.kind == "bif" else [],
+    )
+
+
+def facts_of(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> Facts:
+    try:
+        return _makers_facts(tiff, series)
+    except Exception as error:  # odd metadata must not cost the pixels
+        return Facts(notes=[f"Its metadata are unreadable ({error}), so its sizes are in pixels."])

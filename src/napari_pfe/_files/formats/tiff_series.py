@@ -8,11 +8,11 @@ import numpy as np
 import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
-from napari_pfe._files.formats.arranging import POSITION, Facts, images_from
-from napari_pfe._files.formats.lazy import Box, lazy_array, shape_of
+from napari_pfe._files.formats.arranging import ASIDE_NAME, POSITION, Facts, images_from
+from napari_pfe._files.formats.lazy import Box, RawReader, lazy_array, shape_of
 from napari_pfe._files.stored import StoredImage
 
-# By tifffile's letters. Phases, angles, lifetimes and exposures are stepped through, like time.
+# By tifffile's letters. Angles, lifetimes, exposures and variants are stepped through, like time.
 _AXES = {
     **dict.fromkeys("RMJKP", POSITION),
     **dict.fromkeys("AHLV", "T"),
@@ -21,6 +21,8 @@ _AXES = {
 }
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _INKS = 4
+_LARGEST_THUMBNAIL = 256  # pixels along a side, if it is not marked as one
+_THUMBNAIL_SHRINKAGE = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,13 +42,34 @@ class SeriesReader:
                 return series.asarray(maxworkers=1).reshape(series.shape)
             if series.dataoffset is not None:
                 file = series.keyframe.parent
-                dtype = series.dtype.newbyteorder(file.byteorder)
-                mapped = np.memmap(
-                    file.filehandle.path, dtype, "r", series.dataoffset, series.shape
+                raw = RawReader(
+                    path=Path(file.filehandle.path),
+                    offset=series.dataoffset,
+                    shape=series.shape,
+                    dtype=series.dtype.newbyteorder(file.byteorder),
                 )
-                return np.array(mapped[box])
+                return raw(box)
             with pyramid.aszarr(level=self.level) as store:
                 return np.asarray(zarr.open_array(store, mode="r")[box])
+
+
+def longer_side(series: tifffile.TiffPageSeries) -> int:
+    return int(max(series.keyframe.imagelength, series.keyframe.imagewidth))
+
+
+def is_aside(series: tifffile.TiffPageSeries, name: str, largest: tifffile.TiffPageSeries) -> bool:
+    """Whether it is a thumbnail, a mask, or a photograph of the slide or its label."""
+    page = series.keyframe
+    if series is largest:
+        return False
+    icon_side = min(_LARGEST_THUMBNAIL, longer_side(largest) / _THUMBNAIL_SHRINKAGE)
+    is_icon = (
+        not name
+        and series.size == page.size
+        and series.dtype == np.uint8
+        and longer_side(series) <= icon_side
+    )
+    return bool(is_icon or page.is_reduced or page.is_mask or ASIDE_NAME.fullmatch(name))
 
 
 def _palette(tiff: tifffile.TiffFile, page: tifffile.TiffPage) -> np.ndarray | None:
@@ -92,9 +115,10 @@ def unread_levels(series: tifffile.TiffPageSeries, reader: SeriesReader) -> list
     ]
 
 
-def images_of_series(
+def images_of_levels(
     path: Path, series: tifffile.TiffPageSeries, levels: list[Any], names: list[str], facts: Facts
 ) -> list[StoredImage]:
+    """The axes of `levels` have these `names`, and `series` says how they are coloured."""
     page = series.keyframe
     has_samples = series.axes.endswith("S")
     if (palette := _palette(page.parent, page)) is not None:
@@ -107,3 +131,10 @@ def images_of_series(
     # Where the description calls the axis channels, tifffile has marked an alpha only by default.
     has_alpha = "C" not in series.axes and any(kind in _ALPHAS for kind in page.extrasamples)
     return images_from(path, levels, names, replace(facts, has_alpha=has_alpha))
+
+
+def images_of_series(
+    series: tifffile.TiffPageSeries, reader: SeriesReader, facts: Facts
+) -> list[StoredImage]:
+    levels = unread_levels(series, reader)
+    return images_of_levels(reader.path, series, levels, axes_of(series), facts)

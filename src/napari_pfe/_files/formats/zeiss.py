@@ -11,10 +11,10 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from napari_pfe._files.formats.arranging import Facts, images_from
+from napari_pfe._files.formats.arranging import Facts, images_from, notes_on_blank_planes
 from napari_pfe._files.formats.lazy import Box, lazy_array, require_room, shape_of
 from napari_pfe._files.formats.zeiss_blocks import Block, decoded, directory_of
-from napari_pfe._files.stored import Entry, Unreadable, reason_of
+from napari_pfe._files.stored import Entry, StoredImage, Unreadable, reason_of
 
 SUFFIXES = (".czi",)
 LIBRARY = "czifile"
@@ -53,40 +53,55 @@ def _table(rows: Sequence[dict[str, int]], letters: Sequence[str], default: int)
     return np.array([[row.get(letter, default) for letter in letters] for row in rows], np.int64)
 
 
-def _levels(path: Path, blocks: list[Block]) -> tuple[list[Any], list[str], dict[str, int]]:
-    """The unread pyramid, the letters of its axes, and the place of its first pixel."""
-    by_shrinkage = defaultdict(list)
-    for block in sorted(blocks, key=lambda block: block.mosaic):  # later tiles lie on top
-        by_shrinkage[block.shrinkage].append(block)
-    full = by_shrinkage[1]
-    if not full:
-        raise ValueError("its pixels are stored at another scale than its own. Export it from ZEN")
-    letters = sorted({letter for block in full for letter in block.start}, key=_ORDER.find)
-    starts = _table([block.start for block in full], letters, 0)
-    first = starts.min(axis=0)
-    extent = (starts + _table([block.shape for block in full], letters, 1)).max(axis=0) - first
-    kept = np.flatnonzero(extent > 1)
-    letters = [letters[axis] for axis in kept]
-    first = first[kept]
-    extent = extent[kept]
-    dtype = np.result_type(*{block.dtype for block in full})
-    require_room(math.prod(extent.tolist()) * dtype.itemsize, path.stat().st_size)
-    names = [letter if letter in _ORDER else "T" for letter in letters]
-    levels = []
-    for shrinkage, group in sorted(by_shrinkage.items()):
-        if shrinkage < 1 or _area(group) < _LEAST_COVER * _area(full):
-            continue
-        factors = np.array([shrinkage if letter in "YX" else 1 for letter in letters])
-        mosaic = _Mosaic(
-            path=path,
-            blocks=group,
-            starts=(_table([block.start for block in group], letters, 0) - first) // factors,
-            shapes=_table([block.stored_shape for block in group], letters, 1),
-            dtype=dtype,
-        )
-        shape = np.maximum(extent // factors, 1)
-        levels.append(lazy_array(path, mosaic, shape=shape, dtype=dtype, names=names))
-    return levels, names, dict(zip(letters, first.tolist(), strict=True))
+@dataclass(frozen=True, kw_only=True)
+class _Canvas:
+    """The box that a scene's blocks lie in, without its axes of length 1."""
+
+    letters: list[str]
+    first: np.ndarray  # the place of its first pixel
+    shape: np.ndarray
+
+    @classmethod
+    def around(cls, blocks: Sequence[Block]) -> "_Canvas":
+        letters = sorted({letter for block in blocks for letter in block.start})
+        letters.sort(key=_ORDER.find)
+        starts = _table([block.start for block in blocks], letters, default=0)
+        stops = starts + _table([block.shape for block in blocks], letters, default=1)
+        first = starts.min(axis=0)
+        shape = stops.max(axis=0) - first
+        long = np.flatnonzero(shape > 1)
+        return cls(letters=[letters[axis] for axis in long], first=first[long], shape=shape[long])
+
+    @property
+    def names(self) -> list[str]:
+        return [letter if letter in _ORDER else "T" for letter in self.letters]
+
+    def starts_of(self, blocks: Sequence[Block]) -> np.ndarray:
+        return _table([block.start for block in blocks], self.letters, default=0) - self.first
+
+    def blank_planes(self, blocks: Sequence[Block]) -> int:
+        """The number that no block reaches into, as when an acquisition was stopped."""
+        outer = [axis for axis, letter in enumerate(self.letters) if letter not in "YXS"]
+        starts = self.starts_of(blocks)
+        stops = starts + _table([block.shape for block in blocks], self.letters, default=1)
+        is_blank = np.ones(self.shape[outer], bool)
+        for start, stop in zip(starts[:, outer], stops[:, outer], strict=True):
+            is_blank[tuple(map(slice, start, stop))] = False
+        return int(is_blank.sum())
+
+
+def _level(path: Path, canvas: _Canvas, blocks: list[Block], dtype: np.dtype) -> Any:
+    """The unread pixels of `blocks`, which have one shrinkage."""
+    factors = np.array([blocks[0].shrinkage if letter in "YX" else 1 for letter in canvas.letters])
+    mosaic = _Mosaic(
+        path=path,
+        blocks=blocks,
+        starts=canvas.starts_of(blocks) // factors,
+        shapes=_table([block.stored_shape for block in blocks], canvas.letters, default=1),
+        dtype=dtype,
+    )
+    shape = np.maximum(canvas.shape // factors, 1).tolist()
+    return lazy_array(path, mosaic, shape=shape, dtype=dtype, names=canvas.names)
 
 
 def _area(blocks: Sequence[Block]) -> int:
@@ -110,12 +125,13 @@ def _scene_name(metadata: Element, scene: int) -> str:
     return "/".join(dict.fromkeys(filter(None, names)))
 
 
-def _facts(metadata: Element, name: str, first: dict[str, int]) -> Facts:
+def _facts(metadata: Element, name: str, canvas: _Canvas, blank_planes: int) -> Facts:
     steps = {
         letter: metadata.findtext(f"Metadata/Scaling/Items/Distance[@Id='{letter}']/Value")
         for letter in "ZYX"
     }
     sizes: dict[str, tuple[Any, str]] = {letter: (step, "m") for letter, step in steps.items()}
+    first = dict(zip(canvas.letters, canvas.first.tolist(), strict=True))
     channels = metadata.findall(f"{_DIMENSIONS}/Channels/Channel")
     return Facts(
         name=name,
@@ -123,7 +139,27 @@ def _facts(metadata: Element, name: str, first: dict[str, int]) -> Facts:
         origin={k: (first.get(k, 0) * float(steps[k] or 0), "m") for k in "YX"},
         channel_names=[channel.get("Name") for channel in channels],
         has_alpha=True,  # only BGRA has four samples
+        notes=notes_on_blank_planes(blank_planes),
     )
+
+
+def _read_scene(path: Path, blocks: list[Block], metadata: Element, name: str) -> list[StoredImage]:
+    by_shrinkage = defaultdict(list)
+    for block in sorted(blocks, key=lambda block: block.mosaic):  # later tiles lie on top
+        by_shrinkage[block.shrinkage].append(block)
+    full = by_shrinkage[1]
+    if not full:
+        raise ValueError("its pixels are stored at another scale than its own. Export it from ZEN")
+    canvas = _Canvas.around(full)
+    dtype = np.result_type(*{block.dtype for block in full})
+    require_room(math.prod(canvas.shape.tolist()) * dtype.itemsize, path.stat().st_size)
+    levels = [
+        _level(path, canvas, group, dtype)
+        for shrinkage, group in sorted(by_shrinkage.items())
+        if shrinkage >= 1 and _area(group) >= _LEAST_COVER * _area(full)
+    ]
+    facts = _facts(metadata, name, canvas, canvas.blank_planes(full))
+    return images_from(path, levels, canvas.names, facts)
 
 
 def read(path: Path) -> list[Entry]:
@@ -136,8 +172,7 @@ def read(path: Path) -> list[Entry]:
     for scene in sorted(scenes):
         name = _scene_name(metadata, scene)
         try:
-            levels, names, first = _levels(path, scenes[scene])
-            entries += images_from(path, levels, names, _facts(metadata, name, first))
+            entries += _read_scene(path, scenes[scene], metadata, name)
         except ValueError as error:
             entries.append(Unreadable(path=path, name=name, reason=reason_of(error)))
     return entries
