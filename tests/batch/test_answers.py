@@ -18,6 +18,7 @@ from napari_pfe._batch.summary import outlier_flags
 from napari_pfe._cli.main import main
 from napari_pfe._files.images import open_image
 
+import models
 import pictures
 
 CLASSIC = "--preset", "objects", "--cue", "classic"
@@ -165,6 +166,15 @@ def test_named_classes_get_areas_and_fractions():
     assert segment("--recipe", "classes.toml") == 0
     row = pd.read_csv("out/summary.csv").iloc[0]
     assert (row.fraction_matrix, row.area_pore, row.fraction_crack) == (0.75, 800, 0)
+
+
+def test_a_model_replaces_that_of_a_recipe_even_if_that_is_gone():
+    tifffile.imwrite("in/a.tif", NUCLEI.astype("f4"))
+    models.thresholding().save("new.pfemodel")
+    Path("r.toml").write_text('version = 2\nmodel = "old.pfemodel"\nmodel_checksum = "0"')
+    assert segment("--recipe", "r.toml", "--model", "new.pfemodel") == 0
+    bright = pd.read_csv("out/summary.csv").fraction_bright[0]
+    assert bright == pytest.approx(np.mean(TRUTH > 0), abs=0.05)
 
 
 @pytest.mark.parametrize("version", [1, 2])

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import tifffile
 
@@ -158,6 +159,47 @@ def test_results_for_whole_files_are_not_counted_beside_those_of_their_images(mo
     assert run("--overwrite", project="q") == 0
     assert objects("q/out").groupby("output").size().to_dict() == {"a_0": 2, "a_1": 2, "t0": 4}
     assert {"a_labels.tif", "t1_labels.tif"} < set(label_names("q/out"))
+
+
+@pytest.mark.parametrize("more", [(), ("--embedding",)])
+def test_a_table_that_is_added_later_is_that_of_the_corrected_labels(more):
+    assert main(["segment", "p/in", "--preset", "objects", "--cue", "classic", "--out", "out"]) == 0
+    labels = tifffile.imread("out/a_labels.tif")
+    tifffile.imwrite("out/a_labels.tif", np.float32(labels == 2) * 7, imagej=True)
+    assert segment("p/in", *more) == 0
+    assert objects()[["label", "area"]].values.tolist() == [[7, np.sum(labels == 2)]]
+    assert pd.read_csv("out/summary.csv")["count"].tolist() == [1]
+    assert Path("out/a_embedding.tif").exists() == bool(more)
+
+
+def test_tiled_labels_and_cells_get_their_table_later():
+    words = "--tile-size", "40", "--grow-distance", "2"
+    assert segment("p/in", *words) == 0
+    before = objects()
+    Path("out/a_measurements.csv").unlink()
+    assert segment("p/in", *words) == 0
+    pd.testing.assert_frame_equal(objects(), before)
+
+
+def test_the_folders_tables_are_announced_once_and_are_no_inputs(capsys):
+    assert segment("p/in/*", out="p/in") == segment("p/in/*", out="p/in") == 0
+    assert capsys.readouterr().err.count("would count each object twice") == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="others allow only Unicode in names")
+def test_a_name_in_a_legacy_code_page_costs_no_table(capfd):
+    Path("p/in/a.tif").rename(os.fsdecode(b"p/in/5\xb5m.tif"))
+    assert run() == 0
+    assert objects("p/out").image.tolist() == ["5?m.tif"] * 2
+
+
+def test_labels_beside_their_images_are_no_images_to_score(capsys):
+    tifffile.imwrite("p/in/a.tif", planes(2), photometric="minisblack")
+    assert segment("p/in", out="p/in") == 0
+    capsys.readouterr()
+    words = "--preset", "objects", "--cue", "classic", "--levels", "1"
+    assert main(["evaluate", "p/in", "p/in", *words]) == 0
+    assert "does not name its axes" in capsys.readouterr().err
 
 
 def test_labels_from_a_wrong_reading_are_pointed_out(capsys):

@@ -97,6 +97,50 @@ def test_an_aperio_slide_has_its_size_and_levels_and_no_label():
     assert set(objects().unit) == {"micrometer"}
 
 
+def test_a_hamamatsu_slide_has_its_size():
+    writers.ndpi("a.ndpi", discs(), per_centimetre=40000)
+    np.testing.assert_array_equal(open_image(Path("a.ndpi"))[0], discs())
+    assert header("a.ndpi").spacing == (0.25, 0.25)
+
+
+def test_a_ventana_slide_is_said_to_be_unstitched():
+    marks = {"software": "ScanOutputManager", "extratags": [(700, "B", 8, b"<iScan/>", True)]}
+    tifffile.imwrite("a.bif", discs(), description="level=0", metadata=None, **marks)
+    assert "not stitched" in read("a.bif")[""].notes[0]
+
+
+@pytest.mark.parametrize(("state", "spacing"), [("on", (0.5, 0.25)), ("off", None), ("<", None)])
+def test_an_imagexpress_image_has_its_size_and_opens_despite_bad_metadata(state, spacing):
+    said = {"state": ("bool", state), "units": ("string", "um")}
+    said |= {"y": ("float", 0.5), "x": ("float", 0.25)}
+    props = "".join(
+        f'<prop id="spatial-calibration-{key}" type="{kind}" value="{value}"/>'
+        for key, (kind, value) in said.items()
+    )
+    text = f"<MetaData><PlaneInfo>{props}</PlaneInfo></MetaData>"
+    tifffile.imwrite("a.tif", discs(), description=text, software="MetaSeries", metadata=None)
+    assert header().spacing == spacing
+
+
+def test_a_step_in_inches_is_no_ratio():
+    said = {"axes": "ZYX", "unit": "inch", "spacing": 1 / 72}
+    tifffile.imwrite("a.tif", planes(5), imagej=True, resolution=(72, 72), metadata=said)
+    assert header().spacing is None
+
+
+def test_a_planes_thickness_is_not_its_pixel_size():
+    tifffile.imwrite("a.ome.tif", discs(), metadata={"PhysicalSizeZ": 2})
+    assert header("a.ome.tif").spacing is None
+
+
+@pytest.mark.parametrize("kind", ["imagej", "ome"])
+def test_pages_beyond_the_description_are_mentioned(kind):
+    tifffile.imwrite("a.tif", planes(2), metadata={"axes": "ZYX"}, **{kind: True})
+    assert not read("a.tif")[""].notes
+    tifffile.imwrite("b.tif", planes(5), description=tifffile.tiffcomment("a.tif"), metadata=None)
+    assert "3 of its 5 pages are left out" in read("b.tif")[""].notes[0]
+
+
 def test_an_akoya_slide_has_its_size_and_channel_names():
     tags = {"software": "PerkinElmer-QPI", "metadata": None, "tile": (16, 16)}
     tags |= {"resolution": (20000, 20000), "resolutionunit": "CENTIMETER"}
@@ -182,6 +226,16 @@ def test_a_set_of_time_points_is_one_image(companion, either_way):
     assert segment(".") == 1  # any file of the set counts as the input
 
 
+@pytest.mark.parametrize("given", [".", "*"])
+def test_a_companion_binds_tiffs_that_do_not_know_of_it(given):
+    names = ["a.tif", "b.tif", "c.tif"]
+    writers.ome_set([names], "set.companion.ome")
+    for name in names:
+        tifffile.imwrite(name, discs(), metadata=None)
+    assert segment(given) == 0
+    assert (label_names(), objects().frame.max()) == (["a_labels.tif"], 2)
+
+
 def test_a_set_with_a_file_for_each_position_is_segmented_once(capsys):
     writers.ome_set([["p0.ome.tif"], ["p1.ome.tif"], ["p2.ome.tif"]])
     assert segment("p1.ome.tif") == 0
@@ -228,6 +282,14 @@ def test_micromanagers_positions_are_linked_each_on_its_own(axes, either_way):
     assert objects().groupby(["image", "track"]).size().tolist() == [3] * 4
 
 
+def test_the_files_of_an_ndtiff_are_segmented_once(either_way):
+    stack = planes(4).reshape(2, 2, 48, 72)
+    writers.ndtiff({"a_NDTiffStack.tif": stack[0], "a_NDTiffStack_1.tif": stack[1]})
+    np.testing.assert_array_equal(read("a_NDTiffStack_1.tif")["1"].pixels(), stack[:, 1])
+    assert segment(".") == 0
+    assert (len(label_names()), len(objects())) == (2, 8)
+
+
 def test_an_acquisition_that_was_stopped_early_gives_its_frames():
     writers.micromanager("a_MMStack.tif", planes(3)[:, None], frames_planned=10)
     np.testing.assert_array_equal(open_image(Path("a_MMStack.tif"))[0], planes(3))
@@ -247,11 +309,22 @@ def test_a_fourth_channel_counts_unless_it_is_marked_as_alpha(options):
     assert objects().mean_3.tolist() == pytest.approx([165] * 2, rel=0.1)
 
 
-def test_an_alpha_that_varies_is_left_out_aloud(capsys):
+def test_an_alpha_that_varies_is_left_out_aloud_unless_it_is_asked_for(capsys, either_way):
     tifffile.imwrite("a.tif", np.dstack([discs()] * 4), photometric="rgb")
     assert segment("a.tif") == 0
     assert "taken for opacity" in capsys.readouterr().err
     assert "mean_3" not in objects()
+    assert segment("a.tif", "--use-channels", "3", "--overwrite") == 0
+    assert objects().mean_3.tolist() == pytest.approx([165] * 2, rel=0.1)
+
+
+def test_a_truth_in_greys_keeps_its_values_and_deep_colours_stay_apart():
+    truth = (discs() > 100).astype(np.uint8) * 2
+    for mode in ("LA", "RGB", "RGBA"):
+        Image.fromarray(truth).convert(mode).save("a.png")
+        np.testing.assert_array_equal(read_truths(Path("a.png"))[0], truth)
+    tifffile.imwrite("a.tif", np.array([[[256, 0, 0], [0, 1, 0]]] * 2, "u2"), photometric="rgb")
+    assert len(np.unique(read_truths(Path("a.tif"))[0])) == 2
 
 
 def test_indexed_colours_are_colours_but_a_truth_keeps_its_indices(either_way):
@@ -288,3 +361,10 @@ def test_a_recipe_cannot_move_the_rows_of_a_file_that_names_them(capsys):
     assert "a.png: Using the file's axes YXC" in said
     assert "b.tif: Using the recipe's axes CYX, not the file's ZYX" in said
     assert [tifffile.imread(f"out/{name}").shape for name in label_names()] == [(48, 72)] * 2
+
+
+def test_a_recipe_that_takes_a_stacks_columns_for_channels_says_so(capsys):
+    tifffile.imwrite("a.tif", planes(20)[..., :9], metadata=None)
+    Path("r.toml").write_text('version = 1\npreset = "objects"\naxes = "YXC"\n')
+    assert segment("a.tif", "--recipe", "r.toml") == 0
+    assert "(2D, 9 channels), which looks like ZYX" in capsys.readouterr().err

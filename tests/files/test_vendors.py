@@ -53,6 +53,17 @@ def test_czi_scenes_are_put_together_from_their_tiles(either_way):
     assert len(objects()) == 8
 
 
+def test_a_czi_that_was_stopped_early_says_so_and_a_line_scan_is_refused():
+    blocks = [{"pixels": discs(), "T": t, "Z": z} for t, z in np.ndindex(2, 5)]
+    writers.czi("a.czi", blocks[:-2])
+    assert "2 of its planes were not recorded" in read("a.czi")[""].notes[0]
+    writers.czi("a.czi", blocks)
+    assert not read("a.czi")[""].notes
+    writers.czi("a.czi", [{"pixels": discs()[:1], "T": t} for t in range(9)])
+    with pytest.raises(ValueError, match="scan of a line"):
+        read("a.czi")
+
+
 def test_a_czi_pyramid_gives_levels_and_colours_in_order():
     rgb = np.dstack(planes(3))
     bgr = rgb[..., ::-1]
@@ -90,6 +101,13 @@ def test_lif_series_tiles_and_sections(either_way, capsys):
     assert side.centroid_y.isna().all()
     writers.lif("b.lif", series)
     np.testing.assert_array_equal(read("b.lif")["scan/1"].pixels(), tiles[:, 1])
+
+
+@pytest.mark.parametrize("padding", [0, 1])
+def test_a_lif_mosaic_in_colour(padding, either_way):
+    tiles = np.moveaxis(planes(6).reshape(2, 3, 48, 72), 1, -1)[:, :, :71]
+    writers.lif("a.lif", {"scan": (tiles[..., ::-1], "MYXS")}, padding=padding)
+    np.testing.assert_array_equal(read("a.lif")["scan/1"].pixels(), tiles[1])
 
 
 class Nd2:
@@ -164,11 +182,52 @@ def test_an_mrc_stack_without_a_size_and_with_imods_unsigned_bytes():
     np.testing.assert_array_equal(pixels, planes(5))
 
 
-def ilastik(name, array, keys):
+def test_deltavisions_microns_are_not_taken_for_angstroms():
+    mrcfile.write("a.mrc", planes(5).view(np.int8), voxel_size=0.08)
+    with open("a.mrc", "r+b") as file:
+        file.seek(96)
+        file.write(np.array(-16224, "<i2").tobytes())
+    with pytest.raises(ValueError, match="DeltaVision"):
+        read("a.mrc")
+
+
+def ilastik(name, array, keys, resolution=0):
     with h5py.File(name, "w") as file:
         file["exported_data"] = array
-        tags = [{"key": key, "resolution": 0} for key in keys]
+        tags = [{"key": key, "resolution": resolution} for key in keys]
         file["exported_data"].attrs["axistags"] = json.dumps({"axes": tags})
+
+
+def test_ilastiks_pixel_size():
+    ilastik("a.h5", discs(), "yx", resolution=250)
+    with h5py.File("a.h5", "a") as file:
+        file["exported_data"].attrs["axis_units"] = json.dumps({"y": "nm", "x": "nm"})
+    assert open_image(Path("a.h5"))[1].spacing == (0.25, 0.25)
+
+
+def test_one_boundary_map_is_not_used_for_several_images(capsys):
+    for name in ("a", "b", "a_Probabilities"):
+        tifffile.imwrite(f"{name}.tif", discs())
+    assert segment(".", "--boundaries", "a_Probabilities.tif") == 2
+    assert "one file, for 2 images" in capsys.readouterr().err
+    assert segment(".", "--boundary-channel", "1") == 2
+
+
+def test_a_tiff_keeps_its_name_beside_the_file_that_it_was_exported_from():
+    writers.czi("a.czi", [{"pixels": discs()}])
+    tifffile.imwrite("a.tif", discs())
+    assert segment(".") == 0
+    assert set(objects().query("output == 'a'").image) == {"a.tif"}
+    assert len(label_names()) == 2
+
+
+def test_formats_that_are_not_read_are_named(capsys):
+    tifffile.imwrite("a.tif", discs())
+    tifffile.imwrite("slide.vsi", discs())  # a TIFF of the thumbnail alone
+    assert segment(".") == 0
+    assert "Its .vsi files (1) are not read" in capsys.readouterr().err
+    assert segment("slide.vsi") == 1
+    assert "Convert to OME-TIFF" in capsys.readouterr().err
 
 
 def test_ilastiks_probabilities_are_boundaries_and_no_input(capsys):

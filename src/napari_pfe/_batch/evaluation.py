@@ -1,15 +1,17 @@
 """Scoring settings on a folder of images and truths."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_pfe._batch.one_file import Job, open_for
+from napari_pfe._batch.one_file import Job
+from napari_pfe._batch.opening import Opened, open_for
 from napari_pfe._batch.partners import partner
-from napari_pfe._batch.tasks import checkpoint
+from napari_pfe._batch.target import Outcome
+from napari_pfe._batch.tasks import WORKERS_DIED, checkpoint, compute, task
 from napari_pfe._embedding.pipeline import embed_source
 from napari_pfe._files.exports import write_csv
 from napari_pfe._files.stored import Entry
@@ -18,6 +20,7 @@ from napari_pfe._presets import preset_for
 from napari_pfe._regions.hierarchy import build_tree
 from napari_pfe._regions.labelling import clusters_wanted, label_and_grow
 from napari_pfe._runtime.atomic import replacing
+from napari_pfe._runtime.progress import Progress
 from napari_pfe._settings import DEFAULT_LEVEL, Settings
 from napari_pfe.metrics import Score, score_levels, summarise
 from napari_pfe.metrics._sweep import NAMES
@@ -49,29 +52,56 @@ class Sweep:
         )
 
 
-def score_image(image: Entry, truths: Path, job: Job, sweep: Sweep) -> Counts | str:
-    """The counts, or what went wrong."""
+def _counts(opened: Opened, truths: Path, sweep: Sweep) -> Counts:
+    known = read_truths(partner(opened.image, truths))
+    if len(opened.frames) > 1:
+        raise ValueError("It is a series. Save the frames as files, or correct --axes.")
+    source = opened.frames[0]
+    settings = opened.settings
+    shape = source.layout.solved_shape
+    known = [source.layout.matching("The truth", truth).reshape(shape) for truth in known]
+    solved = embed_source(source, settings, checkpoint)
+    tree = None
+    if sweep.name == "level":
+        tree = build_tree(solved, settings.multiscale, sensitivity=settings.sensitivity)
+    cuts = (settings.with_cut(**{sweep.name: value}) for value in sweep.values)
+    scores = [name for name in NAMES if name != "f_b" or len(shape) == 2]
+    found = (label_and_grow(solved, source, cut, tree=tree).outermost for cut in cuts)
+    return score_levels((labels.reshape(shape) for labels in found), known, scores)
+
+
+def _score(image: Entry, truths: Path, job: Job, sweep: Sweep) -> tuple[Outcome, Counts | None]:
     try:
         opened = open_for(image, job)
-        known = read_truths(partner(image, truths))
-        if len(opened.frames) > 1:
-            raise ValueError("It is a series. Save the frames as files, or correct --axes.")
-        source = opened.frames[0]
-        settings = opened.settings
-        shape = source.layout.solved_shape
-        known = [source.layout.matching("The truth", truth).reshape(shape) for truth in known]
-        solved = embed_source(source, settings, checkpoint)
-        tree = (
-            None
-            if sweep.name == "k"
-            else build_tree(solved, settings.multiscale, sensitivity=settings.sensitivity)
-        )
-        cuts = (settings.with_cut(**{sweep.name: value}) for value in sweep.values)
-        scores = [name for name in NAMES if name != "f_b" or len(shape) == 2]
-        found = (label_and_grow(solved, source, cut, tree=tree).outermost for cut in cuts)
-        return score_levels((labels.reshape(shape) for labels in found), known, scores)
+        return Outcome.of(image, "done", opened.notes), _counts(opened, truths, sweep)
     except (OSError, ValueError, TypeError) as error:
-        return str(error)
+        return Outcome.of(image, "failed", [str(error)]), None
+
+
+def score_images(
+    images: Sequence[Entry],
+    truths: Path,
+    *,
+    job: Job,
+    sweep: Sweep,
+    report: Callable[[Outcome], object],
+    progress: Progress,
+) -> dict[Entry, Counts]:
+    """Of those that could be scored, in their order."""
+    found: dict[int, Counts] = {}
+
+    def finish(index: int, result: tuple[Outcome, Counts | None]) -> None:
+        outcome, counts = result
+        report(outcome)
+        if counts is not None:
+            found[index] = counts
+
+    def give_up(index: int) -> None:
+        report(Outcome.of(images[index], "failed", [WORKERS_DIED]))
+
+    tasks = [task(_score, image, truths, job, sweep) for image in images]
+    compute(tasks, finish, progress, "Scoring", lost=give_up)
+    return {images[index]: found[index] for index in sorted(found)}
 
 
 def _plot(path: Path, scores: Mapping[str, Score]) -> None:

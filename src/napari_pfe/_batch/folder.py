@@ -1,28 +1,20 @@
 """Segmenting many files into one folder, resumably."""
 
-import csv
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
-from napari_pfe._batch.folder_tables import (
-    OBJECTS,
-    SUMMARY,
-    measurement_files,
-    renew,
-    write_objects,
-    write_summary,
-)
-from napari_pfe._batch.inputs import find_images, find_inputs
+from napari_pfe._batch.folder_tables import OBJECTS, SUMMARY, renew_tables
+from napari_pfe._batch.inputs import find_images, find_inputs, left_out
 from napari_pfe._batch.naming import output_names, superseded_names
 from napari_pfe._batch.one_file import Job
-from napari_pfe._batch.outputs import LABELS
-from napari_pfe._batch.records import FOLDER, UNFINISHED, Record, read_records
-from napari_pfe._batch.summary import outlier_flags
+from napari_pfe._batch.partners import with_boundary_files
+from napari_pfe._batch.records import FOLDER, Record, read_records
 from napari_pfe._batch.target import Outcome, Target, attempt, remove_stagings
 from napari_pfe._batch.tasks import checkpoint, compute, task, tasks_at_once
 from napari_pfe._runtime.progress import Progress, part_of, silent
+
+_GOING_ON = "Going on with the classic cue, as its results have it. --overwrite starts anew."
 
 
 def _with_classic_cue(job: Job) -> Job | None:
@@ -52,11 +44,14 @@ def _targets(
     files: list[Path], out: Path, job: Job, overwrite: bool, progress: Progress
 ) -> list[Target]:
     records = read_records(out)
-    ours = {
-        out / f"{name}_{ending}" for name, record in records.items() for ending in record.outputs
-    }
-    files = [file for file in files if file not in ours and out / FOLDER not in file.parents]
-    images = find_images(files, progress)
+    ours = {out / FOLDER, out / SUMMARY, out / OBJECTS}
+    for name, record in records.items():
+        ours |= {out / f"{name}_{ending}" for ending in record.outputs}
+    images = find_images(
+        [file for file in files if ours.isdisjoint([file, *file.parents])], progress
+    )
+    if job.boundaries:
+        images = with_boundary_files(images, job.boundaries)
     settings = _possible_settings(job)
     return [
         Target(image=image, out=out, name=name, overwrite=overwrite)
@@ -74,52 +69,32 @@ def _supersede(targets: Sequence[Target], outcomes: Sequence[Outcome], out: Path
             replace(records[name], is_superseded=True).save(out, name)
 
 
-def _records_with_results(out: Path) -> dict[str, Record]:
-    return {
-        name: record
-        for name, record in sorted(read_records(out).items())
-        if record.signature != UNFINISHED and not record.is_superseded
-        if any((out / f"{name}_{ending}").exists() for ending in LABELS)
-    }
+def _attempt_all(
+    targets: Sequence[Target], job: Job, report: Callable[[Outcome], object], progress: Progress
+) -> list[Outcome]:
+    """Side by side; then one by one those that need more, whose frames or tiles are spread out."""
+    outcomes: list[Outcome] = []
+    together = list(targets) if len(targets) > 1 else []
+    alone = [] if together else list(targets)
 
+    def finish(target: Target, outcome: Outcome | None) -> None:
+        if outcome is None:
+            alone.append(target)
+        else:
+            outcomes.append(outcome)
+            report(outcome)
 
-def _address(record: Record) -> Path:
-    return Path(f"{record.source}/{record.image}")
-
-
-def _write_tables(out: Path, outcomes: Sequence[Outcome], overwrite: bool) -> Iterator[Outcome]:
-    """Renew the tables of the whole folder, earlier runs included. Yields what needs a look."""
-    records = _records_with_results(out)
-    images = {name: record.summary for name, record in records.items() if record.summary}
-    flags = outlier_flags(images)
-    for name, notes in flags.items():
-        yield Outcome(
-            source=_address(records[name]),
-            status="flagged",
-            notes=notes,
-            image=images[name][0]["image"],
-        )
-    rows = [
-        row | {"output": name, "warning": " ".join([row["warning"], *flags.get(name, ())]).strip()}
-        for name, frames in images.items()
-        for row in frames
-    ]
-    # A run that was refused leaves the earlier results, and so their rows too.
-    with_results = {_address(record) for record in records.values()}
-    for outcome in sorted(outcomes, key=lambda each: each.source):
-        if outcome.status == "failed" and outcome.source not in with_results:
-            warning = " ".join(["Failed:", *outcome.notes])
-            rows.append({"image": outcome.title, "warning": warning})
-    tables = measurement_files(out, records)
-    writers = {
-        SUMMARY: partial(write_summary, rows=rows),
-        OBJECTS: partial(write_objects, tables=tables) if tables else None,
-    }
-    for name, write in writers.items():
-        try:
-            renew(out / name, write, overwrite)
-        except (OSError, csv.Error) as error:  # such as a table that is open in Excel
-            yield Outcome(source=out / name, status="flagged", notes=[f"Not renewed: {error}."])
+    sharers = tasks_at_once()
+    compute(
+        [task(attempt, target, job, checkpoint, sharers) for target in together],
+        finished=lambda index, outcome: finish(together[index], outcome),
+        progress=lambda *_: progress(len(outcomes) / len(targets), "Segmenting files"),
+        lost=lambda index: alone.append(together[index]),  # another image may be to blame
+    )
+    for target in alone:
+        share = part_of(progress, len(outcomes) / len(targets), (len(outcomes) + 1) / len(targets))
+        finish(target, attempt(target, job, share, sharers=None))
+    return outcomes
 
 
 def segment_files(
@@ -132,47 +107,28 @@ def segment_files(
 ) -> list[Outcome]:
     """Segment the images that files, folders and patterns name; `report` each as it ends."""
     out = out.expanduser().resolve()
-    outcomes = []
     files, empty = find_inputs(inputs)
-    targets = _targets(files, out, job, overwrite, progress)
-    if targets:
+    outcomes = [
+        Outcome(source=Path(given), status="failed", notes=["No such file, or no images there."])
+        for given in empty
+    ]
+    for outcome in outcomes:
+        report(outcome)
+    for folder, note in left_out(inputs):
+        report(Outcome(source=folder, status="flagged", notes=[note]))
+
+    if targets := _targets(files, out, job, overwrite, progress):
         (out / FOLDER).mkdir(parents=True, exist_ok=True)
-    remove_stagings(out, {target.name for target in targets})
-
-    classic = None if overwrite else _with_classic_cue(job)
-    if classic and _begun_with(classic, targets, read_records(out)):
-        job = classic  # so that one experiment is not measured in two ways
-        note = "Going on with the classic cue, as its results have it. --overwrite starts anew."
-        report(Outcome(source=out, status="skipped", notes=[note]))
-
-    def finish(outcome: Outcome | None, target: Target | None = None) -> None:
-        if outcome is not None:
-            outcomes.append(outcome)
-            report(outcome)
-        elif target is not None:
-            alone.append(target)
-
-    for given in empty:
-        notes = ["No such file, or no images there."]
-        finish(Outcome(source=Path(given), status="failed", notes=notes))
-    # A file on its own spreads its frames or tiles over the workers instead.
-    alone = targets if len(targets) == 1 else []
-    together = [] if alone else targets
-    sharers = tasks_at_once()
-    total = len(empty) + len(targets)
-    compute(
-        [task(attempt, target, job, checkpoint, sharers) for target in together],
-        lambda index, outcome: finish(outcome, together[index]),
-        lambda *_: progress(len(outcomes) / max(total, 1), "Segmenting files"),
-        lost=lambda index: alone.append(together[index]),  # another image may be to blame
-    )
-    for target in alone:
-        share = part_of(progress, len(outcomes) / total, (len(outcomes) + 1) / total)
-        finish(attempt(target, job, share, None))
-    if targets:
-        remove_stagings(out, {target.name for target in targets})
+        classic = None if overwrite else _with_classic_cue(job)
+        if classic and _begun_with(classic, targets, read_records(out)):
+            job = classic  # so that one experiment is not measured in two ways
+            report(Outcome(source=out, status="skipped", notes=[_GOING_ON]))
+        names = {target.name for target in targets}
+        remove_stagings(out, names)
+        outcomes += _attempt_all(targets, job, report, progress)
+        remove_stagings(out, names)  # of workers that died
         _supersede(targets, outcomes, out, job)
-        for flag in _write_tables(out, outcomes, overwrite):
+        for flag in renew_tables(out, outcomes, overwrite):
             report(flag)
     progress(1, "Done")
     return outcomes

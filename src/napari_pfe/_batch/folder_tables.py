@@ -4,13 +4,15 @@ import csv
 import hashlib
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from napari_pfe._batch.one_file import EXTRAS
-from napari_pfe._batch.records import FOLDER, Record
-from napari_pfe._batch.summary import Row
-from napari_pfe._files.exports import CSV_ENCODING, as_cell, write_csv
+from napari_pfe._batch.outputs import LABELS
+from napari_pfe._batch.records import FOLDER, UNFINISHED, Record, read_records
+from napari_pfe._batch.summary import Row, outlier_flags
+from napari_pfe._batch.target import Outcome
+from napari_pfe._files.exports import as_cell, open_csv, write_csv
 from napari_pfe._runtime.atomic import remove, replacing
 
 SUMMARY = "summary.csv"
@@ -28,33 +30,28 @@ def _all_columns(headers: Iterable[Iterable[str]]) -> list[str]:
     ]
 
 
-def write_summary(path: Path, rows: Sequence[Row]) -> None:
+def _write_summary(path: Path, rows: Sequence[Row]) -> None:
     names = _all_columns([("image", "output", "frame", "count"), *rows])
     write_csv(path, {name: [row.get(name) for row in rows] for name in names})
 
 
-@contextmanager
-def _reading(path: Path) -> Iterator["csv.DictReader[str]"]:
-    with path.open(newline="", encoding=CSV_ENCODING, errors="replace") as file:
-        yield csv.DictReader(file)
-
-
-def write_objects(path: Path, tables: Mapping[str, Path]) -> None:
+def _write_objects(path: Path, tables: Mapping[str, Path]) -> None:
     """The `tables`, by output name, as one. Row by row, since a plate has millions."""
     headers = []
     for table in tables.values():
-        with _reading(table) as reader:
-            headers.append(reader.fieldnames or ())
+        with open_csv(table, "r") as part:
+            headers.append(next(csv.reader(part), []))
     names = _all_columns([("image", "output", "frame"), *headers])
-    with path.open("w", newline="", encoding=CSV_ENCODING) as file:
+    with open_csv(path, "w") as file:
         writer = csv.DictWriter(file, names, extrasaction="ignore")
         writer.writeheader()
         for name, table in tables.items():
-            with _reading(table) as reader:
-                writer.writerows({"output": as_cell(name), "frame": 0, **row} for row in reader)
+            with open_csv(table, "r") as part:
+                rows = csv.DictReader(part)
+                writer.writerows({"output": as_cell(name), "frame": 0, **row} for row in rows)
 
 
-def measurement_files(out: Path, records: Mapping[str, Record]) -> dict[str, Path]:
+def _measurement_files(out: Path, records: Mapping[str, Record]) -> dict[str, Path]:
     ending = EXTRAS["measurements"]
     paths = {name: out / f"{name}_{ending}" for name in records if ending in records[name].outputs}
     return {name: path for name, path in paths.items() if path.is_file()}
@@ -75,7 +72,7 @@ def _our_digests(stamp: Path) -> list[str]:
         return []
 
 
-def renew(path: Path, write: Callable[[Path], None] | None, overwrite: bool) -> None:
+def _renew(path: Path, write: Callable[[Path], None] | None, overwrite: bool) -> None:
     """Replace a table of ours, or without `write` remove it. One that a user changed stays."""
     folder = path.parent / FOLDER
     stamp = folder / f"{path.name}.stamp"
@@ -99,3 +96,52 @@ def renew(path: Path, write: Callable[[Path], None] | None, overwrite: bool) -> 
                 draft.replace(new_table)
     finally:
         remove(draft)
+
+
+def _records_with_results(out: Path) -> dict[str, Record]:
+    return {
+        name: record
+        for name, record in sorted(read_records(out).items())
+        if record.signature != UNFINISHED and not record.is_superseded
+        if any((out / f"{name}_{ending}").exists() for ending in LABELS)
+    }
+
+
+def _address(record: Record) -> Path:
+    return Path(f"{record.source}/{record.image}")
+
+
+def _summary_rows(
+    records: Mapping[str, Record], flags: Mapping[str, list[str]], outcomes: Sequence[Outcome]
+) -> list[Row]:
+    rows = []
+    for name, record in records.items():
+        for row in record.summary:
+            warning = " ".join([row["warning"], *flags.get(name, ())]).strip()
+            rows.append(row | {"output": name, "warning": warning})
+    # A run that was refused leaves the earlier results, and so their rows too.
+    with_results = {_address(record) for record in records.values()}
+    for outcome in sorted(outcomes, key=lambda each: each.source):
+        if outcome.status == "failed" and outcome.source not in with_results:
+            rows.append({"image": outcome.title, "warning": " ".join(["Failed:", *outcome.notes])})
+    return rows
+
+
+def renew_tables(out: Path, outcomes: Sequence[Outcome], overwrite: bool) -> Iterator[Outcome]:
+    """Those of the whole folder, earlier runs included. Yields what needs a look."""
+    records = _records_with_results(out)
+    flags = outlier_flags({name: each.summary for name, each in records.items() if each.summary})
+    for name, notes in flags.items():
+        record = records[name]
+        title = record.summary[0]["image"]
+        yield Outcome(source=_address(record), status="flagged", notes=notes, image=title)
+    tables = _measurement_files(out, records)
+    writers = {
+        SUMMARY: partial(_write_summary, rows=_summary_rows(records, flags, outcomes)),
+        OBJECTS: partial(_write_objects, tables=tables) if tables else None,
+    }
+    for name, write in writers.items():
+        try:
+            _renew(out / name, write, overwrite)
+        except (OSError, csv.Error) as error:  # such as a table that is open in Excel
+            yield Outcome(source=out / name, status="flagged", notes=[f"Not renewed: {error}."])

@@ -15,6 +15,7 @@ from napari_pfe._engine.calibration import Calibration
 from napari_pfe._engine.choices import Choices
 from napari_pfe._engine.preset import Preset
 from napari_pfe._image.layout import ChannelAxis, Layout, as_array
+from napari_pfe._image.limits import needed_memory
 from napari_pfe._regions.labelling import Segmented, label_and_grow
 from napari_pfe._runtime.progress import Progress, silent
 from napari_pfe._settings import SegmentKeywords, Settings
@@ -60,6 +61,18 @@ def _segment_frame(image: Any, mask: Any, boundaries: Any, plan: _SeriesPlan) ->
     )
 
 
+def frame_memory(source: Source, settings: Settings, shape: tuple[int, ...] | None = None) -> int:
+    """The bytes that a task needs for `source`, or for a part of it with this `shape`."""
+    preset = source.preset(settings)
+    radius = preset.completed(settings, has_boundaries=False).radius if settings.exact else None
+    return needed_memory(
+        shape or source.layout.solved_shape,
+        n_channels=len(source.used_channels(settings)),
+        exact_radius=radius,
+        learned=preset.cue == "learned",
+    )
+
+
 def each_frame(
     frames: Sequence[Source],
     settings: Settings,
@@ -84,7 +97,8 @@ def each_frame(
     tasks = [
         task(_segment_frame, frame.image, frame.mask, frame.boundaries, plan) for frame in frames
     ]
-    compute(tasks, finished, progress, "Segmenting frames")
+    needed = frame_memory(frames[0], settings)
+    compute(tasks, finished, progress, "Segmenting frames", bytes_each=needed)
 
 
 def segment_frames(

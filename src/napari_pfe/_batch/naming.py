@@ -5,8 +5,10 @@ import os
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path, PureWindowsPath
+from typing import cast
 
 from napari_pfe._batch.records import FOLDER, Record
+from napari_pfe._files.images import VENDOR_SUFFIXES
 from napari_pfe._files.stored import Entry
 
 _LONGEST_NAME = 220  # bytes; with any ending, within the 255 of file systems
@@ -60,6 +62,11 @@ def _earlier_names(
     return names
 
 
+def _is_plain(entry: Entry) -> bool:
+    """Such an image has the first claim to a name, as a.tif has before a.czi."""
+    return not entry.name and entry.path.suffix.lower() not in VENDOR_SUFFIXES
+
+
 def _choices(entry: Entry, is_only_one: bool) -> list[str]:
     stem = entry.stem
     folder = entry.container.parent.name
@@ -77,17 +84,19 @@ def output_names(
 
     `settings` are those that the records may have been made with.
     """
+    names = _earlier_names(entries, records, out, settings)
     taken = {name.casefold() for name in records}
-    stems = Counter(entry.stem.casefold() for entry in entries)
-    names = []
-    for entry, earlier in zip(
-        entries, _earlier_names(entries, records, out, settings), strict=True
-    ):
-        choices = _choices(entry, is_only_one=stems[entry.stem.casefold()] == 1)
-        name = earlier or next(choice for choice in choices if choice.casefold() not in taken)
-        taken.add(name.casefold())
-        names.append(name)
-    return names
+    all_stems = Counter(entry.stem.casefold() for entry in entries)
+    plain_stems = Counter(entry.stem.casefold() for entry in entries if _is_plain(entry))
+    for index in sorted(range(len(entries)), key=lambda index: not _is_plain(entries[index])):
+        entry = entries[index]
+        if names[index] is None:
+            rivals = plain_stems if _is_plain(entry) else all_stems
+            choices = _choices(entry, is_only_one=rivals[entry.stem.casefold()] == 1)
+            name = next(choice for choice in choices if choice.casefold() not in taken)
+            taken.add(name.casefold())
+            names[index] = name
+    return cast(list[str], names)
 
 
 def superseded_names(

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from napari_pfe._batch.frames import SegmentedFrame, each_frame
-from napari_pfe._batch.one_file import EXTRAS, Job, Opened
+from napari_pfe._batch.one_file import EXTRAS, Job
+from napari_pfe._batch.opening import Opened
 from napari_pfe._batch.pyramid import add_pyramid
 from napari_pfe._batch.sampling import standard
 from napari_pfe._batch.summary import Row, frame_rows
@@ -23,6 +24,7 @@ from napari_pfe._files.exports import (
     write_measurements,
     write_overlay,
 )
+from napari_pfe._files.header import Header
 from napari_pfe._files.images import only_image
 from napari_pfe._files.label_files import create_zarr, write_tiff
 from napari_pfe._files.outlines import Outlined, write_geojson, write_rois
@@ -43,7 +45,7 @@ _OVERLAY_CHANNELS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Stacks:
+class Stacks:
     """A file's labels, with the T axes first. Those of tiles are dask arrays."""
 
     labels: Any
@@ -57,33 +59,41 @@ def companions(job: Job) -> list[str]:
     return [*cells, *((*LINKED, TRACKS) if job.recipe.link else ())]
 
 
-def _whole_frames(folder: Path, opened: Opened, job: Job, progress: Progress) -> _Stacks:
+def _write_embedding(path: Path, frames: list[np.ndarray], header: Header) -> None:
+    steps = header.axes.lengths("T")
+    channels = np.reshape(frames, (*steps, *frames[0].shape))
+    letters = "T" * len(steps) + "C" + header.axes.letters[len(steps) :]
+    write_tiff(path, channels, replace(header, axes=Axes(letters=letters, shape=channels.shape)))
+
+
+def _whole_frames(folder: Path, opened: Opened, job: Job, progress: Progress) -> Stacks:
     header = opened.header
+    positions = list(header.axes.frames())
+    labels = np.zeros(header.axes.shape, np.int32)
+    cells = np.zeros_like(labels) if opened.settings.grows else None
+    embeddings: list[Any] = [None] * len(positions)
+    first: list[SegmentedFrame] = []
+
+    def keep(index: int, frame: SegmentedFrame) -> None:
+        labels[positions[index]] = frame.labels
+        if cells is not None:
+            cells[positions[index]] = frame.outermost
+        embeddings[index] = frame.channels
+        if index == 0:
+            first.append(frame)
+
     with_embedding = "embedding" in job.extras
-    found = dict[int, SegmentedFrame]()
-    each_frame(opened.frames, opened.settings, found.__setitem__, progress, with_embedding)
-    frames = [found[index] for index in range(len(found))]
-    opened.note_choices(frames[0].choices)
-    labels = np.stack([frame.labels for frame in frames]).reshape(header.axes.shape)
+    each_frame(opened.frames, opened.settings, keep, progress, with_embedding)
+    opened.note_choices(first[0].choices)
     write_tiff(folder / LABELS[0], labels, header)
-    cells = None
-    if opened.settings.grows:
-        cells = np.stack([frame.outermost for frame in frames]).reshape(header.axes.shape)
+    if cells is not None:
         write_tiff(folder / CELLS[0], cells, header)
     if with_embedding:
-        steps = header.axes.lengths("T")
-        channels = np.stack([frame.channels for frame in frames if frame.channels is not None])
-        channels = channels.reshape(*steps, *channels.shape[1:])
-        letters = "T" * len(steps) + "C" + header.axes.letters[len(steps) :]
-        write_tiff(
-            folder / EXTRAS["embedding"],
-            channels,
-            replace(header, axes=Axes(letters=letters, shape=channels.shape)),
-        )
-    return _Stacks(labels=labels, cells=cells, object_size=frames[0].object_size)
+        _write_embedding(folder / EXTRAS["embedding"], embeddings, header)
+    return Stacks(labels=labels, cells=cells, object_size=first[0].object_size)
 
 
-def _tiled_frames(folder: Path, opened: Opened, job: Job, progress: Progress) -> _Stacks:
+def _tiled_frames(folder: Path, opened: Opened, job: Job, progress: Progress) -> Stacks:
     choices, object_size = tile_frames(
         folder / LABELS[1],
         opened.header,
@@ -94,16 +104,18 @@ def _tiled_frames(folder: Path, opened: Opened, job: Job, progress: Progress) ->
         cells_path=folder / CELLS[1],
     )
     opened.note_choices(choices)
+    if job.tile_size is None:
+        opened.notes.append("It is too large for one piece, so it was segmented in tiles.")
     if "embedding" in job.extras:
         opened.notes.append("No embedding is written: each tile has one of its own.")
-    return _Stacks(
+    return Stacks(
         labels=lazy_labels(folder / LABELS[1]),
         cells=lazy_labels(folder / CELLS[1]) if opened.settings.grows else None,
         object_size=object_size,
     )
 
 
-def _tables(opened: Opened, stacks: _Stacks, in_full: bool, progress: Progress) -> list[Table]:
+def _tables(opened: Opened, stacks: Stacks, in_full: bool, progress: Progress) -> list[Table]:
     return [
         frame_table(
             stacks.labels[frame],
@@ -152,7 +164,7 @@ def _write_linked(
         results(tasks, progress, "Linking")
 
 
-def _write_overlay(path: Path, opened: Opened, stacks: _Stacks) -> None:
+def _write_overlay(path: Path, opened: Opened, stacks: Stacks) -> None:
     """Of the first frame's middle plane. Of many channels, the segmented ones come first."""
     source = standard(opened.frames[0])
     shape = source.layout.shape
@@ -161,15 +173,19 @@ def _write_overlay(path: Path, opened: Opened, stacks: _Stacks) -> None:
     first = next(opened.header.axes.frames())
     by_interest = dict.fromkeys([*source.used_channels(opened.settings), *range(len(source.names))])
     shown = sorted(list(by_interest)[:_OVERLAY_CHANNELS])
-    labels, cells = (
-        None if stack is None else np.asarray(stack[first].reshape(shape)[view])
-        for stack in (stacks.labels, stacks.cells)
+
+    def plane(stack: Any) -> np.ndarray:
+        return np.asarray(stack[first].reshape(shape)[view])
+
+    write_overlay(
+        path,
+        channels=np.asarray(source.image[:, *view][shown]),
+        labels=plane(stacks.labels),
+        cells=None if stacks.cells is None else plane(stacks.cells),
     )
-    assert labels is not None
-    write_overlay(path, np.asarray(source.image[:, *view][shown]), labels, cells)
 
 
-def _write_outlines(folder: Path, opened: Opened, stacks: _Stacks, job: Job) -> None:
+def _write_outlines(folder: Path, opened: Opened, stacks: Stacks, job: Job) -> None:
     axes = opened.header.axes
     spatial = axes.label_letters.replace("T", "")
     order = [spatial.index(letter) for letter in "ZYX" if letter in spatial]
@@ -190,15 +206,30 @@ def _write_outlines(folder: Path, opened: Opened, stacks: _Stacks, job: Job) -> 
                 opened.warn(f"No {EXTRAS[extra]} is written: {error}.")
 
 
-def write_outputs(folder: Path, opened: Opened, job: Job, progress: Progress) -> list[Row]:
-    """Write into an empty folder, under the names above and in EXTRAS. Returns the summary."""
+def _segment(
+    folder: Path, opened: Opened, job: Job, finished: Stacks | None, progress: Progress
+) -> Stacks:
+    if finished is None:
+        segment = _tiled_frames if opened.is_tiled(job) else _whole_frames
+        return segment(folder, opened, job, progress)
+    if "embedding" in job.extras and isinstance(finished.labels, np.ndarray):
+        _whole_frames(folder, opened, job, progress)  # only the embedding needs a new solve
+    return finished
+
+
+def write_outputs(
+    folder: Path, opened: Opened, job: Job, progress: Progress, finished: Stacks | None = None
+) -> list[Row]:
+    """Write into an empty folder, under the names above and in EXTRAS. Returns the summary.
+
+    With labels that are `finished`, and perhaps corrected since, the rest is made from those.
+    """
     links = job.recipe.link and len(opened.frames) > 1
     if links:
         _check_linkable(opened, job)
     elif job.recipe.link:
         opened.warn("It has a single frame, so there is nothing to link. Check --axes.")
-    segment = _tiled_frames if opened.is_tiled(job) else _whole_frames
-    stacks = segment(folder, opened, job, progress)
+    stacks = _segment(folder, opened, job, finished, progress)
     tables = _tables(opened, stacks, "measurements" in job.extras, progress)
     table = stacked(tables)
     if not len(table["label"]) and opened.settings.cleans_up:
@@ -226,29 +257,31 @@ def write_outputs(folder: Path, opened: Opened, job: Job, progress: Progress) ->
     return frame_rows(tables, opened, job, stacks.object_size)
 
 
+def read_labels(path: Path, opened: Opened) -> Any:
+    """Those that an earlier run wrote for the image."""
+    shape = opened.header.axes.shape
+    labels = lazy_labels(path) if path.is_dir() else only_image(path).values()
+    if labels.size != math.prod(shape):
+        raise ValueError(
+            f"{path} has shape {labels.shape}, but the image is now read as {shape}. "
+            "Replace it with --overwrite."
+        )
+    return labels.reshape(shape).astype(np.int32)  # Fiji saves them as floats
+
+
 def rows_from_labels(path: Path, opened: Opened, job: Job) -> tuple[list[Row], list[str]]:
     """The summary of labels whose record has none, and notes on how they differ from the image.
 
     An object size that was estimated is unknown.
     """
     header = opened.header
+    stacks = Stacks(labels=read_labels(path, opened))
     said = []
-    if path.is_dir():
-        labels = lazy_labels(path)
-    else:
-        stored = only_image(path)
-        labels = stored.pixels()
-        if header.unit and stored.header.spacing != header.spacing:
-            said.append(
-                "Its outputs were made with another pixel size than it is now known to have, "
-                f"{header.spacing}. Renew them with --overwrite."
-            )
-    if labels.size != math.prod(header.axes.shape):
-        raise ValueError(
-            f"{path} has shape {labels.shape}, but the image is now read as {header.axes.shape}. "
-            "Replace it with --overwrite."
+    if header.unit and only_image(path).header.spacing != header.spacing:
+        said.append(
+            "Its outputs were made with another pixel size than it is now known to have, "
+            f"{header.spacing}. Renew them with --overwrite."
         )
     opened.warnings.extend(said)
-    stacks = _Stacks(labels=labels.reshape(header.axes.shape))
     tables = _tables(opened, stacks, in_full=False, progress=silent)
     return frame_rows(tables, opened, job, opened.settings.object_size), said

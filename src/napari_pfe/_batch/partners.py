@@ -1,6 +1,8 @@
 """The files that go with an image: its truth, its labels or its boundary map."""
 
 import math
+import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,22 +13,34 @@ from napari_pfe._files.stored import Entry, stem_of
 from napari_pfe._files.truths import TRUTH_SUFFIXES
 from napari_pfe._image.axes import Axes
 
+LABELS_ENDING = "_labels"
 
-def partner(image: Entry, given: Path, ending: str = "_labels") -> Path:
+
+def _is_one_file(given: Path) -> bool:
+    return given.is_file() or is_zarr(given)
+
+
+def _named_after(stem: str, ending: str, files: Sequence[Path]) -> list[Path]:
+    """The formats of truths go before others, and names without `ending` before those with."""
+    for suffixes in (TRUTH_SUFFIXES, SUFFIXES):
+        usable = [path for path in files if path.suffix.lower() in suffixes]
+        found = [path for path in usable if path.name.startswith(f"{stem}.")]
+        if found := found or [path for path in usable if stem_of(path) == stem + ending]:
+            return found
+    return []
+
+
+def partner(image: Entry, given: Path, ending: str = LABELS_ENDING) -> Path:
     """The file in a folder named after `image`, such as 12.mat or 12.layers.txt for 12.jpg.
 
     Failing that, it is the one with this `ending`, such as 12_labels.tif. A file stands for itself.
     """
-    if given.is_file() or is_zarr(given):
+    if _is_one_file(given):
         return given
     stem = image.stem
-    alike = [path for path in sorted(given.iterdir()) if path.name.startswith(stem)]
-    alike = [path for path in alike if not (image.path.exists() and path.samefile(image.path))]
-    files: list[Path] = []
-    for suffixes in (TRUTH_SUFFIXES, SUFFIXES):
-        usable = [path for path in alike if path.suffix.lower() in suffixes]
-        with_ending = [path for path in usable if stem_of(path) == stem + ending]
-        files = files or [p for p in usable if p.name.startswith(f"{stem}.")] or with_ending
+    alike = [given / name for name in sorted(os.listdir(given)) if name.startswith(stem)]
+    others = [path for path in alike if not (image.path.exists() and path.samefile(image.path))]
+    files = _named_after(stem, ending, others)
     exact = [path for path in files if stem_of(path) in (stem, f"{stem}.layers")]
     for matches in (exact, files):
         if len(matches) == 1:
@@ -34,8 +48,23 @@ def partner(image: Entry, given: Path, ending: str = "_labels") -> Path:
     raise FileNotFoundError(f"{given} has {len(files)} files named {stem}.*; it must have one.")
 
 
+def with_partners(images: Sequence[Entry], given: Path, ending: str = LABELS_ENDING) -> list[Entry]:
+    """The images that need a partner from `given`, which those that are one do not."""
+    if not given.exists():
+        raise FileNotFoundError(f"{given} does not exist.")
+    partners = {image.stem + ending for image in images}
+    kept = [image for image in images if image.stem not in partners]
+    if _is_one_file(given) and len(kept) > 1:
+        raise ValueError(f"{given} is one file, for {len(kept)} images. Name a folder.")
+    return kept
+
+
 def boundary_file(image: Entry, given: Path) -> Path:
     return partner(image, given, ending=MAP_ENDING)
+
+
+def with_boundary_files(images: Sequence[Entry], given: Path) -> list[Entry]:
+    return with_partners(images, given, ending=MAP_ENDING)
 
 
 def _long(letters: str, shape: tuple[int, ...]) -> tuple[list[str], list[int]]:

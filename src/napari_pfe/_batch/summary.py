@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.stats import median_abs_deviation
 
-from napari_pfe._batch.one_file import Job, Opened
+from napari_pfe._batch.one_file import Job
+from napari_pfe._batch.opening import Opened
 from napari_pfe._measuring.columns import Table, class_columns, size_name
 
 Row = dict[str, Any]

@@ -1,13 +1,23 @@
 """One image's outputs in a folder: whether they are finished, and putting new ones in place."""
 
 import uuid
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
-from napari_pfe._batch.one_file import EXTRAS, Job, open_for
-from napari_pfe._batch.outputs import LABELS, companions, rows_from_labels, write_outputs
+from napari_pfe._batch.one_file import EXTRAS, Job
+from napari_pfe._batch.opening import Opened, open_for
+from napari_pfe._batch.outputs import (
+    CELLS,
+    LABELS,
+    Stacks,
+    companions,
+    read_labels,
+    rows_from_labels,
+    write_outputs,
+)
 from napari_pfe._batch.records import (
     FOLDER,
     UNFINISHED,
@@ -64,10 +74,16 @@ class Target:
     def save(self, record: Record) -> None:
         record.save(self.out, self.name)
 
-    def new_staging(self) -> Path:
+    @contextmanager
+    def staging(self) -> Iterator[Path]:
         """A folder of its own for each attempt, as a cluster may run one task twice at once."""
         unique = uuid.uuid4().hex[:_STAGING_DIGITS]
-        return self.out / FOLDER / f"{self.name}{_STAGING}-{unique}"
+        folder = self.out / FOLDER / f"{self.name}{_STAGING}-{unique}"
+        folder.mkdir()
+        try:
+            yield folder
+        finally:
+            remove(folder)
 
 
 def remove_stagings(out: Path, names: Container[str]) -> None:
@@ -108,7 +124,10 @@ def _put_in_place(
     """No moment has a record that vouches for an outdated file, and an error changes nothing."""
     made = set(record.outputs) & {path.name for path in staging.iterdir()}
     fresh = made - (target.existing(made) - outdated)  # finished ones may have been corrected
-    moves = {target.path(e): staging / e if e in fresh else None for e in sorted(fresh | outdated)}
+    moves = {
+        target.path(ending): staging / ending if ending in fresh else None
+        for ending in sorted(fresh | outdated)
+    }
     if not outdated:
         target.save(record)
         exchange(moves, attic=staging)
@@ -137,18 +156,40 @@ def _refusal(target: Target, in_the_way: set[str], claimed: list[str]) -> FileEx
     )
 
 
+def _wanted(job: Job, claimed: list[str], finished: set[str]) -> set[str]:
+    """The outputs beside the labels that the job needs for this image."""
+    wanted = {EXTRAS[extra] for extra in job.extras}
+    if LABELS[1] in finished:  # tiles have no common embedding
+        wanted.discard(EXTRAS["embedding"])
+    return wanted | (set(companions(job)) & set(claimed))
+
+
+def _finished_stacks(
+    target: Target, opened: Opened, earlier: Record, finished: set[str]
+) -> Stacks | None:
+    """None unless the labels are there, and so are any cells."""
+    labels = finished & set(LABELS)
+    cells = finished & set(CELLS)
+    if not labels or (opened.settings.grows and not cells):
+        return None
+    rows = earlier.summary
+    return Stacks(
+        labels=read_labels(target.path(min(labels)), opened),
+        cells=read_labels(target.path(min(cells)), opened) if cells else None,
+        object_size=rows[0]["object_size"] if rows else opened.settings.object_size,
+    )
+
+
 def _process(target: Target, job: Job, progress: Progress, sharers: int | None) -> Outcome | None:
     image = target.image.opened()
     earlier = read_record(target.out, target.name)  # only now, as this task may have run before
     claimed = earlier.outputs if earlier else []
     is_current = earlier and earlier.vouches_for(job.files_for(image), job.identity())
     finished = target.existing(claimed) if is_current and not target.overwrite else set()
-    wanted = [EXTRAS[extra] for extra in job.extras]
-    if LABELS[1] in finished:  # tiles have no common embedding
-        wanted = [ending for ending in wanted if ending != EXTRAS["embedding"]]
-    wanted += [ending for ending in companions(job) if ending in claimed]
-    if earlier and (labels := finished & set(LABELS)) and finished >= set(wanted):
+    wanted = _wanted(job, claimed, finished)
+    if earlier and (labels := finished & set(LABELS)) and finished >= wanted:
         return Outcome.of(image, "skipped", _skip(target, job, earlier, min(labels)))
+
     outdated = target.existing([*LABELS, *companions(job), *wanted, *claimed]) - finished
     was_replacing = earlier and earlier.signature == UNFINISHED and outdated <= set(claimed)
     if outdated and not (target.overwrite or was_replacing):
@@ -157,15 +198,15 @@ def _process(target: Target, job: Job, progress: Progress, sharers: int | None) 
     opened = open_for(image, job)
     if sharers and (opened.is_tiled(job) or opened.needed_memory > available_memory() / sharers):
         return None
-    staging = target.new_staging()
-    staging.mkdir()
-    try:
-        rows = write_outputs(staging, opened, job, progress)
+
+    stacks = _finished_stacks(target, opened, earlier, finished) if earlier else None
+    with target.staging() as staging:
+        rows = write_outputs(staging, opened, job, progress, finished=stacks)
+        if earlier and earlier.summary and EXTRAS["measurements"] in finished:
+            rows = earlier.summary  # the two tables must agree
         outputs = sorted({path.name for path in staging.iterdir()} | finished)
         record = replace(record, outputs=outputs, summary=rows)
         _put_in_place(target, staging, record, earlier, outdated)
-    finally:
-        remove(staging)
     return Outcome.of(image, "done", opened.notes)
 
 

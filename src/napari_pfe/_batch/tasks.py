@@ -89,21 +89,23 @@ def compute(
     finished: Callable[[int, Any], None],
     progress: Progress = silent,
     stage: str = "",
+    *,
     lost: Callable[[int], None] | None = None,
+    bytes_each: int = 0,
 ) -> None:
     """Pass each task's index and result to `finished`, on this thread, as soon as it is done.
 
     `lost` gets the index of a task under which a cluster's workers kept dying. Without it, that
-    raises an OSError.
+    raises an OSError. Local threads run only as many tasks of `bytes_each` as memory holds.
     """
     index_of = {each.key: index for index, each in enumerate(tasks)}
     done = 0
-    stopped = False
+    stopped = threading.Event()
     reporting = threading.Lock()
 
     def poll() -> None:
         with reporting:
-            if stopped:
+            if stopped.is_set():
                 raise Cancelled
             progress(done / max(1, len(tasks)), stage)
 
@@ -126,19 +128,30 @@ def compute(
     elif client := _active_client():
         _on_cluster(client, tasks, collect, give_up, poll)
     else:
-        workers = max(1, min(worker_count(), len(tasks)))
-        state = {"poll": poll, "alone": len(tasks) == 1 and worker_count() >= core_count()}
-        # Our own pool, so that no task is still writing once we return or raise.
-        with ThreadPoolExecutor(workers, initializer=lambda: vars(_running).update(state)) as pool:
-            try:
-                # Depending on the tasks, rather than returning them, lets Dask free each result.
-                ends = [dask.delayed(id)(each) for each in tasks]
-                hooks = [(None, None, None, collect, None)]  # Dask calls the fourth after a task
-                dask.compute(
-                    *ends, scheduler="threads", pool=pool, callbacks=hooks, optimize_graph=False
-                )
-            finally:
-                stopped = True
+        _on_threads(tasks, collect, poll, stopped, bytes_each)
+
+
+def _on_threads(
+    tasks: Sequence[Delayed],
+    collect: Callable[..., None],
+    poll: Callable[[], None],
+    stopped: threading.Event,
+    bytes_each: int,
+) -> None:
+    room_for = available_memory() // bytes_each if bytes_each else len(tasks)
+    workers = max(1, min(worker_count(), len(tasks), room_for))
+    state = {"poll": poll, "alone": len(tasks) == 1 and worker_count() >= core_count()}
+    # Our own pool, so that no task is still writing once we return or raise.
+    with ThreadPoolExecutor(workers, initializer=lambda: vars(_running).update(state)) as pool:
+        try:
+            # Depending on the tasks, rather than returning them, lets Dask free each result.
+            ends = [dask.delayed(id)(each) for each in tasks]
+            hooks = [(None, None, None, collect, None)]  # Dask calls the fourth after a task
+            dask.compute(
+                *ends, scheduler="threads", pool=pool, callbacks=hooks, optimize_graph=False
+            )
+        finally:
+            stopped.set()
 
 
 def _on_cluster(
@@ -169,8 +182,10 @@ def _on_cluster(
         client.cancel(futures)
 
 
-def results(tasks: Sequence[Delayed], progress: Progress = silent, stage: str = "") -> list[Any]:
+def results(
+    tasks: Sequence[Delayed], progress: Progress = silent, stage: str = "", *, bytes_each: int = 0
+) -> list[Any]:
     """The tasks' results, in their order."""
     found: dict[int, Any] = {}
-    compute(tasks, found.__setitem__, progress, stage)
+    compute(tasks, found.__setitem__, progress, stage, bytes_each=bytes_each)
     return [found[index] for index in range(len(tasks))]

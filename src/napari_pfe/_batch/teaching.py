@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._batch.one_file import Job, Opened, open_for
-from napari_pfe._batch.partners import partner
+from napari_pfe._batch.one_file import Job
+from napari_pfe._batch.opening import Opened, open_for
+from napari_pfe._batch.partners import partner, with_partners
 from napari_pfe._embedding.source import Source
 from napari_pfe._files.recipes import Recipe
 from napari_pfe._files.stored import Entry
@@ -72,11 +73,9 @@ def teach_files(
     progress: Progress,
 ) -> Model:
     """`labels` and `where` are folders of files named after the images, or one file for one."""
-    for given in (labels, where):
-        if given is not None and not given.exists():
-            raise FileNotFoundError(f"{given} does not exist.")
-        if given is not None and given.is_file() and len(images) > 1:
-            raise ValueError(f"{given} is one file, for {len(images)} images. Name a folder.")
+    images = with_partners(images, labels)
+    if where is not None:
+        images = with_partners(images, where)
     job = Job(
         recipe=Recipe(Settings(spacing=spacing)), axes=axes, is_spacing_given=spacing is not None
     )

@@ -10,6 +10,7 @@ import numpy as np
 import zarr
 from skimage.measure import label as connected_parts
 
+from napari_pfe._batch.frames import frame_memory
 from napari_pfe._batch.sampling import crop, standard
 from napari_pfe._batch.stitching import (
     TileRim,
@@ -130,7 +131,8 @@ def _segment_tiles(
     linking = [
         task(links, rims[seam.before], rims[seam.after], seam.axis, seamless) for seam in seams
     ]
-    found = results(counting + linking, progress, "Segmenting tiles")
+    needed = frame_memory(source, plan.settings, plan.largest_seen)
+    found = results(counting + linking, progress, "Segmenting tiles", bytes_each=needed)
     censuses = [rim.census for rim in found[: len(counting)]]
     counts = [len(census.pixels) - 1 for census in censuses]
     tables = global_ids(counts=counts, seams=seams, linked=found[len(counting) :])

@@ -105,6 +105,12 @@ class TilePlan:
         stops = np.minimum(np.add([side.stop for side in core], self.overlap), self.shape)
         return tuple(map(slice, starts.tolist(), stops.tolist()))
 
+    @property
+    def largest_seen(self) -> tuple[int, ...]:
+        """The shape of a tile with its overlap, at most."""
+        sides = np.add(self.sides, 2 * self.overlap + self.grid)
+        return tuple(np.minimum(sides, self.shape).tolist())
+
     def is_border(self, core: Box) -> np.ndarray:
         """For each axis, whether the first and the last plane of `core` are the frame's."""
         sides = zip(core, self.shape, strict=True)

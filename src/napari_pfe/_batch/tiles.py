@@ -1,5 +1,6 @@
 """Images larger than memory: running the tiles, and writing their stitched labels in chunks."""
 
+import math
 import os
 import shutil
 import tempfile
@@ -13,8 +14,10 @@ import dask.array as da
 import numpy as np
 import zarr
 
+from napari_pfe._batch.frames import frame_memory
 from napari_pfe._batch.pyramid import add_pyramid
-from napari_pfe._batch.sampling import shared_calibration
+from napari_pfe._batch.sampling import shared_calibration, standard
+from napari_pfe._batch.tasks import memory_for_task
 from napari_pfe._batch.tile_frame import FrameStore, tile_frame
 from napari_pfe._batch.tile_plan import TilePlan, tile_shape
 from napari_pfe._embedding.source import Source
@@ -26,6 +29,19 @@ from napari_pfe._image.layout import ChannelAxis
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._runtime.progress import Progress, part_of, silent
 from napari_pfe._settings import Settings, TileKeywords
+
+_SMALLEST_SIDE = 64  # pixels; tiles are not shrunk further, as their overlap would outweigh them
+
+
+def _shrunk_to_fit(plan: TilePlan, source: Source) -> TilePlan:
+    """With smaller tiles, if one would not fit in memory."""
+    free = memory_for_task()
+    while max(plan.sides) > _SMALLEST_SIDE:
+        if frame_memory(standard(source), plan.settings, plan.largest_seen) <= free:
+            break
+        longest = math.ceil(max(plan.sides) / 2)
+        plan = replace(plan, sides=tuple(min(side, longest) for side in plan.sides))
+    return plan
 
 
 def tile_frames(
@@ -56,7 +72,11 @@ def tile_frames(
         )
     calibration = shared_calibration(frames, preset, settings, progress)
     plan = TilePlan.of(layout, sides, preset=preset, settings=settings, calibration=calibration)
-    chunks = (1,) * len(header.axes.where("T")) + sides
+    if tile_size is None:
+        plan = _shrunk_to_fit(plan, frames[0])
+    side_along = dict(zip(layout.solved_axes, plan.sides, strict=True))
+    chunks = [1] * len(header.axes.where("T"))
+    chunks += [side_along.get(axis, 1) for axis in range(len(layout.shape))]
     paths = {"labels": path}
     if settings.grows:
         paths = {"labels": path, "cells": cells_path} if cells_path else {"cells": path}
@@ -126,7 +146,8 @@ def segment_tiled(
     image : array
         2D or 3D, with any number of channels. A dask or zarr array is read tile by tile.
     tile_size : int or one int for each spatial axis, optional
-        In pixels, without the overlap. 1024 in 2D and 256 in 3D by default.
+        In pixels, without the overlap. 1024 in 2D and 256 in 3D by default, or less if such a
+        tile does not fit in memory.
     preset : str, optional
         What the image shows, as in `segment`. "paper-clustering" needs a `level`.
     out : path, optional

@@ -11,17 +11,22 @@ import dask
 from tqdm import tqdm
 
 from napari_pfe._batch.folder import Outcome, segment_files, summary
+from napari_pfe._batch.folder_tables import OBJECTS, SUMMARY
 from napari_pfe._batch.inputs import find_images, find_inputs
 from napari_pfe._batch.one_file import EXTRAS, Job
-from napari_pfe._batch.tasks import WORKERS_DIED, compute, task
+from napari_pfe._batch.partners import with_boundary_files, with_partners
 from napari_pfe._files.recipes import KEYS, Recipe
 from napari_pfe._files.stored import Entry
 from napari_pfe._image.axes import check_letters
 from napari_pfe._network.model import SUFFIX, load_model
 from napari_pfe._runtime.progress import Progress
-from napari_pfe._settings import Settings, checked
+from napari_pfe._settings import checked
 
 _OF_TEACH = ("preset", "model", "class_names", "use_channels", "object_size", "seed")
+_COUNTED_TWICE = (
+    f"{OBJECTS} repeats the rows of all *_measurements.csv, and {SUMMARY} sums them up. "
+    "A script that collects *.csv would count each object twice."
+)
 
 # Seconds between redraws of the progress bar.
 _TERMINAL_PAUSE = 0.2
@@ -47,10 +52,11 @@ def _given(options: Namespace) -> dict[str, Any]:
 
 def _job(options: Namespace) -> Job:
     given = _given(options)
-    recipe = Recipe.load(options.recipe) if options.recipe else Recipe(settings=Settings())
-    entries = recipe.entries()
-    if "model" in given:
-        entries |= {"cue": None} if options.recipe else {"preset": None}
+    if "boundary_channel" in given and "boundaries" not in given:
+        raise ValueError(
+            "--boundary-channel chooses among a map's channels. Give --boundaries too."
+        )
+    entries = Recipe.load(options.recipe, given.get("model")).entries() if options.recipe else {}
     if "level" in given:
         entries |= {"k": None, "n_regions": None}
     entries |= {name: given[name] for name in KEYS if name in given and name != "axes"}
@@ -60,7 +66,7 @@ def _job(options: Namespace) -> Job:
         tile_size=checked("tile_size", options.tile_size) if "tile_size" in given else None,
         extras=tuple(extra for extra in EXTRAS if given.get(extra)),
         is_spacing_given="spacing" in given,
-        boundaries=options.boundaries and options.boundaries.expanduser().resolve(strict=True),
+        boundaries=options.boundaries and options.boundaries.expanduser().resolve(),
         boundary_channel=options.boundary_channel,
     )
 
@@ -86,10 +92,14 @@ def _report(outcome: Outcome) -> None:
 def segment(options: Namespace) -> bool:
     """Returns whether any input failed."""
     job = _job(options)
+    all_objects = options.out.expanduser() / OBJECTS
+    was_there = all_objects.exists()
     with _progress_bar() as progress:
         outcomes = segment_files(
             options.inputs, options.out, job, options.overwrite, _report, progress
         )
+    if all_objects.exists() and not was_there:
+        print(_COUNTED_TWICE, file=sys.stderr)
     print(summary(outcomes))
     return any(outcome.status == "failed" for outcome in outcomes)
 
@@ -130,26 +140,21 @@ def teach(options: Namespace) -> bool:
 
 def evaluate(options: Namespace) -> bool:
     """Returns whether any input failed."""
-    from napari_pfe._batch.evaluation import OUTPUTS, Sweep, score_image, write_report
+    from napari_pfe._batch.evaluation import OUTPUTS, Sweep, score_images, write_report
 
     job = _job(options)
     images = _images(options)
     for path in (options.out / name for name in OUTPUTS):
         if path.exists() and not options.overwrite:
             raise ValueError(f"{path} exists already. Pass --overwrite, or another --out.")
-    if options.truths.is_file() and len(images) > 1:
-        raise ValueError(f"{options.truths} is one file, for {len(images)} images. Name a folder.")
+    images = with_partners(images, options.truths)
+    if job.boundaries:
+        images = with_boundary_files(images, job.boundaries)
     sweep = Sweep.of(job.recipe.settings, options.levels)
-    tasks = [task(score_image, image, options.truths, job, sweep) for image in images]
-    found: list[Any] = [WORKERS_DIED] * len(images)  # until a result comes
     with _progress_bar() as progress:
-        compute(tasks, found.__setitem__, progress, "Scoring", lost=lambda index: None)
-    scored = {}
-    for image, counts in zip(images, found, strict=True):
-        if isinstance(counts, str):
-            _report(Outcome.of(image, "failed", [counts]))
-        else:
-            scored[image] = counts
+        scored = score_images(
+            images, options.truths, job=job, sweep=sweep, report=_report, progress=progress
+        )
     if scored:
         table = write_report(options.out, scored, sweep)
         print("{:<10} {:>7} {:>7} {:>11}".format(*table))

@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -109,17 +110,8 @@ def _add_teach(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(workers=None, scheduler=None)
 
 
-def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(
-        "napari-pfe", description="Segment images by Piecewise Flat Embedding.", allow_abbrev=False
-    )
-    top.add_argument("--version", action="version", version=version("napari-pfe"))
-    commands = top.add_subparsers(dest="command", required=True)
-
-    segment = commands.add_parser(
-        "segment", help="write labels for image files", allow_abbrev=False
-    )
-    add = segment.add_argument
+def _add_segment(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="files, folders or quoted patterns")
     add("--out", type=Path, required=True, metavar="DIR", help="the output folder")
     add("--level", type=float, help="granularity, from 0 (finest) to 1 (default: 0.5)")
@@ -131,19 +123,28 @@ def parser() -> argparse.ArgumentParser:
     add("--geojson", action="store_true", help="also write the outlines for QuPath")
     add("--link", action=argparse.BooleanOptionalAction, help="follow objects from frame to frame")
     add("--class-names", type=_names, metavar="LIST", help="for labels that are classes, from 1")
-    _add_shared(segment)
+    _add_shared(parser)
 
-    evaluate = commands.add_parser(
-        "evaluate", help="score against true segmentations", allow_abbrev=False
-    )
-    add = evaluate.add_argument
+
+def _add_evaluate(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add("images", metavar="IMAGES", help="a folder or quoted pattern")
     add("truths", type=Path, metavar="TRUTHS", help="a folder of files named after the images")
     add("--out", type=Path, default=Path("evaluation"), metavar="DIR", help="(default: evaluation)")
     add("--levels", type=_positive, default=19, metavar="N", help="levels to try (default: 19)")
-    _add_shared(evaluate)
+    _add_shared(parser)
 
-    _add_teach(commands.add_parser("teach", help="train a model on labels", allow_abbrev=False))
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        "napari-pfe", description="Segment images by Piecewise Flat Embedding.", allow_abbrev=False
+    )
+    top.add_argument("--version", action="version", version=version("napari-pfe"))
+    commands = top.add_subparsers(dest="command", required=True)
+    add_command = partial(commands.add_parser, allow_abbrev=False)
+    _add_segment(add_command("segment", help="write labels for image files"))
+    _add_evaluate(add_command("evaluate", help="score against true segmentations"))
+    _add_teach(add_command("teach", help="train a model on labels"))
     return top
 
 

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TextIO
 
 import numpy as np
 
@@ -12,8 +12,7 @@ from napari_pfe._files.header import Header
 from napari_pfe._image.layout import Layout
 from napari_pfe._runtime.atomic import replacing
 
-CSV_ENCODING = "utf-8-sig"  # the byte-order mark makes Excel read UTF-8
-
+_CSV_ENCODING = "utf-8-sig"  # the byte-order mark makes Excel read UTF-8
 _LOOKS_COMPUTABLE = re.compile(r"\s*[=+\-@]|[\t\r]|[\d\s.,:/%eE+\-]+$")
 _SHOWN_PERCENTILES = (0.1, 99.9)  # become black and white in an overlay
 _OUTLINE_COLOUR = (255, 255, 0)
@@ -28,8 +27,13 @@ def as_cell(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def open_csv(path: Path, mode: Literal["r", "w"]) -> TextIO:
+    """A file's name may hold bytes that are no UTF-8; they must not cost the table."""
+    return path.open(mode, newline="", encoding=_CSV_ENCODING, errors="replace")
+
+
 def write_csv(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
-    with replacing(path) as draft, draft.open("w", newline="", encoding=CSV_ENCODING) as file:
+    with replacing(path) as draft, open_csv(draft, "w") as file:
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerow(map(as_cell, columns))
         writer.writerows(map(as_cell, cells) for cells in zip(*columns.values(), strict=True))

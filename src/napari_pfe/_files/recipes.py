@@ -9,9 +9,10 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from napari_pfe._files.model_links import link_to, saved_path, with_linked_model
+from napari_pfe._files.model_links import CHECKSUM_KEY, link_to, saved_path, with_linked_model
 from napari_pfe._files.text import read_text
 from napari_pfe._image.axes import check_letters
+from napari_pfe._network.model import Model
 from napari_pfe._presets import PRESETS, preset_for
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._settings import Settings, checked
@@ -91,7 +92,8 @@ class Recipe:
         )
 
     @classmethod
-    def load(cls, path: Path) -> "Recipe":
+    def load(cls, path: Path, model: Model | None = None) -> "Recipe":
+        """A `model` takes the place of the recipe's own model or cue."""
         try:
             entries = tomllib.loads(read_text(path))
             for name, value in entries.items():
@@ -105,7 +107,10 @@ class Recipe:
                     f"its version {version} is newer than this napari-pfe. Upgrade it."
                 )
             entries = from_version_1(entries) if version == 1 else entries
-            return cls.from_entries(with_linked_model(entries, path))
+            if model is None:
+                return cls.from_entries(with_linked_model(entries, path))
+            entries.pop(CHECKSUM_KEY, None)
+            return cls.from_entries(entries | {"model": model, "cue": None})
         except tomllib.TOMLDecodeError as error:
             example = 'Each line must read like `level = 0.5` or `preset = "objects"`.'
             raise ValueError(f"Recipe {path}: {error}. {example}") from error
