@@ -72,6 +72,12 @@ def test_planes_frames_cells_and_classes(tmp_path):
     assert features(path)[0]["properties"]["classification"] == {"name": "tumour"}
 
 
+def test_a_movie_has_the_plain_positions_that_imagej_follows(tmp_path):
+    pfe.save_outlines(tmp_path / "a.zip", np.ones((3, 4, 4), int), series=True)
+    found = [(roi.position, roi.t_position) for roi in roifile.roiread(tmp_path / "a.zip")]
+    assert found == [(1, 0), (2, 0), (3, 0)]
+
+
 def test_lazy_labels_are_checked_as_others_are(tmp_path):
     labels = da.from_array(np.eye(4, dtype=">u2"), 2)
     path = tmp_path / "a.geojson"

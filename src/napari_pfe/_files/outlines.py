@@ -72,8 +72,12 @@ def write_rois(path: Path, outlined: Outlined) -> None:
                     continue
                 name = f"{outlined.class_names.get(outline.label) or outline.label}{part}{place}"
                 roi = _roi(polygons, name)
-                roi.z_position = (outline.plane + 1) * is_volume  # from 1; 0 means all
-                roi.t_position = (frame + 1) * is_series
+                # Positions count from 1, and 0 means all.
+                if is_volume:
+                    roi.z_position = outline.plane + 1
+                    roi.t_position = frame + 1 if is_series else 0
+                elif is_series:  # ImageJ ignores a `t_position` in a movie of one channel
+                    roi.position = frame + 1
                 archive.writestr(f"{outline.label}{part}{place}.roi", roi.tobytes())
 
 
