@@ -129,7 +129,7 @@ def test_outlines_of_a_crop_lie_where_its_objects_do_in_the_whole_movie(model, t
     save_layer(model, labels, tmp_path / "outlines.geojson")
     rois = roifile.roiread(tmp_path / "rois.zip")
     middles = [((roi.top + roi.bottom - 1) / 2, (roi.left + roi.right - 1) / 2) for roi in rois]
-    assert labels.data.size < NUCLEI.size and {roi.t_position for roi in rois} == {3}
+    assert labels.data.size < NUCLEI.size and {roi.position for roi in rois} == {3}
     np.testing.assert_allclose(middles, labels.features[["centroid_y", "centroid_x"]], atol=1)
     features = json.loads((tmp_path / "outlines.geojson").read_text())["features"]
     assert [each["geometry"]["plane"]["t"] for each in features] == [2] * len(rois)
