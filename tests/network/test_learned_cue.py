@@ -11,6 +11,7 @@ from scipy import ndimage
 import napari_pfe as pfe
 from napari_pfe._cli.main import main
 from napari_pfe._network import scanning
+from napari_pfe._presets.objects.credence import doubt_of_objects
 from napari_pfe._runtime.threads import single_threaded
 from napari_pfe.metrics import object_f1
 
@@ -37,7 +38,7 @@ def test_the_areas_of_sharp_discs_are_right(diameter, sign):
     shape = (4 * diameter, 6 * diameter)
     image, truth = pictures.balls(shape, pictures.jittered_grid(shape, 2 * diameter, 3), diameter)
     labels = pfe.segment(pictures.noisy(sign * image, 0.03), "objects")
-    assert np.count_nonzero(labels) == pytest.approx(np.count_nonzero(truth), rel=0.03)
+    assert np.count_nonzero(labels) == pytest.approx(np.count_nonzero(truth), rel=0.02)
 
 
 def test_a_stack_thinner_than_its_objects():
@@ -157,3 +158,17 @@ def test_the_command_says_what_it_chose(tmp_path, capsys):
 def test_bad_settings_are_named(preset, keywords, message):
     with pytest.raises(ValueError, match=message):
         pfe.segment(IMAGE, preset, **keywords)
+
+
+def test_a_small_object_counts_where_it_stands_alone_but_not_as_a_fragment():
+    # Equally likely candidates: two of the typical size, and two of half that diameter.
+    doubt = doubt_of_objects(
+        chances=np.full(4, 0.85),
+        areas=np.array([1, 1, 0.25, 0.25]),
+        touching=np.array([[0, 1], [1, 2]]),
+        ndim=2,
+        looks_empty=False,
+        is_taught=False,
+    )
+    assert (doubt < 0.5).tolist() == [True, True, False, True]
+    assert doubt[0] == doubt[1] < doubt[3]

@@ -209,3 +209,15 @@ def test_a_batch_names_the_classes_and_does_not_resume_with_another_model(capsys
     models.thresholding(size=12.0).save("m.pfemodel")
     assert main(words) == 1
     assert "--overwrite" in capsys.readouterr().err
+
+
+def test_a_spacing_in_another_unit_gives_no_wrong_scale():
+    image, truth = pictures.nuclei()
+    nanometres = (500, 500)
+    objects = models.untaught(pixel_size=0.5)
+    assert pfe.metrics.object_f1(pfe.segment(image, model=objects, spacing=nanometres), truth) == 1
+    classes = models.thresholding(pixel_size=0.5)
+    with pytest.raises(ValueError, match=r"pixels of 0\.5.*pixels of 500.*same unit"):
+        pfe.segment(image, model=classes, spacing=nanometres)
+    in_nanometres = pfe.segment(image, model=classes, spacing=nanometres, object_size=5000)
+    assert np.array_equal(in_nanometres, pfe.segment(image, model=classes, spacing=(0.5, 0.5)))

@@ -152,7 +152,7 @@ def test_batch_can_be_cancelled_and_resumed(viewer, tmp_path):
         tifffile.imwrite(tmp_path / f"{number}.tif", np.tile(NUCLEI, (2, 2)))
     batch = batch_for(viewer, tmp_path)
     press(batch.controls.run)
-    wait_until(lambda: batch.log.value)
+    wait_until(lambda: ".tif" in batch.log.value)
     press(batch.controls.cancel)
     wait_until(lambda: all(thread.name != "napari-pfe worker" for thread in threading.enumerate()))
     done = len(list((tmp_path / "out").glob("*.tif")))

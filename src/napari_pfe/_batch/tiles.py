@@ -112,16 +112,16 @@ def tile_temporarily(
     settings: Settings,
     tile_size: int | Sequence[int] | None,
     progress: Progress,
-) -> da.Array:
+) -> tuple[da.Array, Choices]:
     """The labels of `tile_frames`, in a folder that lasts as long as they are used."""
     folder = Path(tempfile.mkdtemp(prefix="napari-pfe-"))
     path = folder / "labels.zarr"
     try:
-        tile_frames(path, header, frames, settings, tile_size, progress)
+        choices, _ = tile_frames(path, header, frames, settings, tile_size, progress)
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
-    return lazy_labels(path, temporary=folder)
+    return lazy_labels(path, temporary=folder), choices
 
 
 def segment_tiled(
@@ -188,7 +188,7 @@ def segment_tiled(
     letters = "ZYX"[-len(shape) :]
     header = Header(Axes(letters, shape), dict(zip(letters, chosen.spacing or (), strict=False)))
     if out is None:
-        labels = tile_temporarily(header, [source], chosen, tile_size, report)
+        labels, _ = tile_temporarily(header, [source], chosen, tile_size, report)
         return labels.compute(scheduler="threads") if isinstance(image, np.ndarray) else labels
     if Path(out).exists():
         raise FileExistsError(f"out, {out}, exists already. Delete it or choose another path.")

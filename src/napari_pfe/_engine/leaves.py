@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_pfe._graph.arcs import Arcs
-from napari_pfe._graph.partition import Partition
+from napari_pfe._graph.partition import Partition, numbered
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -18,8 +18,7 @@ class Leaves:
         """Without those that are too faint."""
         if self.doubt is None:
             return self
-        kept = self.doubt < sensitivity
-        renumbered = np.where(kept, np.cumsum(kept) - 1, -1)
+        renumbered = numbered(self.doubt < sensitivity)
         arcs, _ = self.arcs.between(renumbered)
         return Leaves(partition=self.partition.merged(renumbered), arcs=arcs)
 

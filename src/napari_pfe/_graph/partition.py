@@ -176,6 +176,11 @@ class Partition:
         return Partition(nodes=nodes, n_nodes=int(groups.max(initial=-1)) + 1)
 
 
+def numbered(kept: np.ndarray) -> np.ndarray:
+    """Groups for `Partition.merged` in which each `kept` node stands alone, and the rest is -1."""
+    return np.where(kept, np.cumsum(kept) - 1, -1)
+
+
 def run_starts(ids: np.ndarray, n_ids: int) -> np.ndarray:
     """Where each id's run starts among the sorted `ids`; and lastly, where they all end."""
     return np.r_[0, np.cumsum(np.bincount(ids, minlength=n_ids))]

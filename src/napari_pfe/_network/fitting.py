@@ -33,7 +33,21 @@ _ADAM_RATE_SHARE = 0.2  # of Muon's rate, for the biases and the first and last 
 _WEIGHT_DECAY = 0.03
 _GREATEST_GRADIENT = 2.0
 _PART = 2  # examples; so few stay in the cache, and our threads share them better than XLA's do
+_FEW_PIXELS = 200  # on smaller feature maps, a product of matrices is faster than XLA's convolution
 _FASTER_COMPILING = {"xla_cpu_use_fusion_emitters": False}
+
+
+def _as_product(features: Any, kernel: Any, stride: int) -> Any:
+    """A convolution that pads as "SAME" does, as one product with each pixel's neighbourhood."""
+    _, rows, columns, _ = features.shape
+    side = len(kernel)
+    margin = (side - stride) // 2
+    padded = jnp.pad(features, [(0, 0), (margin, margin), (margin, margin), (0, 0)])
+    neighbours = [
+        padded[:, down : down + rows : stride, across : across + columns : stride]
+        for down, across in np.ndindex(side, side)
+    ]
+    return jnp.concatenate(neighbours, axis=-1) @ kernel.reshape(-1, kernel.shape[-1])
 
 
 @dataclass(frozen=True)
@@ -43,13 +57,18 @@ class _Jax:
     weights: Any
 
     def _convolve(self, name: str, features: Any, stride: int) -> Any:
-        convolved = jax.lax.conv_general_dilated(
-            features,
-            self.weights[f"{name}.kernel"],
-            window_strides=(stride, stride),
-            padding="SAME",
-            dimension_numbers=("NHWC", "HWIO", "NHWC"),
-        )
+        kernel = self.weights[f"{name}.kernel"]
+        _, rows, columns, _ = features.shape
+        if rows * columns < _FEW_PIXELS or len(kernel) == 1:
+            convolved = _as_product(features, kernel, stride)
+        else:
+            convolved = jax.lax.conv_general_dilated(
+                features,
+                kernel,
+                window_strides=(stride, stride),
+                padding="SAME",
+                dimension_numbers=("NHWC", "HWIO", "NHWC"),
+            )
         return convolved + self.weights[f"{name}.bias"]
 
     def convolve(self, name: str, features: Any) -> Any:

@@ -6,8 +6,17 @@ from typing import Any
 
 from napari_pfe._network.colouring import Groups
 
-SAME_SIZE = 1.5  # objects within this factor of the remembered size are taken to have it
 MOST_CLASSES = 254  # with the masked pixels, they fill the 8 bits of a watershed's zones
+
+# Times the remembered size. The network copes better with small objects than with large ones.
+_SAME_SIZE = (0.58, 1.5)
+_SAME_UNIT = 100  # pixel sizes that differ by a greater factor are taken to be in different units
+
+
+def is_same_size(size: float, remembered: float) -> bool:
+    """Whether objects of this `size` are best seen as if they had the `remembered` one."""
+    least, most = _SAME_SIZE
+    return least < size / remembered < most
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +35,15 @@ class Lesson:
         """The size in units of an image's spacing. Unless both have one, pixels are compared."""
         if pixel_size is None:
             return self.size
-        return self.size * (self.pixel_size or pixel_size)
+        taught = self.pixel_size or pixel_size
+        if 1 / _SAME_UNIT < pixel_size / taught < _SAME_UNIT:
+            return self.size * taught
+        if not self.classes:  # the size of objects is checked against each image
+            return self.size * pixel_size
+        raise ValueError(
+            f"The model was taught on pixels of {taught:g}, but is given pixels of {pixel_size:g}. "
+            "Give the spacing in the same unit, or give object_size."
+        )
 
     def channels_for(self, names: tuple[str, ...], chosen: list[int] | None) -> list[int]:
         """Which of the channels with these `names` to use, if the user has `chosen` any or not."""

@@ -13,10 +13,10 @@ from napari_pfe._runtime.progress import Progress
 from napari_pfe._teaching.drills import Page, class_batch, object_batch
 
 # Chosen on the sets of benchmarks/teaching.py, within half a minute on two cores.
-_STEPS = 130
+_STEPS = 200
 _OBJECT_RATE = 2e-3
 _CLASS_RATE = 2.5e-3
-_KEPT_OF_THE_START = 0.15  # in the weights for objects, which then suit unseen images better
+_KEPT_OF_THE_START = 0.25  # in the weights for objects, which then suit unseen images better
 
 _SUB_PIXELS = 4  # the head gives each output for 2 x 2 pixels
 _INSTALL = 'Teaching needs JAX and Optax. Install them with: pip install "napari-pfe[teach]"'

@@ -7,15 +7,16 @@ import numpy as np
 from skimage.segmentation import expand_labels
 
 from napari_pfe._engine.calibration import relative
+from napari_pfe._image.medians import weighted_median
 from napari_pfe._image.picture import measure_ranges
 from napari_pfe._network.colouring import Groups, alike_channels, samples_of
-from napari_pfe._network.lesson import MOST_CLASSES, SAME_SIZE, Lesson
+from napari_pfe._network.lesson import MOST_CLASSES, Lesson, is_same_size
 from napari_pfe._network.maps import section_normals, slabs_at
 from napari_pfe._presets.shared.learned.showing import Shown, as_taught, grey_skew, show_upright
 from napari_pfe._presets.shared.sizing import rounded_size
 from napari_pfe._teaching.drills import Page
 from napari_pfe._teaching.labelled import Labelled
-from napari_pfe._teaching.sheets import Sheet, coarsest_axis, median_diameter, sheets_of
+from napari_pfe._teaching.sheets import Census, Sheet, coarsest_axis, sheets_of
 
 _FEWEST_OBJECTS = 5
 _FEWEST_MARKED = 20  # pixels of a class
@@ -55,18 +56,10 @@ def _pixel_size(labelled: Labelled) -> float | None:
     return float(labelled.sample.spacing.min()) if labelled.has_spacing else None
 
 
-def _own_size(labelled: Labelled) -> float | None:
-    return median_diameter(sheets_of(labelled, coarsest_axis(labelled), strokes=False))
-
-
-def _count_objects(labelled: Labelled) -> int:
-    sheets = sheets_of(labelled, coarsest_axis(labelled), strokes=False)
-    return sum(int(sheet.labels.max()) for sheet in sheets)
-
-
 def _object_size(examples: Sequence[Labelled]) -> float:
     """In the first image's finest pixels."""
-    counts = np.array([_count_objects(labelled) for labelled in examples])
+    censuses = [Census.of(labelled) for labelled in examples]
+    counts = np.array([census.count for census in censuses])
     if counts.sum() < _FEWEST_OBJECTS:
         raise ValueError(
             f"Too few examples: the marked parts hold {counts.sum()} objects, and teaching needs "
@@ -74,11 +67,10 @@ def _object_size(examples: Sequence[Labelled]) -> float:
             "or add another image."
         )
     first = _pixel_size(examples[0])
-    sizes = [
-        (_own_size(labelled) or 0) * ((_pixel_size(labelled) or first) / first if first else 1)
-        for labelled in examples
-    ]
-    size = float(np.quantile(sizes, 0.5, weights=counts, method="inverted_cdf"))
+    sizes = np.array([census.size or 0.0 for census in censuses])
+    if first is not None:
+        sizes *= [(_pixel_size(labelled) or first) / first for labelled in examples]
+    size = weighted_median([sizes], [counts]) or 0
     if size < _SMALLEST_SIZE:
         raise ValueError(
             f"The labelled objects are {size:.2g} pixels across, too small to learn from. Label "
@@ -128,10 +120,10 @@ def plan_lesson(
     pixel_size = _pixel_size(first)
     classes = {} if class_names is None else _named_classes(examples, class_names, earlier)
     size = _CLASS_SIZE if classes else _object_size(examples)
-    if classes and earlier is not None:
-        size = earlier.size_in(pixel_size) / (pixel_size or 1)
     if object_size is not None:
         size = object_size / (pixel_size or 1)
+    elif classes and earlier is not None:
+        size = earlier.size_in(pixel_size) / (pixel_size or 1)
     groups = _colour_groups(examples) if earlier is None else earlier.groups
     uprights = [show_upright(labelled.sample, groups) for labelled in examples]
     negated = bool(np.median([grey_skew(upright) for upright in uprights]) < 0)
@@ -163,8 +155,8 @@ def pages_of(labelled: Labelled, shown: Shown, lesson: Lesson, *, fills: bool) -
         numbers = np.searchsorted(lesson.classes, labelled.labels, side="right").astype(np.int32)
         labelled = replace(labelled, labels=numbers)
     else:
-        own = _own_size(labelled) or size
-        size = size if 1 / SAME_SIZE < own / size < SAME_SIZE else own
+        own = Census.of(labelled).size or size
+        size = size if is_same_size(own, size) else own
     colours = shown.colouring.colours(shown.picture.channels)
     spacing = relative(labelled.sample.spacing)
     normals = [coarsest_axis(labelled)]

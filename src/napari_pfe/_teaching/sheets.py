@@ -7,6 +7,7 @@ from scipy import ndimage
 from skimage.measure import label as connected_parts
 
 from napari_pfe._engine.calibration import relative
+from napari_pfe._image.medians import weighted_median
 from napari_pfe._network.maps import SECTION_SHARE
 from napari_pfe._teaching.labelled import Labelled
 
@@ -59,7 +60,7 @@ def sheets_of(labelled: Labelled, normal: int, *, strokes: bool) -> list[Sheet]:
     return sheets
 
 
-def median_diameter(sheets: list[Sheet]) -> float | None:
+def _median_diameter(sheets: list[Sheet]) -> float | None:
     """Of the objects, in the image's finest pixels; None if there are none."""
     diameters = []
     weights = []
@@ -72,10 +73,18 @@ def median_diameter(sheets: list[Sheet]) -> float | None:
         diameters.append(across)
         # By their width, so that stray pixels of paint do not count as objects.
         weights.append(np.where(is_cut, _CUT_WEIGHT, 1) * across)
-    if not any(weight.any() for weight in weights):
-        return None
-    return float(
-        np.quantile(
-            np.concatenate(diameters), 0.5, weights=np.concatenate(weights), method="inverted_cdf"
-        )
-    )
+    return weighted_median(diameters, weights)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Census:
+    """The labelled objects of one image."""
+
+    count: int
+    size: float | None  # their `_median_diameter`
+
+    @classmethod
+    def of(cls, labelled: Labelled) -> "Census":
+        sheets = sheets_of(labelled, coarsest_axis(labelled), strokes=False)
+        count = sum(int(sheet.labels.max()) for sheet in sheets)
+        return cls(count=count, size=_median_diameter(sheets))

@@ -1,17 +1,13 @@
 """Computing what a request asks for, on any thread."""
 
-import shutil
-import tempfile
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_pfe._batch.frames import SegmentedFrame, each_frame
-from napari_pfe._batch.tiles import lazy_labels, tile_frames
+from napari_pfe._batch.tiles import tile_temporarily
 from napari_pfe._editing.scribbles import propagate
 from napari_pfe._embedding.pipeline import embed_source
 from napari_pfe._embedding.result import Embedding
@@ -64,13 +60,7 @@ def compute(
 def _in_tiles(request: Request, sources: list[Source], progress: Progress) -> RunOutput:
     axes = request.part.axes
     header = Header(axes=axes.frames_first(), steps={})
-    folder = Path(tempfile.mkdtemp(prefix="napari-pfe-"))
-    path = folder / "labels.zarr"
-    with ExitStack() as on_failure:
-        on_failure.callback(shutil.rmtree, folder, ignore_errors=True)
-        choices, _ = tile_frames(path, header, sources, request.settings, None, progress)
-        on_failure.pop_all()
-    labels = lazy_labels(path, temporary=folder)
+    labels, choices = tile_temporarily(header, sources, request.settings, None, progress)
     as_in_image = np.argsort(axes.where("T") + axes.where("ZYX")).tolist()
     return RunOutput(labels=labels.transpose(as_in_image), choices=choices)
 

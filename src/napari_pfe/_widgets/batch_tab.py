@@ -24,7 +24,11 @@ _NO_FOLDERS = "Choose the images, and a folder for the results."
 _CAPTIONS = {"rois": "ImageJ ROIs", "geojson": "GeoJSON for QuPath"}
 _STATUS_WORDS = {"flagged": "CHECK", "failed": "FAILED"}
 _BOXES_IN_A_ROW = 2
-_IN_PLACE_OF_FLAGS = {"--overwrite": "Overwrite", "--axes": "the recipe's axes"}
+_IN_PLACE_OF_FLAGS = {
+    "--overwrite": "Overwrite",
+    "--axes": "the recipe's axes",
+    "--use-channels": "the recipe's use_channels",
+}
 
 
 def _typed(field: FileEdit) -> str:

@@ -33,7 +33,7 @@ _DEFAULTS = Defaults(n_channels=8, p=1, init="random", affinity="contour", radiu
 # The solve.
 _WIDER_VIEW = 1.6  # times the object size; from so far away, organelles no longer pass for cells
 _CLEAR_WALL = 0.75  # the strength that an image's clearest walls are given, however sure they are
-_TAUGHT_GAIN = 1.15  # on a model's walls
+_CLEAR_TAUGHT_WALL = 0.95  # likewise for a model, whose faint walls are more often true
 _SOFTNESS = 0.158  # a wall strength
 _SCHEDULE = flattening(fidelity=0.033, steps=80, stiffness=2, sweeps=2)
 
@@ -49,10 +49,12 @@ def _maps(prepared: PreparedImage, progress: Progress) -> Maps:
     near = posing.network_maps(prepared, prepared.size, part_of(progress, 0, 0.7))
     if prepared.picture.boundaries is not None:
         return replace(near, boundary=prepared.picture.boundaries)
+    clearest = prepared.calibration.signal.contrast
     if prepared.settings.model is not None:  # it has learned what counts as a wall
-        return replace(near, boundary=np.minimum(np.float32(_TAUGHT_GAIN) * near.boundary, 1))
+        gain = _CLEAR_TAUGHT_WALL / clearest
+        return replace(near, boundary=np.minimum(np.float32(gain) * near.boundary, 1))
     wide = posing.network_maps(prepared, _WIDER_VIEW * prepared.size, part_of(progress, 0.7, 1))
-    gain = _CLEAR_WALL / prepared.calibration.signal.contrast / 2
+    gain = _CLEAR_WALL / clearest / 2
     return replace(
         near,
         boundary=pointwise(

@@ -9,23 +9,23 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import logit
 
 from napari_pfe._engine.editing_aids import EditingAids, steps_and_lines
-from napari_pfe._engine.leaves import Leaves, doubt_from
+from napari_pfe._engine.leaves import Leaves
 from napari_pfe._engine.preset import Defaults, Preset, Teaching, Tiling
 from napari_pfe._engine.problem import PreparedImage, Problem
 from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._graph.arcs import Arcs, measure_arcs
 from napari_pfe._graph.graph import Graph
 from napari_pfe._graph.linkage import average_linkage
-from napari_pfe._graph.partition import Partition
+from napari_pfe._graph.partition import Partition, numbered
 from napari_pfe._graph.superpixels import absorb_small
 from napari_pfe._image.blobs import coarse_factors
 from napari_pfe._image.filters import pointwise, wide_blur
 from napari_pfe._network.maps import Maps
+from napari_pfe._presets.objects.credence import doubt_of_objects
 from napari_pfe._presets.shared.learned import posing
-from napari_pfe._presets.shared.learned.calibration import calibrate_learned
+from napari_pfe._presets.shared.learned.calibration import calibrate_learned, looks_empty
 from napari_pfe._presets.shared.learned.outlines import at_half_height, within_outlines
 from napari_pfe._presets.shared.learned.pieces import Pieces, object_pieces
 from napari_pfe._presets.shared.solving import local_solver
@@ -47,9 +47,6 @@ _HALF_JUMP = 0.25  # the distance between two plateaus' centres, in sizes, that 
 _MIDDLE_STRENGTH = 0.38
 _TAUGHT_GAIN = 0.82  # on the strengths; a model is less sure where an object's middle is
 _SLIVER = {2: 0.05, 3: 0.03}  # of a typical object, by dimension; it joins a neighbour
-_SMALLNESS_PENALTY = 1.8  # log odds lost by an object for each factor of e that it is too small
-_EMPTINESS_PENALTY = 1.5  # ... and in a picture that looks like mere noise
-_PASSING_ODDS = (-2.5, 0.6, 5.0)  # log odds that pass at the sensitivities 1, 0.5 and 0
 
 
 def _without_dark_objects(prepared: PreparedImage, maps: Maps, pieces: Pieces) -> Pieces:
@@ -109,7 +106,7 @@ def _with_jumps(solved: SolvedImage) -> Arcs:
     gain = 1 if solved.settings.model is None else _TAUGHT_GAIN
     centres = solved.values[:, 1 : 1 + len(solved.picture.shape)]
     if centres.size == 0:
-        return arcs
+        return arcs.with_strength(gain * arcs.strength)
     apart = np.linalg.norm(jumps(arcs.pairs, centres), axis=1)
     contour = apart / (apart + _HALF_JUMP)
     return arcs.with_strength(gain * ((1 - _JUMP_SHARE) * arcs.strength + _JUMP_SHARE * contour))
@@ -121,7 +118,7 @@ def _leaves(solved: SolvedImage, multiscale: bool, progress: Progress) -> Leaves
     ndim = len(picture.shape)
     belief = solved.values[:, 0]
     inside = belief > _POSSIBLE_OBJECT
-    numbers = np.where(inside, np.cumsum(inside) - 1, -1)
+    numbers = numbered(inside)
     arcs, _ = _with_jumps(solved).between(numbers)
     if not inside.any():
         return Leaves(partition=solved.superpixels.merged(numbers), arcs=arcs, doubt=np.zeros(0))
@@ -130,15 +127,20 @@ def _leaves(solved: SolvedImage, multiscale: bool, progress: Progress) -> Leaves
     arcs, _ = arcs.between(leaf_of)
 
     object_of = average_linkage(arcs, leaf_of.max() + 1).groups(_MIDDLE_STRENGTH)
-    area = np.bincount(object_of[leaf_of], areas)
-    chance = np.bincount(object_of[leaf_of], areas * belief[inside]) / area
-    smallness = np.log(np.minimum(area, 1)) / ndim
-    odds = logit(chance.clip(1e-3, 1 - 1e-3)) + _SMALLNESS_PENALTY * smallness
-    odds -= _EMPTINESS_PENALTY * solved.calibration.signal.noise
+    object_areas = np.bincount(object_of[leaf_of], areas)
+    between_objects, _ = arcs.between(object_of)
+    doubt = doubt_of_objects(
+        chances=np.bincount(object_of[leaf_of], areas * belief[inside]) / object_areas,
+        areas=object_areas,
+        touching=between_objects.pairs,
+        ndim=ndim,
+        looks_empty=looks_empty(solved.calibration),
+        is_taught=solved.settings.model is not None,
+    )
     return Leaves(
         partition=solved.superpixels.merged(np.append(leaf_of, -1)[numbers]),
         arcs=arcs,
-        doubt=doubt_from(odds[object_of], scale=_PASSING_ODDS),
+        doubt=doubt[object_of],
     )
 
 

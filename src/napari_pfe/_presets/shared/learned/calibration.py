@@ -61,11 +61,17 @@ def _signal(view: View) -> Signal:
     return Signal(contrast=max(clear, _FAINTEST_WALLS), noise=float(shows_nothing(view)))
 
 
-def _object_size(sample: Sample, settings: Settings, shown: Shown, scanner: Scanner) -> float:
+def looks_empty(calibration: Calibration) -> bool:
+    """Whether the network saw nothing but noise in the whole image, series or slide."""
+    return calibration.signal.noise > 0
+
+
+def _object_size(
+    sample: Sample, settings: Settings, shown: Shown, colours: np.ndarray, scanner: Scanner
+) -> float:
     """The size that was given; or a model's own, unless the image is clearly at another scale."""
     if settings.object_size is not None:
         return settings.object_size
-    colours = shown.colouring.colours(shown.picture.channels)
     pixel = float(sample.spacing.min())
     model = settings.model
     remembered = model and remembered_size(model._lesson, sample, settings)
@@ -92,7 +98,7 @@ def calibrate_learned(
 
     def survey(colouring: Colouring) -> tuple[float, View]:
         scanner = scanner_for(colouring, settings)
-        object_size = _object_size(sample, settings, shown, scanner)
+        object_size = _object_size(sample, settings, shown, colours, scanner)
         size = in_pixels(object_size, sample.spacing)
         sections = Sections.of(colours, shown.specimen, shown.picture.spacing, size)
         return object_size, look(scanner, sections, size, _WINDOWS)

@@ -27,6 +27,7 @@ _WITHIN_REACH = 0.47  # of a half; so an outline moves by two of those sigmas at
 # The share of that window's variance which a step explains: from no trust in it, to full.
 _CLEAR_STEP = (0.6, 0.75)
 _MOST_TRUST = 0.9  # the rest keeps the outline smooth
+_ROUNDS = 2  # an outline that starts inside the step misjudges the levels on its two sides
 _TINY = np.float32(1e-6)
 
 
@@ -50,23 +51,25 @@ def at_half_height(
     The network sees a resized picture, and draws a little inside the step, as people do around
     nuclei. On beads and particles that would cost some percent of the area.
     """
-    inside = within.astype(np.float32)
     smooth = blur(brightness, _NOISE_SIGMA * size / spacing)
-    share, mean, inner, square = (
-        wide_blur(image, _STEP_SIGMA * size, spacing)
-        for image in (inside, smooth, inside * smooth, smooth * smooth)
-    )
-    drawn = blur(inside, _SHIFT_SIGMA * size / spacing)
+    drawn = blur(within.astype(np.float32), _SHIFT_SIGMA * size / spacing)
     near = np.abs(drawn - 0.5) < _WITHIN_REACH
-    share, mean, inner, square = (moment[near] for moment in (share, mean, inner, square))
 
-    # In each window, brightness is fitted as a step of some height, up or down, at the outline.
-    spread = np.maximum(share * (1 - share), _TINY)
-    height = (inner - share * mean) / spread
-    explained = height**2 * spread / np.maximum(square - mean**2, _TINY)
-    trust = np.interp(explained, _CLEAR_STEP, [0, _MOST_TRUST])
-    climbed = share + (smooth[near] - mean) * height / np.maximum(height**2, _TINY)
-    is_inside = (1 - trust) * drawn[near] + trust * climbed.clip(0, 1) > 0.5
+    def in_windows(image: np.ndarray) -> np.ndarray:
+        return np.asarray(wide_blur(image, _STEP_SIGMA * size, spacing)[near])
+
+    mean = in_windows(smooth)
+    variance = np.maximum(in_windows(smooth * smooth) - mean**2, _TINY)
     moved = within.copy()
-    moved[near] = np.where(trust > 0, is_inside, within[near])
+    for _ in range(_ROUNDS):
+        # In each window, brightness is fitted as a step, up or down, at the outline.
+        inside = moved.astype(np.float32)
+        share = in_windows(inside)
+        spread = np.maximum(share * (1 - share), _TINY)
+        height = (in_windows(inside * smooth) - share * mean) / spread
+        explained = height**2 * spread / variance
+        trust = np.interp(explained, _CLEAR_STEP, [0, _MOST_TRUST])
+        climbed = share + (smooth[near] - mean) * height / np.maximum(height**2, _TINY)
+        is_inside = (1 - trust) * drawn[near] + trust * climbed.clip(0, 1) > 0.5
+        moved[near] = np.where(trust > 0, is_inside, within[near])
     return moved

@@ -1,12 +1,16 @@
 """Estimating the object size: where the network feels at home, and what it finds there."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from napari_pfe._graph.linkage import average_linkage
+from napari_pfe._graph.partition import numbered
 from napari_pfe._image.filters import blur
+from napari_pfe._image.medians import weighted_median
 from napari_pfe._network.architecture import WORKING_SIZE, Hint, Output
-from napari_pfe._network.lesson import SAME_SIZE
+from napari_pfe._network.lesson import is_same_size
 from napari_pfe._network.maps import SECTION_SHARE
 from napari_pfe._network.scanning import Scanner
 from napari_pfe._network.survey import Sections, View, look
@@ -27,6 +31,9 @@ _FINER_IS_BETTER = 0.02  # for each octave; else a colony may pass for one objec
 _FALL_AT_THE_ENDS = 0.25  # that is assumed an octave beyond the sizes that are tried
 _EXPECTED_ADVANTAGE = 0.15
 _UNBEATABLE = 0.9
+_CLEARLY_FITTER = 0.015
+
+_RAISING_STEP = 2**0.5  # a factor on an expected size
 
 _FAR_AWAY = 0.2  # a size, over the picture's longer side
 _EDGE_SIGMA = 1.5  # working pixels
@@ -51,9 +58,9 @@ def measured_size(view: View, fills: bool) -> float | None:
         else:
             within = within_outlines(maps.foreground, WORKING_SIZE, spacing)
             pieces = object_pieces(maps, within, WORKING_SIZE, spacing, counted)
-        numbers = np.where(pieces.inside, np.cumsum(pieces.inside) - 1, -1)
         if not pieces.inside.any():
             continue
+        numbers = numbered(pieces.inside)
         arcs, _ = pieces.arcs.between(numbers)
         groups = average_linkage(arcs, numbers.max() + 1).groups(_ROUGH_STRENGTH)
         objects = pieces.partition.merged(np.append(groups, -1)[numbers])
@@ -64,12 +71,8 @@ def measured_size(view: View, fills: bool) -> float | None:
         whole = np.where(objects.maximum(rim) > 0, _CUT_WEIGHT, 1)
         diameters.append(across)
         weights.append(sure * whole * (across > _SPECK) * np.minimum(across, 1))
-    if not any(weight.any() for weight in weights):
-        return None
-    median = np.quantile(
-        np.concatenate(diameters), 0.5, weights=np.concatenate(weights), method="inverted_cdf"
-    )
-    return float(median * view.size)
+    median = weighted_median(diameters, weights)
+    return None if median is None else median * view.size
 
 
 def _sharpness(view: View) -> float:
@@ -113,6 +116,25 @@ def _peak(merits: np.ndarray, doubts: np.ndarray) -> float:
     return best + float(before - after) / 2 / min(float(before - 2 * here + after), -1e-9)
 
 
+def _raised(expected: float, view_at: Callable[[float], View], extent: float) -> tuple[float, View]:
+    """The expected size, raised for as long as that suits the network better; and its view.
+
+    Objects that are too large fall into pieces of the expected size, so measuring cannot tell. It
+    is not lowered likewise, since a nucleus would then pass for its cell.
+    """
+    size = expected
+    view = view_at(size)
+    to_beat = max(fitness(view, extent) + _CLEARLY_FITTER, _NOTHING_THERE)
+    while size * _RAISING_STEP < _LARGEST_TRIED * extent:
+        wider = view_at(size * _RAISING_STEP)
+        if fitness(wider, extent) < to_beat:
+            break
+        to_beat = fitness(wider, extent)
+        size *= _RAISING_STEP
+        view = wider
+    return size, view
+
+
 def estimate_size(
     scanner: Scanner,
     colours: np.ndarray,
@@ -135,11 +157,11 @@ def estimate_size(
         return max(found, _SMALLEST_SIZE) / share
 
     def is_as_expected(size: float) -> bool:
-        return expected is not None and 1 / SAME_SIZE < size / expected < SAME_SIZE
+        return expected is not None and is_same_size(size, expected)
 
     to_beat = 0.0
     if expected is not None:
-        view = view_at(expected)
+        expected, view = _raised(expected, view_at, extent)
         if is_as_expected(measured(view)):
             to_beat = fitness(view, extent) + _EXPECTED_ADVANTAGE
         if to_beat > _UNBEATABLE:
