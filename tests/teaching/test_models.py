@@ -18,6 +18,7 @@ from scipy import ndimage
 import napari_pfe as pfe
 from napari_pfe._cli.main import main
 from napari_pfe._files.recipes import Recipe
+from napari_pfe._presets.shared.learned import sizing
 from napari_pfe._settings import Settings
 from napari_pfe.metrics import object_f1
 
@@ -209,6 +210,28 @@ def test_a_batch_names_the_classes_and_does_not_resume_with_another_model(capsys
     models.thresholding(size=12.0).save("m.pfemodel")
     assert main(words) == 1
     assert "--overwrite" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("zoom", [0.5, 2, 3])
+def test_a_model_follows_an_image_at_another_magnification(zoom):
+    embedding = pfe.embed(ndimage.zoom(IMAGE, zoom, order=1), model=models.untaught())
+    assert embedding.object_size == pytest.approx(16 * zoom, rel=0.15)
+    assert object_f1(pfe.hierarchy(embedding).cut(), ndimage.zoom(TRUTH, zoom, order=0)) == 1
+
+
+@pytest.mark.parametrize(
+    ("sureness", "wanted"),
+    [
+        ({10: 0.6, 14: 0.7, 20: 0.8, 28: 0.75, 40: 0.9}, 20),
+        ({10: 0.8, 14: 0.805, 20: 0.9}, 10),  # hardly surer
+        ({10: 0.01, 14: 0.05, 20: 0.9}, 10),  # surer, but of nothing
+    ],
+)
+def test_a_remembered_size_is_raised_while_the_network_gets_surer(sureness, wanted, monkeypatch):
+    monkeypatch.setattr(sizing, "fitness", lambda view, extent: sureness[view])
+    size, view = sizing._raised(10, view_at=round, extent=1000)
+    assert size == pytest.approx(wanted)
+    assert view == wanted
 
 
 def test_a_spacing_in_another_unit_gives_no_wrong_scale():
