@@ -6,8 +6,7 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, LineEdit, Widget
 from napari.components import ViewerModel
-from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtGui import QIcon
+from qtpy.QtCore import QEvent, QObject, QSize, Qt
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QComboBox,
@@ -127,7 +126,8 @@ def line_up(labels: Sequence[QLabel]) -> None:
 def collapsible(title: str, contents: Container) -> tuple[QCollapsible, Container]:
     """The section, and a magicgui widget that holds it."""
     # Its own arrows are black in every theme, so they are written as text.
-    section = QCollapsible(f"▸ {title}", expandedIcon=QIcon(), collapsedIcon=QIcon())
+    section = QCollapsible(f"▸ {title}")
+    section.toggleButton().setIconSize(QSize(0, 0))  # with PySide6, it fails on an empty icon
     section.toggled.connect(lambda is_open: section.setText(f"{'▾' if is_open else '▸'} {title}"))
     section.addWidget(contents.native)
     for layout in filter(None, (section.layout(), section.content().layout())):
