@@ -9,7 +9,7 @@ from scipy.special import logit
 from napari_pfe._engine.leaves import doubt_from
 
 # Log odds that a candidate loses for each factor of e by which its diameter is too small.
-_ALONE_PENALTY = 1.2  # it may be a nucleus that is dividing
+_ALONE_PENALTY = 0.9  # it may be a nucleus that is dividing
 _FRAGMENT_PENALTY = 2.5  # it touches a far larger one, and is more likely a part of that
 _FAR_LARGER = 2.0  # by area or volume
 

@@ -30,6 +30,9 @@ _ENLARGED_HANDICAP = 0.07  # the finest size is seen enlarged, and so blurred, w
 _FINER_IS_BETTER = 0.02  # for each octave; else a colony may pass for one object
 _FALL_AT_THE_ENDS = 0.25  # that is assumed an octave beyond the sizes that are tried
 _EXPECTED_ADVANTAGE = 0.15
+# It fades where objects measure these shares of the expected size. They may be smaller still,
+# since small ones run together when they are seen from too far.
+_FADING_ADVANTAGE = (0.58, 0.75)
 _UNBEATABLE = 0.9
 _CLEARLY_FITTER = 0.015
 
@@ -162,8 +165,10 @@ def estimate_size(
     to_beat = 0.0
     if expected is not None:
         expected, view = _raised(expected, view_at, extent)
-        if is_as_expected(measured(view)):
-            to_beat = fitness(view, extent) + _EXPECTED_ADVANTAGE
+        found = measured(view)
+        if is_as_expected(found):
+            advantage = np.interp(found / expected, _FADING_ADVANTAGE, [0, _EXPECTED_ADVANTAGE])
+            to_beat = fitness(view, extent) + float(advantage)
         if to_beat > _UNBEATABLE:
             return expected
     octaves = np.arange(1 + max(0, int(np.log2(_LARGEST_TRIED * extent / _FINEST_TRIED))))
