@@ -6,6 +6,7 @@ import pickle
 import shutil
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -232,6 +233,23 @@ def test_a_remembered_size_is_raised_while_the_network_gets_surer(sureness, want
     size, view = sizing._raised(10, view_at=round, extent=1000)
     assert size == pytest.approx(wanted)
     assert view == wanted
+
+
+@pytest.mark.parametrize(("seen_from_afar", "wanted"), [(17, 13), (21, 28)])
+def test_a_remembered_size_yields_to_a_surer_view_only_if_objects_measure_small(
+    seen_from_afar, wanted, monkeypatch
+):
+    stand_ins = {
+        "look": lambda scanner, sections, size: size,
+        "fitness": lambda size, extent: {13: 0.9, 28: 0.78}.get(round(size), 0.5),
+        "measured_size": lambda size, fills: seen_from_afar if size == 28 else 13,
+        "_doubt_of_few": lambda size: 0,
+        "_FINEST_TRIED": 6.5,
+    }
+    for name, stand_in in stand_ins.items():
+        monkeypatch.setattr(sizing, name, stand_in)
+    scanner = SimpleNamespace(hints=())
+    assert sizing.estimate_size(scanner, IMAGE[None], None, np.ones(2), expected=28) == wanted
 
 
 def test_a_spacing_in_another_unit_gives_no_wrong_scale():
