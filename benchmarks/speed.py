@@ -18,6 +18,7 @@ import napari_pfe as pfe
 from napari_pfe._embedding.pipeline import prepare
 from napari_pfe._embedding.source import Source
 from napari_pfe._engine.stages import blank_embedding
+from napari_pfe._image.limits import needed_memory
 from napari_pfe._runtime.progress import silent
 from napari_pfe._settings import Settings
 from napari_pfe._solver import starts
@@ -26,6 +27,7 @@ from napari_pfe._solver.spectral import kmeans
 from datasets import command_line, header, in_new_process, micrographs, mirrored, photographs, row
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+import pictures
 import transcription
 
 PHOTOGRAPHS = 3
@@ -173,6 +175,53 @@ def scaling(data):
         )
 
 
+MEMORY_CASES = (  # the preset, the shape, and the object size
+    ("objects", (768, 768), 24),
+    ("objects", (1536, 1536), 24),
+    ("objects", (1024, 1024), 7),
+    ("objects", (48, 96, 96), 20),
+    ("objects", (64, 160, 160), 20),
+    ("membranes", (768, 768), 27),
+    ("membranes", (1536, 1536), 27),
+    ("membranes", (1024, 1024), 11),
+)
+PEAK_OF_A_RUN = """
+import numpy as np, psutil, napari_pfe as pfe
+image = np.load({path!r})
+settings = dict(preset={preset!r}, object_size={size}, channel_axis=0, cue="learned")
+pfe.segment(image[..., :32, :32], **settings)
+result = psutil.Process().memory_info().rss / 1e9
+pfe.segment(image, **settings)
+"""
+
+
+def drawn(preset, shape, size):
+    """Balls of this diameter, or the walls between cells of about that."""
+    pitch = 2 * size if preset == "objects" else size
+    centres = pictures.jittered_grid(shape, pitch, jitter=size / 4)
+    if preset == "objects":
+        return pictures.balls(shape, centres, size)[0]
+    cells = pictures.balls(shape, centres, diameter=np.inf)[1]
+    return segmentation.find_boundaries(cells).astype(float)
+
+
+def memory(data):
+    header("Preset", "Shape", "Object size", "One channel, MB", "Three", "Estimate for one")
+    with tempfile.TemporaryDirectory() as folder:
+        path = str(Path(folder) / "image.npy")
+        for preset, shape, size in MEMORY_CASES:
+            clean = drawn(preset, shape, size)
+            peaks = []
+            for n_channels in (1, 3):
+                channels = [pictures.noisy(clean, 0.05, seed) for seed in range(n_channels)]
+                np.save(path, np.array(channels, np.float32))
+                code = PEAK_OF_A_RUN.format(path=path, preset=preset, size=size)
+                before, peak = in_new_process(code, cores=2)
+                peaks.append(round(1000 * (peak - before)))
+            estimate = round(needed_memory(shape, n_channels=1) / 1e6)
+            row(preset, " x ".join(map(str, shape)), size, *peaks, estimate)
+
+
 FIRST_RESULT = """
 import imageio.v3 as iio
 image = iio.imread({path!r})
@@ -193,6 +242,6 @@ def start_up(data):
 
 
 if __name__ == "__main__":
-    folder, chosen = command_line(__doc__, methods, stages, scaling, start_up)
+    folder, chosen = command_line(__doc__, methods, stages, scaling, memory, start_up)
     for part in chosen:
         part(folder)
