@@ -42,6 +42,19 @@ def test_columns_agree_with_scikit_image(shape, spacing):
     assert solid > 3
 
 
+@given(
+    st.lists(st.integers(0, 3), min_size=1, max_size=60)
+    | st.lists(st.floats(allow_nan=False, width=32), min_size=1, max_size=60)
+)
+def test_the_median_is_exact_with_ties_outliers_and_infinities(values):
+    image = np.array([values, values[:1] * len(values)], float)
+    labels = np.zeros(image.shape, int)
+    labels[0] = 1
+    with np.errstate(invalid="ignore"):
+        expected = np.median(image[0])
+    np.testing.assert_array_equal(pfe.measure(labels, image)["median_0"], [expected])
+
+
 @given(SMALL_LABELS)
 def test_perimeter_and_solidity_of_scattered_pixels_are_scikit_images(labels):
     table = pfe.measure(labels)

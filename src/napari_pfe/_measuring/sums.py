@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_pfe._measuring.convexity import convex_pixels
+from napari_pfe._measuring.intensity import intensity_statistics
 from napari_pfe._measuring.perimeter import perimeters
 from napari_pfe._measuring.runs import Runs
-from napari_pfe._runtime.threads import kernel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,43 +29,6 @@ class Block:
     @property
     def labels(self) -> np.ndarray:
         return self.surroundings[self.core]
-
-
-@kernel
-def _gathered(flat: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    values = np.empty(lengths.sum())
-    filled = 0
-    for run in range(len(starts)):
-        for pixel in range(starts[run], starts[run] + lengths[run]):
-            values[filled] = flat[pixel]
-            filled += 1
-    return values
-
-
-@kernel
-def _statistics(values: np.ndarray, pixels: np.ndarray, with_median: bool) -> np.ndarray:
-    """Rows for the sum, squared deviations, minimum, maximum and median of each object's values."""
-    found = np.full((5, len(pixels)), np.nan)
-    start = 0
-    for index, count in enumerate(pixels):
-        own = values[start : start + count]
-        start += count
-        found[0, index] = own.sum()
-        if not np.isnan(own).any():
-            found[1, index] = own.var() * count
-            found[2, index] = own.min()
-            found[3, index] = own.max()
-            if with_median:
-                found[4, index] = np.median(own)
-    return found
-
-
-def _native(plane: np.ndarray) -> np.ndarray:
-    """Flat, and of a type that kernels take."""
-    dtype = plane.dtype.newbyteorder("=")
-    if dtype.kind == "f" and dtype != np.float64:
-        dtype = np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
-    return np.ascontiguousarray(plane, dtype).reshape(-1)
 
 
 def _moments(runs: Runs, origin: np.ndarray) -> np.ndarray:
@@ -108,8 +71,7 @@ class Sums:
         pixels = runs.summed(runs.lengths)
         statistics = np.empty((5, len(channels), len(pixels)))
         for index, plane in enumerate(channels):
-            values = _gathered(_native(plane), runs.starts, runs.lengths)
-            statistics[:, index] = _statistics(values, pixels, not poolable)
+            statistics[:, index] = intensity_statistics(plane, runs, with_median=not poolable)
         total, deviations, lowest, highest, median = statistics
         origin = block.origin[:, None]
         offset = np.array([side.start for side in block.core])
