@@ -166,7 +166,7 @@ def test_a_dask_workers_limits_hold_within_its_tasks():
         assert core_count() == 64
 
 
-@pytest.mark.parametrize(("free", "threads"), [(10**8, 1), (10**9, 4), (10**11, 64)])
+@pytest.mark.parametrize(("free", "threads"), [(10**8, 1), (10**9, 3), (10**11, 64)])
 def test_threads_are_only_used_where_memory_holds_them(write, free, threads):
     write({"groups/memory.max": free})
     with ThreadPoolExecutor(1) as new_thread:
@@ -175,7 +175,7 @@ def test_threads_are_only_used_where_memory_holds_them(write, free, threads):
 
 @pytest.mark.parametrize(
     ("shape", "threads", "measured"),
-    [((256, 256), 1, 71e6), ((1250, 1250), 1, 256e6), ((1024, 1024), 2, 520e6)],
+    [((256, 256), 1, 71e6), ((1250, 1250), 1, 256e6), ((1024, 1024), 2, 600e6)],
 )
 def test_the_estimate_covers_the_networks_peaks(monkeypatch, shape, threads, measured):
     monkeypatch.setattr(limits, "thread_count", lambda: threads)

@@ -24,7 +24,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-BYTES_PER_THREAD = 240_000_000  # the most that one holds: a tile of the network, as measured
+BYTES_PER_THREAD = 270_000_000  # the most that one holds: a tile of the network, as measured
 _SMALLEST_SHARED_JOB = 30_000  # array elements; less is done before a second thread wakes
 _RANGES_PER_THREAD = 2  # so that a thread that finishes early finds more to do
 _RECOUNT_SECONDS = 1.0  # finding the limits reads files, which is too slow for every kernel call

@@ -41,7 +41,7 @@ def teach(
     progress: Progress | None = None,
     model: Model | None = None,
 ) -> Model:
-    """Train the network further on your own labels. It takes less than half a minute.
+    """Train the network further on your own labels. It takes up to about half a minute.
 
     This needs the extra `teach`; running the model does not.
 
