@@ -8,7 +8,7 @@ from pathlib import Path
 import napari
 import numpy as np
 import psutil
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import QEvent, QTimer
 from qtpy.QtWidgets import QApplication
 from speed import example
 
@@ -28,6 +28,8 @@ STAGES = ("Before the first step", "Training", "Running again")
 
 def opened(viewer, widget, image, preset):
     viewer.layers.clear()
+    # Without Qt's own event loop, the removed layers' controls would keep them in memory.
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     viewer.add_image(image)
     click_tab(widget.panel, "Segment")
     widget.form.preset.value = preset
