@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from scipy.ndimage import gaussian_filter
 
 import napari_pfe as pfe
 from napari_pfe._cli.main import main
@@ -14,6 +15,8 @@ from napari_pfe.metrics import object_f1
 
 import models
 import pictures
+
+ALL_STEPS = learning._STEPS
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -76,6 +79,16 @@ def test_frames_and_tiles_use_it(taught):
 
 def test_an_empty_well_stays_empty(taught):
     assert not pfe.segment(pictures.noisy(np.zeros((160, 160)), 1), model=taught).any()
+
+
+def test_smooth_noise_does_not_pass_for_a_crowd_of_smaller_objects(monkeypatch):
+    monkeypatch.setattr(learning, "_STEPS", ALL_STEPS)  # a brief course has hardly any empty wells
+    centres = pictures.jittered_grid((160, 160), pitch=16, jitter=3)
+    image, truth = pictures.balls((160, 160), centres, diameter=14)
+    model = pfe.teach(pictures.noisy(gaussian_filter(image, 2), 0.05), truth)
+    well = gaussian_filter(pictures.noisy(np.zeros((300, 300)), 1), 1)
+    assert pfe.embed(well, model=model).object_size >= model.object_size
+    assert not pfe.segment(well, model=model).any()
 
 
 def test_the_command_teaches_on_a_plane_of_a_volume_and_goes_on_from_a_model(

@@ -32,6 +32,7 @@ _MOST_NOISE = 0.15  # ... of up to so many spreads
 _OFF_SCALE = 0.08
 _BLANK = 0.02
 _OFF_SCALE_OCTAVES = (1.1, 2.2)
+_SMOOTHEST_BLANK = 5.0  # a blur, in working pixels; the search for the size enlarges noise too
 _ON_ANY_PIXEL = 0.3  # the share of windows that are not placed on an object
 
 
@@ -124,7 +125,7 @@ def _window(
 def _blank_window(random: np.random.Generator, n_colours: int) -> _Window:
     """An empty well: noise, which is all that its contrast is stretched on."""
     shape = (_SIDE + 2 * _MARGIN,) * 2
-    sigma = random.uniform(0, 1.5)
+    sigma = random.uniform(0, _SMOOTHEST_BLANK)
     colours = blur(random.standard_normal((n_colours, *shape), np.float32), [0, sigma, sigma])
     tones = _varied_tones(random, tuple(map(Tone.of, colours)))
     return _Window(

@@ -15,7 +15,11 @@ from napari_pfe._network.runtime import shipped_network
 from napari_pfe._network.scanning import Scanner
 from napari_pfe._network.survey import Sections, View, look
 from napari_pfe._presets.shared.learned.showing import Shown, as_taught, show, show_upright
-from napari_pfe._presets.shared.learned.sizing import estimate_size, shows_nothing
+from napari_pfe._presets.shared.learned.sizing import (
+    estimate_size,
+    shows_nothing,
+    shows_objects_at_any_size,
+)
 from napari_pfe._presets.shared.sizing import check_size, rounded_size
 from napari_pfe._settings import Settings
 
@@ -79,6 +83,11 @@ def _object_size(
     pixels = estimate_size(scanner, colours, shown.specimen, shown.picture.spacing, expected)
     if remembered and pixels == expected:
         return remembered
+    if remembered and pixels * pixel < remembered:
+        # To a taught model, enlarged noise can look like a crowd. The shipped network knows it.
+        untaught = replace(scanner, network=shipped_network(), mirrored=False)
+        if not shows_objects_at_any_size(untaught, colours, shown.specimen, shown.picture.spacing):
+            return remembered
     # It is no surer than two digits, and with so few it is the same in most units.
     return rounded_size(pixel * float(f"{pixels:.2g}"))
 

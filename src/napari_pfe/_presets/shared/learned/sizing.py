@@ -138,6 +138,23 @@ def _raised(expected: float, view_at: Callable[[float], View], extent: float) ->
     return size, view
 
 
+def _sizes_to_try(extent: float) -> np.ndarray:
+    """An octave apart, rising."""
+    octaves = np.arange(1 + max(0, int(np.log2(_LARGEST_TRIED * extent / _FINEST_TRIED))))
+    return _FINEST_TRIED * 2.0**octaves
+
+
+def shows_objects_at_any_size(
+    scanner: Scanner, colours: np.ndarray, mask: np.ndarray | None, spacing: np.ndarray
+) -> bool:
+    extent = float(max(colours.shape[1:] * spacing))
+    for size in _sizes_to_try(extent):
+        view = look(scanner, Sections.of(colours, mask, spacing, size), size)
+        if fitness(view, extent) >= _NOTHING_THERE:
+            return True
+    return False
+
+
 def estimate_size(
     scanner: Scanner,
     colours: np.ndarray,
@@ -171,13 +188,12 @@ def estimate_size(
             to_beat = fitness(view, extent) + float(advantage)
         if to_beat > _UNBEATABLE:
             return expected
-    octaves = np.arange(1 + max(0, int(np.log2(_LARGEST_TRIED * extent / _FINEST_TRIED))))
-    sizes = _FINEST_TRIED * 2.0**octaves
+    sizes = _sizes_to_try(extent)
     views = [view_at(size) for size in sizes]
     fits = np.array([fitness(view, extent) for view in views])
     if fits.max() < max(to_beat, _NOTHING_THERE):
         return expected or float(sizes[np.argmin(fits[:_PLAIN_OCTAVES])])
-    merits = fits - _FINER_IS_BETTER * octaves
+    merits = fits - _FINER_IS_BETTER * np.arange(len(sizes))
     merits[0] += _ENLARGED_HANDICAP
     doubts = np.array([_doubt_of_few(view) for view in views])
     size = measured(view_at(_FINEST_TRIED * 2 ** _peak(merits, doubts)))
