@@ -86,9 +86,10 @@ def test_smooth_noise_does_not_pass_for_a_crowd_of_smaller_objects(monkeypatch):
     centres = pictures.jittered_grid((160, 160), pitch=16, jitter=3)
     image, truth = pictures.balls((160, 160), centres, diameter=14)
     model = pfe.teach(pictures.noisy(gaussian_filter(image, 2), 0.05), truth)
-    well = gaussian_filter(pictures.noisy(np.zeros((300, 300)), 1), 1)
-    assert pfe.embed(well, model=model).object_size >= model.object_size
-    assert not pfe.segment(well, model=model).any()
+    for sigma in (1, 1.5):
+        well = gaussian_filter(pictures.noisy(np.zeros((300, 300)), 1), sigma)
+        assert pfe.embed(well, model=model).object_size >= model.object_size
+        assert not pfe.segment(well, model=model).any()
 
 
 def test_the_command_teaches_on_a_plane_of_a_volume_and_goes_on_from_a_model(
