@@ -13,7 +13,7 @@ import imageio.v3 as iio
 import numpy as np
 import tifffile
 
-from napari_pfe._files.truths import read_truths
+from napari_pfe._io.truths import read_truths
 from napari_pfe._runtime.threads import core_count, single_threaded
 
 VOXELS = {

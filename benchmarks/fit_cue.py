@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from napari_pfe._embedding.pipeline import prepare
-from napari_pfe._embedding.source import Source
-from napari_pfe._presets.shared.evidence import weigh
-from napari_pfe._presets.shared.region_cue import cue_scale, local_evidence, region_evidence
+from napari_pfe._cues.classic.evidence import weigh
+from napari_pfe._cues.classic.region_cue import cue_scale, local_evidence, region_evidence
+from napari_pfe._segmentation.pipeline import prepare
+from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings
 
 from datasets import command_line, each, fit_logistic, overlap_table, photographs

@@ -6,10 +6,10 @@ Also reports F1 by two-fold cross-validation, since the benchmark scores the sam
 import numpy as np
 
 import napari_pfe as pfe
-from napari_pfe._graph.linkage import average_linkage
-from napari_pfe._presets.objects import leaves
-from napari_pfe._presets.objects.pieces import cut_pieces
-from napari_pfe._presets.shared.evidence import weigh
+from napari_pfe._cues.classic.evidence import weigh
+from napari_pfe._cues.classic.objects import leaves
+from napari_pfe._cues.classic.objects.pieces import cut_pieces
+from napari_pfe._pfe.graph.linkage import average_linkage
 
 from datasets import command_line, each, fit_logistic, micrographs, overlap_table
 

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from napari_pfe._cli.main import main as command
-from napari_pfe._files.images import images_in
+from napari_pfe._io.images import images_in
 
 # For each image: its axes, its shape, and its pixel size in micrometres, as the makers' readers,
 # OpenSlide or tifffile give them. A section along Z has Y as the letter of its rows.

@@ -12,11 +12,11 @@ from qtpy.QtCore import QEvent, QTimer
 from qtpy.QtWidgets import QApplication
 from speed import example
 
+from napari_pfe._qt.correct_tab import CorrectTab
+from napari_pfe._qt.teach_tab import TeachTab
+from napari_pfe._qt.warming import warming
 from napari_pfe._viewer.attaching import session_of
 from napari_pfe._viewer.tools import TOOLS
-from napari_pfe._widgets.correct_tab import CorrectTab
-from napari_pfe._widgets.teach_tab import TeachTab
-from napari_pfe._widgets.warming import warming
 
 from datasets import command_line, header, mirrored, row
 

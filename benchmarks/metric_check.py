@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.io import loadmat
 
-from napari_pfe._files.truths import read_truths
+from napari_pfe._io.truths import read_truths
 from napari_pfe.metrics import score_levels, summarise
 
 from datasets import command_line, header, row

@@ -11,11 +11,12 @@ from skimage import segmentation
 from skimage.metrics import adapted_rand_error
 
 import napari_pfe as pfe
+from napari_pfe._cues import solving
+from napari_pfe._cues.classic import membranes
+from napari_pfe._cues.learned import membranes as learned_membranes
+from napari_pfe._cues.learned import objects as learned_objects
 from napari_pfe._image.blobs import blob_cue
-from napari_pfe._presets import membranes
-from napari_pfe._presets.objects import learned as learned_objects
-from napari_pfe._presets.shared import solving
-from napari_pfe._solver.bregman import NodeChannels
+from napari_pfe._pfe.solver.bregman import NodeChannels
 
 from datasets import command_line, each, header, in_new_process, micrographs, row
 
@@ -56,7 +57,7 @@ def no_embedding():
         patch.object(solving, "solve", unflattened),
         patch.object(learned_objects, "_JUMP_SHARE", 0),
         patch.object(membranes, "_JUMP_SHARE", 0),
-        patch.object(membranes.learned, "_JUMP_SHARE", 0),
+        patch.object(learned_membranes, "_JUMP_SHARE", 0),
     ):
         yield
 

@@ -9,9 +9,9 @@ from scipy import ndimage
 from skimage import feature, filters, segmentation
 
 import napari_pfe as pfe
-from napari_pfe._graph.arcs import measure_arcs
-from napari_pfe._graph.linkage import average_linkage
-from napari_pfe._graph.partition import Partition
+from napari_pfe._pfe.graph.arcs import measure_arcs
+from napari_pfe._pfe.graph.linkage import average_linkage
+from napari_pfe._pfe.graph.partition import Partition
 
 from datasets import command_line, each, header, micrographs, row
 

@@ -8,14 +8,14 @@ from unittest.mock import patch
 import numpy as np
 
 import napari_pfe as pfe
-from napari_pfe._embedding.pipeline import prepare
-from napari_pfe._embedding.source import Source
-from napari_pfe._engine.stages import affinity_graph
-from napari_pfe._presets import PRESETS
-from napari_pfe._presets.shared import contours
+from napari_pfe._cues.classic import contours
+from napari_pfe._cues.stages import affinity_graph
+from napari_pfe._pfe.solver.spectral import eigenmaps, kmeans
 from napari_pfe._runtime.progress import silent
+from napari_pfe._segmentation.pipeline import prepare
+from napari_pfe._segmentation.presets import PRESETS
+from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings
-from napari_pfe._solver.spectral import eigenmaps, kmeans
 from napari_pfe.metrics import score_levels, summarise
 
 from datasets import command_line, each, header, photographs, row

@@ -9,9 +9,9 @@ import numpy as np
 from skimage.metrics import adapted_rand_error
 
 import napari_pfe as pfe
-from napari_pfe._files.header import Header
-from napari_pfe._files.label_files import create_zarr
 from napari_pfe._image.axes import Axes
+from napari_pfe._io.header import Header
+from napari_pfe._io.label_files import create_zarr
 
 from datasets import command_line, header, in_new_process, micrographs, mirrored, photographs, row
 

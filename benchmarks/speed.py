@@ -15,14 +15,14 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from skimage import graph, segmentation
 
 import napari_pfe as pfe
-from napari_pfe._embedding.pipeline import prepare
-from napari_pfe._embedding.source import Source
-from napari_pfe._engine.stages import blank_embedding
+from napari_pfe._cues.stages import blank_embedding
 from napari_pfe._image.limits import needed_memory
+from napari_pfe._pfe.solver import starts
+from napari_pfe._pfe.solver.spectral import kmeans
 from napari_pfe._runtime.progress import silent
+from napari_pfe._segmentation.pipeline import prepare
+from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings
-from napari_pfe._solver import starts
-from napari_pfe._solver.spectral import kmeans
 
 from datasets import command_line, header, in_new_process, micrographs, mirrored, photographs, row
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 import napari_pfe as pfe
-from napari_pfe._tracking.lineage import lineage_from, spots_of
-from napari_pfe._tracking.matching import NONE
+from napari_pfe._labels.tracking.lineage import lineage_from, spots_of
+from napari_pfe._labels.tracking.matching import NONE
 
 from datasets import command_line, header, micrographs, row
 

@@ -15,11 +15,11 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 from qtpy.QtWidgets import QApplication
 from scipy import ndimage
 
-from napari_pfe._widgets.batch_tab import BatchTab
-from napari_pfe._widgets.correct_tab import CorrectTab
-from napari_pfe._widgets.measure_tab import MeasureTab
-from napari_pfe._widgets.teach_tab import TeachTab
-from napari_pfe._widgets.warming import warming
+from napari_pfe._qt.batch_tab import BatchTab
+from napari_pfe._qt.correct_tab import CorrectTab
+from napari_pfe._qt.measure_tab import MeasureTab
+from napari_pfe._qt.teach_tab import TeachTab
+from napari_pfe._qt.warming import warming
 from napari_pfe.viewer import segment_layer
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from napari_pfe._network.architecture import weight_shapes
-from napari_pfe._network.lesson import Lesson
-from napari_pfe._network.model import Model
-from napari_pfe._network.runtime import shipped_network
+from napari_pfe._cues.network.architecture import weight_shapes
+from napari_pfe._cues.network.lesson import Lesson
+from napari_pfe._cues.network.model import Model
+from napari_pfe._cues.network.runtime import shipped_network
 
 
 def lesson(**changes):

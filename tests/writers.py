@@ -9,7 +9,7 @@ import tifffile
 import zarr
 
 from napari_pfe._cli.main import main
-from napari_pfe._files.images import images_in
+from napari_pfe._io.images import images_in
 
 CENTRES = [(14, 18), (34, 52)]  # row and column of each disc
 RADIUS = 7

@@ -10,9 +10,9 @@ from typing import Any
 import onnx
 from onnx import TensorProto, helper
 
-from napari_pfe._network.architecture import HEAD, N_PLANES, Hint, forward, kernel_shapes
+from napari_pfe._cues.network.architecture import HEAD, N_PLANES, Hint, forward, kernel_shapes
 
-GRAPH = Path(__file__).parents[1] / "src" / "napari_pfe" / "_network" / "graph.onnx"
+GRAPH = Path(__file__).parents[1] / "src" / "napari_pfe" / "_cues" / "network" / "graph.onnx"
 _OPSET = 17
 _FORMAT_VERSION = 8
 

@@ -12,15 +12,15 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from napari_pfe._network.architecture import Output
-from napari_pfe._network.examples import Batch, Example
-from napari_pfe._network.fitting import Course, Fitting, initial_weights, muon, object_loss
+from napari_pfe._cues.network.architecture import Output
+from napari_pfe._cues.network.examples import Batch, Example
+from napari_pfe._cues.network.fitting import Course, Fitting, initial_weights, muon, object_loss
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._runtime.threads import one_blas_thread, single_threaded
 from training.simulator.decoys import draw_decoy
 from training.simulator.scenes import SIDE, as_example, draw_scene
 
-SHIPPED = Path(__file__).parents[1] / "src" / "napari_pfe" / "_network" / "weights.npz"
+SHIPPED = Path(__file__).parents[1] / "src" / "napari_pfe" / "_cues" / "network" / "weights.npz"
 STEPS = 7_000
 RATE = 0.01
 _CROP = 112

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 import numpy as np
 
 if TYPE_CHECKING:
-    from napari_pfe._network.model import Model
+    from napari_pfe._cues.network.model import Model
 
 CUES = ("learned", "classic")
 POLARITIES = ("auto", "bright", "dark")

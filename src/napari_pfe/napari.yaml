@@ -5,13 +5,13 @@ contributions:
   commands:
     - id: napari-pfe.segment
       title: Segment by Piecewise Flat Embedding
-      python_name: napari_pfe._widgets.segment:SegmentWidget
+      python_name: napari_pfe._qt.segment:SegmentWidget
     - id: napari-pfe.correct
       title: Correct a segmentation
-      python_name: napari_pfe._widgets.correct:CorrectWidget
+      python_name: napari_pfe._qt.correct:CorrectWidget
     - id: napari-pfe.batch
       title: Segment a folder
-      python_name: napari_pfe._widgets.batch:BatchWidget
+      python_name: napari_pfe._qt.batch:BatchWidget
     - id: napari-pfe.read_work
       title: Open saved work
       python_name: napari_pfe._viewer.reopening:get_reader

@@ -16,7 +16,7 @@ import napari_pfe as pfe
 from napari_pfe._batch import tables
 from napari_pfe._batch.summary import outlier_flags
 from napari_pfe._cli.main import main
-from napari_pfe._files.images import open_image
+from napari_pfe._io.images import open_image
 
 import models
 import pictures

@@ -16,8 +16,8 @@ import napari_pfe as pfe
 from napari_pfe._batch.folder import segment_files
 from napari_pfe._batch.one_file import Job
 from napari_pfe._cli.main import main
-from napari_pfe._files.images import open_image
-from napari_pfe._files.recipes import Recipe
+from napari_pfe._io.images import open_image
+from napari_pfe._io.recipes import Recipe
 from napari_pfe._runtime.progress import Cancelled
 from napari_pfe._settings import Settings
 

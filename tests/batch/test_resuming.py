@@ -15,8 +15,8 @@ import tifffile
 from napari_pfe._batch.one_file import Job
 from napari_pfe._batch.target import Target, attempt
 from napari_pfe._cli.main import main
-from napari_pfe._files.images import only_image
-from napari_pfe._files.recipes import Recipe
+from napari_pfe._io.images import only_image
+from napari_pfe._io.recipes import Recipe
 from napari_pfe._runtime.progress import silent
 from napari_pfe._settings import Settings
 

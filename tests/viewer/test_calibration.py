@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from napari.layers._layer_actions import _duplicate_layer, _split_stack
 
-from napari_pfe._files.images import open_image
+from napari_pfe._io.images import open_image
 from napari_pfe._viewer import splits
 from napari_pfe.viewer import save_layer
 

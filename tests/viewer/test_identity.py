@@ -6,7 +6,7 @@ from napari.components import ViewerModel
 from napari.layers._layer_actions import _duplicate_layer
 
 from napari_pfe import editing
-from napari_pfe._measuring.measurer import Measurer
+from napari_pfe._labels.measuring.measurer import Measurer
 from napari_pfe._viewer import pixels
 from napari_pfe._viewer.attaching import results
 from napari_pfe._viewer.history import Ledger

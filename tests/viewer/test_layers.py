@@ -7,7 +7,7 @@ import xarray
 
 import napari_pfe as pfe
 from napari_pfe import editing
-from napari_pfe._files.images import open_image
+from napari_pfe._io.images import open_image
 from napari_pfe.metrics import object_f1
 from napari_pfe.viewer import edit_layer, lock, relabel_layer, release, save_layer, segment_layer
 

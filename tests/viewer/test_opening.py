@@ -8,7 +8,7 @@ import tifffile
 from napari.layers import Image, Labels
 from napari.layers._source import layer_source
 
-from napari_pfe._files.images import SUFFIXES, open_image
+from napari_pfe._io.images import SUFFIXES, open_image
 from napari_pfe._viewer import opening
 from napari_pfe._viewer.channels import layers_for, names_of, places_in_file
 from napari_pfe._viewer.reading import PixelSize, read_axes, read_pixel_size

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from napari_pfe._network.architecture import WORKING_SIZE, Hint
+from napari_pfe._cues.network.architecture import WORKING_SIZE, Hint
 from training.simulator import camera, clutter, layouts
 from training.simulator.dice import Dice, smooth, step
 from training.simulator.layouts import Layout

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.measure import label as connected
 
-from napari_pfe._network.targets import outline_distance, outlines, relative_depth
+from napari_pfe._cues.network.targets import outline_distance, outlines, relative_depth
 from training.simulator import shapes
 from training.simulator.dice import Dice, smooth
 

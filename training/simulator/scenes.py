@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from napari_pfe._cues.network.architecture import WORKING_SIZE, Hint
+from napari_pfe._cues.network.examples import Example
+from napari_pfe._cues.network.planes import Tone, input_planes
+from napari_pfe._cues.network.targets import add_scale_targets, object_targets
 from napari_pfe._image.filters import shrink
-from napari_pfe._network.architecture import WORKING_SIZE, Hint
-from napari_pfe._network.examples import Example
-from napari_pfe._network.planes import Tone, input_planes
-from napari_pfe._network.targets import add_scale_targets, object_targets
 from training.simulator import camera, clutter, layouts
 from training.simulator.dice import Dice, smooth, step
 from training.simulator.layouts import Layout

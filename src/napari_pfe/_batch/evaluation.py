@@ -12,15 +12,15 @@ from napari_pfe._batch.opening import Opened, open_for
 from napari_pfe._batch.partners import partner
 from napari_pfe._batch.target import Outcome
 from napari_pfe._batch.tasks import WORKERS_DIED, checkpoint, compute, task
-from napari_pfe._embedding.pipeline import embed_source
-from napari_pfe._files.exports import write_csv
-from napari_pfe._files.stored import Entry
-from napari_pfe._files.truths import read_truths
-from napari_pfe._presets import preset_for
-from napari_pfe._regions.hierarchy import build_tree
-from napari_pfe._regions.labelling import clusters_wanted, label_and_grow
+from napari_pfe._io.exports import write_csv
+from napari_pfe._io.stored import Entry
+from napari_pfe._io.truths import read_truths
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._runtime.progress import Progress
+from napari_pfe._segmentation.hierarchy import build_tree
+from napari_pfe._segmentation.labelling import clusters_wanted, label_and_grow
+from napari_pfe._segmentation.pipeline import embed_source
+from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._settings import DEFAULT_LEVEL, Settings
 from napari_pfe.metrics import Score, score_levels, summarise
 from napari_pfe.metrics._sweep import NAMES

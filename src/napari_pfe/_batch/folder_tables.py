@@ -12,7 +12,7 @@ from napari_pfe._batch.outputs import LABELS
 from napari_pfe._batch.records import FOLDER, UNFINISHED, Record, read_records
 from napari_pfe._batch.summary import Row, outlier_flags
 from napari_pfe._batch.target import Outcome
-from napari_pfe._files.exports import as_cell, open_csv, write_csv
+from napari_pfe._io.exports import as_cell, open_csv, write_csv
 from napari_pfe._runtime.atomic import remove, replacing
 
 SUMMARY = "summary.csv"

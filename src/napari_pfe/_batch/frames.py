@@ -8,16 +8,16 @@ import numpy as np
 
 from napari_pfe._batch.sampling import shared_calibration, sliceable
 from napari_pfe._batch.tasks import checkpoint, compute, task
-from napari_pfe._embedding.pipeline import embed_source
-from napari_pfe._embedding.result import Embedding
-from napari_pfe._embedding.source import Source
-from napari_pfe._engine.calibration import Calibration
-from napari_pfe._engine.choices import Choices
-from napari_pfe._engine.preset import Preset
+from napari_pfe._cues.calibration import Calibration
+from napari_pfe._cues.preset import Preset
 from napari_pfe._image.layout import ChannelAxis, Layout, as_array
 from napari_pfe._image.limits import needed_memory
-from napari_pfe._regions.labelling import Segmented, label_and_grow
 from napari_pfe._runtime.progress import Progress, silent
+from napari_pfe._segmentation.choices import Choices
+from napari_pfe._segmentation.embedding import Embedding
+from napari_pfe._segmentation.labelling import Segmented, label_and_grow
+from napari_pfe._segmentation.pipeline import embed_source
+from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import SegmentKeywords, Settings
 
 

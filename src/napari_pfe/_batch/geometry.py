@@ -7,8 +7,8 @@ import math
 from dataclasses import replace
 
 from napari_pfe._batch.one_file import Job, Preview
-from napari_pfe._files.header import Header
-from napari_pfe._files.stored import StoredImage
+from napari_pfe._io.header import Header
+from napari_pfe._io.stored import StoredImage
 from napari_pfe._settings import Settings
 
 _SAME_STEP = 1e-3  # relatively; a typed step has fewer digits than a file's

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from napari_pfe._files.formats.ome_zarr import METADATA_FILES, is_zarr
-from napari_pfe._files.images import CONVERT, FOREIGN_SUFFIXES, SUFFIXES, absolute, images_of_set
-from napari_pfe._files.stored import Entry, Unreadable, UnreadableError, stem_of
+from napari_pfe._io.formats.ome_zarr import METADATA_FILES, is_zarr
+from napari_pfe._io.images import CONVERT, FOREIGN_SUFFIXES, SUFFIXES, absolute, images_of_set
+from napari_pfe._io.stored import Entry, Unreadable, UnreadableError, stem_of
 from napari_pfe._runtime.progress import Progress, silent
 
 MAP_ENDING = "_Probabilities"  # ilastik's, for what it exports beside an image

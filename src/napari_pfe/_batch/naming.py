@@ -8,8 +8,8 @@ from pathlib import Path, PureWindowsPath
 from typing import cast
 
 from napari_pfe._batch.records import FOLDER, Record
-from napari_pfe._files.images import VENDOR_SUFFIXES
-from napari_pfe._files.stored import Entry
+from napari_pfe._io.images import VENDOR_SUFFIXES
+from napari_pfe._io.stored import Entry
 
 _LONGEST_NAME = 220  # bytes; with any ending, within the 255 of file systems
 _DIGEST_DIGITS = 8

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from napari_pfe._batch.partners import boundary_file
-from napari_pfe._files.recipes import Recipe
-from napari_pfe._files.stored import Entry
-from napari_pfe._network.runtime import shipped_network
-from napari_pfe._presets import preset_for
-from napari_pfe._regions.labelling import clusters_wanted
+from napari_pfe._cues.network.runtime import shipped_network
+from napari_pfe._io.recipes import Recipe
+from napari_pfe._io.stored import Entry
+from napari_pfe._segmentation.labelling import clusters_wanted
+from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._settings import names_by_value
 
 EXTRAS = {

@@ -11,13 +11,13 @@ from napari_pfe._batch.geometry import with_axes, with_pixel_size
 from napari_pfe._batch.one_file import Job
 from napari_pfe._batch.partners import boundary_file, read_boundaries
 from napari_pfe._batch.tasks import memory_for_task
-from napari_pfe._embedding.source import Source
-from napari_pfe._engine.choices import Choices
-from napari_pfe._files.exports import unit_name
-from napari_pfe._files.header import Header
-from napari_pfe._files.stored import Entry
 from napari_pfe._image.axes import RGBA, Axes
 from napari_pfe._image.layout import Layout
+from napari_pfe._io.exports import unit_name
+from napari_pfe._io.header import Header
+from napari_pfe._io.stored import Entry
+from napari_pfe._segmentation.choices import Choices
+from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings
 
 # Beyond either of these numbers of pixels, the work is done in tiles.

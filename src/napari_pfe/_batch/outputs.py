@@ -18,21 +18,21 @@ from napari_pfe._batch.tasks import results, task
 from napari_pfe._batch.tile_plan import cores
 from napari_pfe._batch.tiles import lazy_labels, tile_frames
 from napari_pfe._editing.measure import stacked
-from napari_pfe._files.exports import (
+from napari_pfe._image.axes import Axes
+from napari_pfe._io.exports import (
     with_true_centroids,
     write_csv,
     write_measurements,
     write_overlay,
 )
-from napari_pfe._files.header import Header
-from napari_pfe._files.images import only_image
-from napari_pfe._files.label_files import create_zarr, write_tiff
-from napari_pfe._files.outlines import Outlined, write_geojson, write_rois
-from napari_pfe._image.axes import Axes
-from napari_pfe._measuring.columns import Table
-from napari_pfe._measuring.outlines import TooLargeToTraceError
+from napari_pfe._io.header import Header
+from napari_pfe._io.images import only_image
+from napari_pfe._io.label_files import create_zarr, write_tiff
+from napari_pfe._io.outlines import Outlined, write_geojson, write_rois
+from napari_pfe._labels.measuring.columns import Table
+from napari_pfe._labels.measuring.outlines import TooLargeToTraceError
+from napari_pfe._labels.tracking.lineage import Lineage, lineage_of
 from napari_pfe._runtime.progress import Progress, silent
-from napari_pfe._tracking.lineage import Lineage, lineage_of
 
 # Of each pair, the first is for whole frames and the second for tiles.
 LABELS = ("labels.tif", "labels.ome.zarr")

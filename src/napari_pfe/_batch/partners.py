@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from napari_pfe._batch.inputs import MAP_ENDING
-from napari_pfe._files.formats.ome_zarr import is_zarr
-from napari_pfe._files.images import SUFFIXES, only_image
-from napari_pfe._files.stored import Entry, stem_of
-from napari_pfe._files.truths import TRUTH_SUFFIXES
 from napari_pfe._image.axes import Axes
+from napari_pfe._io.formats.ome_zarr import is_zarr
+from napari_pfe._io.images import SUFFIXES, only_image
+from napari_pfe._io.stored import Entry, stem_of
+from napari_pfe._io.truths import TRUTH_SUFFIXES
 
 LABELS_ENDING = "_labels"
 

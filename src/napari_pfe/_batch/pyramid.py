@@ -6,7 +6,7 @@ from typing import Any
 from napari_pfe._batch.tasks import results, task
 from napari_pfe._batch.tile_plan import cores
 from napari_pfe._editing.boxes import Box
-from napari_pfe._files.label_files import add_level
+from napari_pfe._io.label_files import add_level
 from napari_pfe._runtime.progress import Progress
 
 _COARSEST_SIDE = 512  # pixels, at most

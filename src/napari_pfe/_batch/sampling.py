@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 import dask.array as da
 import numpy as np
 
+from napari_pfe._cues.calibration import Calibration, Sample
+from napari_pfe._cues.preset import Preset
 from napari_pfe._editing.boxes import Box
-from napari_pfe._embedding.source import Source
-from napari_pfe._engine.calibration import Calibration, Sample
-from napari_pfe._engine.preset import Preset
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._runtime.threads import one_blas_thread
+from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings
 
 Item = TypeVar("Item")

@@ -7,9 +7,9 @@ import numpy as np
 
 from napari_pfe._batch.tile_plan import Seam, TilePlan
 from napari_pfe._editing.boxes import Box
-from napari_pfe._graph.graph import components
-from napari_pfe._graph.pair_keys import pack_pairs, unpack_pairs
-from napari_pfe._objects.cleaning import Census
+from napari_pfe._labels.cleaning import Census
+from napari_pfe._pfe.graph.graph import components
+from napari_pfe._pfe.graph.pair_keys import pack_pairs, unpack_pairs
 
 _MARGIN = 3  # pixels; a border this near to a seam accounts for it
 _VISIBLE_LENGTH = 10  # pixels; a shorter stretch of seam is not noticed

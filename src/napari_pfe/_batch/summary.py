@@ -10,7 +10,7 @@ from scipy.stats import median_abs_deviation
 
 from napari_pfe._batch.one_file import Job
 from napari_pfe._batch.opening import Opened
-from napari_pfe._measuring.columns import Table, class_columns, size_name
+from napari_pfe._labels.measuring.columns import Table, class_columns, size_name
 
 Row = dict[str, Any]
 """Plain values by column, as a record stores them. None is an empty cell."""

@@ -9,12 +9,12 @@ from napari_pfe._batch.sampling import standard
 from napari_pfe._batch.tasks import results, task
 from napari_pfe._batch.tile_plan import cores, widened, within
 from napari_pfe._editing.boxes import Box, corner
-from napari_pfe._embedding.source import Source
-from napari_pfe._measuring.columns import Grid, Table, cell_columns, object_columns, rings_of
-from napari_pfe._measuring.measurer import Measurer
-from napari_pfe._measuring.perimeter import line_steps
-from napari_pfe._measuring.sums import Block, Sums
+from napari_pfe._labels.measuring.columns import Grid, Table, cell_columns, object_columns, rings_of
+from napari_pfe._labels.measuring.measurer import Measurer
+from napari_pfe._labels.measuring.perimeter import line_steps
+from napari_pfe._labels.measuring.sums import Block, Sums
 from napari_pfe._runtime.progress import Progress
+from napari_pfe._segmentation.source import Source
 
 _MEASURING_SIDE = {2: 2048, 3: 256}  # pixels along a box that one task measures, by dimension
 

@@ -27,7 +27,7 @@ from napari_pfe._batch.records import (
     read_record,
     signature,
 )
-from napari_pfe._files.stored import Entry
+from napari_pfe._io.stored import Entry
 from napari_pfe._runtime.atomic import exchange, remove
 from napari_pfe._runtime.progress import Cancelled, Progress
 from napari_pfe._runtime.resources import available_memory

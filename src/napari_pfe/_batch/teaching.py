@@ -10,14 +10,14 @@ import numpy as np
 from napari_pfe._batch.one_file import Job
 from napari_pfe._batch.opening import Opened, open_for
 from napari_pfe._batch.partners import partner, with_partners
-from napari_pfe._embedding.source import Source
-from napari_pfe._files.recipes import Recipe
-from napari_pfe._files.stored import Entry
-from napari_pfe._files.truths import read_truths
-from napari_pfe._network.model import Model
+from napari_pfe._cues.network.model import Model
+from napari_pfe._io.recipes import Recipe
+from napari_pfe._io.stored import Entry
+from napari_pfe._io.truths import read_truths
 from napari_pfe._runtime.progress import Progress
+from napari_pfe._segmentation.source import Source
+from napari_pfe._segmentation.teaching.api import teach
 from napari_pfe._settings import Settings
-from napari_pfe._teaching.api import teach
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -23,14 +23,14 @@ from napari_pfe._batch.stitching import (
 from napari_pfe._batch.tasks import checkpoint, results, task
 from napari_pfe._batch.tile_plan import TilePlan, cores, widened, within
 from napari_pfe._editing.boxes import Box, corner
-from napari_pfe._embedding.pipeline import embed_source
-from napari_pfe._embedding.source import Source, full_boundary
 from napari_pfe._image.layout import Layout
-from napari_pfe._objects.cleaning import Census
-from napari_pfe._objects.growing import Growth
-from napari_pfe._regions.labelling import label
+from napari_pfe._labels.cleaning import Census
+from napari_pfe._labels.growing.growing import Growth
 from napari_pfe._runtime.atomic import PARTIAL
 from napari_pfe._runtime.progress import Progress, part_of
+from napari_pfe._segmentation.labelling import label
+from napari_pfe._segmentation.pipeline import embed_source
+from napari_pfe._segmentation.source import Source, full_boundary
 
 _RIVAL = np.iinfo(np.int32).max - 1  # marks removed objects that still claim a cell; see `grown`
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from napari_pfe._cues.calibration import Calibration, in_pixels, relative
+from napari_pfe._cues.preset import Preset
 from napari_pfe._editing.boxes import Box, corner
-from napari_pfe._engine.calibration import Calibration, in_pixels, relative
-from napari_pfe._engine.preset import Preset
 from napari_pfe._image.layout import Layout
 from napari_pfe._settings import Settings, checked
 

@@ -20,14 +20,14 @@ from napari_pfe._batch.sampling import shared_calibration, standard
 from napari_pfe._batch.tasks import memory_for_task
 from napari_pfe._batch.tile_frame import FrameStore, tile_frame
 from napari_pfe._batch.tile_plan import TilePlan, tile_shape
-from napari_pfe._embedding.source import Source
-from napari_pfe._engine.choices import Choices
-from napari_pfe._files.header import Header
-from napari_pfe._files.label_files import create_zarr
 from napari_pfe._image.axes import Axes
 from napari_pfe._image.layout import ChannelAxis
+from napari_pfe._io.header import Header
+from napari_pfe._io.label_files import create_zarr
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._runtime.progress import Progress, part_of, silent
+from napari_pfe._segmentation.choices import Choices
+from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings, TileKeywords
 
 _SMALLEST_SIDE = 64  # pixels; tiles are not shrunk further, as their overlap would outweigh them

@@ -15,10 +15,10 @@ from napari_pfe._batch.folder_tables import OBJECTS, SUMMARY
 from napari_pfe._batch.inputs import find_images, find_inputs
 from napari_pfe._batch.one_file import EXTRAS, Job
 from napari_pfe._batch.partners import with_boundary_files, with_partners
-from napari_pfe._files.recipes import KEYS, Recipe
-from napari_pfe._files.stored import Entry
+from napari_pfe._cues.network.model import SUFFIX, load_model
 from napari_pfe._image.axes import check_letters
-from napari_pfe._network.model import SUFFIX, load_model
+from napari_pfe._io.recipes import KEYS, Recipe
+from napari_pfe._io.stored import Entry
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._settings import checked
 

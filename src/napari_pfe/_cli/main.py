@@ -7,7 +7,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from napari_pfe._presets import PRESETS, TEACHABLE
+from napari_pfe._segmentation.presets import PRESETS, TEACHABLE
 from napari_pfe._settings import CUES, POLARITIES, STAINS
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from napari_pfe._editing.boxes import as_labels, as_points, bounding_box, nearest, region_at
-from napari_pfe._measuring.runs import distinct
-from napari_pfe._objects.cleaning import compacted
+from napari_pfe._labels.cleaning import compacted
+from napari_pfe._labels.measuring.runs import distinct
 
 # Both marks survive a new result; locked pixels also refuse edits.
 EDITED = 1

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from napari_pfe._cues.editing_aids import FOR_ANY_IMAGE, EditingAids, Patch
+from napari_pfe._cues.preset import Preset
+from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._editing.boxes import Box
-from napari_pfe._embedding.result import Embedding, solved_of
-from napari_pfe._engine.editing_aids import FOR_ANY_IMAGE, EditingAids, Patch
-from napari_pfe._engine.preset import Preset
-from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._image.filters import blur, pointwise
 from napari_pfe._image.layout import as_array, is_colour
+from napari_pfe._segmentation.embedding import Embedding, solved_of
 
 _IMAGE_SHARE = 0.3  # of the image's own edges, which decide where the network sees no outline
 _SAME_PLATEAU = 0.3  # the most that two pieces of one object differ in any channel

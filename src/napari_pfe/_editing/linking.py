@@ -8,10 +8,10 @@ import numpy as np
 
 from napari_pfe._editing.boxes import as_labels
 from napari_pfe._image.layout import as_array
-from napari_pfe._measuring.columns import Table
-from napari_pfe._measuring.measurer import Measurer
+from napari_pfe._labels.measuring.columns import Table
+from napari_pfe._labels.measuring.measurer import Measurer
+from napari_pfe._labels.tracking.lineage import lineage_of
 from napari_pfe._settings import checked_or_none
-from napari_pfe._tracking.lineage import lineage_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ import numpy as np
 
 from napari_pfe._editing.boxes import as_labels
 from napari_pfe._image.layout import ChannelAxis, Layout
-from napari_pfe._measuring.columns import Table, class_columns, size_name
-from napari_pfe._measuring.measurer import Measurer
-from napari_pfe._measuring.runs import Runs
+from napari_pfe._labels.measuring.columns import Table, class_columns, size_name
+from napari_pfe._labels.measuring.measurer import Measurer
+from napari_pfe._labels.measuring.runs import Runs
 from napari_pfe._settings import ClassNames, names_by_value
 
 

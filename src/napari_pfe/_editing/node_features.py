@@ -9,11 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from napari_pfe._engine.solved import SolvedImage
-from napari_pfe._graph.arcs import measure_arcs
-from napari_pfe._graph.graph import Graph
-from napari_pfe._graph.partition import Partition
-from napari_pfe._graph.superpixels import superpixels
+from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._image.appearance import colour_gradient_squared, opponents
 from napari_pfe._image.filters import (
     blur,
@@ -24,7 +20,11 @@ from napari_pfe._image.filters import (
     wide_blur,
 )
 from napari_pfe._image.picture import Picture
-from napari_pfe._solver.bregman import jumps
+from napari_pfe._pfe.graph.arcs import measure_arcs
+from napari_pfe._pfe.graph.graph import Graph
+from napari_pfe._pfe.graph.partition import Partition
+from napari_pfe._pfe.graph.superpixels import superpixels
+from napari_pfe._pfe.solver.bregman import jumps
 
 _FULL_DETAIL_NODES = 60_000  # squares of the smallest side; in larger images all lengths grow
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from napari_pfe._editing.boxes import as_labels
 from napari_pfe._image.layout import Layout
-from napari_pfe._objects.cleaning import cleaned
-from napari_pfe._objects.growing import grown
+from napari_pfe._labels.cleaning import cleaned
+from napari_pfe._labels.growing.growing import grown
 from napari_pfe._settings import STAINS, Settings, check_choice, checked_or_none
 
 

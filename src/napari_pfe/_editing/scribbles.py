@@ -8,10 +8,10 @@ from scipy.special import softmax
 
 from napari_pfe._editing.boxes import as_labels
 from napari_pfe._editing.node_features import NodeFeatures, node_features
-from napari_pfe._embedding.result import Embedding, solved_of
 from napari_pfe._image.layout import Layout
+from napari_pfe._pfe.solver.bregman import flattening, solve
 from napari_pfe._runtime.threads import one_blas_thread
-from napari_pfe._solver.bregman import flattening, solve
+from napari_pfe._segmentation.embedding import Embedding, solved_of
 
 _MOST_CLASSES = 255
 _MOST_EXAMPLES = 2000  # nodes that the forest learns from; bounds its time

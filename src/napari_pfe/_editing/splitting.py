@@ -6,11 +6,11 @@ import numpy as np
 
 from napari_pfe._editing.boxes import Box, as_labels, as_points, corner, nearest, region_at
 from napari_pfe._editing.guide import Guide
-from napari_pfe._graph.arcs import Arcs, measure_arcs
-from napari_pfe._graph.linkage import average_linkage
-from napari_pfe._graph.partition import Partition
-from napari_pfe._graph.superpixels import absorb_small, basins
 from napari_pfe._image.filters import bin_factors, blur, depth, shrink, stretch
+from napari_pfe._pfe.graph.arcs import Arcs, measure_arcs
+from napari_pfe._pfe.graph.linkage import average_linkage
+from napari_pfe._pfe.graph.partition import Partition
+from napari_pfe._pfe.graph.superpixels import absorb_small, basins
 
 _MOST_PARTS = 250  # they are numbered in 8 bits
 

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from napari_pfe._editing.boxes import Box, as_labels, as_points, corner, region_at
 from napari_pfe._editing.guide import Guide
-from napari_pfe._objects.cleaning import diameter_of
+from napari_pfe._labels.cleaning import diameter_of
 
 # Empirical values. For `coarsen`:
 _EDGE_SIGMA = 1.5  # pixels

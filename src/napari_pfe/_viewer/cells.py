@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from napari.components import ViewerModel
 
-from napari_pfe._embedding.source import Source
-from napari_pfe._regions.labelling import cells_of
+from napari_pfe._segmentation.labelling import cells_of
+from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings
 from napari_pfe._viewer import companions, layers
 from napari_pfe._viewer.history import Packed, checksum

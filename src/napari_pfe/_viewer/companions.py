@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
+from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._editing.boxes import Box
 from napari_pfe._editing.corrections import EDITED, LOCKED
-from napari_pfe._engine.solved import SolvedImage
 from napari_pfe._image.axes import Axes
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.history import Index

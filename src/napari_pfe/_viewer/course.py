@@ -9,10 +9,10 @@ from typing import Any
 
 from napari.components import ViewerModel
 
+from napari_pfe._cues.network.model import Model
 from napari_pfe._editing.boxes import Box
-from napari_pfe._network.model import Model
-from napari_pfe._presets import TEACHABLE
 from napari_pfe._runtime.progress import Progress
+from napari_pfe._segmentation.presets import TEACHABLE
 from napari_pfe._settings import Settings
 from napari_pfe._viewer import companions, layers
 from napari_pfe._viewer.examples import Example, Scene

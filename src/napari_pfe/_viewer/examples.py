@@ -12,7 +12,7 @@ import numpy as np
 
 from napari_pfe._editing.boxes import Box
 from napari_pfe._editing.corrections import keep_corrections
-from napari_pfe._objects.cleaning import cleaned
+from napari_pfe._labels.cleaning import cleaned
 from napari_pfe._viewer.history import checksum
 from napari_pfe._viewer.lengths import Spacing, model_spacing
 from napari_pfe._viewer.pixels import Pixels

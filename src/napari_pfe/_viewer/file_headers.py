@@ -12,10 +12,10 @@ from typing import Any
 
 from napari.layers import Image
 
-from napari_pfe._files.header import Header
-from napari_pfe._files.images import readable_images
-from napari_pfe._files.stored import StoredImage
 from napari_pfe._image.axes import Axes
+from napari_pfe._io.header import Header
+from napari_pfe._io.images import readable_images
+from napari_pfe._io.stored import StoredImage
 from napari_pfe._viewer.splits import header_for
 
 HEADER = "napari-pfe header"  # in the metadata of the layers that our reader makes

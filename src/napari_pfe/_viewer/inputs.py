@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from napari_pfe._embedding.source import Source
 from napari_pfe._image.channels import channel_index
+from napari_pfe._segmentation.source import Source
 from napari_pfe._viewer.maps import PixelMap
 from napari_pfe._viewer.pixels import Pixels
 from napari_pfe._viewer.selection import Frame, Selection

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._files.header import Header, calibrated_header
 from napari_pfe._image.axes import Axes
+from napari_pfe._io.header import Header, calibrated_header
 from napari_pfe._viewer.file_headers import file_header
 from napari_pfe._viewer.pixels import Pixels
 from napari_pfe._viewer.reading import world_steps

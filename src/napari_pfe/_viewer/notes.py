@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from napari_pfe._editing.corrections import keep_corrections
-from napari_pfe._presets import preset_for
+from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._settings import Settings
 from napari_pfe._viewer.history import Packed
 

@@ -12,12 +12,12 @@ import dask.array as da
 import napari
 import numpy as np
 
-from napari_pfe._files.formats.arranging import POSITION
-from napari_pfe._files.formats.ome_zarr import is_zarr
-from napari_pfe._files.header import Header
-from napari_pfe._files.images import images_in
-from napari_pfe._files.stored import StoredImage, UnreadableError, stem_of
 from napari_pfe._image.axes import Axes
+from napari_pfe._io.formats.arranging import POSITION
+from napari_pfe._io.formats.ome_zarr import is_zarr
+from napari_pfe._io.header import Header
+from napari_pfe._io.images import images_in
+from napari_pfe._io.stored import StoredImage, UnreadableError, stem_of
 from napari_pfe._viewer.file_headers import HEADER
 from napari_pfe._viewer.layers import LayerData
 from napari_pfe._viewer.splits import Split

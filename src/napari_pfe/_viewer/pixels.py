@@ -10,8 +10,8 @@ from typing import Any
 import dask.array as da
 from napari.layers import Image
 
-from napari_pfe._embedding.source import Source
-from napari_pfe._files.work import fingerprint
+from napari_pfe._io.work import fingerprint
+from napari_pfe._segmentation.source import Source
 from napari_pfe._viewer.channels import Channel, channel_count, names_of, places_in_file
 from napari_pfe._viewer.reading import level_data
 from napari_pfe._viewer.selection import Frame, Selection

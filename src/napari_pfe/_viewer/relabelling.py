@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from napari_pfe._objects.cleaning import cleaned
-from napari_pfe._presets import preset_for
-from napari_pfe._regions.labelling import label
+from napari_pfe._labels.cleaning import cleaned
+from napari_pfe._segmentation.labelling import label
+from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._settings import Settings
 from napari_pfe._viewer.history import Packed
 from napari_pfe._viewer.lengths import restated

@@ -9,9 +9,9 @@ import napari
 import numpy as np
 from napari.layers import Labels, Layer
 
-from napari_pfe._embedding.result import solved_of
-from napari_pfe._files.work import SUFFIX, Work, load_work
-from napari_pfe._presets import preset_for
+from napari_pfe._io.work import SUFFIX, Work, load_work
+from napari_pfe._segmentation.embedding import solved_of
+from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._settings import Settings
 from napari_pfe._viewer import companions, layers
 from napari_pfe._viewer.course import outlines

@@ -7,10 +7,10 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
-from napari_pfe._embedding.source import Source
 from napari_pfe._image.axes import Axes
 from napari_pfe._image.limits import check_editable
-from napari_pfe._presets import preset_for
+from napari_pfe._segmentation.presets import preset_for
+from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings
 from napari_pfe._viewer.attaching import labels_behind, results
 from napari_pfe._viewer.channels import channels_of

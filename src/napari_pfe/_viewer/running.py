@@ -8,16 +8,16 @@ import numpy as np
 
 from napari_pfe._batch.frames import SegmentedFrame, each_frame
 from napari_pfe._batch.tiles import tile_temporarily
+from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._editing.scribbles import propagate
-from napari_pfe._embedding.pipeline import embed_source
-from napari_pfe._embedding.result import Embedding
-from napari_pfe._embedding.source import Source
-from napari_pfe._engine.choices import Choices
-from napari_pfe._engine.solved import SolvedImage
-from napari_pfe._files.header import Header
-from napari_pfe._regions.hierarchy import RegionTree, build_tree
-from napari_pfe._regions.labelling import label
+from napari_pfe._io.header import Header
 from napari_pfe._runtime.progress import Progress, part_of
+from napari_pfe._segmentation.choices import Choices
+from napari_pfe._segmentation.embedding import Embedding
+from napari_pfe._segmentation.hierarchy import RegionTree, build_tree
+from napari_pfe._segmentation.labelling import label
+from napari_pfe._segmentation.pipeline import embed_source
+from napari_pfe._segmentation.source import Source
 from napari_pfe._viewer import companions
 from napari_pfe._viewer.request import Request
 from napari_pfe._viewer.selection import Frame

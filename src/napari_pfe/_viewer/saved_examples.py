@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._files.work_parts import Facts, example_member
+from napari_pfe._io.work_parts import Facts, example_member
 from napari_pfe._viewer.examples import Example, Scene
 from napari_pfe._viewer.session import Session
 

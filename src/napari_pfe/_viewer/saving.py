@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._files.exports import write_csv, write_measurements
-from napari_pfe._files.label_files import write_tiff
-from napari_pfe._files.outlines import WRITERS, Outlined
-from napari_pfe._files.work import SUFFIX, Work, write_work
-from napari_pfe._regions.hierarchy import Hierarchy
+from napari_pfe._io.exports import write_csv, write_measurements
+from napari_pfe._io.label_files import write_tiff
+from napari_pfe._io.outlines import WRITERS, Outlined
+from napari_pfe._io.work import SUFFIX, Work, write_work
+from napari_pfe._segmentation.hierarchy import Hierarchy
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.cells import NO_CHANNEL
 from napari_pfe._viewer.course import course_of

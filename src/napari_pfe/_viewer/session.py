@@ -12,11 +12,11 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels
 from psygnal import Signal
 
+from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._editing.corrections import EDITED, LOCKED, marked, touched_regions
 from napari_pfe._editing.guide import Guide
-from napari_pfe._embedding.result import Embedding
-from napari_pfe._engine.solved import SolvedImage
-from napari_pfe._regions.hierarchy import RegionTree, build_tree
+from napari_pfe._segmentation.embedding import Embedding
+from napari_pfe._segmentation.hierarchy import RegionTree, build_tree
 from napari_pfe._settings import DEFAULT_SENSITIVITY, Settings
 from napari_pfe._viewer import companions, layers
 from napari_pfe._viewer.cells import Cells

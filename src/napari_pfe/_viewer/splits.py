@@ -19,8 +19,8 @@ from napari.layers import Image
 from napari.layers.utils import stack_utils
 from napari.utils.history import get_open_history
 
-from napari_pfe._files.images import TIFF_SUFFIXES, Header, header_of, open_image
 from napari_pfe._image.axes import Axes
+from napari_pfe._io.images import TIFF_SUFFIXES, Header, header_of, open_image
 
 _SPLIT_NAME = re.compile(r"(?P<stack>.+) layer (?P<index>\d+)")  # as napari names the parts
 

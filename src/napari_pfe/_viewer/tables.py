@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_pfe._editing.measure import stacked
-from napari_pfe._files.exports import with_true_centroids
-from napari_pfe._files.header import Header
 from napari_pfe._image.layout import Layout
-from napari_pfe._measuring.columns import Table, class_columns
-from napari_pfe._measuring.measurer import Measurer
+from napari_pfe._io.exports import with_true_centroids
+from napari_pfe._io.header import Header
+from napari_pfe._labels.measuring.columns import Table, class_columns
+from napari_pfe._labels.measuring.measurer import Measurer
 from napari_pfe._viewer.file_headers import file_header
 from napari_pfe._viewer.measuring import as_features, frame_numbers
 from napari_pfe._viewer.reading import PixelSize

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._network.model import Model
-from napari_pfe._presets import TEACHABLE
+from napari_pfe._cues.network.model import Model
 from napari_pfe._runtime.progress import Progress
-from napari_pfe._teaching.api import teach
+from napari_pfe._segmentation.presets import TEACHABLE
+from napari_pfe._segmentation.teaching.api import teach
 from napari_pfe._viewer.examples import Example, Scene
 
 

@@ -9,7 +9,7 @@ from napari.layers import Layer, Tracks
 
 from napari_pfe._editing.linking import Linked, link
 from napari_pfe._image.layout import Layout
-from napari_pfe._measuring.columns import Table
+from napari_pfe._labels.measuring.columns import Table
 from napari_pfe._viewer import companions, layers
 from napari_pfe._viewer.history import checksum
 from napari_pfe._viewer.notes import Note

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_pfe._network.architecture import Hint
+from napari_pfe._cues.network.architecture import Hint
 from training.simulator.dice import Dice, smooth, step
 from training.simulator.layouts import Layout
 

@@ -1,0 +1,50 @@
+"""What is measured once for a whole image, series or slide, and then holds for each part of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_pfe._cues.network.colouring import Colouring
+from napari_pfe._image.blobs import Signal
+from napari_pfe._image.picture import Picture, Range, is_turned, normalise
+
+_DECIMALS = 6  # lengths are rounded, so that the choice of unit cannot change the labels
+
+
+@dataclass(frozen=True)
+class Calibration:
+    ranges: tuple[Range, ...]  # if the preset has a polarity, turned so that its things are bright
+    object_size: float  # in the units of the spacing
+    signal: Signal
+    colouring: Colouring | None = None  # how the network is shown the picture, if it is used
+
+    @property
+    def polarity(self) -> str:
+        return "dark" if is_turned(self.ranges) else "bright"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sample:
+    """The pixels to calibrate on, as they were read: all of an image, or blocks of a large one."""
+
+    channels: np.ndarray
+    mask: np.ndarray | None
+    spacing: np.ndarray  # in the caller's units
+    full_shape: tuple[int, ...]  # of the whole image
+
+    def normalised(self, ranges: tuple[Range, ...]) -> Picture:
+        return Picture(
+            channels=normalise(self.channels, ranges, self.mask),
+            spacing=relative(self.spacing),
+            mask=self.mask,
+        )
+
+
+def relative(spacing: np.ndarray) -> np.ndarray:
+    """The spacing in units of the finest axis."""
+    return np.asarray(np.round(spacing / spacing.min(), _DECIMALS))
+
+
+def in_pixels(length: float, spacing: np.ndarray) -> float:
+    """A length in pixels of the finest axis."""
+    return round(length / float(spacing.min()), _DECIMALS)

@@ -1,0 +1,1 @@
+"""The cues that are made of filters."""

@@ -1,0 +1,209 @@
+"""The local boundary cue for regions of even colour or texture, in the role of mPb.
+
+Each arc between watershed superpixels is judged twice: by the gradient on it and the histograms
+beside it, and then by the histograms of the small regions that this first judgement forms.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logit
+
+from napari_pfe._cues.classic.evidence import Evidence, weigh
+from napari_pfe._image.appearance import Family, colour_gradient_squared, families
+from napari_pfe._image.filters import bin_factors, blur, gradient_squared, pointwise, shrink
+from napari_pfe._image.picture import Picture
+from napari_pfe._pfe.graph.arcs import Arcs, measure_arcs, measure_oriented_arcs
+from napari_pfe._pfe.graph.histograms import HalfDiscs, chi_squared, histograms
+from napari_pfe._pfe.graph.linkage import average_linkage
+from napari_pfe._pfe.graph.partition import Partition
+from napari_pfe._pfe.graph.superpixels import superpixels
+from napari_pfe._runtime.progress import Progress, silent
+from napari_pfe._runtime.threads import map_threads
+
+# benchmarks/fit_cue.py fits both on BSDS train.
+ARC_COEFFICIENTS = {
+    "relative_gradient": 2.39,
+    "colour_gradient": 0.35,
+    "busyness": 0.32,
+    "near_brightness": 0.21,
+    "far_brightness": 0.02,
+    "near_colour": 0.38,
+    "far_colour": 0.13,
+    "near_texture": 0.36,
+    "far_texture": 0.36,
+    "constant": 1.3,
+}
+REGION_COEFFICIENTS = {
+    "arc_odds": 0.98,
+    "colour": 0.21,
+    "texture": 0.25,
+    "smaller_area": 0.33,
+    "larger_area": 0.21,
+    "length": -0.4,
+    "constant": -1.99,
+}
+
+# The rest were chosen on BSDS train too. Lengths are in units of the cue's scale.
+REFERENCE_SIZE = 100  # the object size, in pixels, at which that scale is one pixel
+_SMALLEST_SCALE = 0.5  # pixels
+_SMOOTHING = 0.7  # sigma, of the watershed's terrain; in pixels, the least for the brightness
+_COLOUR_SMOOTHING = 1.5
+_COLOUR_WEIGHT = 2  # of its squared gradient, beside that of brightness
+_GREY_AS_COLOUR = 0.3  # in a grey image, this share of the squared gradient stands in for colour
+_SMALLEST_SIDE = 3.75  # of a superpixel ...
+_SMALLEST_SIDE_SCALE = 0.75  # ... which shrinks no further below this scale
+_BINNING_SLACK = 0.3  # pixels are binned by n from a scale of n less this
+_BUSYNESS_SIGMA = 8
+_HISTOGRAM_CELL = 4
+_HALF_DISC_DISTANCE = 6  # from an arc to its nearer histograms
+_SURELY_INSIDE = 0.13  # arcs less probable than this form the small regions
+_LARGEST_TELLING_AREA = 100_000
+_GRADIENT_SHARE = 0.1  # added to a given map, to divide the areas where that is flat
+
+# Floors, added before taking logarithms, below which a difference is noise.
+_BUSYNESS_FLOOR = 0.003
+_RELATIVE_GRADIENT_FLOOR = 0.1
+_COLOUR_GRADIENT_FLOOR = 0.002
+_HISTOGRAM_FLOOR = 0.01
+_LEAST_DOUBT = 1e-4  # keeps odds finite
+
+_FAMILY_NAMES = ("brightness", "colour", "texture")  # in the order of `families`
+
+
+def cue_scale(object_size: float) -> float:
+    """The cue's unit of length, in pixels."""
+    return max(_SMALLEST_SCALE, object_size / REFERENCE_SIZE)
+
+
+def _gradients(picture: Picture, scale: float) -> tuple[np.ndarray, np.ndarray]:
+    """The gradient magnitude of brightness and colour together, and of colour alone."""
+    unit = picture.spacing / scale
+    sigma = max(scale, _SMOOTHING)
+    bright = gradient_squared(blur(picture.brightness(), sigma / picture.spacing), unit)
+    if len(picture.channels) > 1:
+        colour = colour_gradient_squared(picture.channels, _COLOUR_SMOOTHING, unit)
+    else:
+        colour = pointwise(lambda squared: _GREY_AS_COLOUR * squared, bright)
+    both = pointwise(lambda grey, hue: np.sqrt(grey + _COLOUR_WEIGHT * hue), bright, colour)
+    return blur(both, _SMOOTHING / unit), pointwise(np.sqrt, colour)
+
+
+def _watershed(picture: Picture, terrain: np.ndarray, scale: float) -> Partition:
+    smallest = picture.pixels_in(_SMALLEST_SIDE * max(scale, _SMALLEST_SIDE_SCALE))
+    return superpixels(terrain, picture.mask, smallest, picture.spacing)
+
+
+def _logarithms(measures: Evidence) -> Evidence:
+    return {name: np.log(values, dtype=float) for name, values in measures.items()}
+
+
+def _half_disc_differences(discs: HalfDiscs, appearance: dict[str, Family]) -> Evidence:
+    """For each family, how its histograms differ across each arc: near it, and farther away."""
+    jobs = [(values, family.bins) for family in appearance.values() for values in family.maps]
+    of_each_map = iter(map_threads(lambda job: discs.differences(*job), jobs))
+    differences = {}
+    for name, family in appearance.items():
+        total = np.asarray(sum(next(of_each_map) for _ in family.maps))
+        near, far = family.weight * total + _HISTOGRAM_FLOOR
+        differences[f"near_{name}"] = near
+        differences[f"far_{name}"] = far
+    return differences
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalEvidence:
+    superpixels: Partition
+    arcs: Arcs
+    evidence: Evidence  # for each arc
+    appearance: dict[str, Family]  # on the working grid
+    factors: list[int]  # pixels binned to make the working grid
+    unit: np.ndarray  # a pixel's sides, in units of the cue's scale
+
+
+def local_evidence(picture: Picture, scale: float, progress: Progress = silent) -> LocalEvidence:
+    """Superpixels, and the evidence on and beside each arc that it is a boundary."""
+    gradient, colour_gradient = _gradients(picture, scale)
+    progress(0.3, "Finding superpixels")
+    partition = _watershed(picture, gradient, scale)
+    arcs, centres, normals = measure_oriented_arcs(partition, gradient, picture.spacing)
+    colour_steps = measure_arcs(partition, colour_gradient, picture.spacing).strength
+
+    progress(0.6, "Comparing textures")
+    factors = [max(1, int(scale / step + _BINNING_SLACK)) for step in picture.spacing]
+    spacing = picture.spacing * factors
+    centres = (centres + 0.5) / factors - 0.5
+    channels = shrink(picture.channels, [1, *factors])
+    appearance = dict(zip(_FAMILY_NAMES, families(channels, scale, spacing), strict=True))
+    mean_gradient = blur(shrink(gradient, factors), _BUSYNESS_SIGMA * scale / spacing)
+    shape = mean_gradient.shape
+    nearest_pixels = np.rint(centres).astype(int).clip(0, np.array(shape) - 1)
+    busyness = mean_gradient[tuple(nearest_pixels.T)] + _BUSYNESS_FLOOR
+    cell = bin_factors(_HISTOGRAM_CELL * scale, spacing)
+    discs = HalfDiscs(shape, cell, centres, _HALF_DISC_DISTANCE * scale * normals / spacing)
+    measures = {
+        "relative_gradient": arcs.strength / busyness + _RELATIVE_GRADIENT_FLOOR,
+        "colour_gradient": colour_steps + _COLOUR_GRADIENT_FLOOR,
+        "busyness": busyness,
+        **_half_disc_differences(discs, appearance),
+    }
+    return LocalEvidence(
+        superpixels=partition,
+        arcs=arcs,
+        evidence=_logarithms(measures),
+        appearance=appearance,
+        factors=factors,
+        unit=picture.spacing / scale,
+    )
+
+
+def region_evidence(local: LocalEvidence, strength: np.ndarray) -> tuple[Evidence, np.ndarray]:
+    """Evidence for each border between small regions; and each arc's border (-1 inside one)."""
+    partition = local.superpixels
+    arcs = local.arcs.with_strength(strength)
+    groups = average_linkage(arcs, partition.n_nodes).groups(_SURELY_INSIDE)
+    borders, border_of = arcs.between(groups)
+    first, second = borders.pairs.T
+    on_working_grid = tuple(slice(None, None, factor) for factor in local.factors)
+    owners = np.append(groups, np.int32(-1))[partition.nodes[on_working_grid]]
+
+    def difference(name: str) -> np.ndarray:
+        family = local.appearance[name]
+        tables = (histograms(owners, groups.max() + 1, each, family.bins) for each in family.maps)
+        total = sum(chi_squared(table[first], table[second]) for table in tables)
+        return np.asarray(family.weight * total + _HISTOGRAM_FLOOR)
+
+    colour, texture = map_threads(difference, ["colour", "texture"])
+    # In 3D, volumes and areas become the areas and lengths of a section.
+    ndim = len(local.unit)
+    area = (np.bincount(groups, partition.sizes) * local.unit.prod()) ** (2 / ndim)
+    area = np.minimum(area, _LARGEST_TELLING_AREA)
+    measures = {
+        "colour": colour,
+        "texture": texture,
+        "smaller_area": np.minimum(area[first], area[second]),
+        "larger_area": np.maximum(area[first], area[second]),
+        "length": borders.length ** (1 / (ndim - 1)) * local.unit.min(),
+    }
+    arc_odds = logit(borders.strength.clip(_LEAST_DOUBT, 1 - _LEAST_DOUBT))
+    return {"arc_odds": arc_odds, **_logarithms(measures)}, border_of
+
+
+def own_cue(picture: Picture, scale: float, progress: Progress = silent) -> tuple[Partition, Arcs]:
+    """Superpixels, and for each arc the probability that it is a boundary."""
+    local = local_evidence(picture, scale, progress)
+    first_judgement = weigh(local.evidence, ARC_COEFFICIENTS)
+    progress(0.9, "Comparing textures")
+    evidence, border_of = region_evidence(local, first_judgement)
+    second_judgement = np.append(weigh(evidence, REGION_COEFFICIENTS), 0)[border_of]
+    strength = np.where(border_of < 0, first_judgement / 2, second_judgement)
+    return local.superpixels, local.arcs.with_strength(strength)
+
+
+def given_cue(picture: Picture, boundaries: np.ndarray, scale: float) -> tuple[Partition, Arcs]:
+    """The same from another tool's boundary map."""
+    smooth = blur(boundaries, _SMOOTHING * scale / picture.spacing)
+    gradient, _ = _gradients(picture, scale)
+    terrain = pointwise(lambda given, own: given + _GRADIENT_SHARE * own, smooth, gradient)
+    partition = _watershed(picture, terrain, scale)
+    return partition, measure_arcs(partition, boundaries, picture.spacing)

@@ -1,0 +1,64 @@
+"""The network's part in a problem: its maps, and the start that they give."""
+
+import numpy as np
+
+from napari_pfe._cues.learned.calibration import scanner_for
+from napari_pfe._cues.network.maps import Maps, predict_maps
+from napari_pfe._cues.problem import PreparedImage
+from napari_pfe._cues.solving import local_start
+from napari_pfe._image.filters import pointwise
+from napari_pfe._pfe.graph.arcs import Arcs, draw_arcs
+from napari_pfe._pfe.graph.graph import Graph
+from napari_pfe._pfe.graph.partition import Partition
+from napari_pfe._runtime.progress import Progress
+
+
+def network_maps(prepared: PreparedImage, size: float, progress: Progress) -> Maps:
+    """What the network sees in the picture, if objects are `size` pixels across."""
+    colouring = prepared.calibration.colouring
+    assert colouring is not None  # `calibrate_learned` made it
+    picture = prepared.picture
+    return predict_maps(
+        scanner_for(colouring, prepared.settings),
+        colouring.colours(picture.channels),
+        spacing=picture.spacing,
+        size=size,
+        origin=prepared.origin,
+        progress=progress,
+    )
+
+
+def drawn_walls(prepared: PreparedImage, pieces: Partition, arcs: Arcs, maps: Maps) -> np.ndarray:
+    """The arcs as a boundary map. Diagonal links would slip through such thin lines alone."""
+    drawn = draw_arcs(pieces, arcs.pairs, arcs.strength)
+    return drawn if prepared.radius == 1 else np.maximum(drawn, maps.boundary)
+
+
+def as_outlines(boundary: np.ndarray) -> np.ndarray:
+    """A boundary map in the 8 bits that a result keeps."""
+    return np.asarray(pointwise(lambda chance: np.rint(255 * chance), boundary, dtype=np.uint8))
+
+
+def predicted_centres(prepared: PreparedImage, maps: Maps, nodes: Partition) -> np.ndarray:
+    """Where each node takes its object's centre to be, in object sizes from the image's corner."""
+    picture = prepared.picture
+    positions = np.indices(picture.shape, np.float32, sparse=True)
+    steps = (picture.spacing / prepared.size).tolist()
+    return np.column_stack(
+        [
+            nodes.mean(offset + position * step) + start * step
+            for offset, position, start, step in zip(
+                maps.offsets, positions, prepared.origin, steps, strict=True
+            )
+        ]
+    )
+
+
+def filled_up(
+    prepared: PreparedImage, nodes: Partition, graph: Graph, known: np.ndarray
+) -> np.ndarray:
+    """As many of the `known` initial channels as are wanted, and then those of `init`."""
+    missing = prepared.n_channels - known.shape[1]
+    if missing <= 0:
+        return known[:, : prepared.n_channels]
+    return np.column_stack([known, local_start(prepared, nodes, graph, missing)])

@@ -1,0 +1,83 @@
+"""How the network is shown a picture: in one to three colours, and with what is known of it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.cluster.hierarchy import cut_tree, linkage
+
+from napari_pfe._cues.network.architecture import Hint
+from napari_pfe._cues.network.planes import Tone
+from napari_pfe._image.filters import pointwise
+from napari_pfe._image.picture import sample_of
+
+_MOST_COLOURS = 3
+_SAMPLE = 40_000  # pixels
+_GLARING = 10  # spreads from a colour's centre
+
+Groups = tuple[tuple[int, ...], ...]
+"""The channels whose mean is each of the network's colours."""
+
+
+def samples_of(channels: np.ndarray, counted: np.ndarray | None) -> np.ndarray:
+    """Some of the `counted` pixels of each channel."""
+    samples = np.stack([sample_of(channel, counted, _SAMPLE) for channel in channels])
+    return samples if samples.size else np.zeros((len(channels), 1), np.float32)
+
+
+def alike_channels(samples: np.ndarray) -> Groups:
+    """At most three groups, of the channels that correlate best."""
+    if len(samples) <= _MOST_COLOURS:
+        return tuple((index,) for index in range(len(samples)))
+    centred = samples - samples.mean(axis=1, keepdims=True)
+    directions = centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-12)
+    group_of = cut_tree(linkage(directions, "ward"), n_clusters=_MOST_COLOURS).ravel()
+    return tuple(tuple(np.flatnonzero(group_of == group).tolist()) for group in np.unique(group_of))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Colouring:
+    groups: Groups
+    negated: bool  # whether the network is shown the picture's negative
+    tones: tuple[Tone, ...]  # of the colours, as they are shown
+    hints: frozenset[Hint]  # about the colours, likewise
+
+    @classmethod
+    def of(
+        cls, channels: np.ndarray, counted: np.ndarray | None, groups: Groups | None = None
+    ) -> "Colouring":
+        """For showing the channels as they are. Only the `counted` pixels set the tones."""
+        samples = samples_of(channels, counted)
+        groups = groups or alike_channels(samples)
+        tones = tuple(Tone.of(samples[list(group)].mean(axis=0)) for group in groups)
+        return cls(groups=groups, negated=False, tones=tones, hints=frozenset())
+
+    def for_negative(self) -> "Colouring":
+        """What shows the network the same colours, from the picture's negative."""
+        return replace(self, negated=not self.negated)
+
+    def with_polarity(self, bright: bool) -> "Colouring":
+        """With the hint that the objects or walls are bright, as they are shown; or dark."""
+        return replace(self, hints=self.hints | {Hint.BRIGHT if bright else Hint.DARK})
+
+    def _mixed(self, channels: np.ndarray) -> np.ndarray:
+        if len(self.groups) == len(channels) and not self.negated:
+            return channels
+
+        def mixed(*planes: np.ndarray) -> np.ndarray:
+            shown = [1 - plane for plane in planes] if self.negated else planes
+            return np.asarray(sum(shown) / len(planes))
+
+        return np.stack([pointwise(mixed, *(channels[i] for i in group)) for group in self.groups])
+
+    def colours(self, channels: np.ndarray) -> np.ndarray:
+        """Glaring rows and columns are padding, which would drown the objects beside it."""
+        colours = self._mixed(channels)
+        for index, tone in enumerate(self.tones):
+            glare = _GLARING * tone.spread
+            if max(colours[index].max() - tone.centre, tone.centre - colours[index].min()) > glare:
+                far = np.abs(colours[index] - tone.centre) > glare
+                padding = far.all(axis=-1, keepdims=True) | far.all(axis=-2, keepdims=True)
+                if padding.any():
+                    colours = colours.copy()
+                    colours[index][padding] = tone.centre
+        return colours

@@ -1,0 +1,116 @@
+"""What a taught network remembers of its examples, beside its weights."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from napari_pfe._cues.network.colouring import Groups
+
+MOST_CLASSES = 254  # with the masked pixels, they fill the 8 bits of a watershed's zones
+
+# Times the remembered size. The network copes better with small objects than with large ones.
+_SAME_SIZE = (0.58, 1.5)
+_SAME_UNIT = 100  # pixel sizes that differ by a greater factor are taken to be in different units
+
+
+def is_same_size(size: float, remembered: float) -> bool:
+    """Whether objects of this `size` are best seen as if they had the `remembered` one."""
+    least, most = _SAME_SIZE
+    return least < size / remembered < most
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lesson:
+    preset: str
+    size: float  # the objects' median diameter, or the scale of classes, in the finest pixels
+    pixel_size: float | None  # of those pixels, if a spacing was given
+    channel_names: tuple[str, ...]  # of all the images' channels; their indices if they had none
+    used_channels: tuple[int, ...]
+    groups: Groups  # among those that are used
+    negated: bool  # whether the network was mostly shown the images' negative
+    classes: tuple[int, ...] = ()  # the value in the labels of each output; none for objects
+    class_names: tuple[str, ...] = ()
+
+    def size_in(self, pixel_size: float | None) -> float:
+        """The size in units of an image's spacing. Unless both have one, pixels are compared."""
+        if pixel_size is None:
+            return self.size
+        taught = self.pixel_size or pixel_size
+        if 1 / _SAME_UNIT < pixel_size / taught < _SAME_UNIT:
+            return self.size * taught
+        if not self.classes:  # the size of objects is checked against each image
+            return self.size * pixel_size
+        raise ValueError(
+            f"The model was taught on pixels of {taught:g}, but is given pixels of {pixel_size:g}. "
+            "Give the spacing in the same unit, or give object_size."
+        )
+
+    def channels_for(self, names: tuple[str, ...], chosen: list[int] | None) -> list[int]:
+        """Which of the channels with these `names` to use, if the user has `chosen` any or not."""
+        if chosen is None:
+            is_as_taught = len(names) == len(self.channel_names)
+            chosen = list(self.used_channels if is_as_taught else range(len(names)))
+        count = len(self.used_channels)
+        if len(chosen) != count:
+            raise ValueError(
+                f"The model was taught on {count} channel{'s' * (count != 1)}, but is given "
+                f"{len(chosen)}. Choose the same ones with use_channels, check channel_axis, or "
+                "teach a model on such images."
+            )
+        taught = [self.channel_names[index] for index in self.used_channels]
+        given = [names[index] for index in chosen]
+        # Other names may be those of other files or layers. Known ones in new places are no chance.
+        is_named = not all(name.isdigit() and int(name) < len(names) for name in names)
+        for wanted, found in zip(taught, given, strict=True):
+            if is_named and wanted != found and (wanted in names or found in self.channel_names):
+                raise ValueError(
+                    f"The model was taught on the channels {', '.join(taught)}, but is given "
+                    f"{', '.join(given)}. Choose or order them alike, or teach a model on these."
+                )
+        return chosen
+
+    def facts(self) -> dict[str, Any]:
+        """Every name that reaches the file is spelt out, so that a rename changes no format."""
+        return {
+            "preset": self.preset,
+            "size": self.size,
+            "pixel_size": self.pixel_size,
+            "channel_names": self.channel_names,
+            "used_channels": self.used_channels,
+            "groups": self.groups,
+            "negated": self.negated,
+            "class_values": self.classes,
+            "class_names": self.class_names,
+        }
+
+    @classmethod
+    def from_facts(cls, facts: dict[str, Any]) -> "Lesson":
+        """Raises a ValueError, TypeError or KeyError if they are not those of a lesson."""
+        pixel_size = facts["pixel_size"]
+        lesson = cls(
+            preset=str(facts["preset"]),
+            size=float(facts["size"]),
+            pixel_size=None if pixel_size is None else float(pixel_size),
+            channel_names=tuple(map(str, facts["channel_names"])),
+            used_channels=tuple(map(int, facts["used_channels"])),
+            groups=tuple(tuple(map(int, group)) for group in facts["groups"]),
+            negated=bool(facts["negated"]),
+            classes=tuple(map(int, facts["class_values"])),
+            class_names=tuple(map(str, facts["class_names"])),
+        )
+        lesson._check()
+        return lesson
+
+    def _check(self) -> None:
+        lengths = [self.size] if self.pixel_size is None else [self.size, self.pixel_size]
+        if not all(math.isfinite(length) and length > 0 for length in lengths):
+            raise ValueError("its size is no length")
+        shown = [channel for group in self.groups for channel in group]
+        has_colours = 1 <= len(self.groups) <= 3 and all(self.groups)
+        are_used = set(shown) <= set(range(len(self.used_channels)))
+        exist = set(self.used_channels) <= set(range(len(self.channel_names)))
+        if not (has_colours and are_used and exist):
+            raise ValueError("its channels do not add up")
+        are_labels = all(0 < value < 2**31 for value in self.classes)
+        if not are_labels or not len(self.class_names) == len(self.classes) <= MOST_CLASSES:
+            raise ValueError("its classes do not add up")

@@ -1,0 +1,163 @@
+"""A taught model, and its file: a ZIP of JSON and NumPy arrays. docs/formats.md describes it."""
+
+import hashlib
+import json
+import os
+import zipfile
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_pfe._cues.network.architecture import Output, Weights, weight_shapes
+from napari_pfe._cues.network.lesson import Lesson
+from napari_pfe._cues.network.runtime import Network
+from napari_pfe._runtime.archives import SIGNS_OF_DAMAGE, read_array, read_facts, write_archive
+
+FORMAT = "napari-pfe model"
+VERSION = 1
+SUFFIX = ".pfemodel"
+
+_FACTS = "model.json"
+
+
+class Model:
+    """A network that `teach` has trained on your examples. `load_model` reads a saved one.
+
+    Give it to `segment`, `embed`, `segment_frames` or `segment_tiled` as `model`.
+
+    Attributes
+    ----------
+    preset : str
+        What it was taught: "objects", "membranes" or "classes".
+    object_size : float
+        The median diameter of the examples, in units of the spacing that they were given.
+    n_channels : int
+        How many channels it was taught on.
+    classes : dict
+        The name of each value that "classes" gives; empty for the other presets.
+    """
+
+    def __init__(self, weights: Weights, lesson: Lesson, path: Path | None = None) -> None:
+        # As they are stored, so that a model gives the same labels before and after saving.
+        self._network = Network({name: np.asarray(weights[name], "<f2") for name in weights})
+        self._lesson = lesson
+        self._path = path  # where it was last saved or read
+
+    @property
+    def preset(self) -> str:
+        return self._lesson.preset
+
+    @property
+    def object_size(self) -> float:
+        return self._lesson.size_in(self._lesson.pixel_size)
+
+    @property
+    def n_channels(self) -> int:
+        return len(self._lesson.used_channels)
+
+    @property
+    def classes(self) -> dict[int, str]:
+        return dict(zip(self._lesson.classes, self._lesson.class_names, strict=True))
+
+    @cached_property
+    def _checksum(self) -> str:
+        facts = json.dumps(self._lesson.facts(), sort_keys=True)
+        return hashlib.sha256((facts + self._network.checksum).encode()).hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and other._checksum == self._checksum
+
+    def __hash__(self) -> int:
+        return hash(self._checksum)
+
+    def __repr__(self) -> str:
+        return f"<Model of {self.preset} {self._checksum[:8]}>"
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as one file of about 2 MB.
+
+        Parameters
+        ----------
+        path : path
+            The widget looks for the suffix .pfemodel. An earlier file stays whole until the new
+            one is.
+        """
+        write_archive(Path(path), _FACTS, model_facts(self), self._network.weights)
+        self._path = Path(path).resolve()
+
+
+def model_facts(model: Model) -> dict[str, Any]:
+    """With the weights, all that a file needs to hold."""
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "checksum": model._checksum,
+        **model._lesson.facts(),
+    }
+
+
+def read_model(
+    archive: zipfile.ZipFile, facts: dict[str, Any], folder: str = "", path: Path | None = None
+) -> Model:
+    """The model with these `model_facts`, whose weights' names begin with `folder`."""
+    lesson = Lesson.from_facts(facts)
+    weights = {
+        name: read_array(archive, folder + name, shape=shape)
+        for name, shape in weight_shapes(len(lesson.classes) or len(Output)).items()
+    }
+    model = Model(weights, lesson, path)
+    if model._checksum != facts["checksum"]:
+        raise ValueError("its contents do not match its checksum")
+    return model
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Read a model that `Model.save`, the widget or `napari-pfe teach` wrote.
+
+    The file holds only numbers and text, so nothing in it is executed. Running a model does not
+    need the extra `teach`.
+
+    Parameters
+    ----------
+    path : path
+        The file.
+
+    Returns
+    -------
+    model : Model
+        For `segment(image, model=model)`, or for `teach` to go on from.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is no model of napari-pfe, or is from a newer one.
+
+    Examples
+    --------
+    >>> labels = segment(image, model=load_model("nuclei.pfemodel"))  # doctest: +SKIP
+    """
+    foreign = ValueError(
+        f"{path} is not a model of napari-pfe. Choose a file that Teach or `Model.save` wrote."
+    )
+    with open(path, "rb") as file:
+        if file.read(2) != b"PK" and file.tell():
+            raise foreign
+        try:
+            archive = zipfile.ZipFile(file)
+            facts = read_facts(archive, _FACTS) if _FACTS in archive.namelist() else {}
+            is_ours = facts.get("format") == FORMAT
+            if is_ours and facts["version"] <= VERSION:
+                return read_model(archive, facts, path=Path(path).resolve())
+        except SIGNS_OF_DAMAGE as error:
+            raise ValueError(
+                f"The model {path} is damaged or incomplete ({error}). Copy it again from where "
+                "it was saved, or teach it again."
+            ) from error
+    if not is_ours:
+        raise foreign
+    raise ValueError(
+        f"The model {path} was saved by a newer napari-pfe (format version {facts['version']}; "
+        f"this one reads up to {VERSION}). Upgrade napari-pfe to use it."
+    )

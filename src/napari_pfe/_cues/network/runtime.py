@@ -1,0 +1,75 @@
+"""Running the network on onnxruntime."""
+
+import hashlib
+import threading
+from functools import cache, cached_property
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from napari_pfe._cues.network.architecture import HEAD, Hint, Weights
+
+_ERRORS_ONLY = 3  # onnxruntime's log level
+
+
+class Network:
+    """A set of weights, ready to run from any number of threads."""
+
+    def __init__(self, weights: Weights) -> None:
+        self.weights = weights
+        self._lock = threading.Lock()
+        self._session: Any = None
+
+    def __reduce__(self) -> tuple[type, tuple[Weights]]:
+        """A cluster's worker gets the weights, and starts a session of its own."""
+        return Network, (self.weights,)
+
+    @cached_property
+    def checksum(self) -> str:
+        """Tells these weights from any others."""
+        digest = hashlib.sha256()
+        for name in sorted(self.weights):
+            digest.update(name.encode() + self.weights[name].astype("<f4").tobytes())
+        return digest.hexdigest()
+
+    @property
+    def n_outputs(self) -> int:
+        return len(self.weights["head.bias"]) // 4  # each is given for 2 x 2 pixels
+
+    def _start(self) -> Any:
+        import onnxruntime  # not needed by the presets that use no network
+
+        options = onnxruntime.SessionOptions()
+        # Our own pool spreads the tiles over the cores, so onnxruntime starts no threads.
+        options.intra_op_num_threads = 1
+        options.inter_op_num_threads = 1
+        options.enable_cpu_mem_arena = False  # it would keep the largest tile's memory for ever
+        options.log_severity_level = _ERRORS_ONLY
+        arrays = {
+            name: np.ascontiguousarray(array.T.swapaxes(2, 3) if array.ndim == 4 else array, "f4")
+            for name, array in self.weights.items()
+        }
+        self._head = {name: arrays.pop(name) for name in HEAD}
+        self._supplied = [onnxruntime.OrtValue.ortvalue_from_numpy(a) for a in arrays.values()]
+        options.add_external_initializers(list(arrays), self._supplied)
+        graph = resources.files(__package__).joinpath("graph.onnx").read_bytes()
+        return onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
+
+    def run(self, planes: np.ndarray, hints: frozenset[Hint]) -> np.ndarray:
+        """(n, outputs, rows, columns) for `input_planes` whose sides suit the stride."""
+        with self._lock:
+            self._session = self._session or self._start()
+        said = np.array([hint in hints for hint in Hint], np.float32).reshape(1, -1, 1, 1)
+        inputs = {"planes": planes, "hints": said, **self._head}
+        return np.asarray(self._session.run(None, inputs)[0])
+
+
+@cache
+def shipped_network() -> Network:
+    """The network that `training/` makes from simulated images."""
+    with (
+        resources.files(__package__).joinpath("weights.npz").open("rb") as file,
+        np.load(file, allow_pickle=False) as arrays,
+    ):
+        return Network(dict(arrays))

@@ -1,0 +1,102 @@
+"""Nikon ND2: an image for each stage position."""
+
+import math
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_pfe._io.formats.arranging import (
+    POSITION,
+    Facts,
+    Position,
+    images_from,
+    notes_on_blank_planes,
+)
+from napari_pfe._io.formats.lazy import Box, cut_short, lazy_array, require_room, shape_of
+from napari_pfe._io.header import Quantities
+from napari_pfe._io.stored import StoredImage
+
+SUFFIXES = (".nd2",)
+LIBRARY = "nd2"
+
+_IN_FRAME = "CYXS"  # the axes before these count the frames
+_AXES = {"P": POSITION, "U": "T"}
+
+
+def _read_box(path: Path, sizes: dict[str, int], box: Box) -> np.ndarray:
+    import nd2
+
+    count = sum(letter not in _IN_FRAME for letter in sizes)
+    shape = tuple(sizes.values())
+    numbers = np.arange(math.prod(shape[:count])).reshape(shape[:count])[box[:count]]
+    with nd2.ND2File(path) as file:
+        pixels = np.empty((numbers.size, *shape_of(box[count:])), file.dtype)
+        for target, number in zip(pixels, np.ravel(numbers), strict=True):
+            frame = file.read_frame(number).reshape(shape[count:])
+            target[...] = (frame[..., ::-1] if "S" in sizes else frame)[box[count:]]  # from BGR
+            del frame  # a view that would keep the file from closing
+    return pixels.reshape(shape_of(box))
+
+
+def _loops(file: Any, *kinds: str) -> list[Any]:
+    return [loop.parameters for loop in file.experiment if loop.type in kinds]
+
+
+def _time_step(file: Any) -> float | None:
+    """In milliseconds: as measured, or else as planned. None if it changes on the way."""
+    periods = _loops(file, "TimeLoop")
+    periods += [period for loop in _loops(file, "NETimeLoop") for period in loop.periods]
+    if len({period.periodMs for period in periods}) != 1:
+        return None
+    return periods[0].periodDiff.avg or periods[0].periodMs
+
+
+def _sizes(file: Any, channels: list[Any]) -> Quantities:
+    """The reader gives 1 for a step that is not known."""
+    steps = dict(zip("XYZ", file.voxel_size(), strict=True))
+    if channels:
+        known = dict(zip("XYZ", channels[0].volume.axesCalibrated, strict=True))
+    else:
+        known = {letter: step != 1 for letter, step in steps.items()}
+    sizes = {letter: (step, "um") for letter, step in steps.items() if known[letter]}
+    return sizes | {"T": (_time_step(file), "ms")}
+
+
+def _position(point: Any) -> Position:
+    stage = point.stagePositionUm
+    return Position(name=point.name, origin={"Y": (stage.y, "um"), "X": (stage.x, "um")})
+
+
+def read(path: Path) -> list[StoredImage]:
+    import nd2
+
+    try:
+        with nd2.ND2File(path) as file:
+            sizes = dict(file.sizes)
+            dtype = file.dtype
+            recorded = file.attributes.sequenceCount
+            channels = getattr(file.metadata, "channels", None) or []
+            points = [point for loop in _loops(file, "XYPosLoop") for point in loop.points]
+            steps = _sizes(file, channels)
+    except ValueError as error:  # its index is at its end
+        raise cut_short(str(error).rstrip(".")) from error
+    require_room(math.prod(sizes.values()) * dtype.itemsize, path.stat().st_size)
+    blank = math.prod(n for letter, n in sizes.items() if letter not in _IN_FRAME) - recorded
+    facts = Facts(
+        sizes=steps,
+        channel_names=[each.channel.name for each in channels],
+        positions=[_position(point) for point in points],
+        notes=notes_on_blank_planes(blank),
+    )
+    names = [_AXES.get(letter, letter) for letter in sizes]
+    unread = lazy_array(
+        path,
+        partial(_read_box, path, sizes),
+        shape=list(sizes.values()),
+        dtype=dtype,
+        names=names,
+        chunks=[length if letter in _IN_FRAME else 1 for letter, length in sizes.items()],
+    )
+    return images_from(path, [unread], names, facts)

@@ -1,0 +1,285 @@
+"""Saved work: a ZIP of one JSON file and NumPy arrays. docs/formats.md describes it."""
+
+import hashlib
+import math
+import os
+import zipfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_pfe._cues.network.model import Model
+from napari_pfe._editing.boxes import as_labels
+from napari_pfe._editing.corrections import LOCKED
+from napari_pfe._image.layout import as_array
+from napari_pfe._image.limits import TooLargeError
+from napari_pfe._io.model_links import MODELS_FOLDER, pack_models, unpack_models
+from napari_pfe._io.recipes import from_version_1
+from napari_pfe._io.work_parts import (
+    VIEW,
+    Arrays,
+    Facts,
+    check_view,
+    pack_embedding,
+    pack_hierarchy,
+    require,
+    unpack_embedding,
+    unpack_hierarchy,
+)
+from napari_pfe._runtime.archives import (
+    SIGNS_OF_DAMAGE,
+    read_array,
+    read_facts,
+    unpacked_size,
+    write_archive,
+)
+from napari_pfe._runtime.resources import available_memory
+from napari_pfe._segmentation.embedding import Embedding, solved_of
+from napari_pfe._segmentation.hierarchy import Hierarchy
+
+FORMAT = "napari-pfe work"
+VERSION = 2
+SUFFIX = ".pfe"
+
+_FACTS = "work.json"
+_HASHED_AT_ONCE = 2**21  # pixels; bounds the memory of a fingerprint
+
+
+def fingerprint(image: Any) -> str:
+    """A hash of the pixel values, whatever their type, byte order or axes of length 1."""
+    image = as_array(image)
+    digest = hashlib.sha256(str([int(n) for n in image.shape if n > 1]).encode())
+    rows = max(1, _HASHED_AT_ONCE // max(1, math.prod(image.shape[1:])))
+    for first in range(0, image.shape[0], rows):
+        digest.update(np.ascontiguousarray(image[first : first + rows], "<f8").data)
+    return digest.hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
+class Work:
+    """Saved work, as `load_work` returns it. Parts that were not saved are None.
+
+    Attributes
+    ----------
+    labels : integer array
+        With all corrections.
+    embedding : Embedding or None
+        For new labels without solving again, and as the editing tools' guide.
+    hierarchy : Hierarchy or None
+        For other cuts.
+    scribbles : integer array or None
+        The strokes for `propagate`.
+    model : Model or None
+        The taught model that the labels came from.
+    locked : bool array
+        The pixels that are locked.
+    kept : bool array
+        The pixels that are locked or were edited, for `editing.keep_corrections`.
+    """
+
+    labels: np.ndarray
+    embedding: Embedding | None
+    hierarchy: Hierarchy | None
+    scribbles: np.ndarray | None
+    _marks: np.ndarray  # EDITED or LOCKED
+    _fingerprint: str | None
+    _view: dict[str, Any] = field(default_factory=dict)  # the viewer's settings and placement
+    _view_arrays: Arrays = field(default_factory=dict)  # ... and what else only it needs
+
+    @property
+    def model(self) -> Model | None:
+        """The taught model that the labels came from."""
+        if self.embedding is not None:
+            return solved_of(self.embedding).settings.model
+        return self._view.get("settings", {}).get("model")
+
+    @property
+    def locked(self) -> np.ndarray:
+        """The pixels that are locked."""
+        return self._marks == LOCKED
+
+    @property
+    def kept(self) -> np.ndarray:
+        """The pixels that are locked or were edited: what a new result must leave alone."""
+        return self._marks > 0
+
+
+def _pack(work: Work) -> tuple[Facts, Arrays]:
+    facts: Facts = {
+        "format": FORMAT,
+        "version": VERSION,
+        "fingerprint": work._fingerprint,
+        "view": work._view,
+    }
+    arrays: Arrays = {"labels": work.labels, "marks": work._marks, "scribbles": work.scribbles}
+    arrays |= {VIEW + name: array for name, array in work._view_arrays.items()}
+    if work.embedding is not None:
+        facts["embedding"], members = pack_embedding(solved_of(work.embedding))
+        arrays |= members
+    if work.hierarchy is not None:
+        facts["hierarchy"], members = pack_hierarchy(work.hierarchy._tree)
+        arrays |= members
+    return facts, arrays
+
+
+def write_work(path: Path, work: Work) -> None:
+    facts, arrays = _pack(work)
+    write_archive(path, _FACTS, pack_models(facts, arrays), arrays)
+
+
+def _read(archive: zipfile.ZipFile, facts: Facts) -> Work:
+    if facts["version"] == 1:
+        for part in (facts.get("embedding", {}), facts["view"]):
+            if "settings" in part:
+                part["settings"] = from_version_1(part["settings"])
+    facts = unpack_models(facts, archive)
+    if (needed := unpacked_size(archive)) > (free := available_memory()):
+        raise MemoryError(
+            f"it needs {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} are free"
+        )
+    names = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
+    arrays = {
+        name: read_array(archive, name) for name in names if not name.startswith(MODELS_FOLDER)
+    }
+    labels = arrays["labels"]
+    marks = arrays["marks"]
+    require(labels.dtype.kind == "i" and labels.shape == marks.shape, "label image")
+    require(labels.size, "label image")
+    check_view(facts["view"], labels, arrays)
+    embedding = None
+    if "embedding" in facts:
+        embedding = Embedding(unpack_embedding(facts["embedding"], arrays))
+    hierarchy = None
+    if "hierarchy" in facts:
+        hierarchy = Hierarchy(unpack_hierarchy(facts["hierarchy"], arrays))
+    return Work(
+        labels=labels,
+        embedding=embedding,
+        hierarchy=hierarchy,
+        scribbles=arrays.get("scribbles"),
+        _marks=marks,
+        _fingerprint=facts["fingerprint"],
+        _view=facts["view"],
+        _view_arrays={
+            name.removeprefix(VIEW): array
+            for name, array in arrays.items()
+            if name.startswith(VIEW)
+        },
+    )
+
+
+def load_work(path: str | os.PathLike[str], image: Any = None) -> Work:
+    """Read the work that `save_work` or the widget saved.
+
+    Parameters
+    ----------
+    path : path
+        A .pfe file.
+    image : array, optional
+        If given, it must be the one that the work was made from.
+
+    Returns
+    -------
+    work : Work
+        The labels, and whatever was saved with them.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or from a newer napari-pfe, or `image` is another one.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save_work(Path(folder, "cells.pfe"), np.array([[1, 1], [2, 2]]))
+    ...     load_work(Path(folder, "cells.pfe")).labels.tolist()
+    [[1, 1], [2, 2]]
+    """
+    with open(path, "rb") as file:
+        try:
+            archive = zipfile.ZipFile(file)
+            facts = read_facts(archive, _FACTS)
+            require(facts["format"] == FORMAT, "header")
+            work = _read(archive, facts) if facts["version"] <= VERSION else None
+        except MemoryError as error:
+            raise TooLargeError(f"{path} is too large to open here: {error}.") from error
+        except SIGNS_OF_DAMAGE as error:
+            raise ValueError(
+                f"{path} is damaged or incomplete, or is not work saved by napari-pfe ({error}). "
+                "Copy it again from where it was saved."
+            ) from error
+    if work is None:
+        raise ValueError(
+            f"{path} was saved by a newer napari-pfe (format version {facts['version']}; this one "
+            f"reads up to {VERSION}). Upgrade napari-pfe to open it."
+        )
+    if image is not None and work._fingerprint not in (None, fingerprint(image)):
+        raise ValueError(f"image does not match the one that {path} was made from. Open that one.")
+    return work
+
+
+def save_work(
+    path: str | os.PathLike[str],
+    labels: Any,
+    *,
+    image: Any = None,
+    embedding: Embedding | None = None,
+    hierarchy: Hierarchy | None = None,
+    scribbles: Any = None,
+    locked: Any = None,
+) -> None:
+    """Save labels, and what is needed to go on correcting them, as one file.
+
+    Parameters
+    ----------
+    path : path
+        napari opens it if it ends in .pfe. An earlier file stays whole until the new one is.
+    labels : integer array
+        2D or 3D. The other parts must have its spatial shape.
+    image : array, optional
+        Only a fingerprint of it is stored, by which `load_work` knows it again.
+    embedding : Embedding, optional
+        It holds the normalised image, which whoever has the file can then see.
+    hierarchy : Hierarchy, optional
+        So that it can be cut again.
+    scribbles : integer array, optional
+        The strokes for `propagate`.
+    locked : array, optional
+        Not 0 on the pixels that later results must leave alone.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> labels = np.array([[1, 1], [2, 2]])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save_work(Path(folder, "cells.pfe"), labels, locked=labels == 2)
+    ...     load_work(Path(folder, "cells.pfe")).locked.tolist()
+    [[False, False], [True, True]]
+    """
+    labels = as_labels(labels)
+    if locked is None:
+        marks = np.zeros(labels.shape, np.uint8)
+    else:
+        marks = LOCKED * (np.asarray(locked) != 0).astype(np.uint8)
+    strokes = None if scribbles is None else as_labels(scribbles, "scribbles")
+    parts = {
+        "locked": marks,
+        "scribbles": strokes,
+        "embedding": embedding and solved_of(embedding),
+        "hierarchy": hierarchy and hierarchy._tree,
+    }
+    for name, part in parts.items():
+        if (shape := getattr(part, "shape", labels.shape)) != labels.shape:
+            raise ValueError(f"{name} has shape {shape}, but labels has shape {labels.shape}.")
+    work = Work(
+        labels=labels,
+        embedding=embedding,
+        hierarchy=hierarchy,
+        scribbles=strokes,
+        _marks=marks,
+        _fingerprint=None if image is None else fingerprint(image),
+    )
+    write_work(Path(path), work)

@@ -1,0 +1,1 @@
+"""What is done with labels once they exist: clean-up, growing, measuring and tracking."""

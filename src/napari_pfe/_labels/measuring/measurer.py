@@ -1,0 +1,97 @@
+"""The table of one frame, and keeping it up to date as the labels are edited."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from napari_pfe._image.channels import checked_names
+from napari_pfe._image.layout import ChannelAxis, Layout, as_array, masked_as_nan
+from napari_pfe._labels.measuring.columns import Grid, Table, cell_columns, object_columns, rings_of
+from napari_pfe._labels.measuring.runs import distinct
+from napari_pfe._labels.measuring.sums import Block, Sums
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Measured:
+    labels: np.ndarray
+    cells: np.ndarray | None
+    table: Table
+
+
+def _changed_ids(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    where = np.flatnonzero(before != after)
+    return distinct(np.concatenate([before.take(where), after.take(where)]))
+
+
+def _channels_of(image: Any, channel_axis: ChannelAxis, shape: tuple[int, ...]) -> np.ndarray:
+    """Channels first, for labels of this `shape`."""
+    image = as_array(image)
+    layout = Layout.of(image.shape, None if image.shape == shape else channel_axis)
+    if not layout.fits(shape):
+        raise ValueError(
+            f"labels has shape {shape}, but the image has spatial shape {layout.shape}. "
+            "Use the labels' own image, and say with channel_axis where its channels are."
+        )
+    return layout.channels_first(np.asarray(masked_as_nan(image)))
+
+
+class Measurer:
+    """Measures labels of one `shape` on one image. The other arguments are those of `measure`."""
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        image: Any = None,
+        *,
+        channel_axis: ChannelAxis = "auto",
+        spacing: Sequence[float] | None = None,
+        channel_names: Sequence[str] | None = None,
+    ) -> None:
+        layout = Layout.of_labels(shape)
+        steps = layout.solved_spacing(spacing)
+        self._channels: Any = [] if image is None else _channels_of(image, channel_axis, shape)
+        names = checked_names(channel_names, len(self._channels))
+        self._grid = Grid(shape=layout.solved_shape, spacing=steps, channel_names=names)
+        self._last: _Measured | None = None
+
+    def table(
+        self, labels: np.ndarray, cells: np.ndarray | None = None, only: np.ndarray | None = None
+    ) -> Table:
+        """Of all objects, or `only` those with some ids."""
+        grid = self._grid
+        labels = labels.reshape(grid.shape)
+        sums = Sums.of(Block.whole(labels), self._channels, grid.spacing, only=only)
+        table = object_columns(sums, grid)
+        if cells is not None:
+            block = Block.whole(rings_of(labels, cells.reshape(grid.shape)))
+            rings = Sums.of(block, self._channels, grid.spacing, only=only, poolable=True)
+            table |= cell_columns(sums, rings, grid)
+        return table
+
+    def geometry(self, labels: np.ndarray) -> Table:
+        """Without the intensities and the solidity, which take the most time."""
+        grid = replace(self._grid, channel_names=())
+        block = Block.whole(labels.reshape(grid.shape))
+        return object_columns(Sums.of(block, [], grid.spacing, poolable=True), grid)
+
+    def updated(self, labels: np.ndarray, cells: np.ndarray | None = None) -> Table:
+        """As `table`, but measuring only the objects that changed since the last call."""
+        last = self._last
+        if last is None or (last.cells is None) != (cells is None):
+            table = self.table(labels, cells)
+        else:
+            changed = _changed_ids(last.labels, labels)
+            if last.cells is not None and cells is not None:
+                rings = _changed_ids(rings_of(last.labels, last.cells), rings_of(labels, cells))
+                changed = np.union1d(changed, rings)
+            fresh = self.table(labels, cells, only=changed)
+            stays = ~np.isin(last.table["label"], changed)
+            table = {name: np.append(last.table[name][stays], fresh[name]) for name in fresh}
+            order = np.argsort(table["label"])
+            table = {name: column[order] for name, column in table.items()}
+        self._last = _Measured(
+            labels=labels.copy(), cells=None if cells is None else cells.copy(), table=table
+        )
+        return {name: column.copy() for name, column in table.items()}

@@ -1,0 +1,1 @@
+"""The paper: graphs, affinities, starts and the solver. It knows no presets or cues."""

@@ -1,0 +1,175 @@
+"""The Segment tab's fields for clean-up and cells. They act on a result at once."""
+
+from typing import TYPE_CHECKING, Any
+
+from magicgui.widgets import CheckBox, Label, LineEdit
+from qtpy.QtCore import QTimer
+
+from napari_pfe._qt.parts import Choice, allow, number_in, row, show_number
+from napari_pfe._settings import STAINS, Settings
+from napari_pfe._viewer import relabelling
+from napari_pfe._viewer.lengths import restated
+from napari_pfe._viewer.linking import index_in_run
+from napari_pfe._viewer.reading import rounded
+from napari_pfe._viewer.session import Session
+
+if TYPE_CHECKING:
+    from napari_pfe._qt.segment_tab import SegmentTab
+
+_BY_DISTANCE = "distance"
+_GROWTHS = [
+    ("none", None),
+    ("by a distance", _BY_DISTANCE),
+    ("fill a stain", "cytoplasm"),
+    ("to the walls", "membrane"),
+]
+_FIRST_DISTANCE = 5  # pixels
+_TYPING_PAUSE = 600  # milliseconds, after which a number counts as typed
+_DISTANCE_WIDTH = 56  # screen pixels
+
+
+class FinishingForm:
+    def __init__(self, tab: "SegmentTab") -> None:
+        self._tab = tab
+        self._shown: Settings | None = None  # the result's, when they were last loaded
+        diameter = "objects are removed. It is a diameter, as in the table. Corrected ones stay."
+        self.min_size = LineEdit(label="The least size", tooltip=f"Smaller {diameter}")
+        self.max_size = LineEdit(label="The greatest size", tooltip=f"Larger {diameter}")
+        self.exclude_border = CheckBox(
+            text="Drop at border",
+            tooltip="Remove objects that touch the image's border. Corrected ones stay.",
+        )
+        self.growth = Choice(
+            choices=_GROWTHS, tooltip="Grow each object into a cell, and measure the ring too."
+        )
+        self.distance = LineEdit(
+            label="The cells' distance", tooltip="How far a cell may reach beyond its nucleus."
+        )
+        self.distance.max_width = _DISTANCE_WIDTH
+        self._units = [Label(value="px"), Label(value="px")]
+        self._stain = tab.source.channels.stain_choice
+        self._cells = row(self.growth, self.distance, self._units[1], label="Cells")
+        sizes = row(
+            self.min_size, Label(value="to"), self.max_size, self._units[0], label="Keep sizes"
+        )
+        self.rows = [sizes, self._cells, self._stain]
+        self._fields = {
+            "min_size": self.min_size,
+            "max_size": self.max_size,
+            "grow_distance": self.distance,
+        }
+        self._soon = QTimer(tab.page)
+        self._soon.setSingleShot(True)
+        self._soon.timeout.connect(self._apply)
+        for field in self._fields.values():
+            field.native.setPlaceholderText("any")
+            field.native.textEdited.connect(lambda _: self._soon.start(_TYPING_PAUSE))
+            field.native.editingFinished.connect(self._on_typed)
+        self.distance.native.setPlaceholderText("auto")
+        self.exclude_border.changed.connect(self._apply)
+        self.growth.changed.connect(self._on_growth)
+        self._stain.changed.connect(self._apply)
+
+    @property
+    def _grows(self) -> bool:
+        return self.growth.value is not None and not self._gives_classes()
+
+    @property
+    def has_stain(self) -> bool:
+        return self._grows and self.growth.value in STAINS
+
+    def keywords(self) -> dict[str, Any]:
+        """All but the channel to grow in."""
+        chosen = {
+            "min_size": number_in(self.min_size),
+            "max_size": number_in(self.max_size),
+            "exclude_border": self.exclude_border.value,
+        }
+        if self._grows:
+            chosen["grow_distance"] = number_in(self.distance)
+            if self.has_stain:
+                chosen["grow_stain"] = self.growth.value
+            elif chosen["grow_distance"] is None:
+                raise ValueError("Type how far the cells reach, or choose none.")
+        return chosen
+
+    def load(self, settings: Settings) -> None:
+        """Silently. The lengths must be in the form's unit."""
+        self._soon.stop()
+        for name, field in self._fields.items():
+            if name != "grow_distance" or settings.grows:
+                show_number(field, getattr(settings, name))
+        growth = _BY_DISTANCE if settings.grow_channel is None else settings.grow_stain
+        with self.exclude_border.changed.blocked(), self.growth.changed.blocked():
+            self.exclude_border.value = settings.exclude_border
+            self.growth.value = growth if settings.grows else None
+
+    def follow(self, result: Session | None) -> None:
+        """Show the result's whenever they change, as clean-up does on undo."""
+        settings = result.settings if result else None
+        if result is not None and settings is not None:
+            names = (*relabelling.CLEAN_UP, *relabelling.GROWTH)
+            earlier = self._shown and relabelling.taking(names, self._shown, into=settings)
+            if earlier != settings:
+                self.load(restated(settings, self._tab.sizes.spacing_of(result)))
+        self._shown = settings
+        for unit in self._units:
+            unit.value = self._tab.source.unit.value
+        for widget in (self.distance, self._units[1]):
+            widget.visible = self._grows
+        self._stain.visible = self.has_stain
+        self._cells.visible = not self._gives_classes()
+        why_not = self._why_not(result)
+        controls: list[Any] = [
+            *self._fields.values(),
+            self.exclude_border,
+            self.growth,
+            self._stain,
+        ]
+        for control in controls:
+            allow(control, why_not)
+
+    def _why_not(self, result: Session | None) -> str | None:
+        if self._tab.worker.busy:  # the fields would show what the labels have not had
+            return "Wait for the Run to end."
+        if result is not None and result.note.by_scribbles and not self._gives_classes():
+            return "Not for painted classes. The Granularity slider brings the regions back."
+        return None
+
+    def _gives_classes(self) -> bool:
+        return self._tab.form.chosen_preset.gives_classes
+
+    def _on_growth(self) -> None:
+        size = self._tab.source.pixel_size
+        first = rounded(_FIRST_DISTANCE * (size.steps[-1] if size else 1))
+        offered = float(f"{first:.2g}")
+        if self.growth.value == _BY_DISTANCE and not self.distance.value.strip():
+            show_number(self.distance, offered)
+        elif self.has_stain and self.distance.value == f"{offered:g}":
+            show_number(self.distance, None)  # it would be a tight limit
+        if self.has_stain:
+            self._tab.source.channels.keep_stain()
+        self._apply()
+        self._tab.update_controls()
+
+    def _on_typed(self) -> None:
+        if self._soon.isActive():
+            self._apply()
+
+    def _apply(self) -> None:
+        self._soon.stop()
+        tab = self._tab
+        result = tab.result
+        if result is None or tab.worker.busy or result.note.by_scribbles:
+            return
+        with tab.reporting():
+            keywords = self.keywords()
+            stain = tab.source.channels.stain
+            if self.has_stain and stain is not None:
+                keywords["grow_channel"] = index_in_run(result, stain)
+            elif self.has_stain:  # its image is closed
+                keywords["grow_channel"] = result.settings.grow_channel
+            chosen = Settings(spacing=tab.sizes.spacing_of(result), **keywords)
+            tab.tell("")
+            relabelling.clean_up(result, chosen)
+            relabelling.regrow(result, chosen)

@@ -1,0 +1,147 @@
+"""The controls that relabel a result without solving again."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox, Label, Slider, SpinBox
+from qtpy.QtWidgets import QSlider
+
+from napari_pfe._cues.preset import Preset
+from napari_pfe._qt.parts import allow, column, line_up, row, say, text
+from napari_pfe._qt.tab import Tab
+from napari_pfe._segmentation.presets import PRESETS
+from napari_pfe._settings import DEFAULT_LEVEL, DEFAULT_SENSITIVITY, Settings
+from napari_pfe._viewer.relabelling import relabel
+from napari_pfe._viewer.session import Session
+
+_STEPS = 200  # of a slider
+_FIRST_K = 9  # shown until a preset or the user chooses another
+_LARGEST_K = 999
+
+
+def _slider(value: float, tooltip: str) -> Slider:
+    return Slider(min=0, max=_STEPS, value=round(value * _STEPS), readout=False, tooltip=tooltip)
+
+
+def _between(left: str, slider: Slider, right: str, label: str) -> Any:
+    return row(Label(value=left), slider, Label(value=right), label=label)
+
+
+def _handle(slider: Slider) -> QSlider:
+    return slider.native.findChild(QSlider) or slider.native
+
+
+class Granularity:
+    """They act on a session's labels at once. Without one, they set what the next Run does."""
+
+    def __init__(self, tab: Tab) -> None:
+        self.slider = _slider(
+            DEFAULT_LEVEL, "Left splits more, right merges more. Your corrections stay."
+        )
+        self.sensitivity = _slider(
+            DEFAULT_SENSITIVITY,
+            "Left drops faint objects, right admits more. Your corrections stay.",
+        )
+        self.by_clusters = CheckBox(
+            text="or k clusters", tooltip="Group pixels that are alike, whether or not they touch."
+        )
+        self.k = SpinBox(min=1, max=_LARGEST_K, value=_FIRST_K)
+        self.remark = text()
+        self._sensitivity_row = _between("fewer", self.sensitivity, "more", "Sensitivity")
+        rows = [_between("fine", self.slider, "coarse", "Granularity"), self._sensitivity_row]
+        line_up([each[0].native for each in rows])
+        line_up([each[-1].native for each in rows])
+        sliders = column(*rows, labels=True)
+        self.widget = column(sliders, row(self.by_clusters, self.k), self.remark)
+        self._tab = tab
+        self._session: Session | None = None
+        self._shown: Settings | None = None  # the session's, when they were last loaded
+        # As keywords of `segment`, which can be finer than the sliders show.
+        self._cut: dict[str, Any] = {}
+        self._sensitivity: float | None = None
+        self._handle = _handle(self.slider)
+        self._sensitivity_handle = _handle(self.sensitivity)
+        self._handle.sliderReleased.connect(self._apply)
+        self._sensitivity_handle.sliderReleased.connect(self._apply)
+        self.slider.changed.connect(lambda value: self._choose(level=value / _STEPS))
+        self.sensitivity.changed.connect(self._on_sensitivity)
+        self.k.native.setKeyboardTracking(False)
+        self.k.changed.connect(lambda k: self._choose(k=k))
+        self.by_clusters.changed.connect(self._on_mode)
+
+    def keywords(self) -> dict[str, Any]:
+        return {**self._cut, "sensitivity": self._sensitivity}
+
+    def follow(self, session: Session | None, preset: Preset, why_not_live: str | None) -> None:
+        """Show the session's cut whenever that changes, as it does on undo."""
+        self._session = None if why_not_live else session
+        settings = session.settings if session and session.inputs else None
+        if settings is not None and settings != self._shown:
+            self.load(settings)
+        self._shown = settings
+        self.widget.visible = not preset.gives_classes
+        self._sensitivity_row.visible = "sensitivity" not in preset.refused_settings
+        self._allow_sensitivity()
+        say(self.remark, why_not_live)
+
+    def _allow_sensitivity(self) -> None:
+        why_not = 'It does not apply to clusters. Untick "or k clusters".'
+        allow(self.sensitivity, why_not if self.by_clusters.value else None)
+
+    def load(self, settings: Settings) -> None:
+        given = settings.keywords()
+        self._cut = {name: given[name] for name in ("level", "n_regions", "k") if name in given}
+        self._sensitivity = settings.sensitivity
+        k = PRESETS[settings.preset].clusters_wanted(settings)
+        level = given.get("level", DEFAULT_LEVEL)
+        if settings.n_regions and self._session and self._session.tree:
+            level = self._session.tree.level_for(settings.n_regions)
+        with (
+            self.slider.changed.blocked(),
+            self.sensitivity.changed.blocked(),
+            self.k.changed.blocked(),
+            self.by_clusters.changed.blocked(),
+        ):
+            self.sensitivity.value = round(given.get("sensitivity", DEFAULT_SENSITIVITY) * _STEPS)
+            self.by_clusters.value = k is not None
+            if k is None:
+                self.slider.value = round(level * _STEPS)
+            else:
+                self.k.value = min(k, _LARGEST_K)
+        self._allow_sensitivity()
+
+    def _on_mode(self, by_clusters: bool) -> None:
+        if by_clusters:
+            self._choose(k=self.k.value)
+        else:
+            self._choose(level=self.slider.value / _STEPS)
+
+    def _on_sensitivity(self, value: int) -> None:
+        self._sensitivity = value / _STEPS
+        self._apply()
+
+    def _choose(self, **cut: Any) -> None:
+        self._cut = cut
+        with self.by_clusters.changed.blocked():
+            self.by_clusters.value = "k" in cut
+        self._allow_sensitivity()
+        self._apply()
+
+    def _apply(self) -> None:
+        """A drag is previewed, and becomes one undo step when it ends."""
+        session = self._session
+        if session is None or session.solved is None:
+            return
+        with self._tab.reporting():
+            is_dragging = self._handle.isSliderDown() or self._sensitivity_handle.isSliderDown()
+            settings = session.settings.with_cut(**self._cut)
+            if "sensitivity" not in session.solved.preset.refused_settings:
+                settings = replace(settings, sensitivity=self._sensitivity)
+            relabel(session, settings, preview=is_dragging)
+            if is_dragging and settings.cleans_up:
+                sizes = np.bincount(session.layer.data[session.index()].ravel())
+                self._tab.panel.show_count(int(np.count_nonzero(sizes[1:])))
+            elif is_dragging and session.tree is not None and not settings.n_regions:
+                level = DEFAULT_LEVEL if settings.level is None else settings.level
+                self._tab.panel.show_count(session.tree.count(level))

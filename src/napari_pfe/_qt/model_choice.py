@@ -1,0 +1,59 @@
+"""The Segment tab's choice among the models that were taught or loaded."""
+
+from typing import TYPE_CHECKING
+
+from magicgui.widgets import PushButton
+
+from napari_pfe._cues.network.model import Model
+from napari_pfe._qt.parts import Choice, allow, row
+from napari_pfe._segmentation.presets import PRESETS, TEACHABLE
+from napari_pfe._viewer.course import NO_MODEL_NAME, course_of
+
+if TYPE_CHECKING:
+    from napari_pfe._qt.segment_tab import SegmentTab
+
+
+def file_name(model: Model) -> str:
+    return model._path.stem if model._path else "saved model"
+
+
+class ModelChoice:
+    def __init__(self, tab: "SegmentTab") -> None:
+        self._tab = tab
+        self._course = course_of(tab.viewer)
+        self.model: Model | None = None
+        self.choice = Choice(tooltip="A network from Teach, in place of the one that is built in.")
+        self.drop = PushButton(text="Drop", tooltip="Run without it. It stays in the list.")
+        self.row = row(self.choice, self.drop, label="Model")
+        self.row.native.layout().setStretch(0, 1)
+        self.choice.changed.connect(self._on_choice)
+        self.drop.changed.connect(lambda: self.use(None))
+
+    def show(self, model: Model | None) -> None:
+        """Silently."""
+        if model is not None:
+            self._course.know(model, file_name(model))
+        self.model = model
+        known = self._course.models
+        entries = [(each.name, number) for number, each in enumerate(known.values(), start=1)]
+        with self.choice.changed.blocked():
+            self.choice.choices = [(NO_MODEL_NAME, 0), *entries]
+            self.choice.value = [None, *known].index(model)
+        self.row.visible = bool(known)
+        allow(self.drop, "No model is in use." if model is None else None)
+        self._tab.form.show_model(model is not None)
+
+    def use(self, model: Model | None, preset: str | None = None) -> None:
+        """With its preset and channels. Without either, classes give way to the default preset."""
+        tab = self._tab
+        preset = model.preset if model else preset or tab.form.preset.value
+        if model is None and PRESETS[preset].gives_classes:
+            preset = next(iter(TEACHABLE))
+        tab.form.preset.value = preset
+        self.show(model)
+        if model is not None:
+            tab.source.channels.load_model(model)
+        tab.update_controls()
+
+    def _on_choice(self, number: int) -> None:
+        self.use([None, *self._course.models][number])

@@ -1,0 +1,1 @@
+"""From an image and settings to an embedding, a hierarchy and labels."""

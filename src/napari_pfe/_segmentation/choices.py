@@ -1,0 +1,35 @@
+"""What a run chose for itself, so that it can be said aloud."""
+
+from dataclasses import dataclass
+
+from napari_pfe._cues.calibration import Calibration
+from napari_pfe._cues.preset import Preset
+from napari_pfe._settings import Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    """Each is None where it was given, or where the preset has no such choice."""
+
+    object_size: float | None
+    polarity: str | None
+    cue: str | None
+
+    @classmethod
+    def of(cls, asked: Settings, preset: Preset, calibration: Calibration) -> "Choices":
+        """`asked` are the settings as the user gave them."""
+        if not preset.has_polarity:  # then the size follows the field of view: it is no guess
+            return cls(object_size=None, polarity=None, cue=None)
+        return cls(
+            object_size=calibration.object_size if asked.object_size is None else None,
+            polarity=calibration.polarity if asked.polarity == "auto" else None,
+            cue=preset.cue if asked.cue is None else None,
+        )
+
+    def describe(self, unit: str) -> str:
+        """A sentence, or nothing if all was given."""
+        size = self.object_size and f"object size {self.object_size:g} {unit}"
+        polarity = self.polarity and f"{self.polarity} polarity"
+        cue = self.cue and f"the {self.cue} cue"
+        chosen = [str(part) for part in (size, polarity, cue) if part]
+        return f"Chose {', '.join(chosen)}." if chosen else ""

@@ -1,0 +1,197 @@
+"""Ever new examples from a few labelled planes: windows on them, varied in scale and tone."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from napari_pfe._cues.network.architecture import WORKING_SIZE, Hint
+from napari_pfe._cues.network.examples import Batch, Example
+from napari_pfe._cues.network.maps import working_step
+from napari_pfe._cues.network.planes import Tone, input_planes
+from napari_pfe._cues.network.scanning import Axis, to_working
+from napari_pfe._cues.network.targets import add_scale_targets, object_targets, outline_distance
+from napari_pfe._image.filters import blur
+from napari_pfe._segmentation.teaching.sheets import Sheet
+
+# In working pixels.
+_SIDE = 96
+_MARGIN = 16  # around a window, so that its targets know the objects that it cuts
+_BOX = np.s_[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
+
+_BATCH = 4
+_SCALE_OCTAVES = 0.2  # these four are standard deviations
+_ASPECT_OCTAVES = 0.1
+_GAIN = 0.25  # of the logarithm
+_SHIFT = 0.12  # in units of a colour's spread
+_COLOUR_SHARE = 0.4  # of the gain and the shift, for each colour on its own
+_NOISY = 0.25  # the share of examples that get noise ...
+_MOST_NOISE = 0.15  # ... of up to so many spreads
+# These shares of the examples keep the network from forgetting what the labels do not show.
+_OFF_SCALE = 0.08
+_BLANK = 0.02
+_OFF_SCALE_OCTAVES = (1.1, 2.2)
+_SMOOTHEST_BLANK = 5.0  # a blur, in working pixels; the search for the size enlarges noise too
+_ON_ANY_PIXEL = 0.3  # the share of windows that are not placed on an object
+
+
+@dataclass(frozen=True, kw_only=True)
+class Page:
+    """A sheet with the colours that the network is shown."""
+
+    sheet: Sheet
+    colours: np.ndarray
+    tones: tuple[Tone, ...]
+    size: float  # in the image's finest pixels
+
+    @cached_property
+    def _pixels_by_label(self) -> tuple[np.ndarray, np.ndarray]:
+        """The known pixels in the order of their labels, and where each label's begin."""
+        pixels = np.flatnonzero(self.sheet.known)
+        labels = self.sheet.labels.reshape(-1)[pixels]
+        order = np.argsort(labels, kind="stable")
+        return pixels[order], np.r_[0, np.cumsum(np.bincount(labels))]
+
+    @property
+    def areas(self) -> np.ndarray:
+        """The number of known pixels with each label, from 0."""
+        return np.diff(self._pixels_by_label[1])
+
+    def some_pixel(self, random: np.random.Generator, label: int | None) -> tuple[int, ...]:
+        """A known pixel with this label, or with any."""
+        pixels, starts = self._pixels_by_label
+        first, last = (0, len(pixels)) if label is None else starts[label : label + 2]
+        pixel = pixels[random.integers(first, last)]
+        return tuple(map(int, np.unravel_index(pixel, self.sheet.known.shape)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Window:
+    planes: np.ndarray
+    labels: np.ndarray
+    known: np.ndarray
+
+
+def _span(random: np.random.Generator, axis: Axis, pixel: int) -> range:
+    """Working pixels whose middle part holds `pixel`, and lies within the image if it can."""
+    start = pixel / axis.step - _SIDE * random.uniform(0.1, 0.9)
+    spare = axis.length / axis.step - _SIDE
+    first = round(np.clip(start, min(0, spare), max(0, spare))) - _MARGIN
+    return range(first, first + _SIDE + 2 * _MARGIN)
+
+
+def _varied_tones(random: np.random.Generator, tones: tuple[Tone, ...]) -> tuple[Tone, ...]:
+    shared = random.normal(size=2)
+    varied = []
+    for tone in tones:
+        gain, shift = (shared + _COLOUR_SHARE * random.normal(size=2)) * (_GAIN, _SHIFT)
+        varied.append(
+            Tone(centre=tone.centre + shift * tone.spread, spread=tone.spread * math.exp(gain))
+        )
+    return tuple(varied)
+
+
+def _window(
+    random: np.random.Generator, page: Page, pixel: tuple[int, ...], octaves: float
+) -> _Window:
+    """The surroundings of `pixel`, resized so that objects are 2 ** `octaves` times too large."""
+    sheet = page.sheet
+    steps = working_step(page.size) / sheet.spacing
+    steps = steps * 2 ** (random.normal(0, _ASPECT_OCTAVES, 2) - octaves)
+    axes = [
+        Axis(length=length, step=float(step))
+        for length, step in zip(sheet.known.shape, steps, strict=True)
+    ]
+    seen = [_span(random, axis, place) for axis, place in zip(axes, pixel, strict=True)]
+    colours = to_working(page.colours, axes, seen)
+    if random.random() < _NOISY:
+        spreads = np.array([tone.spread for tone in page.tones], np.float32)[:, None, None]
+        noise = random.standard_normal(colours.shape, np.float32)
+        colours = colours + np.float32(random.uniform(0, _MOST_NOISE)) * spreads * noise
+    nearest = [
+        np.floor((np.array(span) + 0.5) * axis.step).astype(int)
+        for axis, span in zip(axes, seen, strict=True)
+    ]
+    within = [place.clip(0, axis.length - 1) for place, axis in zip(nearest, axes, strict=True)]
+    in_image = np.outer(nearest[0] == within[0], nearest[1] == within[1])
+    return _Window(
+        planes=input_planes(colours[:, None], _varied_tones(random, page.tones))[0],
+        labels=sheet.labels[np.ix_(*within)] * in_image,
+        known=sheet.known[np.ix_(*within)] & in_image,
+    )
+
+
+def _blank_window(random: np.random.Generator, n_colours: int) -> _Window:
+    """An empty well: noise, which is all that its contrast is stretched on."""
+    shape = (_SIDE + 2 * _MARGIN,) * 2
+    sigma = random.uniform(0, _SMOOTHEST_BLANK)
+    colours = blur(random.standard_normal((n_colours, *shape), np.float32), [0, sigma, sigma])
+    tones = _varied_tones(random, tuple(map(Tone.of, colours)))
+    return _Window(
+        planes=input_planes(colours[:, None], tones)[0],
+        labels=np.zeros(shape, np.int32),
+        known=np.ones(shape, bool),
+    )
+
+
+def _drawn(random: np.random.Generator, odds: np.ndarray) -> int:
+    return int(random.choice(len(odds), p=odds / odds.sum()))
+
+
+def _object_example(random: np.random.Generator, pages: list[Page], fills: bool) -> Example:
+    if random.random() < _ON_ANY_PIXEL:
+        page = pages[_drawn(random, np.array([p.areas.sum() / p.size**2 for p in pages]))]
+        pixel = page.some_pixel(random, None)
+    else:
+        # By the root, so that an image with few objects still has its say.
+        page = pages[_drawn(random, np.sqrt([len(p.areas) - 1 for p in pages]))]
+        pixel = page.some_pixel(random, 1 + _drawn(random, np.sqrt(page.areas[1:])))
+    octaves = random.normal(0, _SCALE_OCTAVES)
+    if random.random() < _OFF_SCALE:
+        octaves = random.choice([-1, 1]) * random.uniform(*_OFF_SCALE_OCTAVES)
+    if not fills and random.random() < _BLANK:
+        window = _blank_window(random, len(page.colours))
+    else:
+        window = _window(random, page, pixel, octaves)
+    wanted, weights = object_targets(window.labels, outline_distance(window.labels, window.known))
+    too_small = math.log2(page.size / working_step(page.size) / WORKING_SIZE)
+    add_scale_targets(wanted, weights, octaves=octaves + too_small)
+    hints = np.array([fills and hint == Hint.FILLS for hint in Hint], np.float32)
+    example = Example(
+        planes=window.planes, hints=hints, wanted=wanted, weights=weights * window.known
+    )
+    return example.turned(random, _BOX)
+
+
+def object_batch(random: np.random.Generator, pages: list[Page], fills: bool) -> Batch:
+    """`fills` says that cells fill the image."""
+    return Batch.of([_object_example(random, pages, fills) for _ in range(_BATCH)])
+
+
+def _class_example(
+    random: np.random.Generator, pages: list[Page], classes: tuple[int, ...]
+) -> Example:
+    """The pages' labels number the `classes` from 1."""
+    counts = np.array([np.pad(p.areas, (0, len(classes) + 1 - len(p.areas))) for p in pages])
+    number = _drawn(random, counts.any(axis=0).astype(float))
+    page = pages[_drawn(random, np.sqrt(counts[:, number]))]
+    octaves = random.normal(0, _SCALE_OCTAVES)
+    window = _window(random, page, page.some_pixel(random, number), octaves)
+    wanted = window.labels == 1 + np.arange(len(classes))[:, None, None]
+    example = Example(
+        planes=window.planes,
+        hints=np.zeros(len(Hint), np.float32),
+        wanted=wanted.astype(np.float32),
+        weights=window.known[None].astype(np.float32),
+        has_offsets=False,
+    )
+    return example.turned(random, _BOX)
+
+
+def class_batch(random: np.random.Generator, pages: list[Page], classes: tuple[int, ...]) -> Batch:
+    """Each class that is marked in the batch weighs the same, however much of it was painted."""
+    batch = Batch.of([_class_example(random, pages, classes) for _ in range(_BATCH)])
+    marked = batch.wanted.sum(axis=(0, 2, 3), keepdims=True)
+    shares = _BATCH / np.maximum(marked, 1) / max(np.count_nonzero(marked), 1)
+    return batch._replace(weights=(batch.wanted * shares).sum(axis=1, keepdims=True))

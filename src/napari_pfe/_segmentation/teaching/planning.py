@@ -1,0 +1,175 @@
+"""From labelled images to the lesson that a model remembers, and the pages that it learns from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from skimage.segmentation import expand_labels
+
+from napari_pfe._cues.calibration import relative
+from napari_pfe._cues.learned.showing import Shown, as_taught, grey_skew, show_upright
+from napari_pfe._cues.network.colouring import Groups, alike_channels, samples_of
+from napari_pfe._cues.network.lesson import MOST_CLASSES, Lesson, is_same_size
+from napari_pfe._cues.network.maps import section_normals, slabs_at
+from napari_pfe._cues.sizing import rounded_size
+from napari_pfe._image.medians import weighted_median
+from napari_pfe._image.picture import measure_ranges
+from napari_pfe._segmentation.teaching.drills import Page
+from napari_pfe._segmentation.teaching.labelled import Labelled
+from napari_pfe._segmentation.teaching.sheets import Census, Sheet, coarsest_axis, sheets_of
+
+_FEWEST_OBJECTS = 5
+_FEWEST_MARKED = 20  # pixels of a class
+_SMALLEST_SIZE = 3.0  # pixels
+_HALF_WALL = 0.5  # object sizes, at most
+_CLASS_SIZE = 40.0  # pixels; the best single one on the sets of benchmarks/teaching.py
+
+
+def check_channels(examples: Sequence[Labelled]) -> None:
+    counts = [len(labelled.used) for labelled in examples]
+    for number, count in enumerate(counts):
+        if count != counts[0]:
+            raise ValueError(
+                f"Image {number + 1} has {count} channels to teach on, but the first has "
+                f"{counts[0]}. Teach on images of one kind, or choose with use_channels."
+            )
+
+
+def _colour_groups(examples: Sequence[Labelled]) -> Groups:
+    """Of the channels that, in some image, are neither blank nor a repeat of another."""
+    telling: set[int] = set()
+    samples = []
+    for labelled in examples:
+        sample = labelled.sample
+        ranges = measure_ranges(sample.channels, sample.mask)
+        telling.update(index for index, found in enumerate(ranges) if found)
+        values = samples_of(sample.channels, sample.mask).astype(float)
+        samples.append(values - values.mean(axis=1, keepdims=True))
+    if not telling:
+        raise ValueError("The images are blank, so there is nothing to learn. Check the channels.")
+    order = sorted(telling)
+    groups = alike_channels(np.concatenate(samples, axis=1)[order])
+    return tuple(tuple(order[index] for index in group) for group in groups)
+
+
+def _pixel_size(labelled: Labelled) -> float | None:
+    return float(labelled.sample.spacing.min()) if labelled.has_spacing else None
+
+
+def _object_size(examples: Sequence[Labelled]) -> float:
+    """In the first image's finest pixels."""
+    censuses = [Census.of(labelled) for labelled in examples]
+    counts = np.array([census.count for census in censuses])
+    if counts.sum() < _FEWEST_OBJECTS:
+        raise ValueError(
+            f"Too few examples: the marked parts hold {counts.sum()} objects, and teaching needs "
+            f"at least {_FEWEST_OBJECTS}; 50 or more teach well. Correct and mark a larger part, "
+            "or add another image."
+        )
+    first = _pixel_size(examples[0])
+    sizes = np.array([census.size or 0.0 for census in censuses])
+    if first is not None:
+        sizes *= [(_pixel_size(labelled) or first) / first for labelled in examples]
+    size = weighted_median([sizes], [counts]) or 0
+    if size < _SMALLEST_SIZE:
+        raise ValueError(
+            f"The labelled objects are {size:.2g} pixels across, too small to learn from. Label "
+            "each object whole, not with a dot."
+        )
+    return size
+
+
+def _named_classes(
+    examples: Sequence[Labelled], names: Mapping[int, str], earlier: Lesson | None
+) -> dict[int, str]:
+    marked = np.concatenate([each.labels[each.known & (each.labels > 0)] for each in examples])
+    values, counts = np.unique(marked, return_counts=True)
+    classes = {int(value): f"class {value}" for value in values}
+    if earlier is not None:
+        classes |= dict(zip(earlier.classes, earlier.class_names, strict=True))
+    classes |= {value: name for value, name in names.items() if value in classes}
+    if len(values) < 2:
+        raise ValueError(
+            f"Too few examples: the strokes mark {len(values)} classes, and teaching needs at "
+            "least 2. Paint strokes of every class, the background too."
+        )
+    if len(classes) > MOST_CLASSES:
+        raise ValueError(
+            f"The labels hold {len(classes)} classes, and a model takes at most {MOST_CLASSES}. "
+            'If each value is an object, teach "objects".'
+        )
+    if counts.min() < _FEWEST_MARKED:
+        raise ValueError(
+            f'Too few examples: "{classes[values[counts.argmin()]]}" is marked on {counts.min()} '
+            f"pixels, and needs at least {_FEWEST_MARKED}. Paint more strokes of it."
+        )
+    return dict(sorted(classes.items()))
+
+
+def plan_lesson(
+    examples: Sequence[Labelled],
+    *,
+    preset: str,
+    class_names: Mapping[int, str] | None,
+    object_size: float | None,
+    earlier: Lesson | None,
+) -> tuple[Lesson, list[Shown]]:
+    """The lesson, and each image as it is shown. `class_names` is None for objects."""
+    check_channels(examples)
+    first = examples[0]
+    pixel_size = _pixel_size(first)
+    classes = {} if class_names is None else _named_classes(examples, class_names, earlier)
+    size = _CLASS_SIZE if classes else _object_size(examples)
+    if object_size is not None:
+        size = object_size / (pixel_size or 1)
+    elif classes and earlier is not None:
+        size = earlier.size_in(pixel_size) / (pixel_size or 1)
+    groups = _colour_groups(examples) if earlier is None else earlier.groups
+    uprights = [show_upright(labelled.sample, groups) for labelled in examples]
+    negated = bool(np.median([grey_skew(upright) for upright in uprights]) < 0)
+    lesson = Lesson(
+        preset=preset,
+        size=rounded_size(size),
+        pixel_size=pixel_size,
+        channel_names=first.names,
+        used_channels=first.used,
+        groups=groups,
+        negated=negated if earlier is None else earlier.negated,
+        classes=tuple(classes),
+        class_names=tuple(classes.values()),
+    )
+    return lesson, [as_taught(upright, lesson) for upright in uprights]
+
+
+def _meeting_in_the_walls(sheet: Sheet, size: float) -> Sheet:
+    """Walls are often labelled 0. Each would be learned as two borders, with a cell between."""
+    grown = expand_labels(sheet.labels, _HALF_WALL * size, spacing=sheet.spacing)
+    return replace(sheet, labels=grown * sheet.known)
+
+
+def pages_of(labelled: Labelled, shown: Shown, lesson: Lesson, *, fills: bool) -> list[Page]:
+    """The image's planes, at the size at which the model will meet them."""
+    pixel_size = _pixel_size(labelled)
+    size = lesson.size_in(pixel_size) / (pixel_size or 1)
+    if lesson.classes:
+        numbers = np.searchsorted(lesson.classes, labelled.labels, side="right").astype(np.int32)
+        labelled = replace(labelled, labels=numbers)
+    else:
+        own = Census.of(labelled).size or size
+        size = size if is_same_size(own, size) else own
+    colours = shown.colouring.colours(shown.picture.channels)
+    spacing = relative(labelled.sample.spacing)
+    normals = [coarsest_axis(labelled)]
+    if labelled.labels.ndim == 3 and not lesson.classes:
+        normals = section_normals(labelled.labels.shape, spacing, size)
+    pages = []
+    for normal in normals:
+        for sheet in sheets_of(labelled, normal, strokes=bool(lesson.classes)):
+            if fills:
+                sheet = _meeting_in_the_walls(sheet, size)
+            plane = colours
+            if sheet.normal is not None:
+                pixels = size / spacing[normal]
+                plane = slabs_at(colours, normal, np.array([sheet.place]), size=pixels)[:, 0]
+            pages.append(Page(sheet=sheet, colours=plane, tones=shown.colouring.tones, size=size))
+    return pages
