@@ -152,7 +152,7 @@ def repeats(viewer, segment, data):
     header("Runs in one viewer, each with a new seed", "Resident MB")
     opened(viewer, segment, example(data, "regions"), "regions")
     for number in range(1, 51):
-        segment.form.seed.value = number
+        segment.form.controls["seed"].value = number
         run(segment)
         if number in (5, 25, 50):
             gc.collect()

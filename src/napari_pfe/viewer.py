@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from napari.components import ViewerModel
@@ -13,7 +13,7 @@ from napari.layers import Image, Labels, Layer, Tracks
 from napari_pfe._editing.corrections import LOCKED
 from napari_pfe._image.layout import ChannelAxis
 from napari_pfe._runtime.progress import Progress, silent
-from napari_pfe._settings import SegmentKeywords, Settings
+from napari_pfe._settings import CleanUpAndGrowthKeywords, SegmentKeywords, Settings
 from napari_pfe._viewer import layers, relabelling, running, saving, showing, tracks
 from napari_pfe._viewer.attaching import labels_behind, session_of
 from napari_pfe._viewer.finding import image_layer, named_layer
@@ -34,15 +34,6 @@ __all__ = [
 
 class _LayerKeywords(SegmentKeywords, total=False):
     channel_axis: ChannelAxis  # as `load_recipe` gives it; it takes the place of `axes`
-
-
-class _FinishingKeywords(TypedDict, total=False):
-    min_size: float | None
-    max_size: float | None
-    exclude_border: bool
-    grow_distance: float | None
-    grow_channel: int | str | None
-    grow_stain: str
 
 
 def segment_layer(
@@ -149,7 +140,7 @@ def relabel_layer(
     n_regions: int | None = None,
     k: int | None = None,
     sensitivity: float | None = None,
-    **finishing: Unpack[_FinishingKeywords],
+    **finishing: Unpack[CleanUpAndGrowthKeywords],
 ) -> None:
     """Make new labels without solving again: the sliders, k, clean-up and cells.
 
@@ -171,8 +162,8 @@ def relabel_layer(
         For "objects": from 0 (only the surest) to 1 (faint ones too). By default it stays as it
         is. Given alone, it leaves the level as it is.
     **finishing
-        `min_size`, `max_size`, `exclude_border`, `grow_distance`, `grow_channel` and `grow_stain`,
-        as in `napari_pfe.segment`, with lengths in the units of the table. Those that are left
+        The settings of clean-up and cells, such as `min_size` and `grow_distance`, as they are
+        in `napari_pfe.segment`, with lengths in the units of the table. Those that are left
         out stay as they are, and None turns one off. Given alone, they need no embedding.
 
     Examples

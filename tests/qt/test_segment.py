@@ -180,9 +180,9 @@ def test_one_recipe_gives_one_result_everywhere(viewer, segment, choose_file, tm
     viewer.add_image(image, scale=(1, 0.3, 0.4))
     segment.form.preset.value = "membranes"
     segment.form.object_size.value = "5,5"
-    segment.form.seed.value = 3
-    segment.form.fidelity.value = "0.05"
-    segment.form.orthogonality.value = "7"  # greyed out, and so not used
+    segment.form.controls["seed"].value = 3
+    segment.form.controls["fidelity"].value = "0.05"
+    segment.form.controls["orthogonality"].value = "7"  # greyed out, and so not used
     segment.granularity.slider.value = 30
     run(segment)
     shown = labels_of(viewer)[0].data

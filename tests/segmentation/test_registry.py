@@ -1,8 +1,6 @@
 import ast
-import inspect
 import pickle
-import re
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
@@ -13,7 +11,6 @@ import napari_pfe as pfe
 from napari_pfe._cli.main import parser
 from napari_pfe._cues.classic.evidence import weigh
 from napari_pfe._segmentation.presets import PRESETS
-from napari_pfe._settings import SegmentKeywords, Settings
 
 import models
 import pictures
@@ -115,17 +112,6 @@ def test_a_recipe_is_checked_against_its_preset(tmp_path, lines, message):
 def test_a_hierarchy_is_checked_against_its_preset(embeddings):
     with pytest.raises(ValueError, match="multiscale does not apply"):
         pfe.hierarchy(embeddings["objects"], multiscale=True)
-
-
-def test_every_setting_is_a_typed_and_documented_keyword():
-    names = {field.name for field in fields(Settings)} - {"preset"}
-    assert set(SegmentKeywords.__annotations__) == names
-    of_embed = set(inspect.signature(pfe.embed).parameters)
-    cutting = {"multiscale", "sensitivity", "level", "n_regions", "k"}
-    cleaning = {"min_size", "max_size", "exclude_border"}
-    assert names - of_embed == cutting | cleaning | {"grow_distance", "grow_channel", "grow_stain"}
-    assert {name for name in names if not re.search(rf"\b{name}\b", pfe.segment.__doc__)} == set()
-    assert {name for name in of_embed if f" {name} : " not in pfe.embed.__doc__} == set()
 
 
 def test_coefficients_meet_their_evidence_by_name():

@@ -12,7 +12,6 @@ from napari_pfe._io.stored import StoredImage
 from napari_pfe._settings import Settings
 
 _SAME_STEP = 1e-3  # relatively; a typed step has fewer digits than a file's
-_LENGTH_SETTINGS = ("object_size", "min_size", "max_size", "grow_distance")
 
 
 def _fitted(letters: str, image: StoredImage) -> str:
@@ -65,9 +64,7 @@ def _for_own_pixel_size(settings: Settings, preview: Preview, header: Header) ->
         return settings if is_calibrated else replace(settings, spacing=None)
     if not (preview.unit and header.unit):  # only pixels can be compared
         factor = min(header.spacing) / min(tried)
-        given = settings.keywords()
-        scaled = {name: given[name] * factor for name in _LENGTH_SETTINGS if name in given}
-        settings = replace(settings, **scaled)
+        settings = settings.with_lengths(lambda length: length * factor)
     return replace(settings, spacing=None)
 
 

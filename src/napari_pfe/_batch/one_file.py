@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_pfe._batch.partners import boundary_file
+from napari_pfe._cues.network.model import model_of
 from napari_pfe._cues.network.runtime import shipped_network
 from napari_pfe._io.recipes import Recipe
 from napari_pfe._io.stored import Entry
@@ -58,7 +59,7 @@ class Job:
         """All that decides the labels. The classic cue leaves no trace, so old records match."""
         entries = self.recipe.entries()
         cue = entries.pop("cue", None)
-        if model := self.recipe.settings.model:
+        if model := model_of(self.recipe.settings):
             entries["model"] = model._checksum
         elif cue != "classic" and preset_for(self.recipe.settings).learned is not None:
             entries |= {"cue": cue, "network": shipped_network().checksum}

@@ -20,7 +20,7 @@ from napari_pfe._image.axes import check_letters
 from napari_pfe._io.recipes import KEYS, Recipe
 from napari_pfe._io.stored import Entry
 from napari_pfe._runtime.progress import Progress
-from napari_pfe._settings import checked
+from napari_pfe._settings import CUTS, checked
 
 _OF_TEACH = ("preset", "model", "class_names", "use_channels", "object_size", "seed")
 _COUNTED_TWICE = (
@@ -57,8 +57,8 @@ def _job(options: Namespace) -> Job:
             "--boundary-channel chooses among a map's channels. Give --boundaries too."
         )
     entries = Recipe.load(options.recipe, given.get("model")).entries() if options.recipe else {}
-    if "level" in given:
-        entries |= {"k": None, "n_regions": None}
+    if any(name in given for name in CUTS):
+        entries |= dict.fromkeys(CUTS)
     entries |= {name: given[name] for name in KEYS if name in given and name != "axes"}
     return Job(
         recipe=Recipe.from_entries(entries),

@@ -5,22 +5,22 @@ import json
 import os
 import tomllib
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from napari_pfe._cues.network.model import Model
+from napari_pfe._cues.network.model import Model, model_of
 from napari_pfe._image.axes import check_letters
 from napari_pfe._io.model_links import CHECKSUM_KEY, link_to, saved_path, with_linked_model
 from napari_pfe._io.text import read_text
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._segmentation.presets import PRESETS, preset_for
-from napari_pfe._settings import Settings, checked
+from napari_pfe._settings import DECLARATIONS, Settings, checked
 
 VERSION = 2
 
 _OWN_KEYS = ("axes", "link", "class_names")  # of a recipe, beside its settings
-KEYS = (*(field.name for field in fields(Settings)), *_OWN_KEYS)
+KEYS = (*DECLARATIONS, *_OWN_KEYS)
 
 
 def from_version_1(keywords: dict[str, Any]) -> dict[str, Any]:
@@ -56,7 +56,7 @@ class Recipe:
         if channel_names and any(isinstance(channel, str) for channel in chosen):
             keywords["channel_names"] = list(channel_names)
         written = {name: repr(value) for name, value in keywords.items()}
-        if model := self.settings.model:
+        if model := model_of(self.settings):
             path = saved_path(model)
             written["model"] = f"pfe.load_model({str(path or 'SAVE THE MODEL FIRST')!r})"
         lines = "".join(f"    {name}={value},\n" for name, value in written.items())
@@ -65,8 +65,8 @@ class Recipe:
     def save(self, path: Path) -> None:
         # These values read the same in JSON and TOML.
         entries = {"version": VERSION, **self.entries()}
-        if self.settings.model is not None:
-            entries |= link_to(self.settings.model, path)
+        if model := model_of(self.settings):
+            entries |= link_to(model, path)
         lines = [
             f"{name} = {json.dumps(value, ensure_ascii=False)}\n" for name, value in entries.items()
         ]

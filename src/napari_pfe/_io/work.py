@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._cues.network.model import Model
+from napari_pfe._cues.network.model import Model, model_of
 from napari_pfe._editing.boxes import as_labels
 from napari_pfe._editing.corrections import LOCKED
 from napari_pfe._image.layout import as_array
@@ -92,7 +92,7 @@ class Work:
     def model(self) -> Model | None:
         """The taught model that the labels came from."""
         if self.embedding is not None:
-            return solved_of(self.embedding).settings.model
+            return model_of(solved_of(self.embedding).settings)
         return self._view.get("settings", {}).get("model")
 
     @property

@@ -2,11 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
-from magicgui.widgets import CheckBox, Label, LineEdit
+from magicgui.widgets import Label, LineEdit
 from qtpy.QtCore import QTimer
 
-from napari_pfe._qt.parts import Choice, allow, number_in, row, show_number
-from napari_pfe._settings import STAINS, Settings
+from napari_pfe._qt.controls import Controls
+from napari_pfe._qt.parts import Choice, allow, row
+from napari_pfe._settings import STAINS, Settings, Stage, names_in
 from napari_pfe._viewer import relabelling
 from napari_pfe._viewer.lengths import restated
 from napari_pfe._viewer.linking import index_in_run
@@ -23,6 +24,7 @@ _GROWTHS = [
     ("fill a stain", "cytoplasm"),
     ("to the walls", "membrane"),
 ]
+_HAND_BUILT = ("grow_channel", "grow_stain")  # the choice of a stain, and that of `_GROWTHS`
 _FIRST_DISTANCE = 5  # pixels
 _TYPING_PAUSE = 600  # milliseconds, after which a number counts as typed
 _DISTANCE_WIDTH = 56  # screen pixels
@@ -32,19 +34,15 @@ class FinishingForm:
     def __init__(self, tab: "SegmentTab") -> None:
         self._tab = tab
         self._shown: Settings | None = None  # the result's, when they were last loaded
-        diameter = "objects are removed. It is a diameter, as in the table. Corrected ones stay."
-        self.min_size = LineEdit(label="The least size", tooltip=f"Smaller {diameter}")
-        self.max_size = LineEdit(label="The greatest size", tooltip=f"Larger {diameter}")
-        self.exclude_border = CheckBox(
-            text="Drop at border",
-            tooltip="Remove objects that touch the image's border. Corrected ones stay.",
-        )
+        self.clean_up = Controls(names_in(Stage.CLEAN_UP), remark="Corrected ones stay.")
+        self.growing = Controls(name for name in names_in(Stage.GROWTH) if name not in _HAND_BUILT)
+        self.min_size = self.clean_up["min_size"]
+        self.max_size = self.clean_up["max_size"]
+        self.exclude_border = self.clean_up["exclude_border"]
         self.growth = Choice(
             choices=_GROWTHS, tooltip="Grow each object into a cell, and measure the ring too."
         )
-        self.distance = LineEdit(
-            label="The cells' distance", tooltip="How far a cell may reach beyond its nucleus."
-        )
+        self.distance = self.growing["grow_distance"]
         self.distance.max_width = _DISTANCE_WIDTH
         self._units = [Label(value="px"), Label(value="px")]
         self._stain = tab.source.channels.stain_choice
@@ -52,21 +50,24 @@ class FinishingForm:
         sizes = row(
             self.min_size, Label(value="to"), self.max_size, self._units[0], label="Keep sizes"
         )
-        self.rows = [sizes, self._cells, self._stain]
-        self._fields = {
-            "min_size": self.min_size,
-            "max_size": self.max_size,
-            "grow_distance": self.distance,
-        }
+        self.rows = [
+            sizes,
+            *self.clean_up.other_than(self.min_size, self.max_size, self.exclude_border),
+            self._cells,
+            self._stain,
+            *self.growing.other_than(self.distance),
+        ]
+        self._controls = [*self.clean_up.values(), *self.growing.values()]
         self._soon = QTimer(tab.page)
         self._soon.setSingleShot(True)
         self._soon.timeout.connect(self._apply)
-        for field in self._fields.values():
-            field.native.setPlaceholderText("any")
-            field.native.textEdited.connect(lambda _: self._soon.start(_TYPING_PAUSE))
-            field.native.editingFinished.connect(self._on_typed)
-        self.distance.native.setPlaceholderText("auto")
-        self.exclude_border.changed.connect(self._apply)
+        for control in self._controls:
+            if isinstance(control, LineEdit):
+                control.native.textEdited.connect(lambda _: self._soon.start(_TYPING_PAUSE))
+                control.native.editingFinished.connect(self._on_typed)
+            else:
+                control.changed.connect(self._apply)
+        self.distance.native.setPlaceholderText("auto")  # a stain needs no distance
         self.growth.changed.connect(self._on_growth)
         self._stain.changed.connect(self._apply)
 
@@ -80,13 +81,9 @@ class FinishingForm:
 
     def keywords(self) -> dict[str, Any]:
         """All but the channel to grow in."""
-        chosen = {
-            "min_size": number_in(self.min_size),
-            "max_size": number_in(self.max_size),
-            "exclude_border": self.exclude_border.value,
-        }
+        chosen = self.clean_up.keywords()
         if self._grows:
-            chosen["grow_distance"] = number_in(self.distance)
+            chosen |= self.growing.keywords()
             if self.has_stain:
                 chosen["grow_stain"] = self.growth.value
             elif chosen["grow_distance"] is None:
@@ -96,37 +93,30 @@ class FinishingForm:
     def load(self, settings: Settings) -> None:
         """Silently. The lengths must be in the form's unit."""
         self._soon.stop()
-        for name, field in self._fields.items():
-            if name != "grow_distance" or settings.grows:
-                show_number(field, getattr(settings, name))
+        self.clean_up.load_silently(settings)
+        if settings.grows:
+            self.growing.load_silently(settings)
         growth = _BY_DISTANCE if settings.grow_channel is None else settings.grow_stain
-        with self.exclude_border.changed.blocked(), self.growth.changed.blocked():
-            self.exclude_border.value = settings.exclude_border
+        with self.growth.changed.blocked():
             self.growth.value = growth if settings.grows else None
 
     def follow(self, result: Session | None) -> None:
         """Show the result's whenever they change, as clean-up does on undo."""
         settings = result.settings if result else None
         if result is not None and settings is not None:
-            names = (*relabelling.CLEAN_UP, *relabelling.GROWTH)
+            names = names_in(Stage.CLEAN_UP, Stage.GROWTH)
             earlier = self._shown and relabelling.taking(names, self._shown, into=settings)
             if earlier != settings:
                 self.load(restated(settings, self._tab.sizes.spacing_of(result)))
         self._shown = settings
         for unit in self._units:
             unit.value = self._tab.source.unit.value
-        for widget in (self.distance, self._units[1]):
+        for widget in (*self.growing.values(), self._units[1]):
             widget.visible = self._grows
         self._stain.visible = self.has_stain
         self._cells.visible = not self._gives_classes()
         why_not = self._why_not(result)
-        controls: list[Any] = [
-            *self._fields.values(),
-            self.exclude_border,
-            self.growth,
-            self._stain,
-        ]
-        for control in controls:
+        for control in (*self._controls, self.growth, self._stain):
             allow(control, why_not)
 
     def _why_not(self, result: Session | None) -> str | None:
@@ -144,9 +134,9 @@ class FinishingForm:
         first = rounded(_FIRST_DISTANCE * (size.steps[-1] if size else 1))
         offered = float(f"{first:.2g}")
         if self.growth.value == _BY_DISTANCE and not self.distance.value.strip():
-            show_number(self.distance, offered)
+            self.growing.show("grow_distance", offered)
         elif self.has_stain and self.distance.value == f"{offered:g}":
-            show_number(self.distance, None)  # it would be a tight limit
+            self.growing.show("grow_distance", None)  # it would be a tight limit
         if self.has_stain:
             self._tab.source.channels.keep_stain()
         self._apply()

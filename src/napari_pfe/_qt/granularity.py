@@ -4,28 +4,47 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, Label, Slider, SpinBox
+from magicgui.widgets import CheckBox, Label, LineEdit, Slider, SpinBox
 from qtpy.QtWidgets import QSlider
 
 from napari_pfe._cues.preset import Preset
+from napari_pfe._qt.controls import Controls
 from napari_pfe._qt.parts import allow, column, line_up, row, say, text
 from napari_pfe._qt.tab import Tab
 from napari_pfe._segmentation.presets import PRESETS
-from napari_pfe._settings import DEFAULT_LEVEL, DEFAULT_SENSITIVITY, Settings
+from napari_pfe._settings import (
+    CUTS,
+    DECLARATIONS,
+    DEFAULT_LEVEL,
+    DEFAULT_SENSITIVITY,
+    Settings,
+    Stage,
+    names_in,
+)
 from napari_pfe._viewer.relabelling import relabel
 from napari_pfe._viewer.session import Session
 
 _STEPS = 200  # of a slider
 _FIRST_K = 9  # shown until a preset or the user chooses another
 _LARGEST_K = 999
+_HAND_BUILT = (*CUTS, "sensitivity")  # the sliders and k
+_REMARK = "Your corrections stay."
 
 
-def _slider(value: float, tooltip: str) -> Slider:
-    return Slider(min=0, max=_STEPS, value=round(value * _STEPS), readout=False, tooltip=tooltip)
+def _slider(name: str, value: float) -> Slider:
+    declaration = DECLARATIONS[name]
+    return Slider(
+        min=0,
+        max=_STEPS,
+        value=round(value * _STEPS),
+        readout=False,
+        label=declaration.label,
+        tooltip=f"{declaration.help} {_REMARK}",
+    )
 
 
-def _between(left: str, slider: Slider, right: str, label: str) -> Any:
-    return row(Label(value=left), slider, Label(value=right), label=label)
+def _between(left: str, slider: Slider, right: str) -> Any:
+    return row(Label(value=left), slider, Label(value=right), label=slider.label)
 
 
 def _handle(slider: Slider) -> QSlider:
@@ -36,23 +55,18 @@ class Granularity:
     """They act on a session's labels at once. Without one, they set what the next Run does."""
 
     def __init__(self, tab: Tab) -> None:
-        self.slider = _slider(
-            DEFAULT_LEVEL, "Left splits more, right merges more. Your corrections stay."
-        )
-        self.sensitivity = _slider(
-            DEFAULT_SENSITIVITY,
-            "Left drops faint objects, right admits more. Your corrections stay.",
-        )
-        self.by_clusters = CheckBox(
-            text="or k clusters", tooltip="Group pixels that are alike, whether or not they touch."
-        )
+        self.slider = _slider("level", DEFAULT_LEVEL)
+        self.sensitivity = _slider("sensitivity", DEFAULT_SENSITIVITY)
+        others = (name for name in names_in(Stage.CUT) if name not in _HAND_BUILT)
+        self.others = Controls(others, remark=_REMARK)
+        self.by_clusters = CheckBox(text="or k clusters", tooltip=DECLARATIONS["k"].help)
         self.k = SpinBox(min=1, max=_LARGEST_K, value=_FIRST_K)
         self.remark = text()
-        self._sensitivity_row = _between("fewer", self.sensitivity, "more", "Sensitivity")
-        rows = [_between("fine", self.slider, "coarse", "Granularity"), self._sensitivity_row]
+        self._sensitivity_row = _between("fewer", self.sensitivity, "more")
+        rows = [_between("fine", self.slider, "coarse"), self._sensitivity_row]
         line_up([each[0].native for each in rows])
         line_up([each[-1].native for each in rows])
-        sliders = column(*rows, labels=True)
+        sliders = column(*rows, *self.others.values(), labels=True)
         self.widget = column(sliders, row(self.by_clusters, self.k), self.remark)
         self._tab = tab
         self._session: Session | None = None
@@ -69,9 +83,12 @@ class Granularity:
         self.k.native.setKeyboardTracking(False)
         self.k.changed.connect(lambda k: self._choose(k=k))
         self.by_clusters.changed.connect(self._on_mode)
+        for control in self.others.values():
+            is_typed = isinstance(control, LineEdit)
+            (control.native.editingFinished if is_typed else control.changed).connect(self._apply)
 
     def keywords(self) -> dict[str, Any]:
-        return {**self._cut, "sensitivity": self._sensitivity}
+        return {**self._cut, "sensitivity": self._sensitivity, **self.others.keywords()}
 
     def follow(self, session: Session | None, preset: Preset, why_not_live: str | None) -> None:
         """Show the session's cut whenever that changes, as it does on undo."""
@@ -91,8 +108,9 @@ class Granularity:
 
     def load(self, settings: Settings) -> None:
         given = settings.keywords()
-        self._cut = {name: given[name] for name in ("level", "n_regions", "k") if name in given}
+        self._cut = {name: given[name] for name in CUTS if name in given}
         self._sensitivity = settings.sensitivity
+        self.others.load_silently(settings)
         k = PRESETS[settings.preset].clusters_wanted(settings)
         level = given.get("level", DEFAULT_LEVEL)
         if settings.n_regions and self._session and self._session.tree:
@@ -135,9 +153,9 @@ class Granularity:
             return
         with self._tab.reporting():
             is_dragging = self._handle.isSliderDown() or self._sensitivity_handle.isSliderDown()
-            settings = session.settings.with_cut(**self._cut)
-            if "sensitivity" not in session.solved.preset.refused_settings:
-                settings = replace(settings, sensitivity=self._sensitivity)
+            refused = session.solved.preset.refused_settings
+            chosen = {name: value for name, value in self.keywords().items() if name not in refused}
+            settings = replace(session.settings.without(Stage.CUT), **chosen)
             relabel(session, settings, preview=is_dragging)
             if is_dragging and settings.cleans_up:
                 sizes = np.bincount(session.layer.data[session.index()].ravel())

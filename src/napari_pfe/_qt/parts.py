@@ -1,10 +1,9 @@
 """Small pieces that the tabs are built from."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, Label, LineEdit, Widget
+from magicgui.widgets import ComboBox, Container, Label, Widget
 from napari.components import ViewerModel
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
 from qtpy.QtWidgets import (
@@ -46,23 +45,6 @@ def say(label: Label, words: str | None) -> None:
     """Show the words; with none, the label takes no room."""
     label.value = words or ""
     label.visible = bool(words)
-
-
-def number_in(field: LineEdit, kind: type = float) -> Any:
-    """None if the field is empty."""
-    typed = field.value.strip().replace(",", ".")
-    try:
-        return kind(typed) if typed else None
-    except ValueError:
-        raise ValueError(f"{field.label} must be a number or empty, not {field.value!r}.") from None
-
-
-def show_number(field: LineEdit, value: float | None) -> None:
-    """A field that has that number already is left as it was typed."""
-    with suppress(ValueError):
-        if number_in(field) == value:
-            return
-    field.value = "" if value is None else str(value).removesuffix(".0")
 
 
 def allow(widget: Widget, why_not: str | None) -> None:

@@ -8,7 +8,7 @@ from napari.layers import Image
 from qtpy.QtWidgets import QApplication
 
 from napari_pfe._batch.one_file import Job, Preview
-from napari_pfe._cues.network.model import Model
+from napari_pfe._cues.network.model import Model, model_of
 from napari_pfe._io.model_links import saved_path
 from napari_pfe._io.recipes import Recipe
 from napari_pfe._qt.class_list import plain_name
@@ -53,7 +53,7 @@ class RecipeButtons:
             settings=settings,
             axes=self._axes(),
             link=self.link.value,
-            class_names=self._class_names(settings.model),
+            class_names=self._class_names(model_of(settings)),
         )
 
     def _layers(self) -> list[Image]:
@@ -136,7 +136,7 @@ class RecipeButtons:
         tab = self._tab
         with tab.reporting():
             recipe = self.recipe()
-            model = recipe.settings.model
+            model = model_of(recipe.settings)
             if model is not None and saved_path(model) is None and not save_model(tab, model):
                 raise ValueError("The script reads the model from a file. Save the model first.")
             images = self._layers()

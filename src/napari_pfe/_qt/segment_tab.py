@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 from magicgui.widgets import PushButton
 from napari.layers import Image
 
+from napari_pfe._cues.network.model import model_of
 from napari_pfe._image.limits import TooLargeError
 from napari_pfe._qt.finishing_form import FinishingForm
 from napari_pfe._qt.granularity import Granularity
 from napari_pfe._qt.inspecting import InspectButtons
 from napari_pfe._qt.model_choice import ModelChoice
-from napari_pfe._qt.parts import collapsible, column, row, show_number
+from napari_pfe._qt.parts import collapsible, column, row
 from napari_pfe._qt.recipe_buttons import RecipeButtons
 from napari_pfe._qt.settings_form import SettingsForm
 from napari_pfe._qt.sizes import Sizes
@@ -121,7 +122,7 @@ class SegmentTab(Tab):
     def load(self, settings: Settings) -> None:
         """All but the pixel size and the channels."""
         self.form.load(settings)
-        self.models.show(settings.model)
+        self.models.show(model_of(settings))
         self.granularity.load(settings)
         self.finishing.load(settings)
 
@@ -137,10 +138,10 @@ class SegmentTab(Tab):
         """Take their model or the lack of one, with the fields that are tuned to suit it."""
         settings = restated(settings, self._spacing)
         is_other_preset = settings.preset != self.form.preset.value
-        self.models.use(settings.model, settings.preset)
+        self.models.use(model_of(settings), settings.preset)
         if is_other_preset:
             self.finishing.load(settings)
-        show_number(self.form.object_size, settings.object_size)
+        self.form.controls.show("object_size", settings.object_size)
         self.form.polarity.value = settings.polarity
         self.granularity.load(settings)
         self.update_controls()

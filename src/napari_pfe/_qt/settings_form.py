@@ -2,25 +2,19 @@
 
 from typing import Any
 
-from magicgui.widgets import CheckBox, Label, LineEdit, SpinBox
+from magicgui.widgets import CheckBox, Label
 
 from napari_pfe._cues.classic.objects import OBJECTS
 from napari_pfe._cues.preset import Preset
 from napari_pfe._cues.solved import SolvedImage
-from napari_pfe._qt.parts import Choice, allow, column, number_in, row, show_number
+from napari_pfe._qt.controls import Controls
+from napari_pfe._qt.parts import Choice, allow, column, row
 from napari_pfe._segmentation.presets import PRESETS
-from napari_pfe._settings import AFFINITIES, CUES, POLARITIES, STARTS, Settings
+from napari_pfe._settings import DECLARATIONS, POLARITIES, Settings, Stage, names_in
 
 _FIRST_PRESET = OBJECTS  # what most micrographs show
-_PENALTIES = ("stiffness", "orthogonality", "fidelity")
-_TYPED = ("object_size", "p", "radius", "n_channels", *_PENALTIES)
-_PICKED = ("preset", "cue", "polarity", "init", "affinity", "seed", "weighting", "exact")
-_LARGEST_SEED = 2**31 - 1
-_OWN = "preset's own"
-
-
-def _with_default(default: str, choices: tuple[str, ...]) -> list[tuple[str, str | None]]:
-    return [(default, None), *((choice, choice) for choice in choices)]
+# Their controls depend on what is registered, loaded or open, and are built by hand.
+_HAND_BUILT = ("preset", "model", "use_channels", "spacing")
 
 
 class SettingsForm:
@@ -28,60 +22,26 @@ class SettingsForm:
 
     def __init__(self, unit: Label) -> None:
         self._has_model = False
+        names = names_in(Stage.EMBEDDING, Stage.HIERARCHY)
+        self.controls = Controls(name for name in names if name not in _HAND_BUILT)
         self.preset = Choice(
-            label="Contents",
+            label=DECLARATIONS["preset"].label,
             choices=[(preset.title, name) for name, preset in PRESETS.items()],
             value=_FIRST_PRESET.name,
-            tooltip="Objects lie on a background. Membranes outline cells. Regions fill the image.",
+            tooltip=DECLARATIONS["preset"].help,
         )
-        self.cue = Choice(
-            label="Cue",
-            choices=_with_default("default", CUES),
-            tooltip="What finds the borders: a small trained network, or classic filters.",
-        )
-        self.object_size = LineEdit(
-            label="Object size",
-            tooltip="The typical diameter of an object or cell. Empty estimates it.",
-        )
+        self.cue = self.controls["cue"]
+        self.object_size = self.controls["object_size"]
+        self.polarity = self.controls["polarity"]
+        self.exact = self.controls["exact"]
         self.show_size = CheckBox(
             text="Show", value=True, tooltip="Draw this size as a circle on the image."
         )
-        self.polarity = Choice(
-            label="Polarity",
-            choices=[("estimated" if each == "auto" else each, each) for each in POLARITIES],
-            tooltip="Whether the objects or walls are brighter or darker than the rest.",
-        )
-        self.n_channels = LineEdit(
-            label="Dimensions", tooltip="How many channels the embedding has."
-        )
-        self.p = LineEdit(
-            label="Sparsity p", tooltip="Above 0, up to 1. Lower gives fewer, larger steps."
-        )
-        self.radius = LineEdit(label="Radius", tooltip="Pixels up to this far apart are compared.")
-        self.stiffness = LineEdit(label="Stiffness", tooltip="The paper's λ.")
-        self.orthogonality = LineEdit(label="Orthogonality", tooltip="The paper's r in stage I.")
-        self.fidelity = LineEdit(
-            label="Fidelity", tooltip="The paper's r in stage II. Higher keeps smaller regions."
-        )
-        self.init = Choice(label="Start", choices=_with_default(_OWN, STARTS))
-        self.affinity = Choice(label="Affinity", choices=_with_default(_OWN, AFFINITIES))
-        self.seed = SpinBox(label="Seed", min=0, max=_LARGEST_SEED)
-        self.weighting = CheckBox(
-            text="Weight the channels", value=True, tooltip="Flatter channels count more."
-        )
-        self.multiscale = CheckBox(
-            text="Combine three scales", tooltip="Also solves at half and twice the size."
-        )
-        self.exact = CheckBox(
-            text="Exact (slow)", tooltip="Solve on every pixel, as the paper does."
-        )
-        size_row = row(self.object_size, unit, self.show_size, label="Object size")
+        size_row = row(self.object_size, unit, self.show_size, label=self.object_size.label)
         self.rows = [self.preset, self.cue, size_row, self.polarity]
-        self.advanced = [self.n_channels, self.p, self.radius, self.init, self.affinity, self.seed]
-        for name in _PENALTIES:
-            getattr(self, name).native.setPlaceholderText(_OWN)
-            self.advanced.append(getattr(self, name))
-        self.switches = column(self.weighting, self.multiscale, self.exact)
+        others = self.controls.other_than(self.cue, self.object_size, self.polarity)
+        self.advanced = [each for each in others if not isinstance(each, CheckBox)]
+        self.switches = column(*(each for each in others if isinstance(each, CheckBox)))
         self.preset.changed.connect(self.show_defaults)
         self.cue.changed.connect(self.show_defaults)
 
@@ -100,10 +60,10 @@ class SettingsForm:
         self.polarity.visible = preset.has_polarity
         defaults = preset.with_cue(self.cue.value, ndim=2, has_boundaries=False).defaults
         for name in ("n_channels", "p", "radius"):
-            getattr(self, name).native.setPlaceholderText(f"{getattr(defaults, name):g}")
-        for name in ("multiscale", *_PENALTIES):
+            self.controls[name].native.setPlaceholderText(f"{getattr(defaults, name):g}")
+        for name, control in self.controls.items():
             is_refused = name in preset.refused_settings
-            allow(getattr(self, name), f"Not used for {preset.title}." if is_refused else None)
+            allow(control, f"Not used for {preset.title}." if is_refused else None)
 
     def show_estimates(self, solved: SolvedImage | None, size: float | None) -> None:
         """What the last run chose where it was free to. `size` is in the form's unit."""
@@ -116,28 +76,23 @@ class SettingsForm:
         self.polarity.native.setItemText(POLARITIES.index("auto"), polarity)
 
     def typed_size(self) -> float | None:
-        """None too while it is no size yet."""
+        """The object size, or None if the field holds no valid one."""
         try:
-            size = number_in(self.object_size)
+            size = self.controls.value("object_size")
         except ValueError:
             return None
         return size if size is not None and 0 < size < float("inf") else None
 
     def settings(self, **more: Any) -> Settings:
-        chosen = {name: getattr(self, name).value for name in (*_PICKED, "multiscale")}
         preset = self.chosen_preset
-        for name in _TYPED:
-            if name not in preset.refused_settings:
-                chosen[name] = number_in(
-                    getattr(self, name), int if name == "n_channels" else float
-                )
+        chosen = self.controls.keywords(leave_out=preset.refused_settings)
+        chosen["preset"] = self.preset.value
         if preset.learned is None or self._has_model:
             chosen["cue"] = None
         chosen |= more
         return Settings(**{k: v for k, v in chosen.items() if k not in preset.refused_settings})
 
     def load(self, settings: Settings) -> None:
-        for name in (*_PICKED, "multiscale"):
-            getattr(self, name).value = getattr(settings, name)
-        for name in _TYPED:
-            show_number(getattr(self, name), getattr(settings, name))
+        self.preset.value = settings.preset
+        for name in self.controls:
+            self.controls.show(name, getattr(settings, name))

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-from napari_pfe._qt.parts import show_number
 from napari_pfe._qt.size_circle import SizeCircle, scene_diameters
 from napari_pfe._settings import Settings
 from napari_pfe._viewer.lengths import Spacing, converted, restated
@@ -37,7 +36,7 @@ class Sizes:
         """Show the result's lengths in the form's unit."""
         settings = self.as_in_form(result)
         if with_object_size:
-            show_number(self._tab.form.object_size, settings.object_size)
+            self._tab.form.controls.show("object_size", settings.object_size)
         self._tab.finishing.load(settings)
 
     def follow_image(self) -> None:

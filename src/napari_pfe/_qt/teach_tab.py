@@ -7,7 +7,7 @@ from magicgui.widgets import PushButton
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QListWidget
 
-from napari_pfe._cues.network.model import Model
+from napari_pfe._cues.network.model import Model, model_of
 from napari_pfe._qt.marking_buttons import NO_STROKES, MarkingButtons
 from napari_pfe._qt.model_buttons import ModelButtons
 from napari_pfe._qt.parts import GAP, Choice, allow, column, heading, row, say, text
@@ -194,7 +194,7 @@ class TeachTab(Tab):
             segment = self._segment
             before = segment.standing()
             shown = (segment.image, segment.result)
-            start = self.course.start_for(self.kind.value, before.model)
+            start = self.course.start_for(self.kind.value, model_of(before))
             task = self.course.teaching_task(self.kind.value, start)
             started = time.perf_counter()
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_pfe._cues.network.model import model_of
 from napari_pfe._cues.preset import Preset
 from napari_pfe._image.channels import channel_index, checked_names
 from napari_pfe._image.layout import ChannelAxis, Layout, as_array, masked_as_nan
@@ -56,8 +57,8 @@ class Source:
         """The indices of the channels to segment on, in the image's own order."""
         asked = settings.use_channels or ()
         chosen = sorted({channel_index("use_channels", each, self.names) for each in asked})
-        if settings.model is not None:
-            return settings.model._lesson.channels_for(self.names, chosen or None)
+        if model := model_of(settings):
+            return model._lesson.channels_for(self.names, chosen or None)
         return chosen or list(range(self.layout.n_channels))
 
     def grow_channel(self, settings: Settings) -> int | None:

@@ -9,8 +9,6 @@ from napari_pfe._viewer.reading import PixelSize, rounded
 Spacing = tuple[float, ...] | None
 """None stands for pixels."""
 
-_LENGTHS = ("object_size", "min_size", "max_size", "grow_distance")
-
 
 def converted(length: float, then: Spacing, now: Spacing) -> float:
     """The length that spans as many pixels at the spacing `now`."""
@@ -22,13 +20,8 @@ def restated(settings: Settings, spacing: Spacing) -> Settings:
     """The same settings, for another pixel size or unit."""
     if spacing == settings.spacing:
         return settings
-    given = settings.keywords()
-    lengths: dict[str, Any] = {
-        name: converted(given[name], settings.spacing, spacing)
-        for name in _LENGTHS
-        if name in given
-    }
-    return replace(settings, spacing=spacing, **lengths)
+    rescaled = settings.with_lengths(lambda length: converted(length, settings.spacing, spacing))
+    return replace(rescaled, spacing=spacing)
 
 
 def model_spacing(size: PixelSize, binning: Any = 1.0) -> Spacing:

@@ -9,7 +9,7 @@ import numpy as np
 from napari_pfe._labels.cleaning import cleaned
 from napari_pfe._segmentation.labelling import label
 from napari_pfe._segmentation.presets import preset_for
-from napari_pfe._settings import Settings
+from napari_pfe._settings import Settings, Stage, names_in
 from napari_pfe._viewer.history import Packed
 from napari_pfe._viewer.lengths import restated
 from napari_pfe._viewer.notes import SETTINGS, with_corrections
@@ -18,8 +18,8 @@ from napari_pfe._viewer.selection import Frame
 if TYPE_CHECKING:
     from napari_pfe._viewer.session import Session
 
-CLEAN_UP = ("min_size", "max_size", "exclude_border")
-GROWTH = ("grow_distance", "grow_channel", "grow_stain")
+CLEAN_UP = names_in(Stage.CLEAN_UP)
+GROWTH = names_in(Stage.GROWTH)
 
 
 def taking(names: tuple[str, ...], source: Settings, into: Settings) -> Settings:

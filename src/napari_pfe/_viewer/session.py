@@ -17,7 +17,7 @@ from napari_pfe._editing.corrections import EDITED, LOCKED, marked, touched_regi
 from napari_pfe._editing.guide import Guide
 from napari_pfe._segmentation.embedding import Embedding
 from napari_pfe._segmentation.hierarchy import RegionTree, build_tree
-from napari_pfe._settings import DEFAULT_SENSITIVITY, Settings
+from napari_pfe._settings import DEFAULT_SENSITIVITY, Settings, Stage, names_in
 from napari_pfe._viewer import companions, layers
 from napari_pfe._viewer.cells import Cells
 from napari_pfe._viewer.following import Follower
@@ -28,7 +28,7 @@ from napari_pfe._viewer.measuring import Intensities, Ruler
 from napari_pfe._viewer.notes import Corrections, Note, with_corrections
 from napari_pfe._viewer.placement import Placement, frame_index
 from napari_pfe._viewer.reading import PixelSize
-from napari_pfe._viewer.relabelling import CLEAN_UP, taking
+from napari_pfe._viewer.relabelling import taking
 from napari_pfe._viewer.selection import Frame, Selection, data_point
 from napari_pfe._viewer.tables import Tables
 from napari_pfe._viewer.tracks import Links
@@ -36,7 +36,7 @@ from napari_pfe._viewer.tracks import Links
 if TYPE_CHECKING:
     from napari_pfe._viewer.examples import Example
 
-_UNDOABLE = ("level", "n_regions", "k", "sensitivity", *CLEAN_UP)
+_UNDOABLE = names_in(Stage.CUT, Stage.CLEAN_UP)
 
 _sessions: "weakref.WeakKeyDictionary[Labels, Session]" = weakref.WeakKeyDictionary()
 _serial_numbers = itertools.count()

@@ -14,6 +14,7 @@ from napari_pfe._cues.learned.sizing import (
 from napari_pfe._cues.network.architecture import WORKING_SIZE, Hint, Output
 from napari_pfe._cues.network.colouring import Colouring
 from napari_pfe._cues.network.lesson import Lesson
+from napari_pfe._cues.network.model import model_of
 from napari_pfe._cues.network.runtime import shipped_network
 from napari_pfe._cues.network.scanning import Scanner
 from napari_pfe._cues.network.survey import Sections, View, look
@@ -33,7 +34,7 @@ _FAINTEST_WALLS = 0.4  # fainter ones are not made to look certain
 
 def scanner_for(colouring: Colouring, settings: Settings) -> Scanner:
     """A model has seen few examples, so it gains enough from mirror images to be worth the time."""
-    model = settings.model
+    model = model_of(settings)
     return Scanner(
         network=shipped_network() if model is None else model._network,
         tones=colouring.tones,
@@ -77,7 +78,7 @@ def _object_size(
     if settings.object_size is not None:
         return settings.object_size
     pixel = float(sample.spacing.min())
-    model = settings.model
+    model = model_of(settings)
     remembered = model and remembered_size(model._lesson, sample, settings)
     expected = remembered / pixel if remembered else None
     pixels = estimate_size(scanner, colours, shown.specimen, shown.picture.spacing, expected)
@@ -97,7 +98,7 @@ def calibrate_learned(
 ) -> tuple[Calibration, Picture]:
     """`fills` says that cells fill the image, so that the polarity is that of their walls."""
     check_size(settings.object_size, sample)
-    model = settings.model
+    model = model_of(settings)
     if model is None:
         shown = show(sample)
     else:

@@ -17,6 +17,7 @@ from napari_pfe._cues.learned.showing import as_taught, show_upright
 from napari_pfe._cues.leaves import Leaves
 from napari_pfe._cues.network.architecture import WORKING_SIZE
 from napari_pfe._cues.network.maps import predict_classes
+from napari_pfe._cues.network.model import model_of
 from napari_pfe._cues.network.scanning import Scanner
 from napari_pfe._cues.preset import Defaults, Preset, Teaching, Tiling
 from napari_pfe._cues.problem import PreparedImage, Problem
@@ -43,9 +44,10 @@ _SCHEDULE = flattening(fidelity=1, steps=40, stiffness=2, sweeps=2)
 
 
 def _calibrate(sample: Sample, settings: Settings) -> tuple[Calibration, Picture]:
-    assert settings.model is not None  # `Preset.check` saw to it
+    model = model_of(settings)
+    assert model is not None  # `Preset.check` saw to it
     check_size(settings.object_size, sample)
-    lesson = settings.model._lesson
+    lesson = model._lesson
     shown = as_taught(show_upright(sample, lesson.groups), lesson)
     calibration = Calibration(
         ranges=shown.ranges,

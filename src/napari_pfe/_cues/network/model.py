@@ -14,6 +14,7 @@ from napari_pfe._cues.network.architecture import Output, Weights, weight_shapes
 from napari_pfe._cues.network.lesson import Lesson
 from napari_pfe._cues.network.runtime import Network
 from napari_pfe._runtime.archives import SIGNS_OF_DAMAGE, read_array, read_facts, write_archive
+from napari_pfe._settings import Settings
 
 FORMAT = "napari-pfe model"
 VERSION = 1
@@ -86,6 +87,14 @@ class Model:
         """
         write_archive(Path(path), _FACTS, model_facts(self), self._network.weights)
         self._path = Path(path).resolve()
+
+
+def model_of(settings: Settings) -> Model | None:
+    """The settings' model. They know only its public attributes."""
+    model = settings.model
+    if model is None or isinstance(model, Model):
+        return model
+    raise ValueError(f"model must be what `teach` or `load_model` returns, not {model!r}.")
 
 
 def model_facts(model: Model) -> dict[str, Any]:
