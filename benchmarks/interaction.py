@@ -15,8 +15,8 @@ from speed import example
 from napari_pfe._qt.correct_tab import CorrectTab
 from napari_pfe._qt.teach_tab import TeachTab
 from napari_pfe._qt.warming import warming
-from napari_pfe._viewer.attaching import session_of
-from napari_pfe._viewer.tools import TOOLS
+from napari_pfe._viewer.canvas.canvas_tools import TOOLS
+from napari_pfe._viewer.sessions.attaching import session_of
 
 from datasets import command_line, header, mirrored, row
 

@@ -14,10 +14,10 @@ contributions:
       python_name: napari_pfe._qt.batch:BatchWidget
     - id: napari-pfe.read_work
       title: Open saved work
-      python_name: napari_pfe._viewer.reopening:get_reader
+      python_name: napari_pfe._viewer.files.work_reader:get_reader
     - id: napari-pfe.read_images
       title: Open microscope files
-      python_name: napari_pfe._viewer.opening:get_reader
+      python_name: napari_pfe._viewer.files.image_reader:get_reader
     - id: napari-pfe.sample_photograph
       title: Photograph (Regions)
       python_name: napari_pfe._viewer.samples:photograph

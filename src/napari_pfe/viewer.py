@@ -14,12 +14,15 @@ from napari_pfe._editing.corrections import LOCKED
 from napari_pfe._image.layout import ChannelAxis
 from napari_pfe._runtime.progress import Progress, silent
 from napari_pfe._settings import CleanUpAndGrowthKeywords, SegmentKeywords, Settings
-from napari_pfe._viewer import layers, relabelling, running, saving, showing, tracks
-from napari_pfe._viewer.attaching import labels_behind, session_of
-from napari_pfe._viewer.finding import image_layer, named_layer
-from napari_pfe._viewer.linking import measure_on
-from napari_pfe._viewer.reading import axes_with_channel
-from napari_pfe._viewer.request import InputChoices, Request
+from napari_pfe._viewer import layers, relabelling
+from napari_pfe._viewer.files import saving
+from napari_pfe._viewer.images.layer_metadata import axes_with_channel
+from napari_pfe._viewer.images.lookup import image_layer, named_layer
+from napari_pfe._viewer.runs import run_layers, running
+from napari_pfe._viewer.runs.request import InputChoices, Request
+from napari_pfe._viewer.sessions import track_layers as tracks
+from napari_pfe._viewer.sessions.attaching import labels_behind, session_of
+from napari_pfe._viewer.sessions.image_matching import measure_on
 
 __all__ = [
     "edit_layer",
@@ -124,9 +127,9 @@ def segment_layer(
     )
     chosen = Settings.from_keywords({"preset": preset, **settings})
     request = Request.of(viewer, image, chosen, choices)
-    filler = showing.SeriesFiller(viewer, request)
+    filler = run_layers.SeriesFiller(viewer, request)
     output = running.compute(request, progress or silent, on_frame=filler.show)
-    labels = list(showing.show(viewer, request, output))[-1]
+    labels = list(run_layers.show(viewer, request, output))[-1]
     if not tiled:
         session_of(viewer, labels).complete()
     return labels

@@ -13,8 +13,8 @@ import tifffile
 import zarr
 
 import napari_pfe as pfe
-from napari_pfe._batch import tables
-from napari_pfe._batch.summary import outlier_flags
+from napari_pfe._batch.folders.summary import outlier_flags
+from napari_pfe._batch.tiling import tile_tables as tables
 from napari_pfe._cli.main import main
 from napari_pfe._io.images import open_image
 

@@ -76,7 +76,7 @@ def test_an_image_too_large_for_the_workers_is_tiled(cluster, tmp_path):
         needed = {"return_value": 2 * 10**9}
         client.run(limit, size=2 * 10**9)
         try:
-            with mock.patch("napari_pfe._batch.opening.frame_memory", **needed):
+            with mock.patch("napari_pfe._batch.folders.opening.frame_memory", **needed):
                 words = "--scheduler", cluster.scheduler_address
                 assert writers.segment(tmp_path / "a.tif", *words, out=tmp_path / "out") == 0
         finally:

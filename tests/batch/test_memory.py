@@ -9,7 +9,8 @@ import tifffile
 import zarr
 
 import napari_pfe as pfe
-from napari_pfe._batch import frames, tile_frame
+from napari_pfe._batch import frames
+from napari_pfe._batch.tiling import tile_frame
 from napari_pfe._image.limits import needed_memory
 
 from writers import discs, objects, planes, segment

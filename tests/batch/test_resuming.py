@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 import tifffile
 
-from napari_pfe._batch.one_file import Job
-from napari_pfe._batch.target import Target, attempt
+from napari_pfe._batch.folders.job import Job
+from napari_pfe._batch.folders.target import Target, attempt
 from napari_pfe._cli.main import main
 from napari_pfe._io.images import only_image
 from napari_pfe._io.recipes import Recipe
@@ -228,6 +228,6 @@ def test_evaluate_and_teach_find_the_truth_of_each_image_in_a_file(monkeypatch, 
     def teach(images, labels, spacing, **keywords):
         raise ValueError(f"{np.shape(images)} {np.max(labels)} {spacing}")
 
-    monkeypatch.setattr("napari_pfe._batch.teaching.teach", teach)
+    monkeypatch.setattr("napari_pfe._batch.folders.teach_files.teach", teach)
     assert main(["teach", "plate.zarr", "out", "--out", "m.pfemodel"]) == 2
     assert "(2, 1, 48, 72) 2 [(0.5, 0.5), (0.5, 0.5)]" in capsys.readouterr().err

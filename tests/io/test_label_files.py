@@ -27,7 +27,7 @@ def written(letters, shape, steps=STEPS, **more):
 
 
 def test_zarr_labels_keep_origin_and_time_step_and_get_levels(monkeypatch):
-    monkeypatch.setattr("napari_pfe._batch.pyramid._COARSEST_SIDE", 20)
+    monkeypatch.setattr("napari_pfe._batch.tiling.pyramid._COARSEST_SIDE", 20)
     axes = [axis("t", "time", "second"), axis("y"), axis("x")]
     ome_zarr("a.zarr", planes(2)[:, :47], axes, [30, 0.5, 0.5], [0, -700, 900])
     assert segment("a.zarr", "--tile-size", "40") == 0

@@ -3,7 +3,7 @@ import pytest
 from napari.utils.shortcuts import default_shortcuts
 from qtpy.QtCore import Qt
 
-from napari_pfe._viewer.tools import TOOLS
+from napari_pfe._viewer.canvas.canvas_tools import TOOLS
 from napari_pfe.metrics import covering, object_f1
 
 import pictures

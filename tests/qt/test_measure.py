@@ -5,7 +5,7 @@ from qtpy.QtCore import Qt
 
 import napari_pfe as pfe
 from napari_pfe._qt.measure_tab import MeasureTab
-from napari_pfe._viewer.tools import TOOLS
+from napari_pfe._viewer.canvas.canvas_tools import TOOLS
 
 from scenes import CYTOPLASM, NUCLEI, TRUTH, centre, find_nuclei
 from window import click_row, click_tab, enter, pause, press, run, stroke, tick, wait_until

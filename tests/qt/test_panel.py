@@ -6,7 +6,7 @@ from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import QApplication, QDockWidget
 
 from napari_pfe._qt.panel import Panel
-from napari_pfe._viewer.attaching import session_of
+from napari_pfe._viewer.sessions.attaching import session_of
 from napari_pfe.metrics import object_f1
 from napari_pfe.viewer import save_layer
 

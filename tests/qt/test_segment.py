@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QApplication, QDialog
 
 import napari_pfe as pfe
 from napari_pfe._cli.main import main
-from napari_pfe._viewer import running
+from napari_pfe._viewer.runs import running
 
 import pictures
 from window import dock, pause, press, run, wait_until
@@ -164,7 +164,7 @@ def test_too_large_an_image_is_offered_tiles(viewer, segment, monkeypatch):
     segment.form.preset.value = "objects"
     segment.form.cue.value = "classic"
     monkeypatch.setattr("napari_pfe._image.limits.available_memory", lambda: 30_000_000)
-    monkeypatch.setattr("napari_pfe._batch.tile_plan._DEFAULT_SIDE", {2: 256})
+    monkeypatch.setattr("napari_pfe._batch.tiling.tile_plan._DEFAULT_SIDE", {2: 256})
     run(segment)
     assert "GB" in segment.message.value and segment.in_tiles.visible
     press(segment.in_tiles)

@@ -48,7 +48,7 @@ def lessons(monkeypatch):
             size=16.0 + len(calls), channel_names=names, used_channels=keywords["use_channels"]
         )
 
-    monkeypatch.setattr("napari_pfe._viewer.teaching.teach", teach)
+    monkeypatch.setattr("napari_pfe._viewer.training.teach_arguments.teach", teach)
     return calls
 
 
@@ -246,7 +246,8 @@ def test_teach_leaves_other_labels_alone_and_go_back_restores_what_was_tuned(
 ):
     may_end = threading.Event()
     monkeypatch.setattr(
-        "napari_pfe._viewer.teaching.teach", lambda *_, **__: may_end.wait() and models.untaught()
+        "napari_pfe._viewer.training.teach_arguments.teach",
+        lambda *_, **__: may_end.wait() and models.untaught(),
     )
     viewer.add_image(NUCLEI)
     first = find_nuclei(viewer, object_size=15, level=0.3)
@@ -282,7 +283,7 @@ def test_cancel_ends_teaching_and_leaves_no_model(viewer, nuclei, monkeypatch):
         finally:
             ended.set()
 
-    monkeypatch.setattr("napari_pfe._viewer.teaching.teach", endless)
+    monkeypatch.setattr("napari_pfe._viewer.training.teach_arguments.teach", endless)
     viewer.add_image(NUCLEI)
     viewer.add_labels(TRUTH)  # anyone's labels can teach
     tab = teaching(nuclei)

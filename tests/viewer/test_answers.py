@@ -12,9 +12,9 @@ from napari.layers._layer_actions import _split_stack
 
 import napari_pfe as pfe
 from napari_pfe import editing
-from napari_pfe._viewer.attaching import session_of
-from napari_pfe._viewer.channels import Channel
-from napari_pfe._viewer.linking import measure_channels
+from napari_pfe._viewer.images.layer_channels import Channel
+from napari_pfe._viewer.sessions.attaching import session_of
+from napari_pfe._viewer.sessions.image_matching import measure_channels
 from napari_pfe.viewer import (
     edit_layer,
     link_layer,

@@ -5,7 +5,7 @@ import pytest
 from napari.layers._layer_actions import _duplicate_layer, _split_stack
 
 from napari_pfe._io.images import open_image
-from napari_pfe._viewer import splits
+from napari_pfe._viewer.images import splits
 from napari_pfe.viewer import save_layer
 
 from scenes import CROP, MOVIE, NUCLEI, add_movie, exported, find_nuclei, reopened, write_calibrated

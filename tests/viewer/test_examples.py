@@ -10,9 +10,9 @@ from napari.components import ViewerModel
 
 from napari_pfe import editing, load_work
 from napari_pfe._settings import Settings
-from napari_pfe._viewer.attaching import session_of
-from napari_pfe._viewer.course import course_of
 from napari_pfe._viewer.notes import SETTINGS
+from napari_pfe._viewer.sessions.attaching import session_of
+from napari_pfe._viewer.training.teaching_state import course_of
 from napari_pfe.viewer import edit_layer, relabel_layer, release, save_layer
 
 import models
@@ -38,7 +38,7 @@ def given(monkeypatch):
     def teach(images, labels, preset, **keywords):
         return {"images": images, "labels": labels, **keywords}
 
-    monkeypatch.setattr("napari_pfe._viewer.teaching.teach", teach)
+    monkeypatch.setattr("napari_pfe._viewer.training.teach_arguments.teach", teach)
     return lambda viewer, preset="objects": course_of(viewer).teaching_task(preset, None)(None)
 
 

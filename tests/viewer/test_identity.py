@@ -7,9 +7,9 @@ from napari.layers._layer_actions import _duplicate_layer
 
 from napari_pfe import editing
 from napari_pfe._labels.measuring.measurer import Measurer
-from napari_pfe._viewer import pixels
-from napari_pfe._viewer.attaching import results
-from napari_pfe._viewer.history import Ledger
+from napari_pfe._viewer.compat.undo import Ledger
+from napari_pfe._viewer.images import pixels
+from napari_pfe._viewer.sessions.attaching import results
 from napari_pfe.viewer import edit_layer, lock, relabel_layer, save_layer
 
 from scenes import CROP, MOVIE, NUCLEI, TRUTH, add_movie, centre, exported, find_nuclei, reopened

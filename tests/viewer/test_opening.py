@@ -9,9 +9,9 @@ from napari.layers import Image, Labels
 from napari.layers._source import layer_source
 
 from napari_pfe._io.images import SUFFIXES, open_image
-from napari_pfe._viewer import opening
-from napari_pfe._viewer.channels import layers_for, names_of, places_in_file
-from napari_pfe._viewer.reading import PixelSize, read_axes, read_pixel_size
+from napari_pfe._viewer.files import image_reader as opening
+from napari_pfe._viewer.images.layer_channels import layers_for, names_of, places_in_file
+from napari_pfe._viewer.images.layer_metadata import PixelSize, read_axes, read_pixel_size
 from napari_pfe.viewer import save_layer, segment_layer
 
 import pictures
@@ -70,7 +70,7 @@ def test_a_large_plate_shares_a_layer_with_a_slider(model, monkeypatch):
 
 
 def test_tiled_labels_lie_on_their_image_as_a_pyramid(model, monkeypatch):
-    monkeypatch.setattr("napari_pfe._batch.pyramid._COARSEST_SIDE", 40)
+    monkeypatch.setattr("napari_pfe._batch.tiling.pyramid._COARSEST_SIDE", 40)
     monkeypatch.setattr(opening, "_SIDE_WORTH_LEVELS", 40)
     writers.ome_zarr("a.zarr", discs(), scale=[0.5, 0.5], translation=[30, -70])
     assert writers.segment("a.zarr", "--tile-size", "40") == 0

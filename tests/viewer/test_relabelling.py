@@ -8,8 +8,8 @@ import tifffile
 
 import napari_pfe as pfe
 from napari_pfe import editing
-from napari_pfe._viewer.attaching import session_of
-from napari_pfe._viewer.session import SCRIBBLES
+from napari_pfe._viewer.sessions.attaching import session_of
+from napari_pfe._viewer.sessions.session import SCRIBBLES
 from napari_pfe.viewer import edit_layer, lock, relabel_layer, release, save_layer, segment_layer
 
 from scenes import FADING, NUCLEI, centre, find_nuclei, reopened, two_classes

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from napari_pfe._settings import Settings
-from napari_pfe._viewer.request import InputChoices, Request
-from napari_pfe._viewer.showing import SeriesFiller
+from napari_pfe._viewer.runs.request import InputChoices, Request
+from napari_pfe._viewer.runs.run_layers import SeriesFiller
 from napari_pfe.viewer import save_layer
 
 from scenes import TRUTH, add_movie, exported, find_nuclei, reopened

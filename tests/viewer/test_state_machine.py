@@ -17,8 +17,8 @@ from napari.layers._layer_actions import _duplicate_layer
 
 from napari_pfe import editing
 from napari_pfe._editing.corrections import LOCKED
-from napari_pfe._viewer.attaching import session_of
-from napari_pfe._viewer.session import SCRIBBLES
+from napari_pfe._viewer.sessions.attaching import session_of
+from napari_pfe._viewer.sessions.session import SCRIBBLES
 from napari_pfe.viewer import edit_layer, lock, relabel_layer, release, save_layer, segment_layer
 
 import pictures

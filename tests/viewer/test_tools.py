@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from napari_pfe._viewer.attaching import session_of
-from napari_pfe._viewer.tools import CanvasTools
+from napari_pfe._viewer.canvas.canvas_tools import CanvasTools
+from napari_pfe._viewer.sessions.attaching import session_of
 
 import pictures
 from scenes import add_movie, centre, find_nuclei

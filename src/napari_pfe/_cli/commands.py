@@ -10,11 +10,11 @@ from typing import Any
 import dask
 from tqdm import tqdm
 
-from napari_pfe._batch.folder import Outcome, segment_files, summary
-from napari_pfe._batch.folder_tables import OBJECTS, SUMMARY
-from napari_pfe._batch.inputs import find_images, find_inputs
-from napari_pfe._batch.one_file import EXTRAS, Job
-from napari_pfe._batch.partners import with_boundary_files, with_partners
+from napari_pfe._batch.folders.folder_tables import OBJECTS, SUMMARY
+from napari_pfe._batch.folders.inputs import find_images, find_inputs
+from napari_pfe._batch.folders.job import EXTRAS, Job
+from napari_pfe._batch.folders.partners import with_boundary_files, with_partners
+from napari_pfe._batch.folders.segment_files import Outcome, segment_files, summary
 from napari_pfe._cues.network.model import SUFFIX, load_model
 from napari_pfe._image.axes import check_letters
 from napari_pfe._io.recipes import KEYS, Recipe
@@ -113,7 +113,7 @@ def _images(options: Namespace) -> list[Entry]:
 
 def teach(options: Namespace) -> bool:
     """Returns False, as any failure is raised."""
-    from napari_pfe._batch.teaching import teach_files
+    from napari_pfe._batch.folders.teach_files import teach_files
 
     if options.out.is_dir():
         raise ValueError(f"--out {options.out} is a folder. Name a file, as in cells{SUFFIX}.")
@@ -140,7 +140,7 @@ def teach(options: Namespace) -> bool:
 
 def evaluate(options: Namespace) -> bool:
     """Returns whether any input failed."""
-    from napari_pfe._batch.evaluation import OUTPUTS, Sweep, score_images, write_report
+    from napari_pfe._batch.folders.evaluation import OUTPUTS, Sweep, score_images, write_report
 
     job = _job(options)
     images = _images(options)

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 from magicgui.types import FileDialogMode
 from magicgui.widgets import CheckBox, FileEdit, TextEdit
 
-from napari_pfe._batch.folder import Outcome, segment_files, summary
-from napari_pfe._batch.one_file import EXTRAS, Job
+from napari_pfe._batch.folders.job import EXTRAS, Job
+from napari_pfe._batch.folders.segment_files import Outcome, segment_files, summary
 from napari_pfe._io.recipes import Recipe
 from napari_pfe._qt.parts import column, grid, say, text
 from napari_pfe._qt.segment_tab import SegmentTab
 from napari_pfe._qt.tab import RunControls, Tab
 from napari_pfe._qt.worker import Post
 from napari_pfe._runtime.progress import Progress
-from napari_pfe._viewer.course import course_of
+from napari_pfe._viewer.training.teaching_state import course_of
 
 if TYPE_CHECKING:
     from napari_pfe._qt.panel import Panel

@@ -13,10 +13,10 @@ from napari_pfe._image.axes import Axes
 from napari_pfe._qt.parts import Choice, row
 from napari_pfe._qt.ticks import Ticks
 from napari_pfe._settings import Settings
-from napari_pfe._viewer import channels
-from napari_pfe._viewer.channels import Channel
-from napari_pfe._viewer.session import Session
-from napari_pfe._viewer.stacks import split_of
+from napari_pfe._viewer.images import layer_channels
+from napari_pfe._viewer.images.layer_channels import Channel
+from napari_pfe._viewer.images.split_channels import split_of
+from napari_pfe._viewer.sessions.session import Session
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +75,9 @@ class ChannelForm:
         is_new = image is not earlier or axes != self._axes
         self._image = image
         self._axes = axes
-        self._offered = channels.channels_of(channels.candidates(self._viewer, image), axes)
+        self._offered = layer_channels.channels_of(
+            layer_channels.candidates(self._viewer, image), axes
+        )
         if not is_new:
             self._show(ticked, stain)
             return
@@ -90,7 +92,7 @@ class ChannelForm:
         """By default, all of the image's layer is segmented, and cells grow in another channel."""
         offered = self._offered
         images = list(dict.fromkeys(channel.layer for channel in offered))
-        titles = channels.titles_of(images, self._axes) if images and self._axes else []
+        titles = layer_channels.titles_of(images, self._axes) if images and self._axes else []
         own = [each for each in offered if each.layer is self._image]
         ticked = [each for each in offered if each in ticked] or own
         self.used.show(list(zip(titles, offered, strict=True)), ticked)
@@ -104,18 +106,20 @@ class ChannelForm:
                 self.stain_choice.value = offered.index(stain)
 
     def _own_layers(self) -> list[Image]:
-        return channels.layers_for(self._viewer, self._image) if self._image else []
+        return layer_channels.layers_for(self._viewer, self._image) if self._image else []
 
     def _own_channels(self) -> list[Channel]:
-        return channels.channels_of(self._own_layers(), self._axes) if self._axes else []
+        return layer_channels.channels_of(self._own_layers(), self._axes) if self._axes else []
 
     def _grant(self, wish: _Wish) -> None:
         assert self._axes is not None
         own = self._own_channels()
         images = self._own_layers()
         known: dict[int | str, Channel] = {}
-        names = channels.names_in_file(images, self._axes)
-        for place, channel in zip(channels.places_in_file(images, self._axes), own, strict=True):
+        names = layer_channels.names_in_file(images, self._axes)
+        for place, channel in zip(
+            layer_channels.places_in_file(images, self._axes), own, strict=True
+        ):
             known |= dict.fromkeys([place, *names[place : place + 1]], channel)
         for wanted in (*(wish.used or ()), wish.stain):
             if wanted is not None and wanted not in known:
@@ -179,7 +183,7 @@ class ChannelForm:
         if self._image is None:
             return []
         stain = [self.stain] if with_stain and self.stain else []
-        return channels.layers_for(self._viewer, self._image, [*self.used.value, *stain])
+        return layer_channels.layers_for(self._viewer, self._image, [*self.used.value, *stain])
 
     def keywords(self, *, with_stain: bool, is_explicit: bool, for_files: bool) -> dict[str, Any]:
         """As indices among the channels of `layers`; or `for_files`, as their file has them.
@@ -190,12 +194,12 @@ class ChannelForm:
             stain = self._wish.stain if with_stain else None
             return {"use_channels": self._wish.used, "grow_channel": stain}
         images = self.layers(with_stain=with_stain)
-        taken = channels.channels_of(images, self._axes)
+        taken = layer_channels.channels_of(images, self._axes)
         keys: list[int | str] = list(range(len(taken)))
         is_explicit = is_explicit and len(taken) > 1
         if for_files:
-            names = channels.names_in_file(images, self._axes)
-            places = channels.places_in_file(images, self._axes)
+            names = layer_channels.names_in_file(images, self._axes)
+            places = layer_channels.places_in_file(images, self._axes)
             keys = [names[place] if names else place for place in places]
             is_explicit = is_explicit or split_of(self._image) is not None
         key_of = dict(zip(taken, keys, strict=True))

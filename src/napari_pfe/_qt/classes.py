@@ -12,8 +12,8 @@ from napari_pfe._editing.scribbles import propagate
 from napari_pfe._qt.class_list import ClassList, plain_name
 from napari_pfe._qt.parts import allow, column, row, text
 from napari_pfe._qt.tab import Tab
-from napari_pfe._viewer.course import course_of
-from napari_pfe._viewer.session import SCRIBBLES, Session
+from napari_pfe._viewer.sessions.session import SCRIBBLES, Session
+from napari_pfe._viewer.training.teaching_state import course_of
 
 _BRUSHES_ACROSS = 120  # the first brush is the image's longer side over this ...
 _THINNEST_BRUSH = 3  # ... but at least so many pixels

@@ -11,9 +11,9 @@ from napari_pfe._qt.classes import ClassPainter
 from napari_pfe._qt.parts import allow, grid, heading, text
 from napari_pfe._qt.tab import NO_RESULT, Tab
 from napari_pfe._qt.warming import warming
-from napari_pfe._viewer.attaching import MULTISCALE
-from napari_pfe._viewer.pointing import obstacle
-from napari_pfe._viewer.tools import TOOLS, CanvasTools, why_not
+from napari_pfe._viewer.canvas.canvas_tools import TOOLS, CanvasTools, why_not
+from napari_pfe._viewer.canvas.mouse import obstacle
+from napari_pfe._viewer.sessions.attaching import MULTISCALE
 
 if TYPE_CHECKING:
     from napari_pfe._qt.panel import Panel

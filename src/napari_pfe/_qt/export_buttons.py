@@ -10,11 +10,12 @@ from magicgui.widgets import PushButton
 from napari_pfe._io.work import SUFFIX
 from napari_pfe._qt.parts import allow
 from napari_pfe._qt.tab import Tab
-from napari_pfe._viewer import layers, saving
+from napari_pfe._viewer import layers
 from napari_pfe._viewer.cells import NO_CHANNEL
-from napari_pfe._viewer.course import course_of
-from napari_pfe._viewer.session import Session
-from napari_pfe._viewer.tracks import OUTDATED
+from napari_pfe._viewer.files import saving
+from napari_pfe._viewer.sessions.session import Session
+from napari_pfe._viewer.sessions.track_layers import OUTDATED
+from napari_pfe._viewer.training.teaching_state import course_of
 
 _TIFF = (".tif", ".tiff")
 

@@ -13,7 +13,7 @@ from napari.layers import Labels
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import QDockWidget
 
-from napari_pfe._viewer.session import known_session
+from napari_pfe._viewer.sessions.session import known_session
 
 _NAME = "Features table widget"
 _HEIGHT = 320  # screen pixels

@@ -9,10 +9,10 @@ from napari_pfe._qt.controls import Controls
 from napari_pfe._qt.parts import Choice, allow, row
 from napari_pfe._settings import STAINS, Settings, Stage, names_in
 from napari_pfe._viewer import relabelling
+from napari_pfe._viewer.images.layer_metadata import rounded
 from napari_pfe._viewer.lengths import restated
-from napari_pfe._viewer.linking import index_in_run
-from napari_pfe._viewer.reading import rounded
-from napari_pfe._viewer.session import Session
+from napari_pfe._viewer.sessions.image_matching import index_in_run
+from napari_pfe._viewer.sessions.session import Session
 
 if TYPE_CHECKING:
     from napari_pfe._qt.segment_tab import SegmentTab

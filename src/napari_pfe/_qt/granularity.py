@@ -22,7 +22,7 @@ from napari_pfe._settings import (
     names_in,
 )
 from napari_pfe._viewer.relabelling import relabel
-from napari_pfe._viewer.session import Session
+from napari_pfe._viewer.sessions.session import Session
 
 _STEPS = 200  # of a slider
 _FIRST_K = 9  # shown until a preset or the user chooses another

@@ -7,7 +7,7 @@ from qtpy.QtCore import QTimer
 
 from napari_pfe._qt.worker import Worker
 from napari_pfe._viewer.cells import Grown, leave_growing_to
-from napari_pfe._viewer.session import Session
+from napari_pfe._viewer.sessions.session import Session
 
 if TYPE_CHECKING:
     from napari_pfe._qt.panel import Panel

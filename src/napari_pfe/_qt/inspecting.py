@@ -5,7 +5,7 @@ from qtpy.QtWidgets import QDialog, QVBoxLayout
 
 from napari_pfe._qt.parts import allow, row
 from napari_pfe._qt.tab import Tab
-from napari_pfe._viewer.showing import show_contours
+from napari_pfe._viewer.runs.run_layers import show_contours
 
 _PLOT_INCHES = (5, 3.2)
 

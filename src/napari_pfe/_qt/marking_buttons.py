@@ -9,9 +9,10 @@ from qtpy.QtCore import Qt, QTimer
 
 from napari_pfe._qt.parts import allow, column, row
 from napari_pfe._qt.tab import NO_RESULT
-from napari_pfe._viewer import layers, marking
-from napari_pfe._viewer.examples import NO_IMAGE, pixels_to_teach, strokes_of
-from napari_pfe._viewer.session import Session
+from napari_pfe._viewer import layers
+from napari_pfe._viewer.sessions.session import Session
+from napari_pfe._viewer.training import example_boxes
+from napari_pfe._viewer.training.marked_examples import NO_IMAGE, pixels_to_teach, strokes_of
 
 if TYPE_CHECKING:
     from napari_pfe._qt.teach_tab import TeachTab
@@ -67,8 +68,8 @@ class MarkingButtons:
         tab = self._tab
         session = tab.panel.session
         why_not = self.why_not()
-        not_in_view = why_not or (marking.why_not_in_view(session) if session else None)
-        is_volume = session is not None and marking.is_volume(session)
+        not_in_view = why_not or (example_boxes.why_not_in_view(session) if session else None)
+        is_volume = session is not None and example_boxes.is_volume(session)
         self._parts.visible = not tab.takes_strokes
         self.strokes.visible = tab.takes_strokes
         self.one_plane.visible = is_volume and not tab.takes_strokes
@@ -89,8 +90,10 @@ class MarkingButtons:
         with tab.reporting():
             session = tab.panel.require_session()
             one_plane = self.one_plane.value and self.one_plane.enabled
-            box = marking.box_between(session, corners, one_plane=one_plane)
-            tab.course.add(session, box, part=marking.in_words(session, box), is_strokes=False)
+            box = example_boxes.box_between(session, corners, one_plane=one_plane)
+            tab.course.add(
+                session, box, part=example_boxes.in_words(session, box), is_strokes=False
+            )
             tab.tell("Marked as right. What you correct in it later counts too.")
             tab.show_examples()
 
@@ -101,7 +104,7 @@ class MarkingButtons:
         tab = self._tab
         with tab.reporting():
             session = tab.panel.require_session()
-            box = marking.box_between(session, None, one_plane=False)
+            box = example_boxes.box_between(session, None, one_plane=False)
             tab.course.add(session, box, part="strokes", is_strokes=True)
             tab.show_examples()
 

@@ -12,19 +12,20 @@ from napari_pfe._qt.results_view import ResultsView
 from napari_pfe._qt.source_form import symbol_of
 from napari_pfe._qt.tab import NO_RESULT, Tab
 from napari_pfe._qt.ticks import Ticks
-from napari_pfe._viewer import channels, tracks
-from napari_pfe._viewer.attaching import MULTISCALE
 from napari_pfe._viewer.cells import NO_CHANNEL
+from napari_pfe._viewer.images import layer_channels
+from napari_pfe._viewer.images.pixels import Pixels
 from napari_pfe._viewer.layers import is_source
-from napari_pfe._viewer.linking import (
+from napari_pfe._viewer.sessions import track_layers as tracks
+from napari_pfe._viewer.sessions.attaching import MULTISCALE
+from napari_pfe._viewer.sessions.image_matching import (
     can_measure,
     likeliest_pixels,
     measure_channels,
     measure_on,
     part_under,
 )
-from napari_pfe._viewer.pixels import Pixels
-from napari_pfe._viewer.session import Session
+from napari_pfe._viewer.sessions.session import Session
 
 if TYPE_CHECKING:
     from napari_pfe._qt.panel import Panel
@@ -117,10 +118,10 @@ class MeasureTab(Tab):
             return
         axes = intensities.pixels.selection.full_axes
         measured = [intensities.pixels.channels()[index] for index in intensities.chosen]
-        images = channels.candidates(self.viewer, image)
-        offered = channels.channels_of(images, axes)
+        images = layer_channels.candidates(self.viewer, image)
+        offered = layer_channels.channels_of(images, axes)
         self.channels.show(
-            list(zip(channels.titles_of(images, axes), offered, strict=True)), measured
+            list(zip(layer_channels.titles_of(images, axes), offered, strict=True)), measured
         )
         self._channels_row.visible = len(offered) > 1
 

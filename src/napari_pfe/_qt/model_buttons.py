@@ -9,7 +9,7 @@ from napari_pfe._qt.model_choice import file_name
 from napari_pfe._qt.parts import allow, row
 from napari_pfe._qt.tab import Tab
 from napari_pfe._settings import Settings
-from napari_pfe._viewer.course import course_of
+from napari_pfe._viewer.training.teaching_state import course_of
 
 if TYPE_CHECKING:
     from napari_pfe._qt.segment_tab import SegmentTab

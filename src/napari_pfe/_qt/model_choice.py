@@ -7,7 +7,7 @@ from magicgui.widgets import PushButton
 from napari_pfe._cues.network.model import Model
 from napari_pfe._qt.parts import Choice, allow, row
 from napari_pfe._segmentation.presets import PRESETS, TEACHABLE
-from napari_pfe._viewer.course import NO_MODEL_NAME, course_of
+from napari_pfe._viewer.training.teaching_state import NO_MODEL_NAME, course_of
 
 if TYPE_CHECKING:
     from napari_pfe._qt.segment_tab import SegmentTab

@@ -19,10 +19,10 @@ from napari_pfe._qt.segment_tab import SegmentTab
 from napari_pfe._qt.status import Status
 from napari_pfe._qt.tab import NO_RESULT, Tab
 from napari_pfe._qt.teach_tab import TeachTab
-from napari_pfe._viewer.attaching import labels_behind, results, session_of
 from napari_pfe._viewer.layers import is_segmentation, is_source
-from napari_pfe._viewer.linking import uncover
-from napari_pfe._viewer.session import Session, known_session
+from napari_pfe._viewer.sessions.attaching import labels_behind, results, session_of
+from napari_pfe._viewer.sessions.image_matching import uncover
+from napari_pfe._viewer.sessions.session import Session, known_session
 
 TABS: tuple[type[Tab], ...] = (SegmentTab, CorrectTab, TeachTab, MeasureTab, BatchTab)
 """In the order of the work."""

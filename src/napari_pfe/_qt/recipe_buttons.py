@@ -7,7 +7,7 @@ from magicgui.widgets import CheckBox, PushButton
 from napari.layers import Image
 from qtpy.QtWidgets import QApplication
 
-from napari_pfe._batch.one_file import Job, Preview
+from napari_pfe._batch.folders.job import Job, Preview
 from napari_pfe._cues.network.model import Model, model_of
 from napari_pfe._io.model_links import saved_path
 from napari_pfe._io.recipes import Recipe
@@ -15,9 +15,9 @@ from napari_pfe._qt.class_list import plain_name
 from napari_pfe._qt.model_buttons import save_model
 from napari_pfe._qt.parts import row
 from napari_pfe._settings import Settings
-from napari_pfe._viewer.channels import names_in_file
+from napari_pfe._viewer.images.layer_channels import names_in_file
+from napari_pfe._viewer.images.split_channels import split_of
 from napari_pfe._viewer.lengths import model_spacing, restated
-from napari_pfe._viewer.stacks import split_of
 
 if TYPE_CHECKING:
     from napari_pfe._qt.segment_tab import SegmentTab

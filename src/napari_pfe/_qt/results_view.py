@@ -13,9 +13,9 @@ from napari_pfe._qt.parts import Choice, allow, column, row
 from napari_pfe._qt.source_form import symbol_of
 from napari_pfe._qt.tab import Tab
 from napari_pfe._qt.table_view import TableView
-from napari_pfe._viewer.pointing import is_click, under_cursor
-from napari_pfe._viewer.session import Session
-from napari_pfe._viewer.spotting import follow_spot, spot
+from napari_pfe._viewer.canvas.highlight import follow_spot, spot
+from napari_pfe._viewer.canvas.mouse import is_click, under_cursor
+from napari_pfe._viewer.sessions.session import Session
 
 _FIRST_COLUMNS = ("area", "volume")
 _SETTLING = 30  # milliseconds; an edit is painted first, and a run of them is drawn once

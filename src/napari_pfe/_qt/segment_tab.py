@@ -25,13 +25,13 @@ from napari_pfe._qt.warming import NOTICE, warming
 from napari_pfe._qt.worker import Post, Worker
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._settings import Settings
-from napari_pfe._viewer import running, showing
+from napari_pfe._viewer.images.parts import Selection
 from napari_pfe._viewer.layers import SUGGESTED_PRESET, is_source
 from napari_pfe._viewer.lengths import Spacing, converted, restated
-from napari_pfe._viewer.placement import TRANSFORM
-from napari_pfe._viewer.request import Request
-from napari_pfe._viewer.selection import Selection
-from napari_pfe._viewer.session import Session
+from napari_pfe._viewer.runs import run_layers, running
+from napari_pfe._viewer.runs.request import Request
+from napari_pfe._viewer.sessions.placement import TRANSFORM
+from napari_pfe._viewer.sessions.session import Session
 
 if TYPE_CHECKING:
     from napari_pfe._qt.panel import Panel
@@ -260,7 +260,7 @@ class SegmentTab(Tab):
             )
             request = Request.of(self.viewer, self.image, settings, choices)
             self.source.channels.note_run()
-            filler = showing.SeriesFiller(self.viewer, request)
+            filler = run_layers.SeriesFiller(self.viewer, request)
             started = time.perf_counter()
 
             def work(progress: Progress, post: Post) -> running.RunOutput:
@@ -272,7 +272,7 @@ class SegmentTab(Tab):
     def _show(
         self, request: Request, output: running.RunOutput, started: float, lead: str
     ) -> Iterator[Any]:
-        yield from showing.show(self.viewer, request, output)
+        yield from run_layers.show(self.viewer, request, output)
         self.panel.refresh()
         if result := self.result:
             self._loaded = (result, result.source)

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 from napari_pfe._qt.size_circle import SizeCircle, scene_diameters
 from napari_pfe._settings import Settings
+from napari_pfe._viewer.images.parts import Selection
 from napari_pfe._viewer.lengths import Spacing, converted, restated
-from napari_pfe._viewer.selection import Selection
-from napari_pfe._viewer.session import Session
+from napari_pfe._viewer.sessions.session import Session
 
 if TYPE_CHECKING:
     from napari_pfe._qt.segment_tab import SegmentTab

@@ -11,12 +11,12 @@ from napari.layers import Image
 from napari_pfe._image.axes import Axes
 from napari_pfe._qt.channel_form import ChannelForm
 from napari_pfe._qt.parts import Choice, LayerChoice, row, text, unit_symbol
+from napari_pfe._viewer.images.layer_metadata import PixelSize, read_axes, read_pixel_size
+from napari_pfe._viewer.images.pixel_maps import PixelMap
+from napari_pfe._viewer.images.splits import looks_split
 from napari_pfe._viewer.layers import can_mask, is_source
-from napari_pfe._viewer.maps import PixelMap
-from napari_pfe._viewer.reading import PixelSize, read_axes, read_pixel_size
-from napari_pfe._viewer.request import InputChoices
-from napari_pfe._viewer.session import Session
-from napari_pfe._viewer.splits import looks_split
+from napari_pfe._viewer.runs.request import InputChoices
+from napari_pfe._viewer.sessions.session import Session
 
 _UNITS = ("micrometer", "nanometer", "millimeter")
 _ALL_DIGITS = 12  # of a pixel size that is read back from its field

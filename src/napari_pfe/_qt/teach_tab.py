@@ -16,10 +16,10 @@ from napari_pfe._qt.tab import RunControls, Tab
 from napari_pfe._segmentation.presets import TEACHABLE
 from napari_pfe._segmentation.teaching.learning import why_not_teachable
 from napari_pfe._settings import Settings
-from napari_pfe._viewer.attaching import MULTISCALE
-from napari_pfe._viewer.course import course_of
-from napari_pfe._viewer.examples import Example
-from napari_pfe._viewer.session import Session
+from napari_pfe._viewer.sessions.attaching import MULTISCALE
+from napari_pfe._viewer.sessions.session import Session
+from napari_pfe._viewer.training.marked_examples import Example
+from napari_pfe._viewer.training.teaching_state import course_of
 
 if TYPE_CHECKING:
     from napari_pfe._qt.panel import Panel

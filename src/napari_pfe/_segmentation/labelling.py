@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._labels.cleaning import cleaned
-from napari_pfe._labels.growing.growing import grown
+from napari_pfe._labels.growing.growth import grown
 from napari_pfe._pfe.graph.partition import Partition
 from napari_pfe._pfe.solver.spectral import kmeans
 from napari_pfe._runtime.progress import Progress, silent

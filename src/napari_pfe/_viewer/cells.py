@@ -15,16 +15,17 @@ from napari.components import ViewerModel
 from napari_pfe._segmentation.labelling import cells_of
 from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings
-from napari_pfe._viewer import companions, layers
-from napari_pfe._viewer.history import Packed, checksum
-from napari_pfe._viewer.inputs import Inputs
+from napari_pfe._viewer import layers
+from napari_pfe._viewer.compat.undo import Packed, checksum
+from napari_pfe._viewer.images.parts import Frame
+from napari_pfe._viewer.images.pixels import Pixels
+from napari_pfe._viewer.images.run_inputs import Inputs
 from napari_pfe._viewer.lengths import restated
-from napari_pfe._viewer.pixels import Pixels
 from napari_pfe._viewer.relabelling import uncleaned
-from napari_pfe._viewer.selection import Frame
+from napari_pfe._viewer.sessions import companions
 
 if TYPE_CHECKING:
-    from napari_pfe._viewer.session import Session
+    from napari_pfe._viewer.sessions.session import Session
 
 NO_CHANNEL = "The cells need the channel that they grow in. Open it."
 

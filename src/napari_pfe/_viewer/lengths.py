@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from napari_pfe._settings import Settings
-from napari_pfe._viewer.reading import PixelSize, rounded
+from napari_pfe._viewer.images.layer_metadata import PixelSize, rounded
 
 Spacing = tuple[float, ...] | None
 """None stands for pixels."""

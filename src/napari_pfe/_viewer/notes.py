@@ -7,7 +7,7 @@ import numpy as np
 from napari_pfe._editing.corrections import keep_corrections
 from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._settings import Settings
-from napari_pfe._viewer.history import Packed
+from napari_pfe._viewer.compat.undo import Packed
 
 SETTINGS = "settings"  # what makes the labels, unless the layer of strokes does
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import dask.array as da
 import numpy as np
 
-from napari_pfe._viewer.measuring import frame_numbers
+from napari_pfe._viewer.sessions.layer_source import frame_numbers
 
 if TYPE_CHECKING:
-    from napari_pfe._viewer.session import Session
+    from napari_pfe._viewer.sessions.session import Session
 
 
 def _in_whole_frame(session: "Session", labels: np.ndarray) -> Any:

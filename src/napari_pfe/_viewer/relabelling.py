@@ -10,13 +10,13 @@ from napari_pfe._labels.cleaning import cleaned
 from napari_pfe._segmentation.labelling import label
 from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._settings import Settings, Stage, names_in
-from napari_pfe._viewer.history import Packed
+from napari_pfe._viewer.compat.undo import Packed
+from napari_pfe._viewer.images.parts import Frame
 from napari_pfe._viewer.lengths import restated
 from napari_pfe._viewer.notes import SETTINGS, with_corrections
-from napari_pfe._viewer.selection import Frame
 
 if TYPE_CHECKING:
-    from napari_pfe._viewer.session import Session
+    from napari_pfe._viewer.sessions.session import Session
 
 CLEAN_UP = names_in(Stage.CLEAN_UP)
 GROWTH = names_in(Stage.GROWTH)

@@ -10,13 +10,13 @@ from napari_pfe._io.exports import with_true_centroids
 from napari_pfe._io.header import Header
 from napari_pfe._labels.measuring.columns import Table, class_columns
 from napari_pfe._labels.measuring.measurer import Measurer
-from napari_pfe._viewer.file_headers import file_header
-from napari_pfe._viewer.measuring import as_features, frame_numbers
-from napari_pfe._viewer.reading import PixelSize
-from napari_pfe._viewer.selection import Frame
+from napari_pfe._viewer.images.file_headers import file_header
+from napari_pfe._viewer.images.layer_metadata import PixelSize
+from napari_pfe._viewer.images.parts import Frame
+from napari_pfe._viewer.sessions.layer_source import as_features, frame_numbers
 
 if TYPE_CHECKING:
-    from napari_pfe._viewer.session import Session
+    from napari_pfe._viewer.sessions.session import Session
 
 _OF_CELLS = ("cell_", "ring_", "ratio_")
 _ALSO_NUMBERED = ("mean", "min", "max")  # scripts for earlier releases read them by index

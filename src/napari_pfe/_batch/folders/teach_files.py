@@ -1,0 +1,95 @@
+"""Teaching from files of images and labels."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_pfe._batch.folders.job import Job
+from napari_pfe._batch.folders.opening import Opened, open_for
+from napari_pfe._batch.folders.partners import partner, with_partners
+from napari_pfe._cues.network.model import Model
+from napari_pfe._io.recipes import Recipe
+from napari_pfe._io.stored import Entry
+from napari_pfe._io.truths import read_truths
+from napari_pfe._runtime.progress import Progress
+from napari_pfe._segmentation.source import Source
+from napari_pfe._segmentation.teaching.api import teach
+from napari_pfe._settings import Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Frame:
+    source: Source
+    spacing: tuple[float, ...] | None
+    labels: np.ndarray
+    where: np.ndarray | None
+
+
+def _frames_of(opened: Opened, given: Path) -> np.ndarray:
+    """The array in the file that goes with an image, with a first axis for its frames."""
+    path = partner(opened.image, given)
+    array = read_truths(path)[0]
+    shape = (len(opened.frames), *opened.frames[0].layout.shape)
+    if [n for n in array.shape if n > 1] != [n for n in shape if n > 1]:
+        raise ValueError(
+            f"{path} has shape {array.shape}, but {opened.image.address} has {shape[0]} frames "
+            f"of {shape[1:]}. Give one value for each pixel, or correct --axes."
+        )
+    return array.reshape(shape)
+
+
+def _read(
+    image: Entry, labels: Path, where: Path | None, job: Job, say: Callable[[str], None]
+) -> list[_Frame]:
+    opened = open_for(image, job)
+    for note in opened.notes:
+        say(f"{image.title}: {note}")
+    truths = _frames_of(opened, labels)
+    parts: Any = [None] * len(truths) if where is None else _frames_of(opened, where)
+    frames = [
+        _Frame(source=source, spacing=opened.settings.spacing, labels=truth, where=part)
+        for source, truth, part in zip(opened.frames, truths, parts, strict=True)
+    ]
+    if where is None and len(frames) > 1:  # of a series, only some frames are usually labelled
+        labelled = [frame for frame in frames if frame.labels.any()]
+        if len(labelled) < len(frames):
+            say(f"{image.title}: Leaving out {len(frames) - len(labelled)} frames without labels.")
+        return labelled
+    return frames
+
+
+def teach_files(
+    images: Sequence[Entry],
+    labels: Path,
+    *,
+    where: Path | None,
+    axes: str | None,
+    spacing: tuple[float, ...] | None,
+    keywords: dict[str, Any],
+    say: Callable[[str], None],
+    progress: Progress,
+) -> Model:
+    """`labels` and `where` are folders of files named after the images, or one file for one."""
+    images = with_partners(images, labels)
+    if where is not None:
+        images = with_partners(images, where)
+    job = Job(
+        recipe=Recipe(Settings(spacing=spacing)), axes=axes, is_spacing_given=spacing is not None
+    )
+    frames = [frame for image in images for frame in _read(image, labels, where, job, say)]
+    names = {frame.source.names for frame in frames}
+    if len({frozenset(each) for each in names}) < len(names):
+        raise ValueError("The images have their channels in different orders. Save them alike.")
+    return teach(
+        [frame.source.read_whole() for frame in frames],
+        [frame.labels for frame in frames],
+        where=[frame.where for frame in frames],
+        channel_axis=0,
+        channel_names=names.pop() if len(names) == 1 else None,
+        progress=progress,
+        spacing=[frame.spacing for frame in frames],
+        **keywords,
+    )

@@ -1,0 +1,1 @@
+"""Images larger than memory, in overlapping tiles."""

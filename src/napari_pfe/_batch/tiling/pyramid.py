@@ -1,0 +1,27 @@
+"""Coarser levels for tiled labels, without which a viewer would have to read a whole slide."""
+
+from pathlib import Path
+from typing import Any
+
+from napari_pfe._batch.tasks import results, task
+from napari_pfe._batch.tiling.tile_plan import cores
+from napari_pfe._editing.boxes import Box
+from napari_pfe._io.label_files import add_level
+from napari_pfe._runtime.progress import Progress
+
+_COARSEST_SIDE = 512  # pixels, at most
+
+
+def _thin_out(finer: Any, coarser: Any, box: Box, strides: list[int]) -> None:
+    """Ids cannot be averaged, so pixels are picked."""
+    picked = [slice(s.start * n, s.stop * n, n) for s, n in zip(box, strides, strict=True)]
+    coarser[box] = finer[tuple(picked)]
+
+
+def add_pyramid(path: Path, progress: Progress) -> None:
+    """To the OME-Zarr at `path`, chunk by chunk."""
+    while level := add_level(path, _COARSEST_SIDE):
+        finer, coarser, strides = level
+        boxes = cores(coarser.shape, coarser.chunks)
+        tasks = [task(_thin_out, finer, coarser, box, strides) for box in boxes]
+        results(tasks, progress, "Writing coarser levels")

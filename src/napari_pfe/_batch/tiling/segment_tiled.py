@@ -1,0 +1,198 @@
+"""Images larger than memory: running the tiles, and writing their stitched labels in chunks."""
+
+import math
+import os
+import shutil
+import tempfile
+import weakref
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Unpack
+
+import dask.array as da
+import numpy as np
+import zarr
+
+from napari_pfe._batch.frames import frame_memory
+from napari_pfe._batch.sampling import shared_calibration, standard
+from napari_pfe._batch.tasks import memory_for_task
+from napari_pfe._batch.tiling.pyramid import add_pyramid
+from napari_pfe._batch.tiling.tile_frame import FrameStore, tile_frame
+from napari_pfe._batch.tiling.tile_plan import TilePlan, tile_shape
+from napari_pfe._image.axes import Axes
+from napari_pfe._image.layout import ChannelAxis
+from napari_pfe._io.header import Header
+from napari_pfe._io.label_files import create_zarr
+from napari_pfe._runtime.atomic import replacing
+from napari_pfe._runtime.progress import Progress, part_of, silent
+from napari_pfe._segmentation.choices import Choices
+from napari_pfe._segmentation.source import Source
+from napari_pfe._settings import Settings, TileKeywords
+
+_SMALLEST_SIDE = 64  # pixels; tiles are not shrunk further, as their overlap would outweigh them
+
+
+def _shrunk_to_fit(plan: TilePlan, source: Source) -> TilePlan:
+    """With smaller tiles, if one would not fit in memory."""
+    free = memory_for_task()
+    while max(plan.sides) > _SMALLEST_SIDE:
+        if frame_memory(standard(source), plan.settings, plan.largest_seen) <= free:
+            break
+        longest = math.ceil(max(plan.sides) / 2)
+        plan = replace(plan, sides=tuple(min(side, longest) for side in plan.sides))
+    return plan
+
+
+def tile_frames(
+    path: Path,
+    header: Header,
+    frames: Sequence[Source],
+    settings: Settings,
+    tile_size: int | Sequence[int] | None,
+    progress: Progress,
+    cells_path: Path | None = None,
+) -> tuple[Choices, float]:
+    """Write the labels of each frame to a new OME-Zarr, whose header has its T axes first.
+
+    Cells go to `cells_path`; without one, they take the place of the labels. Returns what the
+    run chose, and the object size that it used.
+    """
+    settings = replace(  # a tile's channels have no names
+        settings,
+        use_channels=tuple(frames[0].used_channels(settings)),
+        grow_channel=frames[0].grow_channel(settings),
+    )
+    preset = frames[0].preset(settings)
+    layout = frames[0].layout
+    sides = tile_shape(layout, tile_size)
+    if preset.clusters_wanted(settings) or settings.n_regions:
+        raise ValueError(
+            "k and n_regions count over a whole image, which no tile sees. Give a level."
+        )
+    calibration = shared_calibration(frames, preset, settings, progress)
+    plan = TilePlan.of(layout, sides, preset=preset, settings=settings, calibration=calibration)
+    if tile_size is None:
+        plan = _shrunk_to_fit(plan, frames[0])
+    side_along = dict(zip(layout.solved_axes, plan.sides, strict=True))
+    chunks = [1] * len(header.axes.where("T"))
+    chunks += [side_along.get(axis, 1) for axis in range(len(layout.shape))]
+    paths = {"labels": path}
+    if settings.grows:
+        paths = {"labels": path, "cells": cells_path} if cells_path else {"cells": path}
+    arrays = {name: create_zarr(where, header, chunks) for name, where in paths.items()}
+    for number, (frame, source) in enumerate(zip(header.axes.frames(), frames, strict=True)):
+        share = part_of(progress, number / len(frames), (number + 1) / len(frames))
+        stores = {
+            name: FrameStore(array=array, frame=frame, layout=layout)
+            for name, array in arrays.items()
+        }
+        tile_frame(
+            source,
+            plan,
+            labels=stores.get("labels"),
+            cells=stores.get("cells"),
+            folder=path.parent,
+            progress=share,
+        )
+    return Choices.of(settings, preset, calibration), calibration.object_size
+
+
+def lazy_labels(path: Path, temporary: Path | None = None) -> da.Array:
+    """The labels in an OME-Zarr. A `temporary` folder is deleted once nothing refers to them."""
+    array = zarr.open_array(str(path / "0"), mode="r")
+    if temporary is not None:
+        weakref.finalize(array.store, shutil.rmtree, temporary, ignore_errors=True)
+    return da.from_array(array, array.chunks, name=False)
+
+
+def tile_temporarily(
+    header: Header,
+    frames: Sequence[Source],
+    settings: Settings,
+    tile_size: int | Sequence[int] | None,
+    progress: Progress,
+) -> tuple[da.Array, Choices]:
+    """The labels of `tile_frames`, in a folder that lasts as long as they are used."""
+    folder = Path(tempfile.mkdtemp(prefix="napari-pfe-"))
+    path = folder / "labels.zarr"
+    try:
+        choices, _ = tile_frames(path, header, frames, settings, tile_size, progress)
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+    return lazy_labels(path, temporary=folder), choices
+
+
+def segment_tiled(
+    image: Any,
+    tile_size: int | Sequence[int] | None = None,
+    preset: str | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    channel_axis: ChannelAxis = "auto",
+    channel_names: Sequence[str] | None = None,
+    mask: Any = None,
+    boundaries: Any = None,
+    progress: Progress | None = None,
+    **settings: Unpack[TileKeywords],
+) -> Any:
+    """Segment an image in overlapping tiles, so that memory depends on the tile alone.
+
+    Runs on the active `distributed.Client`, or else on local threads.
+
+    Parameters
+    ----------
+    image : array
+        2D or 3D, with any number of channels. A dask or zarr array is read tile by tile.
+    tile_size : int or one int for each spatial axis, optional
+        In pixels, without the overlap. 1024 in 2D and 256 in 3D by default, or less if such a
+        tile does not fit in memory.
+    preset : str, optional
+        What the image shows, as in `segment`. "paper-clustering" needs a `level`.
+    out : path, optional
+        A new OME-Zarr for the labels. Without it they go to a temporary folder.
+    channel_axis : "auto", int or None
+        "auto" takes a last axis of length 2 to 4 as colour, and ignores the alpha of RGBA.
+    channel_names : sequence of str, optional
+        A name for each channel, by which the settings can then refer to it.
+    mask, boundaries : array of the spatial shape, optional
+        The pixels to segment, and boundary probabilities from another tool.
+    progress : callable, optional
+        Called with the share done (0 to 1) and the stage's name. What it raises ends the run.
+    **settings
+        `object_size`, `spacing`, `level` and the other keywords of `segment`, except `k` and
+        `n_regions`, which count over a whole image.
+
+    Returns
+    -------
+    labels : int32 array of the spatial shape
+        A NumPy array for a NumPy image without `out`; otherwise a dask array.
+
+    Examples
+    --------
+    >>> image = np.zeros((40, 120))
+    >>> image[20:] = 1
+    >>> np.unique(segment_tiled(image, tile_size=64)).tolist()
+    [1, 2]
+    """
+    chosen = Settings.from_keywords({"preset": preset, **settings})
+    report = progress or silent
+    source = Source.of(
+        image, channel_axis, mask=mask, boundaries=boundaries, channel_names=channel_names
+    )
+    shape = source.layout.shape
+    source.layout.solved_spacing(chosen.spacing)  # raises if they do not match
+    if len(shape) > 3:
+        raise ValueError(f"image has spatial shape {shape}. Squeeze its axes of length 1 first.")
+    letters = "ZYX"[-len(shape) :]
+    header = Header(Axes(letters, shape), dict(zip(letters, chosen.spacing or (), strict=False)))
+    if out is None:
+        labels, _ = tile_temporarily(header, [source], chosen, tile_size, report)
+        return labels.compute(scheduler="threads") if isinstance(image, np.ndarray) else labels
+    if Path(out).exists():
+        raise FileExistsError(f"out, {out}, exists already. Delete it or choose another path.")
+    with replacing(Path(out)) as draft:
+        tile_frames(draft, header, [source], chosen, tile_size, report)
+        add_pyramid(draft, lambda _, stage: report(1, stage))
+    return lazy_labels(Path(out).resolve())

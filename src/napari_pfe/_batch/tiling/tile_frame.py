@@ -1,0 +1,206 @@
+"""One frame in tiles: segmenting them, then joining, cleaning up and growing their labels."""
+
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import zarr
+from skimage.measure import label as connected_parts
+
+from napari_pfe._batch.frames import frame_memory
+from napari_pfe._batch.sampling import crop, standard
+from napari_pfe._batch.tasks import checkpoint, results, task
+from napari_pfe._batch.tiling.stitching import (
+    TileRim,
+    core_first,
+    global_ids,
+    links,
+    pooled_census,
+    rim_of,
+)
+from napari_pfe._batch.tiling.tile_plan import TilePlan, cores, widened, within
+from napari_pfe._editing.boxes import Box, corner
+from napari_pfe._image.layout import Layout
+from napari_pfe._labels.cleaning import Census
+from napari_pfe._labels.growing.growth import Growth
+from napari_pfe._runtime.atomic import PARTIAL
+from napari_pfe._runtime.progress import Progress, part_of
+from napari_pfe._segmentation.labelling import label
+from napari_pfe._segmentation.pipeline import embed_source
+from napari_pfe._segmentation.source import Source, full_boundary
+
+_RIVAL = np.iinfo(np.int32).max - 1  # marks removed objects that still claim a cell; see `grown`
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrameStore:
+    """One frame of a zarr array, indexed without the axes of length 1."""
+
+    array: zarr.Array
+    frame: tuple[int, ...]
+    layout: Layout
+
+    def write(self, core: Box, labels: np.ndarray) -> None:
+        side_along = dict(zip(self.layout.solved_axes, core, strict=True))
+        sides = (side_along.get(axis, 0) for axis in range(len(self.layout.shape)))
+        self.array[*self.frame, *sides] = labels
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Joined:
+    """The regions of all tiles together."""
+
+    tables: list[np.ndarray]  # from `global_ids`
+    census: Census
+    values: np.ndarray  # the label of each id: itself, or its class
+
+
+def _segment_tile(
+    image: Any, mask: Any, boundaries: Any, core: Box, plan: TilePlan, scratch: zarr.Array
+) -> TileRim:
+    """Segment the pixels seen from `core`, and write the core's own labels to `scratch`."""
+    seen = plan.seen_from(core)
+    settings = plan.settings.without_clean_up().without_growth()  # these need whole objects
+    solved = embed_source(
+        Source.of(image, channel_axis=0, mask=mask, boundaries=boundaries),
+        settings,
+        checkpoint,
+        preset=plan.preset,
+        calibration=plan.calibration,
+        origin=tuple(corner(seen)),
+    )
+    core_in_tile = within(core, seen)
+    found = label(solved, settings, checkpoint)
+    classes = found if plan.preset.gives_classes else None
+    labels = core_first(found if classes is None else connected_parts(classes), core_in_tile)
+    scratch[core] = labels[core_in_tile]
+    return rim_of(labels, core_in_tile, plan.is_border(core), plan, classes)
+
+
+def _without_bands(rim: TileRim) -> TileRim:
+    return replace(rim, start_bands=[], stop_bands=[])
+
+
+def _write(scratch: zarr.Array, core: Box, table: np.ndarray, out: FrameStore) -> None:
+    out.write(core, table[np.asarray(scratch[core])])
+
+
+def _write_cells(
+    channel: np.ndarray | None,
+    mask: np.ndarray | None,
+    seeds: zarr.Array,
+    core: Box,
+    growth: Growth,
+    out: FrameStore,
+) -> None:
+    seen = widened(core, growth.margin, seeds.shape)
+    nuclei = np.asarray(seeds[seen])
+    cells = growth.applied(nuclei, channel)
+    if mask is not None:
+        cells = np.where(mask != 0, cells, nuclei)
+    out.write(core, np.where(cells == _RIVAL, 0, cells)[within(core, seen)])
+
+
+def _with_scaled_boundaries(source: Source) -> Source:
+    """Scale a boundary map as a whole, since a tile may not hold its highest value."""
+    given = source.boundaries
+    if given is None:
+        return source
+    lowest, highest = da.compute(given.min(), given.max())
+    full = full_boundary(float(lowest), float(highest))
+    if full == 1:
+        return source
+    return replace(source, boundaries=da.asarray(given) / np.float32(full))
+
+
+def _segment_tiles(
+    source: Source, plan: TilePlan, scratch: zarr.Array, progress: Progress
+) -> _Joined:
+    """Fill `scratch` with each tile's own labels."""
+    source = _with_scaled_boundaries(source)
+    rims = [
+        task(_segment_tile, *crop(source, plan.seen_from(core)), core, plan, scratch)
+        for core in cores(plan.shape, plan.sides)
+    ]
+    seams = plan.seams()
+    seamless = plan.preset.tiling.seamless
+    counting = [task(_without_bands, rim) for rim in rims]
+    linking = [
+        task(links, rims[seam.before], rims[seam.after], seam.axis, seamless) for seam in seams
+    ]
+    needed = frame_memory(source, plan.settings, plan.largest_seen)
+    found = results(counting + linking, progress, "Segmenting tiles", bytes_each=needed)
+    censuses = [rim.census for rim in found[: len(counting)]]
+    counts = [len(census.pixels) - 1 for census in censuses]
+    tables = global_ids(counts=counts, seams=seams, linked=found[len(counting) :])
+    census = pooled_census(censuses, tables)
+    values = np.arange(len(census.pixels), dtype=np.int32)
+    for rim, table in zip(found, tables, strict=False):
+        if rim.classes is not None:
+            values[table] = rim.classes
+    return _Joined(tables=tables, census=census, values=values)
+
+
+def _grow_tiles(
+    source: Source,
+    plan: TilePlan,
+    seeds: zarr.Array,
+    diameters: np.ndarray,
+    out: FrameStore,
+    progress: Progress,
+) -> None:
+    index = source.grow_channel(plan.settings)
+    channel = None if index is None else source.image[index]
+    growth = Growth.of(plan.settings, np.array(plan.settings.spacing), diameters, channel)
+    tasks = []
+    for core in cores(plan.shape, plan.sides):
+        seen = widened(core, growth.margin, plan.shape)
+        pixels = [None if array is None else array[seen] for array in (channel, source.mask)]
+        tasks.append(task(_write_cells, *pixels, seeds, core, growth, out))
+    results(tasks, progress, "Growing cells")
+
+
+def tile_frame(
+    source: Source,
+    plan: TilePlan,
+    *,
+    labels: FrameStore | None,
+    cells: FrameStore | None,
+    folder: Path,
+    progress: Progress,
+) -> None:
+    """Segment `source` into the stores, a chunk to a tile. `folder` takes the scratch data."""
+    source = standard(source)
+    spacing = np.array(plan.settings.spacing)
+    with tempfile.TemporaryDirectory(
+        prefix=PARTIAL, dir=folder, ignore_cleanup_errors=True
+    ) as store:
+
+        def scratch_array(name: str) -> zarr.Array:
+            path = str(Path(store, name))
+            return zarr.create_array(path, shape=plan.shape, chunks=plan.sides, dtype="int32")
+
+        # The tiles' own labels are kept apart from the result, so that any task can be run twice.
+        scratch = scratch_array("tiles")
+        joined = _segment_tiles(source, plan, scratch, part_of(progress, 0, 0.9))
+        census = joined.census
+
+        def write(ids: np.ndarray, out: FrameStore, share: Progress) -> None:
+            tiles = zip(cores(plan.shape, plan.sides), joined.tables, strict=True)
+            writes = [task(_write, scratch, core, ids[table], out) for core, table in tiles]
+            results(writes, share, "Writing labels")
+
+        rejected = census.rejected(plan.settings, spacing)
+        ids = np.where(rejected, 0, joined.values).astype(np.int32)
+        if labels is not None:
+            write(ids, labels, part_of(progress, 0.9, 0.93))
+        if cells is not None:
+            is_rival = rejected & ~census.too_small(plan.settings, spacing)
+            is_rival[0] = False
+            seeds = FrameStore(array=scratch_array("seeds"), frame=(), layout=source.layout)
+            write(np.where(is_rival, _RIVAL, ids), seeds, part_of(progress, 0.93, 0.95))
+            diameters = census.diameters(spacing)[ids > 0]
+            _grow_tiles(source, plan, seeds.array, diameters, cells, part_of(progress, 0.95, 1))

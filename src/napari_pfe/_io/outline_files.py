@@ -1,0 +1,189 @@
+"""Outlines for other programs: ImageJ's ROI sets, and the GeoJSON that QuPath reads."""
+
+import json
+import os
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from roifile import ROI_TYPE, ImagejRoi
+
+from napari_pfe._editing.boxes import as_labels
+from napari_pfe._editing.measure import checked_cells
+from napari_pfe._image.layout import as_array
+from napari_pfe._labels.measuring.tracing import Outline, Polygon, outlines
+from napari_pfe._runtime.atomic import replacing
+from napari_pfe._settings import ClassNames, names_by_value
+
+# The segments of a Java path, in which ImageJ stores shapes of several rings.
+_MOVE, _LINE, _CLOSE = 0, 1, 4
+_MOST_ROI_POINTS = 2**15 - 1  # counts and coordinates of a plain polygon have 16 bits
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outlined:
+    """What is exported. Each frame is a 2D or 3D NumPy or dask array."""
+
+    frames: Sequence[Any]
+    cells: Sequence[Any] | None = None
+    class_names: Mapping[int, str] = field(default_factory=dict)
+
+    def each(self) -> Iterator[tuple[int, Outline]]:
+        """Every outline, with its frame."""
+        for frame, labels in enumerate(self.frames):
+            cells = None if self.cells is None else self.cells[frame]
+            for outline in outlines(labels, cells):
+                yield frame, outline
+
+
+def _roi(polygons: list[Polygon], name: str) -> ImagejRoi:
+    rings = [ring for polygon in polygons for ring in polygon]
+    if len(rings) == 1 and max(len(rings[0]), rings[0].max()) <= _MOST_ROI_POINTS:
+        roi = ImagejRoi.frompoints(rings[0], name=name)
+        roi.roitype = ROI_TYPE.TRACED
+        roi.right, roi.bottom = rings[0].max(axis=0).tolist()
+        return roi
+    path = []
+    for ring in rings:
+        segments = np.column_stack([np.full(len(ring), _LINE), ring])
+        segments[0, 0] = _MOVE
+        path += [*segments.ravel().tolist(), _CLOSE]
+    roi = ImagejRoi(roitype=ROI_TYPE.RECT, name=name, shape_roi_size=len(path))
+    roi.multi_coordinates = np.array(path, np.float32)
+    points = np.vstack(rings).clip(max=_MOST_ROI_POINTS)  # ImageJ takes the bounds from the path
+    roi.left, roi.top = points.min(axis=0).tolist()
+    roi.right, roi.bottom = points.max(axis=0).tolist()
+    return roi
+
+
+def write_rois(path: Path, outlined: Outlined) -> None:
+    """A ZIP for ImageJ's ROI Manager, with a ROI for each object, plane and frame."""
+    is_series = len(outlined.frames) > 1
+    is_volume = outlined.frames[0].ndim == 3 and outlined.frames[0].shape[0] > 1
+    with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
+        for frame, outline in outlined.each():
+            place = f"-t{frame}" * is_series + f"-z{outline.plane}" * is_volume
+            for part, polygons in (("", outline.polygons), ("-cell", outline.cell_polygons)):
+                if not polygons:
+                    continue
+                name = f"{outlined.class_names.get(outline.label) or outline.label}{part}{place}"
+                roi = _roi(polygons, name)
+                # Positions count from 1, and 0 means all.
+                if is_volume:
+                    roi.z_position = outline.plane + 1
+                    roi.t_position = frame + 1 if is_series else 0
+                elif is_series:  # ImageJ ignores a `t_position` in a movie of one channel
+                    roi.position = frame + 1
+                archive.writestr(f"{outline.label}{part}{place}.roi", roi.tobytes())
+
+
+def _geometry(polygons: list[Polygon], plane: int, frame: int) -> dict[str, Any]:
+    closed = [[[*ring.tolist(), ring[0].tolist()] for ring in polygon] for polygon in polygons]
+    return {
+        "type": "Polygon" if len(closed) == 1 else "MultiPolygon",
+        "coordinates": closed[0] if len(closed) == 1 else closed,
+        "plane": {"c": -1, "z": plane, "t": frame},
+    }
+
+
+def _feature(outline: Outline, frame: int, class_name: str | None) -> dict[str, Any]:
+    properties: dict[str, Any] = {
+        "objectType": "cell" if outline.cell_polygons else "detection",
+        "name": str(outline.label),
+        "measurements": {"label": outline.label},
+    }
+    if class_name is not None:
+        properties |= {"objectType": "annotation", "classification": {"name": class_name}}
+    geometry = _geometry(outline.cell_polygons or outline.polygons, outline.plane, frame)
+    feature = {"type": "Feature", "geometry": geometry, "properties": properties}
+    if outline.cell_polygons and outline.polygons:
+        feature["nucleusGeometry"] = _geometry(outline.polygons, outline.plane, frame)
+    return feature
+
+
+def write_geojson(path: Path, outlined: Outlined) -> None:
+    """Feature by feature, since a slide has millions."""
+    with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
+        file.write('{"type": "FeatureCollection", "features": [')
+        for index, (frame, outline) in enumerate(outlined.each()):
+            feature = _feature(outline, frame, outlined.class_names.get(outline.label))
+            file.write(",\n" if index else "\n")
+            file.write(json.dumps(feature, separators=(",", ":")))
+        file.write("\n]}\n")
+
+
+WRITERS = {".zip": write_rois, ".geojson": write_geojson}
+
+
+def _checked_lazily(labels: Any, cells: Any) -> tuple[Any, Any]:
+    """As dask arrays, whose chunks are checked and converted as they are read."""
+    labels = da.asarray(labels)
+    as_labels(np.zeros(0, labels.dtype))  # a wrong type fails at once
+    labels = labels.astype(np.int64)
+    if cells is None:
+        return labels, None
+    cells = da.asarray(as_array(cells, "cells"))
+    if cells.shape != labels.shape:
+        raise ValueError(f"cells has shape {cells.shape}, but labels has shape {labels.shape}.")
+    checked = da.map_blocks(checked_cells, cells.rechunk(labels.chunks), labels, dtype=np.int64)
+    return labels, checked
+
+
+def save_outlines(
+    path: str | os.PathLike[str],
+    labels: Any,
+    *,
+    series: bool = False,
+    cells: Any = None,
+    class_names: ClassNames = (),
+) -> None:
+    """Export the objects' outlines, in pixels, for ImageJ or QuPath.
+
+    Parameters
+    ----------
+    path : path
+        Ending in .zip for ImageJ's ROI Manager, or in .geojson for QuPath.
+    labels : 2D or 3D integer array
+        A volume is outlined plane by plane. A dask or zarr array is read piece by piece.
+    series : bool
+        Whether `labels` has frames along a further, first axis.
+    cells : integer array of the same shape, optional
+        The cells of which `labels` are the nuclei, as from `grow`.
+    class_names : dict or sequence of str, optional
+        By label, or for the labels 1, 2 and so on, if these are classes.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save_outlines(Path(folder, "cells.geojson"), [[1, 0], [0, 2]])
+    ...     len(json.loads(Path(folder, "cells.geojson").read_text())["features"])
+    2
+    """
+    path = Path(path)
+    if path.suffix.lower() not in WRITERS:
+        raise ValueError(f"path must end in .zip or .geojson, unlike {path.name}.")
+    labels = as_array(labels, "labels")
+    if isinstance(labels, np.ndarray):
+        labels = as_labels(labels)
+        cells = None if cells is None else checked_cells(cells, labels)
+    else:
+        labels, cells = _checked_lazily(labels, cells)
+    if labels.ndim - series not in (2, 3) or 0 in labels.shape:
+        raise ValueError(
+            f"labels of shape {labels.shape} must be 2D or 3D, or with series=True such frames."
+        )
+
+    def frames(array: Any) -> list[Any]:
+        return list(array) if series else [array]
+
+    outlined = Outlined(
+        frames=frames(labels),
+        cells=None if cells is None else frames(cells),
+        class_names=names_by_value(class_names),
+    )
+    WRITERS[path.suffix.lower()](path, outlined)

@@ -1,0 +1,70 @@
+"""Pointing one object out on the canvas, with a ring around it."""
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Points
+
+from napari_pfe._editing.boxes import bounding_box
+from napari_pfe._viewer import layers
+from napari_pfe._viewer.images.layer_metadata import scene_factors
+from napari_pfe._viewer.images.parts import data_point
+from napari_pfe._viewer.sessions.session import Session
+
+_RING_MARGIN = 1.5  # the ring's diameter, over the object's longer side
+_RING_WIDTH = 0.06  # of its diameter
+
+
+def follow_spot(viewer: ViewerModel, current: Session | None) -> None:
+    """Keep any ring around the selected object of the `current` result, and remove others."""
+    for layer in list(viewer.layers):
+        if layers.role_of(layer) == layers.SELECTED:
+            if current is not None and layers.owner_of(layer) is current:
+                spot(current, current.layer.selected_label, go_there=False)
+            else:
+                layers.discard(viewer, layer)
+
+
+def spot(session: Session, label: int, *, go_there: bool) -> None:
+    """A class is all over the image, so it gets no ring."""
+    viewer = session.viewer
+    axes = session.axes
+    box = None if session.note.holds_classes or not label else bounding_box(session.labels == label)
+    ring = layers.find(viewer, session, layers.SELECTED)
+    if box is None:
+        if ring is not None:
+            ring.data = np.zeros((0, len(axes.shape)))
+        return
+    point = data_point(viewer, session.layer, viewer.dims.point)
+    point[axes.where("T")] = session.frame
+    point[axes.where("ZYX")] = [(side.start + side.stop - 1) / 2 for side in box]
+    point[axes.where("Z")] = np.floor(point[axes.where("Z")])
+    sides = dict(zip(axes.where("ZYX"), box, strict=True))
+    size = _RING_MARGIN * max(sides[axis].stop - sides[axis].start for axis in axes.where("YX"))
+    if ring is None:
+        ring = Points(
+            point[None],
+            name=f"{session.name} {layers.SELECTED}",
+            face_color="transparent",
+            border_color="yellow",
+            border_width=_RING_WIDTH,
+            **session.placement.keywords(),
+        )
+        layers.claim(ring, session, layers.SELECTED)
+        layers.insert(viewer, ring, len(viewer.layers))
+    ring.data = point[None]
+    ring.size = size
+    if go_there:
+        _bring_into_sight(session, point)
+
+
+def _bring_into_sight(session: Session, point: np.ndarray) -> None:
+    viewer = session.viewer
+    layer = session.layer
+    position = np.array(viewer.dims.point, float)
+    position[-layer.ndim :] = np.multiply(layer.data_to_world(point), scene_factors(viewer, layer))
+    viewer.dims.point = tuple(position)
+    camera = viewer.scene.camera
+    shown = position[list(viewer.dims.displayed)]
+    reach = np.array(viewer.canvas.size) / camera.zoom / 2
+    if len(shown) == 3 or (np.abs(shown - camera.center[-2:]) > reach).any():
+        camera.center = tuple(shown)

@@ -1,0 +1,1 @@
+"""napari's readers for images and saved work, and saving a session."""

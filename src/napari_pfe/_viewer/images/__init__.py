@@ -1,0 +1,1 @@
+"""Reading Image layers: their axes, pixel size, channels and parts."""

@@ -1,0 +1,143 @@
+"""How a layer is read: its data, its axes and its pixel size."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+from pint import get_application_registry
+
+from napari_pfe._image.axes import Axes, letter_of
+from napari_pfe._image.layout import ChannelAxis, Layout
+from napari_pfe._viewer.images.file_headers import file_header
+from napari_pfe._viewer.images.splits import remembered
+
+_DIGITS = 9  # of a length; converting units must not leave 0.30000000000000004
+_SAME_STEP = 1e-3  # relatively; readers round in their own ways
+_PER_MICROMETRE = {"micrometer": 1, "nanometer": 1e3, "angstrom": 1e4, "millimeter": 1e-3}
+
+
+def rounded(length: float) -> float:
+    return float(f"{length:.{_DIGITS}g}")
+
+
+def length_unit(name: str) -> str:
+    """The full name of a unit such as "um"."""
+    try:
+        unit = get_application_registry().Unit(name)
+    except Exception:  # pint's parser has errors of many kinds
+        unit = None
+    if unit is None or not unit.is_compatible_with("m"):
+        raise ValueError(f'unit must be a unit of length such as "um" or "nm", not {name!r}.')
+    return str(unit)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PixelSize:
+    steps: tuple[float, ...]  # along each spatial axis
+    unit: str | None
+
+    @property
+    def is_known(self) -> bool:
+        return self.unit is not None or set(self.steps) != {1}
+
+    def times(self, factors: Any) -> "PixelSize":
+        return replace(self, steps=tuple(map(rounded, np.multiply(self.steps, factors))))
+
+    def in_micrometres(self) -> "PixelSize":
+        """As it is, if the unit is unknown."""
+        if self.unit is None:
+            return self
+        factor = get_application_registry().Quantity(1.0, self.unit).to("micrometer").magnitude
+        return replace(self.times(factor), unit="micrometer")
+
+
+def level_data(layer: Layer, level: int = 0) -> Any:
+    """Unread. A multiscale layer's `data` must be indexed, or NumPy takes its coarsest level."""
+    return layer.data[level] if layer.multiscale else layer.data
+
+
+def read_axes(layer: Image) -> Axes:
+    """From the layer's axis labels, else xarray's dimensions, else its file, else its shape."""
+    data = level_data(layer)
+    header = file_header(layer)
+    sources = [layer.axis_labels, getattr(data, "dims", ()), remembered(layer).axis_labels]
+    if header and not header.axes.guessed:
+        sources.append(header.axes.letters)
+    names = []
+    for axis in range(layer.ndim):
+        offered = (source[axis] for source in sources if axis < len(source))
+        names.append(next(filter(letter_of, offered), ""))
+    axes = Axes.infer(data.shape, [*names, "C"] if layer.rgb else names)
+    return replace(axes, has_alpha=header.axes.has_alpha) if header else axes
+
+
+def axes_with_channel(layer: Image, channel_axis: ChannelAxis) -> str:
+    """The layer's axes, with a frame read as `embed` would for this `channel_axis`."""
+    axes = read_axes(layer)
+    layout = Layout.of(axes.lengths("CZYX"), channel_axis)
+    frame = list("TTZYX"[-len(layout.shape) :])
+    if layout.channel_axis is not None:
+        frame.insert(layout.channel_axis, "C")
+    return "".join("T" if letter == "T" else frame.pop(0) for letter in axes.letters)
+
+
+def world_steps(layer: Layer) -> np.ndarray:
+    """How long a pixel is along each axis, with all of the layer's transform."""
+    corner = np.array(layer.data_to_world(np.zeros(layer.ndim)))
+    ends = np.array([layer.data_to_world(step) for step in np.eye(layer.ndim)])
+    return np.linalg.norm(ends - corner, axis=1)
+
+
+def scene_factors(viewer: ViewerModel, layer: Layer) -> np.ndarray:
+    """From the layer's units to the scene's, along each axis. Layers can differ in their units."""
+    scene_units = viewer.layers.extent.units
+    if scene_units is None:
+        return np.ones(layer.ndim)
+    pairs = zip(layer.units, scene_units[-layer.ndim :], strict=True)
+    return np.array([(1.0 * own).to(common).magnitude for own, common in pairs])
+
+
+def _with_units(steps: Any, units: list[Any], shape: tuple[int, ...]) -> PixelSize:
+    """Without a unit, unless every axis that matters has one."""
+    common = units[-1]
+    needed = [unit for unit, length in zip(units, shape, strict=True) if length > 1]
+    if not all(unit.is_compatible_with("m") for unit in (common, *needed)):
+        return PixelSize(steps=tuple(map(rounded, steps)), unit=None)
+    if all(unit.is_compatible_with(common) for unit in units):
+        steps = [
+            (step * unit).to(common).magnitude for step, unit in zip(steps, units, strict=True)
+        ]
+    return PixelSize(steps=tuple(map(rounded, steps)), unit=str(common))
+
+
+def own_pixel_size(layer: Layer, axes: Axes) -> PixelSize:
+    """By the layer's transform and units alone."""
+    spatial = axes.where("ZYX")
+    units = [layer.units[axis] for axis in spatial]
+    return _with_units(world_steps(layer)[spatial], units, axes.lengths("ZYX"))
+
+
+def _unit_by_file(own: PixelSize, stated: PixelSize, shape: tuple[int, ...]) -> str | None:
+    """Many readers set a layer's scale from its file, but not its units."""
+    ratios = np.divide(own.steps, stated.steps)[np.greater(shape, 1)]
+    for unit, factor in _PER_MICROMETRE.items():
+        if stated.unit and np.allclose(ratios, factor, rtol=_SAME_STEP, atol=0):
+            return unit
+    return None
+
+
+def read_pixel_size(layer: Image, axes: Axes) -> PixelSize:
+    """The layer's own, or else what napari dropped on reading its file or splitting its stack."""
+    own = own_pixel_size(layer, axes)
+    shape = axes.lengths("ZYX")
+    lost_units = remembered(layer).units
+    if own.unit is None and len(lost_units) == layer.ndim:
+        own = _with_units(own.steps, [lost_units[axis] for axis in axes.where("ZYX")], shape)
+    header = None if own.unit else file_header(layer)
+    header = header and replace(header, axes=axes)
+    if header is None or header.spacing is None:
+        return own
+    stated = PixelSize(steps=header.spacing, unit=header.measuring_unit)
+    return replace(own, unit=_unit_by_file(own, stated, shape)) if own.is_known else stated

@@ -1,0 +1,170 @@
+"""All that a run needs, taken from the viewer on the main thread."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer
+
+from napari_pfe._image.axes import Axes
+from napari_pfe._image.limits import check_editable
+from napari_pfe._segmentation.presets import preset_for
+from napari_pfe._segmentation.source import Source
+from napari_pfe._settings import Settings
+from napari_pfe._viewer.images.layer_channels import channels_of
+from napari_pfe._viewer.images.layer_metadata import (
+    PixelSize,
+    length_unit,
+    read_axes,
+    read_pixel_size,
+)
+from napari_pfe._viewer.images.parts import Selection
+from napari_pfe._viewer.images.pixel_maps import PixelMap
+from napari_pfe._viewer.images.pixels import Pixels
+from napari_pfe._viewer.images.run_inputs import Inputs
+from napari_pfe._viewer.lengths import model_spacing, restated
+from napari_pfe._viewer.sessions.attaching import labels_behind, results
+from napari_pfe._viewer.sessions.session import Session
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputChoices:
+    """Which pixels to take, and how. `segment_layer` describes them."""
+
+    axes: str | None = None
+    channels: Sequence[Image] = ()  # the image may have a place among them
+    measure: Sequence[Image] = ()
+    mask: Layer | PixelMap | None = None
+    boundaries: Layer | PixelMap | None = None
+    multiscale_level: int = 0
+    visible_only: bool = False
+    all_frames: bool = False
+    tiled: bool = False
+    unit: str | None = None  # of the settings' spacing
+    current: Labels | None = None  # to update, if several results are of the same part
+    part: Selection | None = None  # in place of the level, the frame and the view
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    image: Image
+    pixels: Pixels
+    inputs: Inputs
+    settings: Settings  # with the spacing of the chosen level
+    typed: PixelSize | None  # that spacing, if it is not the layer's
+    tiled: bool
+    earlier: Session | None  # the result of the same image and part
+    scribbles: np.ndarray | None  # if the labels that are to be replaced came from them
+
+    @classmethod
+    def of(
+        cls, viewer: ViewerModel, image: Image, settings: Settings, choices: InputChoices
+    ) -> "Request":
+        preset = preset_for(settings)
+        axes = read_axes(image)
+        if choices.axes is not None:
+            axes = Axes(letters=choices.axes.upper(), shape=axes.shape, has_alpha=axes.has_alpha)
+        part = choices.part or Selection.of(
+            viewer,
+            image,
+            axes,
+            level=choices.multiscale_level,
+            all_frames=choices.all_frames,
+            visible_only=choices.visible_only,
+        )
+        segmented = Pixels.of(image, part, choices.channels).ordered_layers
+        pixels = Pixels.of(image, part, [*segmented, *choices.measure])
+        if choices.measure and settings.use_channels is None:
+            count = len(channels_of(segmented, axes))
+            settings = replace(settings, use_channels=tuple(range(count)))
+        inputs = Inputs(
+            mask=_map("mask", choices.mask, image, part),
+            boundaries=_map("boundary map", choices.boundaries, image, part),
+        ).with_pixels(pixels)
+        first = inputs.source(next(part.axes.frames()))
+        first.layout.solved_spacing(settings.spacing)  # raises unless there is one for each axis
+        own = read_pixel_size(image, axes)
+        typed = _typed(settings.spacing, choices.unit, own)
+        binning = part.along("ZYX", part.binning)
+        size = (typed or own).times(binning)
+        settings = replace(_by_index(settings, first), spacing=size.steps)
+        if settings.model is not None:
+            settings = restated(settings, model_spacing(size, binning))
+        if not choices.tiled:
+            first.check_memory(preset, settings)
+            check_editable(part.axes.lengths("TZYX"))
+        current = choices.current or labels_behind(viewer.layers.selection.active)
+        earlier = None if choices.tiled else result_of(viewer, image, part, settings, current)
+        return cls(
+            image=image,
+            pixels=pixels,
+            inputs=inputs,
+            settings=settings,
+            typed=size if typed else None,
+            tiled=choices.tiled,
+            earlier=earlier,
+            scribbles=None if preset.gives_classes else _strokes_behind(earlier),
+        )
+
+    @property
+    def part(self) -> Selection:
+        return self.pixels.selection
+
+
+def _by_index(settings: Settings, source: Source) -> Settings:
+    """With the channels as indices, since layers can be renamed."""
+    used = tuple(source.used_channels(settings))
+    is_chosen = settings.use_channels is not None or len(used) < len(source.names)
+    return replace(
+        settings,
+        use_channels=used if is_chosen else None,
+        grow_channel=source.grow_channel(settings),
+    )
+
+
+def _can_take(session: Session, settings: Settings) -> bool:
+    """Only one frame's corrections can be set aside when classes take the place of regions."""
+    is_series = max(session.axes.lengths("T"), default=1) > 1
+    return not is_series or session.note.holds_own_classes == preset_for(settings).gives_classes
+
+
+def result_of(
+    viewer: ViewerModel,
+    image: Image,
+    part: Selection,
+    settings: Settings,
+    preferred: Labels | None = None,
+) -> Session | None:
+    """The result of this image and part. Reopening work can make two; then the later counts."""
+    same = [session for session in results(viewer, image) if session.part == part]
+    same = [session for session in same if session.is_from_run and _can_take(session, settings)]
+    chosen = [session for session in same if session.layer is preferred] or same
+    return chosen[-1] if chosen else None
+
+
+def _map(
+    what: str, given: Layer | PixelMap | None, image: Image, part: Selection
+) -> PixelMap | None:
+    return None if given is None else PixelMap.of(what, given, image, part)
+
+
+def _typed(spacing: tuple[float, ...] | None, unit: str | None, own: PixelSize) -> PixelSize | None:
+    """The given pixel size, unless it says no more than the layer's own."""
+    if spacing is None:
+        if unit is not None:
+            raise ValueError("unit is that of spacing. Give spacing too, or set the layer's units.")
+        return None
+    unit = None if unit is None else length_unit(unit)
+    if spacing == own.steps and unit in (None, own.unit):
+        return None
+    return PixelSize(steps=spacing, unit=unit)
+
+
+def _strokes_behind(session: Session | None) -> np.ndarray | None:
+    if session is None or not session.note.by_scribbles:
+        return None
+    strokes = session.scribbles_layer()
+    if strokes is None or not strokes.data.any():
+        return None
+    return np.array(strokes.data[session.index()])

@@ -1,0 +1,84 @@
+"""Computing what a request asks for, on any thread."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_pfe._batch.frames import SegmentedFrame, each_frame
+from napari_pfe._batch.tiling.segment_tiled import tile_temporarily
+from napari_pfe._cues.solved import SolvedImage
+from napari_pfe._editing.scribbles import propagate
+from napari_pfe._io.header import Header
+from napari_pfe._runtime.progress import Progress, part_of
+from napari_pfe._segmentation.choices import Choices
+from napari_pfe._segmentation.embedding import Embedding
+from napari_pfe._segmentation.hierarchy import RegionTree, build_tree
+from napari_pfe._segmentation.labelling import label
+from napari_pfe._segmentation.pipeline import embed_source
+from napari_pfe._segmentation.source import Source
+from napari_pfe._viewer.images.parts import Frame
+from napari_pfe._viewer.runs.request import Request
+from napari_pfe._viewer.sessions import companions
+
+# Roughly, the shares of a run that have passed when these stages end.
+_EMBEDDED = 0.75
+_MERGED = 0.95
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOutput:
+    labels: Any = None  # None for a series, whose frames have been handed over already
+    solved: SolvedImage | None = None
+    tree: RegionTree | None = None
+    views: tuple[companions.Companion, ...] = ()  # of the embedding
+    choices: Choices | None = None
+
+
+def compute(
+    request: Request, progress: Progress, on_frame: Callable[[Frame, np.ndarray], object]
+) -> RunOutput:
+    frames = list(request.part.axes.frames())
+    sources = [request.inputs.source(frame) for frame in frames]
+    if request.tiled:
+        return _in_tiles(request, sources, progress)
+    if len(frames) == 1:
+        return _one_frame(request, sources[0], progress)
+
+    chosen = []  # the same for every frame
+
+    def finished(index: int, frame: SegmentedFrame) -> None:
+        chosen.append(frame.choices)
+        on_frame(frames[index], frame.labels)
+
+    # The result cleans up and grows for itself, since those can be changed afterwards.
+    each_frame(sources, request.settings.without_clean_up().without_growth(), finished, progress)
+    return RunOutput(choices=chosen[0])
+
+
+def _in_tiles(request: Request, sources: list[Source], progress: Progress) -> RunOutput:
+    axes = request.part.axes
+    header = Header(axes=axes.frames_first(), steps={})
+    labels, choices = tile_temporarily(header, sources, request.settings, None, progress)
+    as_in_image = np.argsort(axes.where("T") + axes.where("ZYX")).tolist()
+    return RunOutput(labels=labels.transpose(as_in_image), choices=choices)
+
+
+def _one_frame(request: Request, source: Source, progress: Progress) -> RunOutput:
+    settings = request.settings
+    origin = tuple(request.part.along("ZYX", request.part.starts))
+    solved = embed_source(source, settings, part_of(progress, 0, _EMBEDDED), origin=origin)
+    merging = part_of(progress, _EMBEDDED, _MERGED)
+    tree = build_tree(solved, settings.multiscale, merging, sensitivity=settings.sensitivity)
+    if request.scribbles is None:
+        labels = label(solved, settings, tree=tree)
+    else:
+        labels = propagate(Embedding(solved), request.scribbles)
+    return RunOutput(
+        labels=labels,
+        solved=solved,
+        tree=tree,
+        views=tuple(companions.embedding(solved)),
+        choices=Choices.of(settings, solved.preset, solved.calibration),
+    )

@@ -1,0 +1,1 @@
+"""The adapter between a result and its layers."""

@@ -1,0 +1,84 @@
+"""Finding the session of a Labels layer: ours, or one that is started for another plugin's."""
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer
+
+from napari_pfe._editing.boxes import as_labels
+from napari_pfe._image.axes import Axes
+from napari_pfe._image.limits import check_editable
+from napari_pfe._viewer import layers
+from napari_pfe._viewer.images.layer_metadata import PixelSize
+from napari_pfe._viewer.sessions.alignment import ORIGIN
+from napari_pfe._viewer.sessions.image_matching import likeliest_pixels, link
+from napari_pfe._viewer.sessions.layer_source import Intensities
+from napari_pfe._viewer.sessions.placement import Placement, plain_letters
+from napari_pfe._viewer.sessions.session import Session, known_session
+from napari_pfe._viewer.training.teaching_state import course_of
+
+MULTISCALE = "Multiscale labels cannot be edited. Add one level as a layer of its own."
+
+
+def _make_editable(layer: Labels) -> None:
+    """New ids must fit, and edits need memory."""
+    if layer.multiscale:
+        raise ValueError(MULTISCALE)
+    data = layer.data
+    if not isinstance(data, np.ndarray):
+        check_editable(data.shape)
+    elif data.dtype in (np.int32, np.int64) and data.flags.writeable:
+        return
+    layer.data = np.array(as_labels(data))
+
+
+def _foreign(viewer: ViewerModel, layer: Labels) -> Session:
+    _make_editable(layer)
+    pixels = likeliest_pixels(viewer, layer)
+    if pixels is None or pixels.layer is None:
+        letters = Axes.infer(layer.data.shape, layer.axis_labels).letters
+        letters = plain_letters(layer.ndim) if "C" in letters else letters
+    else:
+        letters = Placement.over(pixels.layer, pixels.selection).letters
+        if len(letters) != layer.ndim:
+            letters = pixels.selection.axes.label_letters
+    session = Session(layer, letters)
+    session.attach(viewer)
+    session.intensities = None if pixels is None else Intensities(pixels)
+    typed = layer.metadata.get(ORIGIN, {}).get("typed")
+    if typed and len(typed["steps"]) == len(session.axes.where("ZYX")):
+        session.follower.follow(pixels, PixelSize(steps=tuple(typed["steps"]), unit=typed["unit"]))
+    else:
+        session.follower.follow(pixels, typed=None)
+    session.refresh()
+    return session
+
+
+def session_of(viewer: ViewerModel, layer: Labels) -> Session:
+    """The layer's session, which is started if need be."""
+    viewer = layers.unwrapped(viewer)
+    layer = layers.unwrapped(layer)
+    if not layers.is_segmentation(layer):
+        raise TypeError(f"layer must be a Labels layer that holds a segmentation, not {layer!r}.")
+    session = known_session(layer) or _foreign(viewer, layer)
+    session.attach(viewer)
+    link(session)
+    if session.awaited_examples and session.is_open:
+        course_of(viewer).take_up(session)
+    return session
+
+
+def results(viewer: ViewerModel, image: Image | None = None) -> list[Session]:
+    """Our own results, the earliest first; with `image`, only those that were made from it."""
+    known = [layer for layer in viewer.layers if isinstance(layer, Labels) and known_session(layer)]
+    sessions = [session_of(viewer, layer) for layer in known]
+    ours = [session for session in sessions if session.inputs is not None]
+    ours.sort(key=lambda session: session.serial_number)
+    return [session for session in ours if image is None or session.source is image]
+
+
+def labels_behind(layer: Layer | None) -> Labels | None:
+    """The layer itself if it holds a segmentation, or else the labels that it goes with."""
+    if isinstance(layer, Labels) and layers.is_segmentation(layer):
+        return layer
+    owner = layers.owner_of(layer)
+    return owner.layer if isinstance(owner, Session) and owner.is_open else None

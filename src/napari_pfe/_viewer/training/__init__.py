@@ -1,0 +1,1 @@
+"""The examples that the user marks as right, and the models that are taught from them."""

@@ -1,0 +1,87 @@
+"""From examples to the arguments of `teach`. This runs on any thread."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_pfe._cues.network.model import Model
+from napari_pfe._runtime.progress import Progress
+from napari_pfe._segmentation.presets import TEACHABLE
+from napari_pfe._segmentation.teaching.api import teach
+from napari_pfe._viewer.training.marked_examples import Example, Scene
+
+
+def teach_from(
+    examples: list[Example], preset: str, start: Model | None, progress: Progress
+) -> Model:
+    scenes = list(dict.fromkeys(example.scene for example in examples))
+    images, channels = _images(scenes)
+    labelled = [_labelled([each for each in examples if each.scene is scene]) for scene in scenes]
+    return teach(
+        images,
+        [labels for labels, _ in labelled],
+        preset,
+        where=[known for _, known in labelled],
+        channel_axis=0,
+        spacing=[scene.spacing for scene in scenes],
+        class_names=_class_names(scenes) if TEACHABLE[preset].classes else None,
+        progress=progress,
+        model=start,
+        **channels,
+    )
+
+
+def _labelled(examples: list[Example]) -> tuple[np.ndarray, np.ndarray]:
+    """The labels of one scene, and where they are known. Of two that overlap, the later counts."""
+    shape = examples[0].scene.channels.shape[1:]
+    labels = np.zeros(shape, np.int64)
+    known = np.zeros(shape, bool)
+    owners = np.zeros(shape, np.uint16)
+    for number, example in enumerate(examples):
+        labels[example.box] = example.labels
+        known[example.box] = example.known
+        owners[example.box] = number
+    if len(examples) > 1:
+        known &= ~_seams(labels, owners)
+    return labels, known
+
+
+def _seams(labels: np.ndarray, owners: np.ndarray) -> np.ndarray:
+    """Where parts that were marked after different Runs may have two ids for one object."""
+    seams = np.zeros(labels.shape, bool)
+    for axis in range(labels.ndim):
+        first = (*[slice(None)] * axis, slice(None, -1))
+        second = (*[slice(None)] * axis, slice(1, None))
+        meet = (owners[first] != owners[second]) & (labels[first] != labels[second])
+        meet &= (labels[first] != 0) & (labels[second] != 0)
+        seams[first] |= meet
+        seams[second] |= meet
+    return seams
+
+
+def _images(scenes: list[Scene]) -> tuple[list[np.ndarray], dict[str, Any]]:
+    """With the keywords for their channels. Given all, a model remembers which of them it uses."""
+    first = scenes[0]
+    for other in scenes:
+        is_other_choice = other.channel_names == first.channel_names and other.used != first.used
+        if is_other_choice or len(other.used) != len(first.used):
+            raise ValueError(
+                f"The examples of {first.name} and {other.name} were segmented on different "
+                "channels. Run both on the same ones, or remove one."
+            )
+    if len({(len(scene.channels), scene.used) for scene in scenes}) > 1:
+        return [scene.channels[list(scene.used)] for scene in scenes], {}
+    keywords = {"channel_names": first.channel_names, "use_channels": first.used}
+    return [scene.channels for scene in scenes], keywords
+
+
+def _class_names(scenes: list[Scene]) -> dict[int, str]:
+    names: dict[int, str] = {}
+    for scene in scenes:
+        for value, name in scene.class_names.items():
+            if names.setdefault(value, name) != name:
+                raise ValueError(
+                    f'Class {value} is "{name}" in {scene.name}, but "{names[value]}" in another '
+                    "example. Name and paint them alike, or remove one."
+                )
+    return names
