@@ -185,8 +185,8 @@ def czi(path, blocks, metadata=""):
         kind = 3 if pixels.ndim == 3 else pixels.itemsize - 1
         compression, data = block.get("compressed", (0, pixels.tobytes()))
         stored = dict(zip("YX", pixels.shape, strict=False))
-        entry = struct.pack("<2siqii6xi", b"DV", kind, start + len(body), 0, compression, 7)
-        for letter in "XYZCTSM":
+        entry = struct.pack("<2siqii6xi", b"DV", kind, start + len(body), 0, compression, 9)
+        for letter in "XYZCTHVSM":
             length = stored.get(letter, 1)
             size = length * block.get("shrinkage", 1) if letter in stored else 1
             entry += struct.pack("<4siifi", letter.encode(), block.get(letter, 0), size, 0, length)
@@ -198,9 +198,9 @@ def czi(path, blocks, metadata=""):
     Path(path).write_bytes(body.join(ends))
 
 
-def _lif_element(name, stored, letters, step, colours):
+def _lif_element(name, stored, letters, step, colours, attachment):
     """`stored` has its channels first, and strides as in the file."""
-    ids = {"X": 1, "Y": 2, "Z": 3, "T": 4, "M": 10}
+    ids = {"X": 1, "Y": 2, "Z": 3, "T": 4, "A": 6, "M": 10}
     channels = "".join(
         f'<ChannelDescription DataType="0" ChannelTag="{tag}" Resolution="8" Min="0" Max="255" '
         f'NameOfMeasuredQuantity="" Unit="" LUTName="{colour}" IsLUTInverted="0" BitInc="0" '
@@ -214,11 +214,11 @@ def _lif_element(name, stored, letters, step, colours):
     )
     return (
         f'<Element Name="{name}"><Data><Image><ImageDescription><Channels>{channels}</Channels>'
-        f"<Dimensions>{axes}</Dimensions></ImageDescription></Image></Data>"
+        f"<Dimensions>{axes}</Dimensions></ImageDescription>{attachment}</Image></Data>"
     )
 
 
-def lif(path, images, step=0.5e-6, padding=0):
+def lif(path, images, step=0.5e-6, padding=0, attachment=""):
     """`images` holds, by name, an array and its letters.
 
     It has two channels first, or else "S" and blue, green and red last. `padding` lengthens its
@@ -234,7 +234,7 @@ def lif(path, images, step=0.5e-6, padding=0):
         else:
             padded = stored = array
             colours = {"Blue": 0, "Green": 0}
-        elements += _lif_element(name, stored, letters.removesuffix("S"), step, colours)
+        elements += _lif_element(name, stored, letters.removesuffix("S"), step, colours, attachment)
         elements += f'<Memory Size="{padded.nbytes}" MemoryBlockID="{name}"/></Element>'
         memory += struct.pack("<IIBQBI", 0x70, 0, 0x2A, padded.nbytes, 0x2A, len(name))
         memory += name.encode("utf-16-le") + padded.tobytes()

@@ -9,7 +9,7 @@ import tifffile
 from PIL import Image
 
 from napari_pfe._image.axes import Axes
-from napari_pfe._io.formats.tiff_facts import facts_of
+from napari_pfe._io.formats.tiff.makers import metadata_of
 from napari_pfe._io.header import calibrated_header
 from napari_pfe._io.images import open_image
 from napari_pfe._io.truths import read_truths
@@ -152,8 +152,69 @@ def test_an_akoya_slide_has_its_size_and_channel_names():
     assert (found.spacing, found.channel_names) == ((0.5, 0.5), ("DAPI", "Cy5"))
 
 
+def test_an_akoya_slides_channels_go_by_their_markers():
+    markers = [("DAPI", "--"), ("Cy5", "CD8"), ("Cy5", "H&amp;E"), ("Cy3", "none"), ("Cy7", "none")]
+    tags = {"software": "PerkinElmer-QPI", "metadata": None}
+    with tifffile.TiffWriter("a.qptiff") as tiff:
+        for name, marker in markers:
+            said = f"<Image><Name>{name}</Name><Biomarker>{marker}</Biomarker></Image>"
+            tiff.write(discs(), description=said, **tags)
+    assert header("a.qptiff").channel_names == ("DAPI", "CD8", "H&E", "none-3", "none-4")
+
+
+def calibrated(stored, function, offset, slope):
+    said = f"ImageJ=1.54f\ncf={function}\nc0={offset}\nc1={slope}\nvunit=Gray Value\n"
+    tifffile.imwrite("a.tif", stored, description=said, metadata=None)
+    return read("a.tif")[""]
+
+
+def test_imagejs_signed_16_bits_are_measured_with_their_sign(either_way):
+    signed = discs().astype(np.int16) - 100
+    image = calibrated((signed + np.int32(32768)).astype(np.uint16), 0, -32768.0, 1.0)
+    np.testing.assert_array_equal(image.values(), signed, strict=True)
+    assert segment("a.tif") == 0
+    assert objects().mean_0.tolist() == pytest.approx([65, 65], abs=10)
+
+
+def test_imagejs_straight_line_applies_to_intensities_and_not_to_labels():
+    image = calibrated(discs(), 0, "-1.5E-1", 0.25)
+    np.testing.assert_allclose(image.pixels(), discs() / 4 - 0.15, rtol=1e-6)
+    np.testing.assert_array_equal(read_truths(Path("a.tif"))[0], discs())
+
+
+def test_imagejs_other_calibrations_are_mentioned():
+    image = calibrated(discs(), 4, 2.0, 0.01)
+    np.testing.assert_array_equal(image.pixels(), discs())
+    assert "no straight line" in image.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("stated", "times", "seconds"),
+    [
+        ({}, [5, 35, 65, 96], 30 * 60),
+        ({"TimeIncrement": 0}, [0, 2, 4, 6], 2 * 60),
+        ({"TimeIncrement": 7}, [0, 2, 4, 6], 7),
+        ({}, [0, 2, 4, 60], None),
+        ({}, [0, 0, 0, 0], None),
+    ],
+)
+def test_an_ome_tiffs_time_step_from_its_planes(stated, times, seconds):
+    of_planes = [time + delay for time in times for delay in (0, 0.25 * time)]
+    said = {"axes": "TCYX", "Plane": {"DeltaT": of_planes, "DeltaTUnit": ["min"] * 8}, **stated}
+    tifffile.imwrite("a.ome.tif", planes(8).reshape(4, 2, 48, 72), metadata=said)
+    assert header("a.ome.tif").time_step == seconds
+
+
+def test_an_older_zeiss_electron_micrograph_has_its_size_for_1024_columns():
+    said = "0\r\nAP_PIXEL_SIZE\r\nPixel Size = 10.00 nm\r\n"
+    image = np.zeros((8, 2048), np.uint8)
+    tifffile.imwrite("a.tif", image, extratags=[(34118, "s", 0, said, True)])
+    assert header().spacing == (0.005, 0.005)
+
+
 def test_a_zeiss_electron_micrograph_has_its_size():
     said = "0\r\nAP_IMAGE_PIXEL_SIZE\r\nImage Pixel Size = 2.5 nm\r\n"
+    said += "AP_PIXEL_SIZE\r\nPixel Size = 10.00 nm\r\n"
     tifffile.imwrite("a.tif", discs(), extratags=[(34118, "s", 0, said, True)])
     assert header().spacing == (0.0025, 0.0025)
 
@@ -170,7 +231,7 @@ def test_the_sizes_of_lsm_and_stk(kind, said):
         series = tiff.series[0]
         flags = {"is_lsm": False, f"is_{kind}": True}
         stand_in = SimpleNamespace(**flags, **{f"{kind}_metadata": said})  # nothing writes these
-        sizes = facts_of(stand_in, series).sizes
+        sizes = metadata_of(stand_in, series).sizes
     assert calibrated_header(Axes("ZYX", (2, 3, 4)), sizes).spacing == (2, 0.5, 0.5)
 
 

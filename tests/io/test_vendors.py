@@ -73,6 +73,40 @@ def test_a_czi_pyramid_gives_levels_and_colours_in_order():
     np.testing.assert_array_equal(coarse, rgb[::2, ::2])
 
 
+def test_the_raw_phases_of_a_czi_are_averaged(either_way):
+    stack = planes(6).reshape(2, 3, 48, 72)
+    blocks = [{"pixels": stack[t, h], "T": t, "H": h} for t, h in np.ndindex(2, 3)]
+    writers.czi("a.czi", blocks, CZI_METADATA)
+    image = read("a.czi")[""]
+    assert (image.header.axes.letters, image.header.time_step) == ("TYX", 30)
+    np.testing.assert_allclose(image.pixels(), stack.mean(axis=1), rtol=1e-6)
+    assert "3 raw phases" in image.notes[0]
+
+
+def test_frames_that_are_not_time_are_mentioned():
+    writers.czi("a.czi", [{"pixels": discs(view), "V": view} for view in range(3)])
+    writers.lif("a.lif", {"turned": (planes(6).reshape(2, 3, 48, 72), "AYX")})
+    tifffile.imwrite("a.tif", planes(5), metadata={"axes": "HYX"})
+    for name, letter in [("a.czi", "V"), ("a.lif", "A"), ("a.tif", "H")]:
+        (note,) = read(name)[""].notes
+        assert f"axis {letter} is not time" in note
+
+
+@pytest.mark.parametrize("grey", [0, 1])
+def test_a_czi_with_a_colour_and_a_grey_channel_has_four(grey, either_way):
+    rgb = planes(3)
+    bgr = np.dstack(rgb[::-1])
+    blocks = [{"pixels": bgr, "C": 1 - grey}, {"pixels": discs(3), "C": grey}]
+    writers.czi("a.czi", blocks, CZI_METADATA)
+    image = read("a.czi")[""]
+    expected = {
+        0: {"DAPI": discs(3), "GFP red": rgb[0], "GFP green": rgb[1], "GFP blue": rgb[2]},
+        1: {"DAPI red": rgb[0], "DAPI green": rgb[1], "DAPI blue": rgb[2], "GFP": discs(3)},
+    }[grey]
+    assert image.header.channel_names == tuple(expected)
+    np.testing.assert_array_equal(image.pixels(), list(expected.values()))
+
+
 @pytest.mark.parametrize("kind", ["lzw", "jpeg-xr", "zstd", "zstd with split bytes"])
 def test_czi_compressions(kind):
     pixels = discs().astype(np.uint16) * 77
@@ -110,11 +144,29 @@ def test_a_lif_mosaic_in_colour(padding, either_way):
     np.testing.assert_array_equal(read("a.lif")["scan/1"].pixels(), tiles[1])
 
 
+@pytest.mark.parametrize(
+    ("micrometres", "swapped", "overlaps"),
+    [(32, 0, True), (36, 0, False), (30, 1, False), (20, 1, True), (None, 0, True)],
+)
+def test_lif_tiles_that_overlap_get_a_warning(micrometres, swapped, overlaps):
+    """A tile is 36 micrometres wide and 24 high."""
+    places = [1e-3, 1e-3 + 1e-6 * (micrometres or 0)]
+    tiles = "".join(f'<Tile PosY="0.01" PosX="{place}"/>' for place in places)
+    scan = f'<Attachment Name="TileScanInfo" SwapXY="{swapped}">{tiles}</Attachment>'
+    series = {"scan": (planes(4).reshape(2, 2, 48, 72), "MYX")}
+    writers.lif("a.lif", series, attachment=scan if micrometres else "")
+    warned = ["not stitched" in "".join(image.notes) for image in read("a.lif").values()]
+    assert warned == [overlaps] * 2
+
+
 class Nd2:
     """Stands in for the reader, as no library writes the format. It has the reader's structures."""
 
     stack = planes(12).reshape(3, 2, 2, 48, 72)
     dtype = stack.dtype
+    planned = 2000
+    gaps = structures.PeriodDiff(avg=0, max=0, min=0)
+    stage_step = 100
 
     def __init__(self, path):
         self.sizes = dict(zip("TPCYX", self.stack.shape, strict=True))
@@ -123,9 +175,9 @@ class Nd2:
         names = [SimpleNamespace(name=name) for name in ("DAPI", "GFP")]
         channels = [SimpleNamespace(channel=name, volume=volume) for name in names]
         self.metadata = SimpleNamespace(channels=channels)
-        times = structures.TimeLoopParams(0, 2000, 0, structures.PeriodDiff(0, 0, 0))
+        times = structures.TimeLoopParams(0, self.planned, 0, self.gaps)
         points = [
-            structures.Position(structures.StagePosition(100 * index, 5, 0), name=name)
+            structures.Position(structures.StagePosition(self.stage_step * index, 5, 0), name=name)
             for index, name in enumerate(["A1", "A2"])
         ]
         self.experiment = [
@@ -146,15 +198,81 @@ class Nd2:
         return self.stack[divmod(index, 2)]
 
 
-def test_nd2_positions(monkeypatch, either_way):
-    monkeypatch.setattr("nd2.ND2File", Nd2)
-    Path("a.nd2").write_bytes(b"stand-in")
-    image = read("a.nd2")["A2"]
+@pytest.fixture
+def nd2_image(monkeypatch):
+    """Reads the second position, with these attributes of the stand-in."""
+
+    def read_with(reader=Nd2, **attributes):
+        monkeypatch.setattr("nd2.ND2File", type("Changed", (reader,), attributes))
+        Path("a.nd2").write_bytes(b"stand-in")
+        return read("a.nd2")["A2"]
+
+    return read_with
+
+
+def test_nd2_positions(nd2_image, either_way):
+    image = nd2_image()
     header = image.header
     assert (header.axes.letters, header.steps) == ("TCYX", {"Y": 0.25, "X": 0.25})
     assert (header.channel_names, header.time_step) == (("DAPI", "GFP"), 2)
     assert header.origin == {"Y": 5, "X": 100}
     np.testing.assert_array_equal(image.pixels(), Nd2.stack[:, 1])
+
+
+@pytest.mark.parametrize(
+    ("planned", "average", "shortest", "longest", "seconds"),
+    [
+        (2000, 2500, 2400, 2600, 2.5),
+        (2000, 2500, None, None, 2.5),
+        (0, 1900, 9990, 10010, 10),
+        (30000, 14000, 29950, 30010, 30),
+        (60000, -0.1, -1, -1, 60),
+        (0, 100, 1000, 9000, None),
+    ],
+)
+def test_an_nd2s_time_step_lies_within_its_gaps(
+    nd2_image, planned, average, shortest, longest, seconds
+):
+    gaps = structures.PeriodDiff(avg=average, max=longest, min=shortest)
+    assert nd2_image(planned=planned, gaps=gaps).header.time_step == seconds
+
+
+def test_a_legacy_nd2_has_the_step_of_its_stack(nd2_image):
+    class Legacy(Nd2):
+        def __init__(self, path):
+            super().__init__(path)
+            self.sizes = dict(zip("ZPCYX", self.stack.shape, strict=True))
+            self.experiment[0] = structures.ZStackLoop(
+                3, 0, structures.ZStackLoopParams(homeIndex=0, stepUm=-1.5, bottomToTop=False)
+            )
+
+    assert nd2_image(Legacy).header.steps == {"Z": 1.5, "Y": 0.25, "X": 0.25}
+
+
+@pytest.mark.parametrize(("stage_step", "overlaps"), [(16, True), (18, False), (0, False)])
+def test_stage_positions_that_overlap_get_a_warning(nd2_image, stage_step, overlaps):
+    """A field is 18 micrometres wide."""
+    assert ("not stitched" in "".join(nd2_image(stage_step=stage_step).notes)) == overlaps
+
+
+@pytest.mark.parametrize(
+    ("values", "version", "has_range"),
+    [
+        (np.uint8([20, 170]), 0, True),
+        (np.uint8([20, 170]), 0, False),
+        (np.uint8([20, 170]), 20140, True),
+        (np.int8([-86, 20]), 0, True),
+        (np.int8([-86, 20]), 20141, False),
+        (np.uint16([20, 40000]), 0, True),
+        (np.int16([-86, 20]), 0, False),
+    ],
+)
+def test_the_sign_of_an_mrcs_integers(values, version, has_range):
+    image = np.tile(values, (8, 4))
+    with mrcfile.new("a.mrc", image.view(f"i{image.itemsize}")) as file:
+        file.header.nversion = version
+        file.header.dmin, file.header.dmax = values if has_range else (0, -1)
+    np.testing.assert_array_equal(open_image(Path("a.mrc"))[0], image)
 
 
 @pytest.mark.parametrize("kind", ["<f4", ">f4"])

@@ -139,3 +139,11 @@ def test_a_stitched_png_of_200_megapixels_opens():
     picture.save("a.png", compress_level=1)
     pixels = open_image(Path("a.png"))[0]
     assert (pixels.shape, pixels[-1, -1]) == ((10000, 20000), 7)
+
+
+def test_an_ome_zarrs_nulls_count_as_left_out():
+    axes = [axis("y"), axis("x") | {"type": None}]
+    ome_zarr("a.zarr", discs(), axes, [0.5, 0.5], coordinateTransformations=None, name=None)
+    group("a.zarr", {}).attrs.update({"omero": {"channels": None}, "image-label": None})
+    image = read("a.zarr")[""]
+    assert (image.header.spacing, image.is_labels) == ((0.5, 0.5), False)

@@ -45,6 +45,7 @@ class Header:
     time_step: float | None = None
     time_unit: str | None = None  # SECOND, or unknown
     section: str = "YX"  # the specimen's axes that rows and columns run along, as in "ZX"
+    is_bottom_up: bool = False  # whether Fiji and QuPath show its first row at the bottom
 
     @property
     def spacing(self) -> tuple[float, ...] | None:

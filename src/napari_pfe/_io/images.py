@@ -7,14 +7,15 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from napari_pfe._io.formats import hdf5, leica, mrc, nikon, ome_zarr, pictures, tiff, zeiss
+from napari_pfe._io.formats import czi, hdf5, lif, mrc, nd2, ome_zarr, pictures
+from napari_pfe._io.formats.tiff import reader as tiff
 from napari_pfe._io.header import Header
 from napari_pfe._io.stored import Entry, StoredImage, UnreadableError, reading, told_apart
 
 Reader = Callable[[Path], Sequence[Entry]]
 
 TIFF_SUFFIXES = tiff.SUFFIXES
-_VENDORS = (zeiss, nikon, leica, mrc, hdf5)  # each needs a LIBRARY from the extra `formats`
+_VENDORS = (czi, nd2, lif, mrc, hdf5)  # each needs a LIBRARY from the extra `formats`
 VENDOR_SUFFIXES = tuple(suffix for vendor in _VENDORS for suffix in vendor.SUFFIXES)
 SUFFIXES = (*tiff.SUFFIXES, *pictures.SUFFIXES, ".zarr", *VENDOR_SUFFIXES)
 # Microscopes' formats that are not read. Some would pass for a TIFF or JPEG of their thumbnail.

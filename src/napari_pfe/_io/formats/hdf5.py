@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._io.formats.arranging import Facts, axis_names, images_from
+from napari_pfe._io.formats.arranging import Metadata, axis_names, images_from
 from napari_pfe._io.formats.lazy import Box, lazy_array, require_room
 from napari_pfe._io.stored import StoredImage
 
@@ -49,7 +49,7 @@ def _images(path: Path, name: str, dataset: Any) -> list[StoredImage]:
     sizes |= {letter: (step, "um") for letter, step in zip("XYZ", steps[::-1], strict=False)}
     read_box = partial(_read_box, path, name)
     unread = lazy_array(path, read_box, shape=dataset.shape, dtype=dataset.dtype, names=names)
-    return images_from(path, [unread], names, Facts(name=name, sizes=sizes))
+    return images_from(path, [unread], names, Metadata(name=name, sizes=sizes))
 
 
 def read(path: Path) -> list[StoredImage]:

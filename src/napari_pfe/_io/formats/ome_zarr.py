@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from napari_pfe._image.axes import Axes, letter_of
-from napari_pfe._io.formats.arranging import ASIDE_NAME, Facts, axis_names, images_from
+from napari_pfe._io.formats.arranging import ASIDE_NAME, Metadata, axis_names, images_from
 from napari_pfe._io.formats.lazy import Box, cut_short, lazy_array, require_room
 from napari_pfe._io.stored import Entry, StoredImage, Unreadable, reason_of
 
@@ -37,9 +37,17 @@ def _open(path: Path) -> Any:
     return zarr.open(str(path), mode="r")
 
 
-def _said(node: Any) -> dict[str, Any]:
+def _without_nulls(value: Any) -> Any:
+    """Some writers put null for an optional key, which the specification would leave out."""
+    if isinstance(value, dict):
+        return {key: _without_nulls(each) for key, each in value.items() if each is not None}
+    return [_without_nulls(each) for each in value] if isinstance(value, list) else value
+
+
+def _attributes(node: Any) -> dict[str, Any]:
     """Version 0.5 keeps its metadata under a key of their own."""
-    return dict(node.attrs.get("ome", node.attrs))
+    attributes = _without_nulls(dict(node.attrs))
+    return dict(attributes.get("ome", attributes))
 
 
 def _read_box(path: Path, box: Box) -> np.ndarray:
@@ -111,8 +119,8 @@ def _transform(moves: list[dict[str, Any]], ndim: int) -> tuple[np.ndarray, np.n
     return scale, shift
 
 
-def _read_image(path: Path, said: dict[str, Any]) -> list[StoredImage]:
-    image = said["multiscales"][0]
+def _read_image(path: Path, attributes: dict[str, Any]) -> list[StoredImage]:
+    image = attributes["multiscales"][0]
     axes = (image.get("coordinateSystems") or [image])[0].get("axes", list("tczyx"))
     axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in axes]
     names = _names_of(axes)
@@ -126,51 +134,53 @@ def _read_image(path: Path, said: dict[str, Any]) -> list[StoredImage]:
     letters = Axes.infer(_open(finest).shape, names).letters
     # Of several axes that are stepped through, the first is time.
     indices = {letter: letters.index(letter) for letter in "TZYX" if letter in letters}
-    facts = Facts(
+    metadata = Metadata(
         sizes={k: (scale[index], axes[index].get("unit")) for k, index in indices.items()},
         origin={k: (shift[index], axes[index].get("unit")) for k, index in indices.items()},
-        channel_names=[each.get("label") for each in (said.get("omero") or {}).get("channels", [])],
-        notes=[] if "image-label" in said else notes,
+        channel_names=[
+            each.get("label") for each in attributes.get("omero", {}).get("channels", [])
+        ],
+        notes=[] if "image-label" in attributes else notes,
     )
     levels = [_unread(level, names) for level in (finest, *filter(is_zarr, coarser))]
-    images = images_from(path, levels, names, facts)
-    return [replace(each, is_labels="image-label" in said) for each in images]
+    images = images_from(path, levels, names, metadata)
+    return [replace(each, is_labels="image-label" in attributes) for each in images]
 
 
 def _read_array(path: Path, array: Any) -> list[StoredImage]:
     given = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
     names = axis_names(list(given or ()), array.ndim)
-    facts = Facts(has_alpha=not any(names), notes=_check_chunks(path))
-    return images_from(path, [_unread(path, names)], names, facts)
+    metadata = Metadata(has_alpha=not any(names), notes=_check_chunks(path))
+    return images_from(path, [_unread(path, names)], names, metadata)
 
 
 def _is_aside(path: Path) -> bool:
     """Converters keep a slide's label and overview as series, known only by their names."""
     try:
-        return bool(ASIDE_NAME.fullmatch(_said(_open(path))["multiscales"][0]["name"]))
+        return bool(ASIDE_NAME.fullmatch(_attributes(_open(path))["multiscales"][0]["name"]))
     except (LookupError, TypeError, ValueError):  # it has no name, or `walk` will say what is wrong
         return False
 
 
 def _series(path: Path) -> list[str]:
-    if is_zarr(path / "OME") and (series := _said(_open(path / "OME")).get("series")):
+    if is_zarr(path / "OME") and (series := _attributes(_open(path / "OME")).get("series")):
         return list(series)
     names = [each.name for each in path.iterdir() if is_zarr(each) and each.name not in _NO_IMAGES]
     return sorted(names, key=lambda name: (len(name), name))  # 10 comes after 9
 
 
-def _members(path: Path, said: dict[str, Any]) -> list[str]:
+def _members(path: Path, attributes: dict[str, Any]) -> list[str]:
     """The paths that lead from a plate, a well or a collection towards its images."""
-    if "plate" in said:
-        members = [well["path"] for well in said["plate"]["wells"]]
-    elif "well" in said:
-        members = [image["path"] for image in said["well"]["images"]]
+    if "plate" in attributes:
+        members = [well["path"] for well in attributes["plate"]["wells"]]
+    elif "well" in attributes:
+        members = [image["path"] for image in attributes["well"]["images"]]
     else:
         members = _series(path)
     for member in members:
         if os.path.isabs(member) or {os.curdir, os.pardir, ""} & set(member.split("/")):
             raise ValueError(f"its member {member!r} does not lie inside it")
-    if "bioformats2raw.layout" in said and "plate" not in said:
+    if "bioformats2raw.layout" in attributes and "plate" not in attributes:
         return [member for member in members if not _is_aside(path / member)] or members
     return members
 
@@ -178,13 +188,13 @@ def _members(path: Path, said: dict[str, Any]) -> list[str]:
 def walk(path: Path) -> Iterator[Entry]:
     """The images in a Zarr folder, at any depth."""
     node = _open(path)
-    said = _said(node)
+    attributes = _attributes(node)
     if hasattr(node, "shape"):
         yield from _read_array(path, node)
-    elif "multiscales" in said:
-        yield from _read_image(path, said)
+    elif "multiscales" in attributes:
+        yield from _read_image(path, attributes)
     else:
-        for member in _members(path, said):
+        for member in _members(path, attributes):
             try:
                 yield from walk(path / member)
             except Exception as error:  # one bad field must not cost the plate
@@ -203,7 +213,7 @@ def read(path: Path) -> list[Entry]:
     """A field is named by its way from the plate, whichever folder of the plate is given."""
     entries = list(walk(path))
     store = _store_of(path)
-    is_screen = not {"plate", "well"}.isdisjoint(_said(_open(path)))
+    is_screen = not {"plate", "well"}.isdisjoint(_attributes(_open(path)))
     if store == path and not is_screen and len({entry.path for entry in entries}) == 1:
         return [replace(entry, path=path) for entry in entries]  # converters wrap even one image
     return [

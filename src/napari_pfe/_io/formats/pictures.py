@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_pfe._image.limits import require_memory
-from napari_pfe._io.formats.arranging import Facts, images_from
+from napari_pfe._io.formats.arranging import Metadata, images_from
 from napari_pfe._io.formats.lazy import DEFLATE_RATIO, Box, lazy_array, require_room
 from napari_pfe._io.stored import StoredImage
 
@@ -87,7 +87,7 @@ def read(path: Path) -> list[StoredImage]:
     # None of these formats can be read in parts.
     unread = partial(lazy_array, path, names=list(sizes), shape=shape, chunks=shape)
     decode = partial(_decode_deep, path) if deep else partial(_decode, path, mode, shape)
-    images = images_from(path, [unread(decode, dtype=dtype)], list(sizes), Facts(has_alpha=True))
+    images = images_from(path, [unread(decode, dtype=dtype)], list(sizes), Metadata(has_alpha=True))
     if stored_mode == "P" and "T" not in sizes:
         plane = shape[:2]
         decode = partial(_decode, path, stored_mode, plane)

@@ -4,14 +4,16 @@ import copy
 import math
 import string
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import tifffile
 
-from napari_pfe._io.formats.arranging import Facts, Position
+from napari_pfe._io.formats.arranging import Metadata, Position, even_step
 from napari_pfe._io.formats.lazy import cut_short, require_room
 
 COMPANION_SUFFIX = ".ome"
@@ -55,12 +57,32 @@ def _origin(image: Element) -> dict[str, tuple[str | None, str]]:
     return {}
 
 
-def sizes_in(said: dict[str, str]) -> dict[str, tuple[str | None, str]]:
+def sizes_in(attributes: dict[str, str]) -> dict[str, tuple[str | None, str]]:
     """From the attributes of Pixels."""
     sizes = {
-        k: (said.get(f"PhysicalSize{k}"), said.get(f"PhysicalSize{k}Unit", "µm")) for k in "ZYX"
+        k: (attributes.get(f"PhysicalSize{k}"), attributes.get(f"PhysicalSize{k}Unit", "µm"))
+        for k in "ZYX"
     }
-    return sizes | {"T": (said.get("TimeIncrement"), said.get("TimeIncrementUnit", "s"))}
+    return sizes | {
+        "T": (attributes.get("TimeIncrement"), attributes.get("TimeIncrementUnit", "s"))
+    }
+
+
+def _time_step(pixels: Element) -> tuple[Any, str]:
+    """TimeIncrement is optional. Without it, the times of each frame's first plane tell."""
+    stated = sizes_in(pixels.attrib)["T"]
+    with suppress(KeyError, ValueError):  # so is each plane's time
+        if float(stated[0] or 0) > 0:
+            return stated
+        planes = {
+            int(plane.get("TheT", 0)): plane
+            for plane in pixels.iterfind("{*}Plane")
+            if plane.get("TheZ", "0") == plane.get("TheC", "0") == "0"
+        }
+        (unit,) = {plane.get("DeltaTUnit", "s") for plane in planes.values()}
+        times = [float(planes[frame].attrib["DeltaT"]) for frame in range(len(planes))]
+        return even_step(times), unit
+    return stated
 
 
 def _pixels(image: Element) -> Element:
@@ -75,11 +97,11 @@ class OmeImage:
     files: list[Path]  # that hold its planes, in their order
 
     @property
-    def facts(self) -> Facts:
+    def metadata(self) -> Metadata:
         pixels = _pixels(self.element)
-        return Facts(
+        return Metadata(
             name=self.name,
-            sizes=sizes_in(pixels.attrib),
+            sizes={**sizes_in(pixels.attrib), "T": _time_step(pixels)},
             origin=_origin(self.element),
             channel_names=[channel.get("Name") for channel in pixels.iterfind("{*}Channel")],
         )

@@ -9,14 +9,14 @@ from tifffile import TiffFile, TiffPageSeries
 
 from napari_pfe._io.formats.arranging import POSITION, notes_on_blank_planes
 from napari_pfe._io.formats.lazy import cut_short
-from napari_pfe._io.formats.ome_xml import OmeImage, OmeSet, missing
-from napari_pfe._io.formats.tiff_checks import (
+from napari_pfe._io.formats.tiff.checks import (
     absent_pages,
     notes_on_surplus_pages,
     require_whole,
 )
-from napari_pfe._io.formats.tiff_facts import facts_of
-from napari_pfe._io.formats.tiff_series import (
+from napari_pfe._io.formats.tiff.makers import metadata_of
+from napari_pfe._io.formats.tiff.ome_xml import OmeImage, OmeSet, missing
+from napari_pfe._io.formats.tiff.series import (
     SeriesReader,
     axes_of,
     images_of_series,
@@ -48,7 +48,7 @@ def _read_ome_image(ome: OmeSet, index: int, series: TiffPageSeries | None) -> l
             raise cut_short("its pages are absent, or are not as its metadata describe them")
         require_whole(series)
         reader = SeriesReader(path=first, options=_only(ome, [index]))
-        found = images_of_series(series, reader, image.facts)
+        found = images_of_series(series, reader, image.metadata)
     except ValueError as error:
         return [_unreadable(image, reason_of(error))]
     return [replace(each, companions=tuple(others)) for each in found]
@@ -114,10 +114,12 @@ def read_micromanager(path: Path, tiff: TiffFile) -> list[Entry]:
     ome = OmeSet.of(path).images if tiff.is_ome else []
     notes = _notes_on_lost_positions(ome)
     if ome:
-        facts = replace(ome[0].facts, name="", origin={}, positions=[each.position for each in ome])
+        metadata = replace(
+            ome[0].metadata, name="", origin={}, positions=[each.position for each in ome]
+        )
     else:
-        facts = facts_of(tiff, series)
-    images = images_of_series(series, SeriesReader(path=path), facts)
+        metadata = metadata_of(tiff, series)
+    images = images_of_series(series, SeriesReader(path=path), metadata)
     entries: list[Entry] = []
     for image, planes in zip(images, _files_by_position(series), strict=True):
         held = [Path(file) for file in dict.fromkeys(planes) if file]

@@ -4,15 +4,25 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from napari_pfe._io.formats.arranging import POSITION, Facts, images_from
+import numpy as np
+
+from napari_pfe._io.formats.arranging import (
+    POSITION,
+    UNSTITCHED,
+    Metadata,
+    images_from,
+    notes_on_other_frames,
+    notes_on_overlap,
+)
 from napari_pfe._io.formats.lazy import RawReader, lazy_array, require_within
+from napari_pfe._io.header import Quantities
 from napari_pfe._io.stored import Entry, StoredImage, Unreadable, reason_of
 
 SUFFIXES = (".lif",)
 LIBRARY = "liffile"
 
 # By the first of liffile's letters. Any other axis is stepped through.
-_AXES = {"M": POSITION, "λ": "C", "Λ": "C", **{letter: letter for letter in "CSZYX"}}
+_AXES = {"M": POSITION, "λ": "C", "Λ": "C", **{letter: letter for letter in "TCSZYX"}}
 _LETTERS_BY_ID = {"1": "X", "2": "Y", "3": "Z", "4": "T"}
 _BLUE_TAG = "3"
 _DESCRIPTION = "Data/Image/ImageDescription"
@@ -40,7 +50,23 @@ def _channel_name(channel: Element) -> str | None:
     return dye.removeprefix("Leica/") if dye else channel.get("LUTName")
 
 
-def _facts(image: Any) -> Facts:
+def _is_in_metres(sizes: Quantities, letter: str) -> bool:
+    step, unit = sizes.get(letter, (0, None))
+    return step > 0 and unit == "m"
+
+
+def _notes_on_tiles(image: Any, sizes: Quantities) -> list[str]:
+    """Tiles whose places are not known may overlap, as those of a mosaic usually do."""
+    if "M" not in image.dims:
+        return []
+    scan = image.tilescan
+    if scan is None or not all(_is_in_metres(sizes, letter) for letter in "YX"):
+        return [UNSTITCHED]
+    sides = [image.sizes[letter] * sizes[letter][0] for letter in ("XY" if scan.swap_xy else "YX")]
+    return notes_on_overlap(np.column_stack([scan["pos_y"], scan["pos_x"]]), sides)
+
+
+def _metadata(image: Any) -> Metadata:
     sizes = {}
     origin = {}
     for axis in _long_axes(image):
@@ -50,7 +76,9 @@ def _facts(image: Any) -> Facts:
             sizes[letter] = (abs(length) / gaps, axis.get("Unit"))
             origin[letter] = (axis.get("Origin") if length > 0 else None, axis.get("Unit"))
     names = [] if "S" in image.dims else list(map(_channel_name, _channels(image)))
-    return Facts(name=image.path, sizes=sizes, origin=origin, channel_names=names)
+    others = [name for name in image.dims if name[0] not in _AXES]
+    notes = _notes_on_tiles(image, sizes) + notes_on_other_frames(others)
+    return Metadata(name=image.path, sizes=sizes, origin=origin, channel_names=names, notes=notes)
 
 
 def _strides(image: Any) -> tuple[int, ...]:
@@ -81,7 +109,7 @@ def _images(path: Path, image: Any) -> list[StoredImage]:
     unread = lazy_array(path, read_box, shape=image.shape, dtype=image.dtype, names=names)
     if "S" in image.dims and _channels(image)[0].get("ChannelTag") == _BLUE_TAG:
         unread = unread[..., ::-1]
-    return images_from(path, [unread], names, _facts(image))
+    return images_from(path, [unread], names, _metadata(image))
 
 
 def read(path: Path) -> list[Entry]:

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -11,15 +11,23 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from napari_pfe._io.formats.arranging import Facts, images_from, notes_on_blank_planes
+from napari_pfe._io.formats.arranging import (
+    Metadata,
+    even_step,
+    images_from,
+    notes_on_blank_planes,
+    notes_on_other_frames,
+)
+from napari_pfe._io.formats.czi_blocks import Block, decoded, directory_of
 from napari_pfe._io.formats.lazy import Box, lazy_array, require_room, shape_of
-from napari_pfe._io.formats.zeiss_blocks import Block, decoded, directory_of
 from napari_pfe._io.stored import Entry, StoredImage, Unreadable, reason_of
 
 SUFFIXES = (".czi",)
 LIBRARY = "czifile"
 
-_ORDER = "TCZYXS"  # views, phases, illuminations and the like come first, and are stepped through
+_ORDER = "TCZYXS"  # views, illuminations and the like come first, and are stepped through
+_PHASE = "H"  # the raw exposures of one moment, as of an Apotome or Airyscan
+_SAMPLES = ("red", "green", "blue", "alpha")
 _LEAST_COVER = 0.5  # of the full resolution's area, for a coarser one to count as a level
 _DIMENSIONS = "Metadata/Information/Image/Dimensions"
 
@@ -49,6 +57,10 @@ class _Mosaic:
         return pixels
 
 
+def _axis_names(letters: Sequence[str]) -> list[str]:
+    return [letter if letter in _ORDER else "T" for letter in letters]
+
+
 def _table(rows: Sequence[dict[str, int]], letters: Sequence[str], default: int) -> np.ndarray:
     return np.array([[row.get(letter, default) for letter in letters] for row in rows], np.int64)
 
@@ -74,7 +86,7 @@ class _Canvas:
 
     @property
     def names(self) -> list[str]:
-        return [letter if letter in _ORDER else "T" for letter in self.letters]
+        return _axis_names(self.letters)
 
     def starts_of(self, blocks: Sequence[Block]) -> np.ndarray:
         return _table([block.start for block in blocks], self.letters, default=0) - self.first
@@ -104,20 +116,47 @@ def _level(path: Path, canvas: _Canvas, blocks: list[Block], dtype: np.dtype) ->
     return lazy_array(path, mosaic, shape=shape, dtype=dtype, names=canvas.names)
 
 
+def _sample_counts(canvas: _Canvas, blocks: Sequence[Block]) -> list[int]:
+    """For each channel: 1 if it is grey, and else its number of colours."""
+    axis = canvas.letters.index("C")
+    counts = [1] * canvas.shape[axis]
+    for block, start in zip(blocks, canvas.starts_of(blocks), strict=True):
+        for channel in range(start[axis], start[axis] + block.shape["C"]):
+            counts[channel] = block.shape["S"]
+    return counts
+
+
+def _samples_as_channels(level: Any, axis: int, counts: Sequence[int]) -> Any:
+    """The canvas has room for colours in every channel, which a grey one leaves empty."""
+    channels = np.moveaxis(level, axis, 0)
+    kept = [channels[c, ..., sample] for c, count in enumerate(counts) for sample in range(count)]
+    return np.stack(kept, axis=axis)
+
+
+def _sample_names(channel_names: Sequence[str | None], counts: Sequence[int]) -> list[str | None]:
+    names: list[str | None] = []
+    for name, count in zip(channel_names, counts, strict=False):
+        is_coloured = name and count > 1
+        names += (
+            [f"{name} {colour}" for colour in _SAMPLES[:count]] if is_coloured else [name] * count
+        )
+    return names
+
+
 def _area(blocks: Sequence[Block]) -> int:
     return sum(block.shape["Y"] * block.shape["X"] for block in blocks)
 
 
-def _time_step(metadata: Element) -> float | str | None:
-    offsets = (metadata.findtext(f"{_DIMENSIONS}/T/Positions/List/Offsets") or "").split()
+def _time_step(xml: Element) -> float | str | None:
+    offsets = (xml.findtext(f"{_DIMENSIONS}/T/Positions/List/Offsets") or "").split()
     if len(offsets) > 1:
-        return float(np.median(np.diff(np.array(offsets, float))))
-    return metadata.findtext(f"{_DIMENSIONS}/T/Positions/Interval/Increment")
+        return even_step([float(offset) for offset in offsets])
+    return xml.findtext(f"{_DIMENSIONS}/T/Positions/Interval/Increment")
 
 
-def _scene_name(metadata: Element, scene: int) -> str:
+def _scene_name(xml: Element, scene: int) -> str:
     """With its well, if it lies on a plate."""
-    element = metadata.find(f"{_DIMENSIONS}/S/Scenes/Scene[@Index='{scene}']")
+    element = xml.find(f"{_DIMENSIONS}/S/Scenes/Scene[@Index='{scene}']")
     if element is None:
         return ""
     well = element.find("Shape")
@@ -125,25 +164,26 @@ def _scene_name(metadata: Element, scene: int) -> str:
     return "/".join(dict.fromkeys(filter(None, names)))
 
 
-def _facts(metadata: Element, name: str, canvas: _Canvas, blank_planes: int) -> Facts:
+def _metadata(xml: Element, name: str, canvas: _Canvas, blank_planes: int) -> Metadata:
     steps = {
-        letter: metadata.findtext(f"Metadata/Scaling/Items/Distance[@Id='{letter}']/Value")
+        letter: xml.findtext(f"Metadata/Scaling/Items/Distance[@Id='{letter}']/Value")
         for letter in "ZYX"
     }
     sizes: dict[str, tuple[Any, str]] = {letter: (step, "m") for letter, step in steps.items()}
     first = dict(zip(canvas.letters, canvas.first.tolist(), strict=True))
-    channels = metadata.findall(f"{_DIMENSIONS}/Channels/Channel")
-    return Facts(
+    channels = xml.findall(f"{_DIMENSIONS}/Channels/Channel")
+    others = [letter for letter in canvas.letters if letter not in _ORDER + _PHASE]
+    return Metadata(
         name=name,
-        sizes=sizes | {"T": (_time_step(metadata), "s")},
+        sizes=sizes | {"T": (_time_step(xml), "s")},
         origin={k: (first.get(k, 0) * float(steps[k] or 0), "m") for k in "YX"},
         channel_names=[channel.get("Name") for channel in channels],
         has_alpha=True,  # only BGRA has four samples
-        notes=notes_on_blank_planes(blank_planes),
+        notes=notes_on_blank_planes(blank_planes) + notes_on_other_frames(others),
     )
 
 
-def _read_scene(path: Path, blocks: list[Block], metadata: Element, name: str) -> list[StoredImage]:
+def _read_scene(path: Path, blocks: list[Block], xml: Element, name: str) -> list[StoredImage]:
     by_shrinkage = defaultdict(list)
     for block in sorted(blocks, key=lambda block: block.mosaic):  # later tiles lie on top
         by_shrinkage[block.shrinkage].append(block)
@@ -158,21 +198,37 @@ def _read_scene(path: Path, blocks: list[Block], metadata: Element, name: str) -
         for shrinkage, group in sorted(by_shrinkage.items())
         if shrinkage >= 1 and _area(group) >= _LEAST_COVER * _area(full)
     ]
-    facts = _facts(metadata, name, canvas, canvas.blank_planes(full))
-    return images_from(path, levels, canvas.names, facts)
+    metadata = _metadata(xml, name, canvas, canvas.blank_planes(full))
+    letters = list(canvas.letters)
+    if "C" in letters and "S" in letters:
+        counts = _sample_counts(canvas, full)
+        levels = [_samples_as_channels(level, letters.index("C"), counts) for level in levels]
+        letters.remove("S")
+        names = _sample_names(metadata.channel_names, counts)
+        metadata = replace(metadata, channel_names=names, has_alpha=False)
+    if _PHASE in letters:
+        axis = letters.index(_PHASE)
+        note = (
+            f"It holds {canvas.shape[axis]} raw phases of each plane, which are averaged. For "
+            "optical sections or the full resolution, process it in ZEN first."
+        )
+        levels = [level.mean(axis=axis, dtype=np.float32) for level in levels]
+        letters.remove(_PHASE)
+        metadata = replace(metadata, notes=[*metadata.notes, note])
+    return images_from(path, levels, _axis_names(letters), metadata)
 
 
 def read(path: Path) -> list[Entry]:
     blocks, text = directory_of(path)
-    metadata = ElementTree.fromstring(text or "<ImageDocument/>")
+    xml = ElementTree.fromstring(text or "<ImageDocument/>")
     scenes = defaultdict(list)
     for block in blocks:
         scenes[block.scene].append(block)
     entries: list[Entry] = []
     for scene in sorted(scenes):
-        name = _scene_name(metadata, scene)
+        name = _scene_name(xml, scene)
         try:
-            entries += _read_scene(path, scenes[scene], metadata, name)
+            entries += _read_scene(path, scenes[scene], xml, name)
         except ValueError as error:
             entries.append(Unreadable(path=path, name=name, reason=reason_of(error)))
     return entries

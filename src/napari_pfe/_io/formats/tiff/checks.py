@@ -114,9 +114,9 @@ def notes_on_surplus_pages(tiff: tifffile.TiffFile) -> list[str]:
 
 def check_imagej_count(tiff: tifffile.TiffFile) -> None:
     """Where ImageJ's description promises more than there is, tifffile passes over it."""
-    said = tiff.imagej_metadata or {}
-    planes = math.prod(int(said.get(key, 1)) for key in ("channels", "slices", "frames"))
-    declared = max(planes, int(said.get("images", 1)))
+    tags = tiff.imagej_metadata or {}
+    planes = math.prod(int(tags.get(key, 1)) for key in ("channels", "slices", "frames"))
+    declared = max(planes, int(tags.get("images", 1)))
     page = tiff.pages.first
     found = sum(series.size for series in tiff.series) // (page.imagelength * page.imagewidth)
     if found < declared:

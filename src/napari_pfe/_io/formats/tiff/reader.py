@@ -1,4 +1,4 @@
-"""TIFF in all its kinds, and which of a file's series are images. `tiff_sets` has the rest."""
+"""TIFF in all its kinds, and which of a file's series are images. `file_sets` has the rest."""
 
 import logging
 import math
@@ -8,15 +8,17 @@ from typing import Any
 
 from tifffile import TiffFile, TiffPageSeries
 
-from napari_pfe._io.formats.ome_xml import COMPANION_SUFFIX, OmeSet
-from napari_pfe._io.formats.tiff_checks import (
+from napari_pfe._io.formats.tiff.checks import (
     check_directories,
     check_imagej_count,
     notes_on_surplus_pages,
     require_whole,
 )
-from napari_pfe._io.formats.tiff_facts import facts_of
-from napari_pfe._io.formats.tiff_series import (
+from napari_pfe._io.formats.tiff.file_sets import is_micromanager, read_micromanager, read_ome
+from napari_pfe._io.formats.tiff.imagej import with_calibrated_intensities
+from napari_pfe._io.formats.tiff.makers import metadata_of
+from napari_pfe._io.formats.tiff.ome_xml import COMPANION_SUFFIX, OmeSet
+from napari_pfe._io.formats.tiff.series import (
     SeriesReader,
     axes_of,
     images_of_levels,
@@ -25,7 +27,6 @@ from napari_pfe._io.formats.tiff_series import (
     longer_side,
     unread_levels,
 )
-from napari_pfe._io.formats.tiff_sets import is_micromanager, read_micromanager, read_ome
 from napari_pfe._io.stored import Entry
 
 SUFFIXES = (
@@ -58,8 +59,9 @@ def _read_plain(path: Path, **options: Any) -> list[Entry]:
         entries: list[Entry] = []
         for index, series in kept.items():
             reader = SeriesReader(path=path, options=options, index=index)
-            facts = replace(facts_of(tiff, series), name=series.name if len(kept) > 1 else "")
-            entries += images_of_series(series, reader, facts)
+            metadata = replace(metadata_of(tiff, series), name=series.name if len(kept) > 1 else "")
+            images = images_of_series(series, reader, metadata)
+            entries += [with_calibrated_intensities(image, tiff) for image in images]
         notes = notes_on_surplus_pages(tiff)
     return [entry.with_notes(notes) for entry in entries]
 
@@ -80,7 +82,9 @@ def _read_appended(path: Path, tiff: TiffFile, parts: list[TiffPageSeries]) -> l
         reader = SeriesReader(path=path, options=options, index=index)
         pages = unread_levels(by_pages.series[index], reader)[0]
     names = ["", *axes_of(first)]
-    return list(images_of_levels(path, first, [pages.reshape(shape)], names, facts_of(tiff, first)))
+    return list(
+        images_of_levels(path, first, [pages.reshape(shape)], names, metadata_of(tiff, first))
+    )
 
 
 def read(path: Path) -> list[Entry]:

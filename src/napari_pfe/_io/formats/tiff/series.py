@@ -8,14 +8,21 @@ import numpy as np
 import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
-from napari_pfe._io.formats.arranging import ASIDE_NAME, POSITION, Facts, images_from
+from napari_pfe._io.formats.arranging import (
+    ASIDE_NAME,
+    POSITION,
+    Metadata,
+    images_from,
+    notes_on_other_frames,
+)
 from napari_pfe._io.formats.lazy import Box, RawReader, lazy_array, shape_of
 from napari_pfe._io.stored import StoredImage
 
 # By tifffile's letters. Angles, lifetimes, exposures and variants are stepped through, like time.
+_OTHER_FRAMES = "AHLV"
 _AXES = {
     **dict.fromkeys("RMJKP", POSITION),
-    **dict.fromkeys("AHLV", "T"),
+    **dict.fromkeys(_OTHER_FRAMES, "T"),
     **dict.fromkeys("SE", "C"),
     **dict.fromkeys("IQ", ""),
 }
@@ -116,25 +123,31 @@ def unread_levels(series: tifffile.TiffPageSeries, reader: SeriesReader) -> list
 
 
 def images_of_levels(
-    path: Path, series: tifffile.TiffPageSeries, levels: list[Any], names: list[str], facts: Facts
+    path: Path,
+    series: tifffile.TiffPageSeries,
+    levels: list[Any],
+    names: list[str],
+    metadata: Metadata,
 ) -> list[StoredImage]:
     """The axes of `levels` have these `names`, and `series` says how they are coloured."""
     page = series.keyframe
+    others = [letter for letter in series.axes if letter in _OTHER_FRAMES]
+    metadata = replace(metadata, notes=[*metadata.notes, *notes_on_other_frames(others)])
     has_samples = series.axes.endswith("S")
     if (palette := _palette(page.parent, page)) is not None:
         painted = [_painted(level, palette) for level in levels]
-        coloured = images_from(path, painted, [*names, "C"], facts)
-        plain = images_from(path, levels, names, facts)
+        coloured = images_from(path, painted, [*names, "C"], metadata)
+        plain = images_from(path, levels, names, metadata)
         return [replace(c, indices=p.levels[0]) for c, p in zip(coloured, plain, strict=True)]
     if page.photometric == PHOTOMETRIC.SEPARATED and has_samples and series.shape[-1] == _INKS:
         levels = [_cmyk_to_rgb(level) for level in levels]
     # Where the description calls the axis channels, tifffile has marked an alpha only by default.
     has_alpha = "C" not in series.axes and any(kind in _ALPHAS for kind in page.extrasamples)
-    return images_from(path, levels, names, replace(facts, has_alpha=has_alpha))
+    return images_from(path, levels, names, replace(metadata, has_alpha=has_alpha))
 
 
 def images_of_series(
-    series: tifffile.TiffPageSeries, reader: SeriesReader, facts: Facts
+    series: tifffile.TiffPageSeries, reader: SeriesReader, metadata: Metadata
 ) -> list[StoredImage]:
     levels = unread_levels(series, reader)
-    return images_of_levels(reader.path, series, levels, axes_of(series), facts)
+    return images_of_levels(reader.path, series, levels, axes_of(series), metadata)

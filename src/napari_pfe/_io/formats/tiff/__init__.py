@@ -1,0 +1,1 @@
+"""TIFF in all its kinds. `reader` is the entrance."""
