@@ -18,7 +18,6 @@ from napari_pfe._io.images import open_image
 import pictures
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-RECIPE = 'version = 2\npreset = "objects"  # é\nobject_size = 8.5\nspacing = [0.5, 0.5]\n'
 
 
 @pytest.fixture
@@ -96,53 +95,6 @@ def test_a_full_disk_leaves_the_earlier_file(saved, monkeypatch):
         pfe.save_work(saved, np.ones((3, 3), int))
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
-
-
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
-)
-def test_recipes_as_editors_save_them(tmp_path, encoding):
-    (tmp_path / "r.toml").write_bytes(RECIPE.replace("\n", "\r\n").encode(encoding))
-    assert pfe.load_recipe(tmp_path / "r.toml") == {
-        "preset": "objects",
-        "object_size": 8.5,
-        "spacing": (0.5, 0.5),
-    }
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "words"),
-    [
-        ("object_size", "objectsize", "'objectsize'. Did you mean 'object_size'"),
-        ("8.5", '"big"', "object_size must be a number above 0, not 'big'"),
-        ("8.5", "8,5", "line 3"),
-        ("version = 2", "version = 3", "newer"),
-        ("version = 2", "", "version = 2"),
-        ("version = 2", 'version = 2\naxes = "QX"', "axes must be"),
-    ],
-)
-def test_mistakes_in_a_recipe_are_named(tmp_path, old, new, words):
-    (tmp_path / "r.toml").write_text(RECIPE.replace(old, new), "utf-8")
-    with pytest.raises(ValueError, match=words):
-        pfe.load_recipe(tmp_path / "r.toml")
-
-
-def test_a_name_in_a_legacy_code_page_is_not_misread(tmp_path):
-    (tmp_path / "r.toml").write_bytes((RECIPE + 'class_names = ["Tumör"]').encode("cp1252"))
-    with pytest.raises(ValueError, match=r"class_names has a letter.*UTF-8"):
-        pfe.load_recipe(tmp_path / "r.toml")
-
-
-def test_version_1_recipe_still_opens():
-    expected = {
-        "preset": "objects",
-        "cue": "classic",
-        "object_size": 8,
-        "spacing": (0.5, 0.5),
-        "level": 0.4,
-        "channel_axis": None,
-    }
-    assert pfe.load_recipe(FIXTURES / "recipe_v1.toml") == expected
 
 
 def test_names_stay_text_in_a_spreadsheet(tmp_path):

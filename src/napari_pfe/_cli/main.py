@@ -1,6 +1,7 @@
 """The command's arguments. Dask and the file readers are imported only once they are needed."""
 
 import argparse
+import io
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -102,6 +103,9 @@ def parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exits with 1 if some inputs failed, and with 2 if nothing could be started."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # On Windows, redirected output has a code page, which lacks most letters of the world.
+        sys.stdout.reconfigure(errors="backslashreplace")
     options = parser().parse_args(arguments)
     from napari_pfe._cli import commands
 

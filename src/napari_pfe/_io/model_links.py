@@ -1,6 +1,7 @@
 """How recipes and saved work hold a model: the one by path and checksum, the other whole."""
 
 import os
+import re
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -15,9 +16,11 @@ from napari_pfe._cues.network.model import (
     model_facts,
     read_model,
 )
+from napari_pfe._io.recipe_text import BACKSLASH_HINT
 
 CHECKSUM_KEY = "model_checksum"
 _NAME_DIGITS = 8  # of the checksum, in the names that are made up for a model
+_ESCAPED = re.compile(r"[\x00-\x1f]")  # what TOML makes of the \n in "models\new.pfemodel"
 MODELS_FOLDER = "models/"  # within saved work
 
 
@@ -51,6 +54,8 @@ def with_linked_model(entries: dict[str, Any], recipe: Path) -> dict[str, Any]:
     if not isinstance(entries["model"], str):
         raise ValueError(f'model must be a path in quotes, as in `model = "cells{SUFFIX}"`.')
     path = recipe.resolve().parent / entries["model"].replace("\\", "/")
+    if _ESCAPED.search(entries["model"]):
+        raise ValueError(f"its model's path reads {entries['model']!r}. {BACKSLASH_HINT}")
     if not path.is_file():
         raise ValueError(
             f"its model {path} is missing. Copy the model along with the recipe, or correct "

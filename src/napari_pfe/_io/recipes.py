@@ -1,9 +1,7 @@
 """Recipes: settings as a small TOML file. docs/formats.md describes it."""
 
 import difflib
-import json
 import os
-import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +10,7 @@ from typing import Any
 from napari_pfe._cues.network.model import Model, model_of
 from napari_pfe._image.axes import check_letters
 from napari_pfe._io.model_links import CHECKSUM_KEY, link_to, saved_path, with_linked_model
-from napari_pfe._io.text import read_text
+from napari_pfe._io.recipe_text import read_entries, text_of
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._segmentation.presets import PRESETS, preset_for
 from napari_pfe._settings import DECLARATIONS, Settings, checked
@@ -63,15 +61,11 @@ class Recipe:
         return f"import napari_pfe as pfe\n\nlabels = pfe.segment(\n    image,\n{lines})\n"
 
     def save(self, path: Path) -> None:
-        # These values read the same in JSON and TOML.
         entries = {"version": VERSION, **self.entries()}
         if model := model_of(self.settings):
             entries |= link_to(model, path)
-        lines = [
-            f"{name} = {json.dumps(value, ensure_ascii=False)}\n" for name, value in entries.items()
-        ]
         with replacing(path) as draft:
-            draft.write_text("# napari-pfe recipe\n" + "".join(lines), encoding="utf-8")
+            draft.write_text(text_of(entries), encoding="utf-8")
 
     @classmethod
     def from_entries(cls, entries: dict[str, Any]) -> "Recipe":
@@ -95,10 +89,7 @@ class Recipe:
     def load(cls, path: Path, model: Model | None = None) -> "Recipe":
         """A `model` takes the place of the recipe's own model or cue."""
         try:
-            entries = tomllib.loads(read_text(path))
-            for name, value in entries.items():
-                if "\N{REPLACEMENT CHARACTER}" in str(value):
-                    raise ValueError(f"{name} has a letter in an unknown encoding. Save as UTF-8.")
+            entries = read_entries(path)
             version = entries.pop("version", None)
             if type(version) is not int or version < 1:
                 raise ValueError(f"it needs the line `version = {VERSION}`.")
@@ -111,9 +102,6 @@ class Recipe:
                 return cls.from_entries(with_linked_model(entries, path))
             entries.pop(CHECKSUM_KEY, None)
             return cls.from_entries(entries | {"model": model, "cue": None})
-        except tomllib.TOMLDecodeError as error:
-            example = 'Each line must read like `level = 0.5` or `preset = "objects"`.'
-            raise ValueError(f"Recipe {path}: {error}. {example}") from error
         except ValueError as error:
             raise ValueError(f"Recipe {path}: {error}") from error
 

@@ -5,10 +5,29 @@ import shutil
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath, PureWindowsPath
+from typing import TypeVar
 
 PARTIAL = ".partial-"
 _LONGEST_SUFFIX = 20  # characters; keeps a draft's name within the file system's limit
+
+_LONGEST_PLAIN_PATH = 150  # characters; Windows takes 259, and drafts nest within drafts
+_EXTENDED = "\\\\?\\"
+
+AnyPath = TypeVar("AnyPath", bound=PurePath)
+
+
+def without_length_limit(path: AnyPath) -> AnyPath:
+    """A long absolute path on Windows in its extended form, which may pass 260 characters.
+
+    Drafts and staging folders can be longer than the final paths that the user chose to fit.
+    """
+    text = str(path)
+    is_long = len(text) > _LONGEST_PLAIN_PATH
+    if not (isinstance(path, PureWindowsPath) and is_long) or text.startswith(_EXTENDED):
+        return path
+    is_on_network = text.startswith("\\\\")
+    return type(path)(_EXTENDED + ("UNC" + text[1:] if is_on_network else text))
 
 
 def remove(path: Path) -> None:
@@ -25,7 +44,7 @@ def replacing(path: Path) -> Iterator[Path]:
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
     suffix = "".join(path.suffixes[-2:])[-_LONGEST_SUFFIX:]  # writers choose the format by it
-    draft = path.with_name(f"{PARTIAL}{uuid.uuid4().hex[:12]}{suffix}")
+    draft = without_length_limit(path.with_name(f"{PARTIAL}{uuid.uuid4().hex[:12]}{suffix}"))
     try:
         yield draft
         if draft.is_file():

@@ -1,6 +1,7 @@
 """The kinds of value that a setting can take: each one's range, check and form as text."""
 
 import math
+import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +12,9 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 LARGEST_WHOLE = 2**31 - 1
+# Wide enough for any unit of length, and narrow enough that no volume overflows.
+SMALLEST_NUMBER = 1e-12
+LARGEST_NUMBER = 1e12
 
 
 @runtime_checkable
@@ -58,12 +62,17 @@ class Kind(ABC):
     def checked(self, name: str, value: Any) -> Any:
         """The plain value, or a ValueError that says what `name` takes."""
         if not self.accepts(value):
-            raise ValueError(f"{name} must be {self.describe()}, not {value!r}.")
+            raise ValueError(f"{name} must be {self.describe()}, not {reprlib.repr(value)}.")
+        self.check_limits(name, value)
         return self.plain(value)
+
+    def check_limits(self, name: str, value: Any) -> None:  # noqa: B027
+        """Raise a ValueError for an accepted value that is too extreme to compute with."""
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    return is_real and abs(value) < math.inf  # `math.isfinite` overflows on a long integer
 
 
 def _is_list(value: Any) -> bool:
@@ -84,6 +93,10 @@ class Number(Kind):
 
     def accepts(self, value: Any) -> bool:
         return _is_number(value) and self.least <= value <= self.most
+
+    def check_limits(self, name: str, value: Any) -> None:
+        if value > LARGEST_NUMBER:
+            raise ValueError(f"{name} is too large. Give at most {LARGEST_NUMBER:g}.")
 
     def plain(self, value: Any) -> float:
         return float(value)
@@ -106,6 +119,11 @@ class Positive(Number):
     def accepts(self, value: Any) -> bool:
         return super().accepts(value) and value > 0
 
+    def check_limits(self, name: str, value: Any) -> None:
+        super().check_limits(name, value)
+        if value < SMALLEST_NUMBER:
+            raise ValueError(f"{name} is too small. Give at least {SMALLEST_NUMBER:g}.")
+
 
 @dataclass(frozen=True)
 class Whole(Kind):
@@ -115,8 +133,7 @@ class Whole(Kind):
     metavar = "N"
 
     def describe(self) -> str:
-        end = f" to {self.most}" if self.most < LARGEST_WHOLE else ""
-        return f"a whole number from {self.least}{end}"
+        return f"a whole number from {self.least} to {self.most}"
 
     def accepts(self, value: Any) -> bool:
         is_whole = _is_number(value) and isinstance(value, Integral)
@@ -234,6 +251,10 @@ class Spacing(_List):
 
     def describe(self) -> str:
         return "a list of sizes above 0"
+
+    def check_limits(self, name: str, value: Any) -> None:
+        for step in value:
+            self.item.check_limits(name, step)
 
 
 class PresetName(Kind):
