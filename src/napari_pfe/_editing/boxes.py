@@ -34,6 +34,15 @@ def as_labels(labels: Any, name: str = "labels") -> np.ndarray:
     return labels.astype(np.int32 if labels.max(initial=0) < _ROOMY_INT32 else np.int64)
 
 
+def new_ids(used: np.ndarray, count: int) -> np.ndarray:
+    """Ids above all that are `used`; or the lowest free ones, if their type has no such room."""
+    highest = int(used.max(initial=0))
+    if highest + count <= np.iinfo(used.dtype).max:
+        return np.arange(1, count + 1, dtype=used.dtype) + highest
+    taken = np.unique(used)
+    return np.setdiff1d(np.arange(1, len(taken) + count + 1), taken)[:count].astype(used.dtype)
+
+
 def as_points(points: Any, shape: tuple[int, ...]) -> np.ndarray:
     """One point or several as rows of pixel indices."""
     rows = np.atleast_2d(np.asarray(points, float))

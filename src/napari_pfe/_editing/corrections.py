@@ -5,7 +5,14 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_pfe._editing.boxes import as_labels, as_points, bounding_box, nearest, region_at
+from napari_pfe._editing.boxes import (
+    as_labels,
+    as_points,
+    bounding_box,
+    nearest,
+    new_ids,
+    region_at,
+)
 from napari_pfe._labels.cleaning import compacted
 from napari_pfe._labels.measuring.runs import distinct
 
@@ -126,8 +133,7 @@ def keep_corrections(
         taken = distinct(values)
         ids = ids[: rows.max() + 1]
         clashes = np.isin(ids, taken) & (ids != 0)
-        first_free = max(ids.max(), taken[-1]) + 1
-        ids[clashes] = first_free + np.arange(np.count_nonzero(clashes))
+        ids[clashes] = new_ids(np.concatenate([ids, taken]), int(np.count_nonzero(clashes)))
         result = ids[rows]
     result[kept] = values
     return result

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._editing.boxes import Box, as_labels, as_points, corner, nearest, region_at
+from napari_pfe._editing.boxes import Box, as_labels, as_points, corner, nearest, new_ids, region_at
 from napari_pfe._editing.guide import Guide
 from napari_pfe._image.filters import bin_factors, blur, depth, shrink, stretch
 from napari_pfe._pfe.graph.arcs import Arcs, measure_arcs
@@ -62,7 +62,7 @@ def _with_parts(labels: np.ndarray, box: Box, inside: np.ndarray, parts: np.ndar
     numbers = range(1, parts.max() + 1)
     masks = sorted((parts == number for number in numbers), key=np.count_nonzero, reverse=True)
     result = labels.copy()
-    for new_id, mask in enumerate(masks[1:], labels.max() + 1):
+    for new_id, mask in zip(new_ids(labels, len(masks) - 1), masks[1:], strict=True):
         result[box][mask] = new_id
     return result
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_pfe._editing.boxes import Box, as_labels, as_points, corner, region_at
+from napari_pfe._editing.boxes import Box, as_labels, as_points, corner, new_ids, region_at
 from napari_pfe._editing.guide import Guide
 from napari_pfe._labels.cleaning import diameter_of
 
@@ -167,7 +167,8 @@ def add(labels: Any, point: Any, guide: Any = None) -> np.ndarray:
     Returns
     -------
     result : integer array
-        New labels, in which the object has the id ``labels.max() + 1``.
+        New labels, in which the object has the id ``labels.max() + 1``, or the lowest free one if
+        that would overflow.
 
     Examples
     --------
@@ -204,5 +205,5 @@ def add(labels: Any, point: Any, guide: Any = None) -> np.ndarray:
         if has_leaked(found):
             found &= distance <= size / 2
     result = labels.copy()
-    result[box][found] = labels.max() + 1
+    result[box][found] = new_ids(labels, 1)[0]
     return result
