@@ -179,3 +179,11 @@ def test_without_the_extra_it_says_what_to_install_and_a_model_still_runs(monkey
     with pytest.raises(ImportError, match=r"napari-pfe\[teach\]"):
         pfe.teach(IMAGE, TRUTH)
     assert object_f1(pfe.segment(IMAGE, model=models.untaught()), TRUTH) == 1
+
+
+def test_an_intel_mac_is_not_told_to_install_what_it_cannot(monkeypatch):
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
+    monkeypatch.setattr("platform.system", lambda: "Darwin")
+    monkeypatch.setattr("platform.machine", lambda: "x86_64")
+    with pytest.raises(ImportError, match=r"not available .* Intel Macs.* load the model here"):
+        pfe.teach(np.eye(40), np.eye(40, dtype=int))

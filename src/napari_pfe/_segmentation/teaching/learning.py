@@ -1,6 +1,7 @@
 """The short course of training that teaching is."""
 
 import importlib.util
+import platform
 from functools import partial
 
 import numpy as np
@@ -20,12 +21,18 @@ _KEPT_OF_THE_START = 0.25  # in the weights for objects, which then suit unseen 
 
 _SUB_PIXELS = 4  # the head gives each output for 2 x 2 pixels
 _INSTALL = 'Teaching needs JAX and Optax. Install them with: pip install "napari-pfe[teach]"'
+_INTEL_MAC = (
+    "Teaching is not available with Python for Intel Macs, as JAX has no build for it. Teach on "
+    "another computer, and load the model here. On Apple Silicon, install its own Python."
+)
 
 
 def why_not_teachable() -> str | None:
     """What to install, if teaching lacks anything. It imports nothing."""
-    is_installed = all(importlib.util.find_spec(name) for name in ("jax", "optax"))
-    return None if is_installed else _INSTALL
+    if all(importlib.util.find_spec(name) for name in ("jax", "optax")):
+        return None
+    is_intel_mac = (platform.system(), platform.machine()) == ("Darwin", "x86_64")
+    return _INTEL_MAC if is_intel_mac else _INSTALL
 
 
 def _first_weights(lesson: Lesson, earlier: Model | None) -> Weights:
