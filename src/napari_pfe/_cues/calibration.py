@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_pfe._cues.network.colouring import Colouring
 from napari_pfe._image.blobs import Signal
+from napari_pfe._image.limits import check_pixel_sides
 from napari_pfe._image.picture import Picture, Range, is_turned, normalise
 
 _DECIMALS = 6  # lengths are rounded, so that the choice of unit cannot change the labels
@@ -31,6 +32,9 @@ class Sample:
     mask: np.ndarray | None
     spacing: np.ndarray  # in the caller's units
     full_shape: tuple[int, ...]  # of the whole image
+
+    def __post_init__(self) -> None:
+        check_pixel_sides(self.spacing)
 
     def normalised(self, ranges: tuple[Range, ...]) -> Picture:
         return Picture(

@@ -1,11 +1,14 @@
-"""Refusing, before any pixel is read, a run that the machine's memory cannot hold."""
+"""Refusing a run early: one that memory cannot hold, or whose sizes can only be mistakes."""
 
 import math
+from collections.abc import Iterable
 
 from napari_pfe._runtime.resources import available_memory
 from napari_pfe._runtime.threads import BYTES_PER_THREAD, thread_count
 
 _MOST_PIXELS = 2**31 - 1  # pixel indices are int32
+_GREATEST_RATIO = 1000  # of a pixel's sides; the network's picture grows with it
+_OBJECT_SIZES = (0.1, 100_000)  # in pixels; the least and the most that a file may declare
 # Rough, empirical figures for the peak of a run.
 _BYTES_PER_PIXEL = 130
 _BYTES_PER_CHANNEL = 12  # for each pixel
@@ -74,3 +77,19 @@ def check_memory(
 def check_editable(shape: tuple[int, ...]) -> None:
     """Labels that can be corrected are held in memory, with a copy and marks."""
     require_memory(_BYTES_PER_EDITED_PIXEL * math.prod(shape), shape)
+
+
+def check_pixel_sides(spacing: Iterable[float]) -> None:
+    sides = sorted(spacing)
+    if sides[-1] > _GREATEST_RATIO * sides[0]:
+        raise ValueError(
+            f"The pixel size has sides of {sides[0]:g} and {sides[-1]:g}, which differ by more "
+            f"than {_GREATEST_RATIO:,} times. Give all in one unit, or segment plane by plane."
+        )
+
+
+def check_declared_size(pixels: float) -> None:
+    """For the object size in a model or saved work, by which memory and time are taken."""
+    least, most = _OBJECT_SIZES
+    if not least <= pixels <= most:
+        raise ValueError(f"its object size of {pixels:g} pixels is not from {least} to {most:,}")

@@ -17,6 +17,7 @@ from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._image.axes import Axes, check_letters
 from napari_pfe._image.blobs import Signal
 from napari_pfe._image.layout import Layout
+from napari_pfe._image.limits import check_declared_size, check_pixel_sides
 from napari_pfe._image.picture import Picture
 from napari_pfe._pfe.graph.arcs import Arcs
 from napari_pfe._pfe.graph.linkage import MergeOrder
@@ -32,6 +33,8 @@ Arrays = dict[str, np.ndarray | None]
 """By their members' names. Those that are None are not saved."""
 
 VIEW = "view/"  # begins the names of the viewer's own members
+
+_LONGEST_AXIS = 10_000_000
 
 
 def require(sound: object, part: str) -> None:
@@ -146,7 +149,13 @@ def unpack_embedding(facts: Facts, arrays: Mapping[str, np.ndarray]) -> SolvedIm
     require(values.ndim == 2 and len(values) == superpixels.n_nodes, "embedding")
     require(pixel_values is None or len(pixel_values) == values.shape[1], "embedding")
     require(len(picture.channels) and picture.spacing.shape == (len(picture.shape),), "embedding")
-    require(_are_lengths(picture.spacing) and _are_lengths(facts["size"]), "pixel or object size")
+    require(
+        _are_lengths(picture.spacing) and _are_lengths(facts["calibration"]["object_size"]),
+        "pixel or object size",
+    )
+    require(picture.spacing.min() == 1, "pixel size")  # it is in units of the finest axis
+    check_pixel_sides(picture.spacing)
+    check_declared_size(facts["size"])
     settings = Settings(**facts["settings"])
     preset = preset_for(settings).with_cue(
         settings.cue, ndim=len(picture.shape), has_boundaries=picture.boundaries is not None
@@ -199,6 +208,11 @@ def check_view(view: Facts, labels: np.ndarray, arrays: Mapping[str, np.ndarray]
         axes = Axes(part["letters"], tuple(stop - start for start, stop, _ in sides))
         require(math.prod(axes.lengths("TZYX")) == labels.size, "view")
         require(len(part["full_shape"]) == len(sides), "view")
+        for shape in (part["shape"], part["full_shape"]):  # exports lie over the whole image
+            whole = Axes(part["letters"], tuple(shape))
+            extents = [*whole.lengths("ZYX"), math.prod(whole.lengths("T"))]
+            if not all(0 < extent <= _LONGEST_AXIS for extent in extents):
+                raise ValueError(f"its image has over {_LONGEST_AXIS:,} frames or pixels a side")
     for name in ("scribbles", "view/aside_labels", "view/aside_marks"):
         require(name not in arrays or arrays[name].size == labels.size, name)
     if view.get("scenes") or view.get("examples"):

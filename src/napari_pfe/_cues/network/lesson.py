@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from napari_pfe._cues.network.colouring import Groups
+from napari_pfe._image.limits import check_declared_size
 
 MOST_CLASSES = 254  # with the masked pixels, they fill the 8 bits of a watershed's zones
 
@@ -105,6 +106,7 @@ class Lesson:
         lengths = [self.size] if self.pixel_size is None else [self.size, self.pixel_size]
         if not all(math.isfinite(length) and length > 0 for length in lengths):
             raise ValueError("its size is no length")
+        check_declared_size(self.size)
         shown = [channel for group in self.groups for channel in group]
         has_colours = 1 <= len(self.groups) <= 3 and all(self.groups)
         are_used = set(shown) <= set(range(len(self.used_channels)))
