@@ -228,10 +228,10 @@ def taught(widget):
 
 def forget(widget):
     """So that the next pictures show no model and no examples."""
-    course = widget.panel.tab(TeachTab).course
+    teaching = widget.panel.tab(TeachTab).teaching
     widget.viewer.layers.clear()
-    course.examples.clear()
-    course.models.clear()
+    teaching.examples.clear()
+    teaching.models.clear()
     widget.models.use(None)
 
 

@@ -26,6 +26,26 @@ def test_importing_loads_nothing_heavy_and_the_viewer_module_no_qt():
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
+def test_importing_any_module_patches_nothing_in_napari():
+    code = """
+import importlib, pkgutil, sys, napari.components, napari.layers.utils.stack_utils, napari_pfe
+
+def functions():
+    modules = [each for name, each in list(sys.modules.items()) if name.startswith("napari.")]
+    classes = [each for module in modules for each in vars(module).values() if type(each) is type]
+    owners = [*modules, *classes, napari.layers.Labels, napari.layers.Image]
+    return {(id(o), name): each for o in owners for name, each in vars(o).items() if callable(each)}
+
+before = functions()
+for module in pkgutil.walk_packages(napari_pfe.__path__, "napari_pfe."):
+    if module.name.startswith(("napari_pfe._viewer", "napari_pfe._qt", "napari_pfe.viewer")):
+        importlib.import_module(module.name)
+after = functions()
+assert not [key for key in before if after[key] is not before[key]]
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
 def test_the_manifest_is_valid_and_has_the_menu_entry():
     MANIFEST.validate_imports()
     assert MANIFEST.contributions.menus["napari/layers/segment"][0].command == "napari-pfe.segment"

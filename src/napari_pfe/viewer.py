@@ -12,17 +12,19 @@ from napari.layers import Image, Labels, Layer, Tracks
 
 from napari_pfe._editing.corrections import LOCKED
 from napari_pfe._image.layout import ChannelAxis
+from napari_pfe._result import relabelling
+from napari_pfe._result.link_frames import linking_task
 from napari_pfe._runtime.progress import Progress, silent
 from napari_pfe._settings import CleanUpAndGrowthKeywords, SegmentKeywords, Settings
-from napari_pfe._viewer import layers, relabelling
+from napari_pfe._viewer import layers
 from napari_pfe._viewer.files import saving
 from napari_pfe._viewer.images.layer_metadata import axes_with_channel
 from napari_pfe._viewer.images.lookup import image_layer, named_layer
 from napari_pfe._viewer.runs import run_layers, running
 from napari_pfe._viewer.runs.request import InputChoices, Request
-from napari_pfe._viewer.sessions import track_layers as tracks
 from napari_pfe._viewer.sessions.attaching import labels_behind, session_of
 from napari_pfe._viewer.sessions.image_matching import measure_on
+from napari_pfe._viewer.sessions.track_layers import show_tracks
 
 __all__ = [
     "edit_layer",
@@ -143,7 +145,7 @@ def relabel_layer(
     n_regions: int | None = None,
     k: int | None = None,
     sensitivity: float | None = None,
-    **finishing: Unpack[CleanUpAndGrowthKeywords],
+    **post_processing: Unpack[CleanUpAndGrowthKeywords],
 ) -> None:
     """Make new labels without solving again: the sliders, k, clean-up and cells.
 
@@ -164,7 +166,7 @@ def relabel_layer(
     sensitivity : float, optional
         For "objects": from 0 (only the surest) to 1 (faint ones too). By default it stays as it
         is. Given alone, it leaves the level as it is.
-    **finishing
+    **post_processing
         The settings of clean-up and cells, such as `min_size` and `grow_distance`, as they are
         in `napari_pfe.segment`, with lengths in the units of the table. Those that are left
         out stay as they are, and None turns one off. Given alone, they need no embedding.
@@ -180,7 +182,13 @@ def relabel_layer(
     """
     session = session_of(viewer, layer)
     cut = {"level": level, "n_regions": n_regions, "k": k}
-    relabelling.change(session, cut, sensitivity, finishing)
+    relabelling.change(
+        session.result,
+        session.frame,
+        cut=cut,
+        sensitivity=sensitivity,
+        post_processing=post_processing,
+    )
     session.complete()
 
 
@@ -295,7 +303,7 @@ def link_layer(viewer: ViewerModel, layer: Labels, *, max_distance: float | None
     [1, 1]
     """
     session = session_of(viewer, layer)
-    linked: Any = tracks.show_links(session, tracks.linking_task(session, max_distance)())[0]
+    linked: Any = show_tracks(session, linking_task(session.result, max_distance)())[0]
     return linked
 
 
@@ -339,5 +347,5 @@ def save_layer(
     if image is not None:
         measure_on(session, image_layer(viewer, image))
     saving.save(session, Path(path), role or layers.LABELS)
-    if session.why_unfinished:
-        warnings.warn(session.why_unfinished, UserWarning, stacklevel=2)
+    if session.result.why_unfinished:
+        warnings.warn(session.result.why_unfinished, UserWarning, stacklevel=2)

@@ -213,7 +213,7 @@ def test_named_classes_are_taught_from_their_strokes(viewer, nuclei, lessons, tm
     press(correct.scribble)
     strokes = np.array([0, 2, 1])[two_classes()]
     viewer.layers.selection.active.data = strokes
-    wait_until(lambda: nuclei.session.note.by_scribbles)
+    wait_until(lambda: nuclei.session.provenance.by_scribbles)
     rename_item(correct.classes.names, 1, "class 1")
     assert "name of its own" in nuclei.message.value
     rename_item(correct.classes.names, 1, "nuclei")

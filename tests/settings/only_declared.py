@@ -37,7 +37,7 @@ def panel():
     from magicgui.widgets import CheckBox, ComboBox
 
     from napari_pfe._io.recipes import Recipe
-    from napari_pfe._viewer.lengths import restated
+    from napari_pfe._result.lengths import restated
 
     window = napari.Viewer()
     window.add_image(IMAGE)

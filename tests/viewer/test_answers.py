@@ -177,7 +177,7 @@ def test_a_model_brings_its_preset_and_meets_the_pixel_size_as_in_a_script(
     model.add_image(NUCLEI, **layer)
     labels = segment_layer(model, model=classes)
     embedding = pfe.embed(NUCLEI, model=classes, spacing=spacing)
-    assert session_of(model, labels).embedding.object_size == embedding.object_size
+    assert session_of(model, labels).result.embedding.object_size == embedding.object_size
     assert np.array_equal(labels.data, pfe.segment(NUCLEI, model=classes, spacing=spacing))
     save_layer(model, labels, tmp_path / "w.pfe")
     assert pfe.load_work(tmp_path / "w.pfe").model == classes

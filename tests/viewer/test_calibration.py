@@ -69,6 +69,7 @@ def test_reopened_work_keeps_a_pixel_size_that_its_image_lacks(model, tmp_path):
 
 @pytest.mark.parametrize("action", [_split_stack, _duplicate_layer])
 def test_a_split_or_duplicated_layer_keeps_its_files_pixel_size(model, tmp_path, action):
+    splits.remember_splits()  # as opening the panel does
     model.open(write_calibrated(tmp_path / "a.tif", MOVIE[[0, 0]], "CYX", 0.25))
     action(model.layers)
     labels = find_nuclei(model, model.layers[-1])
@@ -76,6 +77,7 @@ def test_a_split_or_duplicated_layer_keeps_its_files_pixel_size(model, tmp_path,
 
 
 def test_a_split_layer_keeps_the_units_and_axes_of_its_stack(model, tmp_path):
+    splits.remember_splits()
     units = ("pixel", "pixel", "nm", "nm")
     model.add_image(np.stack([MOVIE] * 2), scale=(1, 1, 80, 80), units=units, axis_labels=[*"ctyx"])
     _split_stack(model.layers)

@@ -9,10 +9,10 @@ import pytest
 from napari.components import ViewerModel
 
 from napari_pfe import editing, load_work
+from napari_pfe._result.edits import propose
 from napari_pfe._settings import Settings
-from napari_pfe._viewer.notes import SETTINGS
 from napari_pfe._viewer.sessions.attaching import session_of
-from napari_pfe._viewer.training.teaching_state import course_of
+from napari_pfe._viewer.training.teaching_state import teaching_state
 from napari_pfe.viewer import edit_layer, relabel_layer, release, save_layer
 
 import models
@@ -24,7 +24,7 @@ ALL = np.s_[0:128, 0:160]
 
 
 def mark(viewer, labels, box):
-    course_of(viewer).add(session_of(viewer, labels), box, part="a part", is_strokes=False)
+    teaching_state(viewer).add(session_of(viewer, labels), box, part="a part", is_strokes=False)
 
 
 def delete(viewer, labels, number):
@@ -39,7 +39,7 @@ def given(monkeypatch):
         return {"images": images, "labels": labels, **keywords}
 
     monkeypatch.setattr("napari_pfe._viewer.training.teach_arguments.teach", teach)
-    return lambda viewer, preset="objects": course_of(viewer).teaching_task(preset, None)(None)
+    return lambda viewer, preset="objects": teaching_state(viewer).teaching_task(preset, None)(None)
 
 
 def test_saved_work_brings_its_examples_back_even_without_the_image(model, given, tmp_path):
@@ -60,9 +60,9 @@ def test_saved_work_brings_its_examples_back_even_without_the_image(model, given
         are_taught = [bool(lesson["labels"][0][centre(number)]) for number in range(1, 11)]
         assert are_taught == [False] * 2 + [True] * 8
         viewer.add_image(image)
-        assert session_of(viewer, again).source and course_of(viewer).examples[0].is_followed
+        assert session_of(viewer, again).image and teaching_state(viewer).examples[0].is_followed
     session_of(model, reopened(model, tmp_path / "w.pfe"))
-    assert len(course_of(model).examples) == 1
+    assert len(teaching_state(model).examples) == 1
 
 
 def test_examples_in_version_2_work(model, given):
@@ -105,8 +105,8 @@ def test_a_plane_is_marked_after_a_volume_and_strokes_come_back_with_their_names
     model.add_image(NUCLEI)
     session = session_of(model, find_nuclei(model))
     session.scribbles_layer(create=True).data = two_classes()
-    session.class_names = {1: "nuclei"}
-    course_of(model).add(session, ALL, part="strokes", is_strokes=True)
+    session.result.class_names = {1: "nuclei"}
+    teaching_state(model).add(session, ALL, part="strokes", is_strokes=True)
     save_layer(model, session.layer, tmp_path / "w.pfe")
     viewer = ViewerModel()
     session_of(viewer, reopened(viewer, tmp_path / "w.pfe"))
@@ -131,7 +131,8 @@ def test_no_border_is_taught_where_two_parts_meet_in_an_object(model, given, are
     row = int(centre(1)[0])
     mark(model, labels, np.s_[0:row, 0:160])
     if are_renumbered:  # as by another Run
-        session_of(model, labels).show(labels.data + 50 * (labels.data > 0), SETTINGS)
+        session = session_of(model, labels)
+        session.show(propose(session.result, (), labels.data + 50 * (labels.data > 0)))
     mark(model, labels, np.s_[row:128, 0:160])
     lesson = given(model)
     (taught,) = lesson["labels"]
@@ -151,8 +152,12 @@ def test_a_run_leaves_reopened_labels_that_were_made_elsewhere(model, tmp_path):
 
 
 def test_no_two_models_have_one_name(model):
-    course = course_of(model)
-    course.know(models.untaught(size=10.0), "model 3")
-    course.know(models.untaught(size=11.0), "model 3")
-    course.add_taught(models.untaught(size=12.0), start=None, before=Settings())
-    assert [known.name for known in course.models.values()] == ["model 3", "model 3 (2)", "model 4"]
+    teaching = teaching_state(model)
+    teaching.know(models.untaught(size=10.0), "model 3")
+    teaching.know(models.untaught(size=11.0), "model 3")
+    teaching.add_taught(models.untaught(size=12.0), start=None, before=Settings())
+    assert [known.name for known in teaching.models.values()] == [
+        "model 3",
+        "model 3 (2)",
+        "model 4",
+    ]

@@ -7,9 +7,9 @@ from napari.layers._layer_actions import _duplicate_layer
 
 from napari_pfe import editing
 from napari_pfe._labels.measuring.measurer import Measurer
-from napari_pfe._viewer.compat.undo import Ledger
+from napari_pfe._result import edits
 from napari_pfe._viewer.images import pixels
-from napari_pfe._viewer.sessions.attaching import results
+from napari_pfe._viewer.sessions.attaching import own_sessions
 from napari_pfe.viewer import edit_layer, lock, relabel_layer, save_layer
 
 from scenes import CROP, MOVIE, NUCLEI, TRUTH, add_movie, centre, exported, find_nuclei, reopened
@@ -55,10 +55,10 @@ def test_a_trial_never_replaces_a_wider_result(model):
     frame = find_nuclei(model)
     movie.corner_pixels = np.insert(CROP, 0, 0, axis=1)
     crop = find_nuclei(model, visible_only=True)
-    assert [session.layer for session in results(model)] == [whole, frame, crop]
+    assert [session.layer for session in own_sessions(model)] == [whole, frame, crop]
     movie.corner_pixels = np.insert(CROP - 32, 0, 0, axis=1)
     other_crop = find_nuclei(model, visible_only=True)
-    assert [session.layer for session in results(model)] == [whole, frame, other_crop]
+    assert [session.layer for session in own_sessions(model)] == [whole, frame, other_crop]
 
 
 def test_a_coarse_trial_leaves_the_fine_result(model):
@@ -173,12 +173,12 @@ def test_work_that_waits_hashes_each_image_once(model, tmp_path, monkeypatch):
         relabel_layer(model, labels, level)
     assert len(hashed) == len(others)
     others[0].data = NUCLEI
-    assert results(model)[0].source is others[0]
+    assert own_sessions(model)[0].image is others[0]
 
 
 def test_a_run_measures_once_and_a_first_one_compares_nothing(model, monkeypatch):
     measured = counted(monkeypatch, Measurer, "table")
-    commits = counted(monkeypatch, Ledger, "commit")
+    commits = counted(monkeypatch, edits, "accept")
     model.add_image(NUCLEI)
     assert len(find_nuclei(model).features) == 20
     assert (len(measured), len(commits)) == (1, 0)

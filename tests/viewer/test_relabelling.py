@@ -8,8 +8,8 @@ import tifffile
 
 import napari_pfe as pfe
 from napari_pfe import editing
+from napari_pfe._result.edits import propose
 from napari_pfe._viewer.sessions.attaching import session_of
-from napari_pfe._viewer.sessions.session import SCRIBBLES
 from napari_pfe.viewer import edit_layer, lock, relabel_layer, release, save_layer, segment_layer
 
 from scenes import FADING, NUCLEI, centre, find_nuclei, reopened, two_classes
@@ -19,7 +19,8 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 def show_classes(viewer, labels):
     session = session_of(viewer, labels)
-    session.show(pfe.propagate(session.embedding, two_classes()), SCRIBBLES)
+    classes = pfe.propagate(session.result.embedding, two_classes())
+    session.show(propose(session.result, (), classes, by_scribbles=True))
 
 
 def test_regions_and_painted_classes_each_keep_their_own_corrections(model, tmp_path):
@@ -82,9 +83,9 @@ def test_work_of_version_1_opens_whole(model):
     work = pfe.load_work(FIXTURES / "work_v1.pfe")
     labels = reopened(model, FIXTURES / "work_v1.pfe")
     session = session_of(model, labels)
-    assert session.source is image
+    assert session.image is image
     assert (session.settings.cue, session.settings.object_size) == ("classic", 8)
     assert (session.pixel_size.steps, session.pixel_size.unit) == ((0.5, 0.5), "micrometer")
     assert np.array_equal(labels.data, work.labels)
-    assert np.array_equal(session.marks() > 0, work.kept)
+    assert np.array_equal(session.result.marks(()) > 0, work.kept)
     assert np.array_equal(session.scribbles_layer().data, work.scribbles)

@@ -1,6 +1,7 @@
-"""Any mix of what a user does: no work is lost, undo is exact, and the table is right.
+"""Any mix of what a user does in a viewer: napari's undo is exact, and the layers and table hold.
 
-The labels under test are those of the first frame of a movie.
+The labels under test are those of the first frame of a movie. The rules for keeping corrections
+are tested without napari, in tests/result.
 """
 
 import tempfile
@@ -17,8 +18,8 @@ from napari.layers._layer_actions import _duplicate_layer
 
 from napari_pfe import editing
 from napari_pfe._editing.corrections import LOCKED
+from napari_pfe._result.edits import propose
 from napari_pfe._viewer.sessions.attaching import session_of
-from napari_pfe._viewer.sessions.session import SCRIBBLES
 from napari_pfe.viewer import edit_layer, lock, relabel_layer, release, save_layer, segment_layer
 
 import pictures
@@ -43,8 +44,6 @@ TOOLS = {
 class State:
     labels: np.ndarray
     marks: np.ndarray
-    shows_classes: bool
-    aside: "State | None"  # as it was when the other of regions and classes was last shown
 
     def looks_like(self, other):
         return np.array_equal(self.labels, other.labels) and np.array_equal(self.marks, other.marks)
@@ -55,9 +54,6 @@ class Proofreading(RuleBasedStateMachine):
         super().__init__()
         self.start_viewer()
         self.layer = self.segment(object_size=27)
-        self.locked = np.zeros(IMAGE.shape, bool)
-        self.shows_classes = False
-        self.aside = None
         self.pixel_area = 1
 
     def start_viewer(self):
@@ -77,27 +73,14 @@ class Proofreading(RuleBasedStateMachine):
     def state(self):
         return State(
             labels=self.layer.data[0].copy(),
-            marks=session_of(self.viewer, self.layer).marks(),
-            shows_classes=self.shows_classes,
-            aside=self.aside,
+            marks=session_of(self.viewer, self.layer).result.marks((0,)),
         )
 
-    def act(self, action, shows_classes=None):
-        """`shows_classes` is given for an automatic result, which must keep all corrections."""
+    def act(self, action):
+        """It must be one step of napari's undo, or change nothing."""
         before = self.state()
         steps = len(self.layer._undo_history)
         action()
-        kept_from = before
-        if shows_classes not in (None, self.shows_classes):
-            kept_from = self.aside
-            self.aside = before
-            self.shows_classes = shows_classes
-            self.locked = kept_from.marks == LOCKED if kept_from else np.zeros_like(self.locked)
-        if kept_from is not None:
-            fixed = self.locked if shows_classes is None else kept_from.marks > 0
-            assert np.array_equal(self.layer.data[0][fixed], kept_from.labels[fixed])
-        if shows_classes is not None:
-            assert np.array_equal(self.state().marks > 0, fixed if kept_from else self.locked)
         if len(self.layer._undo_history) == steps:
             assert self.state().looks_like(before)
         else:
@@ -115,24 +98,30 @@ class Proofreading(RuleBasedStateMachine):
 
     @rule(point=points, value=st.integers(0, 9))
     def brush(self, point, value):
+        before = self.state()
         self.act(lambda: self.layer.paint((0, *point), value))
+        locked = before.marks == LOCKED
+        assert np.array_equal(self.layer.data[0][locked], before.labels[locked])
+
+    @rule(point=points, value=st.integers(0, 9))
+    def lock_and_brush(self, point, value):
+        self.lock(point)
+        self.brush(point, value)
 
     @rule(point=points)
     def lock(self, point):
         if self.layer.data[0][point]:
             self.act(lambda: lock(self.viewer, self.layer, point))
             assert self.state().marks[point] == LOCKED
-            self.locked = self.locked | (self.state().marks == LOCKED)
 
     @rule()
     def release_all(self):
         self.act(lambda: release(self.viewer, self.layer))
-        self.locked = np.zeros_like(self.locked)
         assert not self.state().marks.any()
 
     @rule(cut=st.builds(dict, level=st.floats(0, 1)) | st.builds(dict, k=st.integers(1, 5)))
     def slide(self, cut):
-        self.act(lambda: relabel_layer(self.viewer, self.layer, **cut), shows_classes=False)
+        self.act(lambda: relabel_layer(self.viewer, self.layer, **cut))
 
     @rule(min_size=st.sampled_from([None, 25]), exclude_border=st.booleans())
     def clean_up(self, min_size, exclude_border):
@@ -141,7 +130,7 @@ class Proofreading(RuleBasedStateMachine):
     @rule()
     def paint_classes(self):
         session = session_of(self.viewer, self.layer)
-        self.act(lambda: session.show(CLASSES, SCRIBBLES), shows_classes=True)
+        self.act(lambda: session.show(propose(session.result, (0,), CLASSES, by_scribbles=True)))
         state = self.state()
         assert np.array_equal(state.labels[state.marks == 0], CLASSES[state.marks == 0])
 
@@ -150,7 +139,7 @@ class Proofreading(RuleBasedStateMachine):
         def again():
             assert self.segment(seed=seed) is self.layer
 
-        self.act(again, shows_classes=False)  # there is no layer of strokes to follow
+        self.act(again)
         self.pixel_area = self.image.scale[-1] ** 2
         assert self.viewer.layers.index(self.layer) > self.viewer.layers.index(self.image)
 
@@ -190,9 +179,6 @@ class Proofreading(RuleBasedStateMachine):
         target.append(self.state())
         step()
         expected = source.pop()
-        self.locked = expected.marks == LOCKED
-        self.shows_classes = expected.shows_classes
-        self.aside = expected.aside
         assert self.state().looks_like(expected)
 
     @precondition(lambda self: self.past)
@@ -217,7 +203,6 @@ class Proofreading(RuleBasedStateMachine):
     @invariant()
     def nothing_is_lost(self):
         assert self.layer in self.viewer.layers
-        assert np.array_equal(self.state().marks == LOCKED, self.locked)
         for layer, data in self.theirs.items():
             assert layer in self.viewer.layers and np.array_equal(layer.data, data)
 

@@ -12,6 +12,8 @@ from napari_pfe._cues.calibration import Calibration
 from napari_pfe._cues.preset import Preset
 from napari_pfe._image.layout import ChannelAxis, Layout, as_array
 from napari_pfe._image.limits import needed_memory
+from napari_pfe._result.cells import CELLS
+from napari_pfe._result.result import MAIN
 from napari_pfe._runtime.progress import Progress, silent
 from napari_pfe._segmentation.choices import Choices
 from napari_pfe._segmentation.embedding import Embedding
@@ -26,6 +28,11 @@ class SegmentedFrame(Segmented):
     channels: np.ndarray | None  # of the embedding, if they were asked for
     choices: Choices
     object_size: float  # as given or estimated
+
+    @property
+    def sets(self) -> dict[str, np.ndarray]:
+        """The labels of each set of objects, by its name."""
+        return {MAIN: self.labels} if self.cells is None else {MAIN: self.labels, CELLS: self.cells}
 
 
 @dataclass(frozen=True, kw_only=True)

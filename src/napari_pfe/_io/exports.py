@@ -1,6 +1,7 @@
 """Writing results for other programs: CSV tables and overlay pictures."""
 
 import csv
+import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -8,16 +9,14 @@ from typing import Any, Literal, TextIO
 
 import numpy as np
 
-from napari_pfe._image.layout import Layout
-from napari_pfe._io.header import Header
+from napari_pfe._result.result import Result
+from napari_pfe._result.table import with_numbered_channels
 from napari_pfe._runtime.atomic import replacing
 
 _CSV_ENCODING = "utf-8-sig"  # the byte-order mark makes Excel read UTF-8
 _LOOKS_COMPUTABLE = re.compile(r"\s*[=+\-@]|[\t\r]|[\d\s.,:/%eE+\-]+$")
 _SHOWN_PERCENTILES = (0.1, 99.9)  # become black and white in an overlay
-_OUTLINE_COLOUR = (255, 255, 0)
-_CELL_COLOUR = (0, 255, 255)
-_NUMBERED_STATISTICS = ("mean", "min", "max")
+_OUTLINE_COLOURS = ((255, 255, 0), (0, 255, 255))  # of the first set, which is on top, and the next
 
 
 def as_cell(value: Any) -> Any:
@@ -45,41 +44,20 @@ def unit_name(unit: str | None, spacing: Sequence[float] | None) -> str:
     return unit or ("unknown" if is_scaled else "pixel")
 
 
-def with_true_centroids(table: Mapping[str, np.ndarray], header: Header) -> dict[str, np.ndarray]:
-    """`measure` takes the axes to be in the order Z, Y, X, but a file can have any."""
-    axes = header.axes
-    specimen = dict(zip("YX", header.section, strict=True))
-    solved = Layout.of(axes.lengths("ZYX"), channel_axis=None).solved_axes
-    letters = [axes.letters[axes.where("ZYX")[axis]] for axis in solved]
-    names = [f"centroid_{specimen.get(letter, letter).lower()}" for letter in letters]
-    usual = [name for name in table if name.startswith("centroid_")]
-    values = {name: table[old] for name, old in zip(names, usual, strict=True)}
-    renamed = dict(zip(usual, sorted(names, reverse=True), strict=True))
-    columns = [renamed.get(name, name) for name in table]
-    return {name: values[name] if name in values else table[name] for name in columns}
-
-
-def write_measurements(
-    path: Path,
-    table: Mapping[str, np.ndarray],
-    image: str,
-    unit: str | None,
-    spacing: Sequence[float] | None,
-    channel_names: Sequence[str] = (),
-) -> None:
-    """Named channels also keep the numbered columns that scripts for earlier releases read."""
+def write_table(path: Path, table: Mapping[str, np.ndarray], result: Result) -> None:
+    """Write a table of the result, with the image's name and the unit in each row."""
     count = len(table["label"])
-    columns: dict[str, Any] = {"image": [image] * count, **table}
-    for index, name in enumerate(channel_names):
-        for statistic in _NUMBERED_STATISTICS:
-            columns.setdefault(f"{statistic}_{index}", table[f"{statistic}_{name}"])
-    write_csv(path, columns | {"unit": [unit_name(unit, spacing)] * count})
+    size = result.source.pixel_size
+    columns: dict[str, Any] = {
+        "image": [result.source.name] * count,
+        **with_numbered_channels(table, result),
+        "unit": [unit_name(size.unit, size.steps)] * count,
+    }
+    write_csv(path, columns)
 
 
-def write_overlay(
-    path: Path, channels: np.ndarray, labels: np.ndarray, cells: np.ndarray | None = None
-) -> None:
-    """A PNG of the regions' outlines on a 2D image of shape (n_channels, rows, columns)."""
+def write_overlay(path: Path, channels: np.ndarray, sets: Sequence[np.ndarray]) -> None:
+    """Write a PNG of each set's outlines on a 2D image of shape (n_channels, rows, columns)."""
     from PIL import Image
     from skimage.segmentation import find_boundaries
 
@@ -89,8 +67,7 @@ def write_overlay(
     low, high = np.percentile(shown, _SHOWN_PERCENTILES, axis=(1, 2), keepdims=True)
     shown = np.clip((shown - low) / np.where(high > low, high - low, 1), 0, 1)
     picture = (255 * np.dstack([shown[index % len(shown)] for index in range(3)])).astype(np.uint8)
-    if cells is not None:
-        picture[find_boundaries(cells, mode="inner")] = _CELL_COLOUR
-    picture[find_boundaries(labels, mode="inner")] = _OUTLINE_COLOUR
+    for labels, colour in reversed(list(zip(sets, itertools.cycle(_OUTLINE_COLOURS)))):
+        picture[find_boundaries(labels, mode="inner")] = colour
     with replacing(path) as draft:
         Image.fromarray(picture).save(draft, format="PNG")

@@ -16,12 +16,45 @@ from napari_pfe._editing.boxes import as_labels
 from napari_pfe._editing.measure import checked_cells
 from napari_pfe._image.layout import as_array
 from napari_pfe._labels.measuring.tracing import Outline, Polygon, outlines
+from napari_pfe._result.object_sets import LabelSet
+from napari_pfe._result.result import Result
+from napari_pfe._result.selection import Selection
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._settings import ClassNames, names_by_value
 
 # The segments of a Java path, in which ImageJ stores shapes of several rings.
 _MOVE, _LINE, _CLOSE = 0, 1, 4
 _MOST_ROI_POINTS = 2**15 - 1  # counts and coordinates of a plain polygon have 16 bits
+
+
+def _in_whole_frame(labels: Any, part: Selection | None) -> Any:
+    """Put a crop at its place, and a coarse level in the finest pixels. Neither takes memory."""
+    if part is None or not (part.is_cut("ZYX") or part.level):
+        return labels
+    whole: Any = da.from_array(labels, name=False)
+    places = zip(part.along("ZYX", part.starts), part.along("ZYX", part.binning), strict=True)
+    for axis, (start, binning) in enumerate(places):
+        first, stop = np.rint(binning * np.array([start, start + labels.shape[axis]])).astype(int)
+        if binning != 1:
+            coarse = ((np.arange(first, stop) + 0.5) / binning).astype(int) - start
+            whole = da.take(whole, coarse.clip(0, labels.shape[axis] - 1), axis=axis)
+        if first:
+            shape = (*whole.shape[:axis], first, *whole.shape[axis + 1 :])
+            whole = da.concatenate([da.zeros(shape, dtype=labels.dtype), whole], axis=axis)
+    return whole
+
+
+def _in_whole_image(result: Result, objects: LabelSet) -> list[Any]:
+    """Return the set's frames with their axes as ZYX, each at its number in the series."""
+    spatial = result.axes.label_letters.replace("T", "")
+    order = [spatial.index(letter) for letter in "ZYX" if letter in spatial]
+    frames = [
+        _in_whole_frame(objects.frame(frame), result.source.part).transpose(order)
+        for frame in result.axes.frames()
+    ]
+    numbers = result.frame_numbers() or [0]
+    empty = np.zeros([min(length, 2) for length in frames[0].shape], np.int32)
+    return [empty] * numbers[0] + frames
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +64,16 @@ class Outlined:
     frames: Sequence[Any]
     cells: Sequence[Any] | None = None
     class_names: Mapping[int, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, result: Result) -> "Outlined":
+        """Take a result's objects, placed so that other programs can lay them over the image."""
+        around = result.surrounding()
+        return cls(
+            frames=_in_whole_image(result, result.objects),
+            cells=_in_whole_image(result, around) if around else None,
+            class_names=result.shown_class_names,
+        )
 
     def each(self) -> Iterator[tuple[int, Outline]]:
         """Every outline, with its frame."""

@@ -5,6 +5,7 @@ import math
 import os
 import zipfile
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -22,12 +23,11 @@ from napari_pfe._io.work_parts import (
     Arrays,
     Facts,
     check_view,
-    pack_embedding,
-    pack_hierarchy,
     require,
-    unpack_embedding,
-    unpack_hierarchy,
 )
+from napari_pfe._io.work_result import pack_solution, pack_view, unpack_result
+from napari_pfe._result.object_sets import plain_letters
+from napari_pfe._result.result import Result
 from napari_pfe._runtime.archives import (
     SIGNS_OF_DAMAGE,
     read_array,
@@ -79,49 +79,52 @@ class Work:
         The pixels that are locked or were edited, for `editing.keep_corrections`.
     """
 
-    labels: np.ndarray
-    embedding: Embedding | None
-    hierarchy: Hierarchy | None
+    _result: Result
     scribbles: np.ndarray | None
-    _marks: np.ndarray  # EDITED or LOCKED
     _fingerprint: str | None
-    _view: dict[str, Any] = field(default_factory=dict)  # the viewer's settings and placement
-    _view_arrays: Arrays = field(default_factory=dict)  # ... and what else only it needs
+    # What a viewer saves of its layers. A script's work has neither, nor any state of its result.
+    _view: Facts = field(default_factory=dict)
+    _view_arrays: Arrays = field(default_factory=dict)
+
+    @property
+    def labels(self) -> np.ndarray:
+        """The labels, with all corrections."""
+        return self._result.objects.labels
+
+    @cached_property
+    def embedding(self) -> Embedding | None:
+        """The embedding, if it was saved."""
+        return self._result.embedding
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy | None:
+        """The hierarchy, if it was saved."""
+        return None if self._result.tree is None else Hierarchy(self._result.tree)
 
     @property
     def model(self) -> Model | None:
         """The taught model that the labels came from."""
-        if self.embedding is not None:
-            return model_of(solved_of(self.embedding).settings)
-        return self._view.get("settings", {}).get("model")
+        solved = self._result.solved
+        return model_of(self._result.run_settings if solved is None else solved.settings)
 
     @property
     def locked(self) -> np.ndarray:
         """The pixels that are locked."""
-        return self._marks == LOCKED
+        return self._result.objects.marks == LOCKED
 
     @property
     def kept(self) -> np.ndarray:
         """The pixels that are locked or were edited: what a new result must leave alone."""
-        return self._marks > 0
+        return self._result.objects.marks > 0
 
 
 def _pack(work: Work) -> tuple[Facts, Arrays]:
-    facts: Facts = {
-        "format": FORMAT,
-        "version": VERSION,
-        "fingerprint": work._fingerprint,
-        "view": work._view,
-    }
-    arrays: Arrays = {"labels": work.labels, "marks": work._marks, "scribbles": work.scribbles}
-    arrays |= {VIEW + name: array for name, array in work._view_arrays.items()}
-    if work.embedding is not None:
-        facts["embedding"], members = pack_embedding(solved_of(work.embedding))
-        arrays |= members
-    if work.hierarchy is not None:
-        facts["hierarchy"], members = pack_hierarchy(work.hierarchy._tree)
-        arrays |= members
-    return facts, arrays
+    result = work._result
+    view, view_arrays = pack_view(result, work._view, work._view_arrays) if work._view else ({}, {})
+    solution, solution_arrays = pack_solution(result)
+    facts = {"format": FORMAT, "version": VERSION, "fingerprint": work._fingerprint, "view": view}
+    arrays = {"labels": work.labels, "marks": result.all_marks(), "scribbles": work.scribbles}
+    return facts | solution, arrays | view_arrays | solution_arrays
 
 
 def write_work(path: Path, work: Work) -> None:
@@ -148,18 +151,9 @@ def _read(archive: zipfile.ZipFile, facts: Facts) -> Work:
     require(labels.dtype.kind == "i" and labels.shape == marks.shape, "label image")
     require(labels.size, "label image")
     check_view(facts["view"], labels, arrays)
-    embedding = None
-    if "embedding" in facts:
-        embedding = Embedding(unpack_embedding(facts["embedding"], arrays))
-    hierarchy = None
-    if "hierarchy" in facts:
-        hierarchy = Hierarchy(unpack_hierarchy(facts["hierarchy"], arrays))
     return Work(
-        labels=labels,
-        embedding=embedding,
-        hierarchy=hierarchy,
+        _result=unpack_result(facts, arrays),
         scribbles=arrays.get("scribbles"),
-        _marks=marks,
         _fingerprint=facts["fingerprint"],
         _view=facts["view"],
         _view_arrays={
@@ -260,6 +254,8 @@ def save_work(
     [[False, False], [True, True]]
     """
     labels = as_labels(labels)
+    if labels.ndim < 2:
+        raise ValueError(f"labels of shape {labels.shape} must be 2D or 3D.")
     if locked is None:
         marks = np.zeros(labels.shape, np.uint8)
     else:
@@ -274,12 +270,16 @@ def save_work(
     for name, part in parts.items():
         if (shape := getattr(part, "shape", labels.shape)) != labels.shape:
             raise ValueError(f"{name} has shape {shape}, but labels has shape {labels.shape}.")
+    result = Result.of(
+        labels,
+        plain_letters(labels.ndim),
+        solved=embedding and solved_of(embedding),
+        tree=hierarchy and hierarchy._tree,
+    )
+    result.objects.marks[...] = marks
     work = Work(
-        labels=labels,
-        embedding=embedding,
-        hierarchy=hierarchy,
+        _result=result,
         scribbles=strokes,
-        _marks=marks,
         _fingerprint=None if image is None else fingerprint(image),
     )
     write_work(Path(path), work)

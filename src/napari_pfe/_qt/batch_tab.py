@@ -15,7 +15,7 @@ from napari_pfe._qt.segment_tab import SegmentTab
 from napari_pfe._qt.tab import RunControls, Tab
 from napari_pfe._qt.worker import Post
 from napari_pfe._runtime.progress import Progress
-from napari_pfe._viewer.training.teaching_state import course_of
+from napari_pfe._viewer.training.teaching_state import teaching_state
 
 if TYPE_CHECKING:
     from napari_pfe._qt.panel import Panel
@@ -99,14 +99,14 @@ class BatchTab(Tab):
         if used := channels["use_channels"]:
             names = (f"channel {each}" if isinstance(each, int) else each for each in used)
             words.append(f"on {' and '.join(names)}")
-        models = course_of(self.viewer).models
+        models = teaching_state(self.viewer).models
         if model := segment.models.model:
             words.append(f"with {models[model].name}")
         elif models:
             words.append("without a model")
         said = f"As in Segment: {', '.join(words)}."
         session = self.panel.session
-        if session and session.is_from_run and segment.result is None:
+        if session and session.result.is_from_run and segment.result is None:
             said += " For the settings of the labels under Result, select their layer."
         return said
 
@@ -120,7 +120,7 @@ class BatchTab(Tab):
             self._write(self._as_in_segment())
             if segment.source.mask.layer or segment.source.boundaries.layer:
                 self._write("The mask or boundary map of the Segment tab is not used here.")
-            if segment.result and segment.result.note.by_scribbles and not job.holds_classes:
+            if segment.result and segment.result.provenance.by_scribbles and not job.holds_classes:
                 self._write("Painted classes are not used here. Press Teach to use them.")
         return replace(job, extras=tuple(name for name, box in self.extras.items() if box.value))
 

@@ -165,7 +165,7 @@ class ChannelForm:
             self._keep_wish()
 
     def load_result(self, session: Session) -> None:
-        inputs = session.inputs
+        inputs = session.source.inputs
         assert inputs is not None and inputs.pixels is not None
         found = inputs.pixels.channels()
         settings = session.settings

@@ -12,8 +12,9 @@ from napari_pfe._editing.scribbles import propagate
 from napari_pfe._qt.class_list import ClassList, plain_name
 from napari_pfe._qt.parts import allow, column, row, text
 from napari_pfe._qt.tab import Tab
-from napari_pfe._viewer.sessions.session import SCRIBBLES, Session
-from napari_pfe._viewer.training.teaching_state import course_of
+from napari_pfe._result.edits import propose
+from napari_pfe._viewer.sessions.session import Session
+from napari_pfe._viewer.training.teaching_state import teaching_state
 
 _BRUSHES_ACROSS = 120  # the first brush is the image's longer side over this ...
 _THINNEST_BRUSH = 3  # ... but at least so many pixels
@@ -23,7 +24,11 @@ _NO_EMBEDDING = "Classes need an embedding. Press Run in Segment, on one frame."
 
 
 def _is_taught(session: Session | None) -> bool:
-    return session is not None and session.note.holds_own_classes and not session.note.by_scribbles
+    return (
+        session is not None
+        and session.provenance.holds_own_classes
+        and not session.provenance.by_scribbles
+    )
 
 
 class ClassPainter:
@@ -74,7 +79,7 @@ class ClassPainter:
 
     def _named_classes(self, session: Session) -> dict[int, str]:
         values = [*self._painted, *([self._in_hand] if self._in_hand else [])]
-        return {value: plain_name(value) for value in values} | session.class_names
+        return {value: plain_name(value) for value in values} | session.result.class_names
 
     def _rename(self, value: int, name: str) -> None:
         tab = self._tab
@@ -84,20 +89,20 @@ class ClassPainter:
             others.pop(value, None)
             if not name or name in others.values():
                 raise ValueError("Each class needs a name of its own.")
-            session.class_names = session.class_names | {value: name}
-            course_of(tab.viewer).class_names = dict(session.class_names)
+            session.result.class_names = session.result.class_names | {value: name}
+            teaching_state(tab.viewer).class_names = dict(session.result.class_names)
             session.refresh()
         tab.update_controls()
 
     def update_controls(self, why_not: str | None) -> None:
         session = self._tab.panel.session
-        if session is None or session.solved is None:
+        if session is None or session.result.solved is None:
             why_not = _NO_EMBEDDING
         allow(self.paint, why_not)
         is_taught = _is_taught(session)
         how = _TAUGHT if is_taught else _HOW
         self.remark.value = _NO_EMBEDDING if why_not == _NO_EMBEDDING else how
-        if session is None or session.solved is None:
+        if session is None or session.result.solved is None:
             self.names.show_classes({}, None)
         else:
             self.names.show_classes(self._named_classes(session), self._strokes or session.layer)
@@ -106,22 +111,22 @@ class ClassPainter:
             why_not = _TAUGHT
         if why_not is None and len(self._painted) < 2:
             why_not = "Paint two classes first."
-        if why_not is None and session is not None and session.note.by_scribbles:
+        if why_not is None and session is not None and session.provenance.by_scribbles:
             why_not = "They are shown. The Granularity slider brings the regions back."
         allow(self.bring_back, why_not)
 
     def _next_class(self) -> None:
         session = self._tab.panel.require_session()
-        taught = session.class_names if _is_taught(session) else {}
+        taught = session.result.class_names if _is_taught(session) else {}
         self._take_brush(max([0, *self._painted, *taught]) + 1)
 
     def _take_brush(self, value: int) -> None:
         tab = self._tab
         with tab.reporting():
             session = tab.panel.require_session()
-            solved = session.solved
-            if not session.class_names:  # an experiment's images have the same classes
-                session.class_names = dict(course_of(tab.viewer).class_names)
+            solved = session.result.solved
+            if not session.result.class_names:  # an experiment's images have the same classes
+                session.result.class_names = dict(teaching_state(tab.viewer).class_names)
             strokes = session.scribbles_layer(create=True)
             assert solved is not None and strokes is not None
             tab.viewer.layers.selection.active = strokes
@@ -150,8 +155,8 @@ class ClassPainter:
     def _propagate(self) -> None:
         tab = self._tab
         session = tab.panel.require_session()
-        embedding = session.embedding
-        solved = session.solved
+        embedding = session.result.embedding
+        solved = session.result.solved
         if _is_taught(session):
             tab.update_controls()
             tab.tell("Press Teach, in the next tab, to learn from the new strokes.")
@@ -161,11 +166,11 @@ class ClassPainter:
             tab.update_controls()
             tab.tell("Press Paint a class for a second class; then the image follows.")
             return
-        strokes = self._followed[session.index()]
+        strokes = self._followed[session.result.objects.index(session.frame)]
 
         def show(classes: np.ndarray) -> None:
-            if session.solved is solved and session.is_open:
-                session.show(classes, SCRIBBLES)
+            if session.result.solved is solved and session.is_open:
+                session.show(propose(session.result, session.frame, classes, by_scribbles=True))
                 tab.tell("Add strokes where it is wrong. Granularity brings the regions back.")
 
         tab.worker.start(lambda *_: propagate(embedding, strokes), show)

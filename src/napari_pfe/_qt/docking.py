@@ -11,10 +11,11 @@ from typing import Any, ClassVar
 
 from napari.components import ViewerModel
 from qtpy.QtCore import QEvent, QRect, Qt, QTimer
-from qtpy.QtWidgets import QDockWidget, QLabel, QMainWindow, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QSizePolicy, QVBoxLayout, QWidget
 
 from napari_pfe._qt.panel import Panel
 from napari_pfe._qt.tab import Tab
+from napari_pfe._viewer.compat.dock_titles import rename_dock
 from napari_pfe._viewer.layers import unwrapped
 
 _TITLE = "Piecewise Flat Embedding"
@@ -114,14 +115,7 @@ class PanelHolder(QWidget):
         found = self._dock()
         if found is None or found[0].name == _TITLE:
             return
-        dock = found[0]
-        docks = self._napari_window()._wrapped_dock_widgets  # napari cannot rename one
-        docks[_TITLE] = docks.pop(dock.name, dock)
-        for label in dock.titleBarWidget().findChildren(QLabel):
-            if label.text() == dock.name:
-                label.setText(_TITLE)
-        dock.name = _TITLE
-        dock.setWindowTitle(_TITLE)
+        rename_dock(self._napari_window(), found[0], _TITLE)
 
     def event(self, event: Any) -> bool:
         panel = self.__dict__.get("panel")

@@ -10,33 +10,34 @@ from magicgui.widgets import PushButton
 from napari_pfe._io.work import SUFFIX
 from napari_pfe._qt.parts import allow
 from napari_pfe._qt.tab import Tab
+from napari_pfe._result import derived
+from napari_pfe._result.cells import CELLS
+from napari_pfe._result.tracks import OUTDATED
 from napari_pfe._viewer import layers
-from napari_pfe._viewer.cells import NO_CHANNEL
 from napari_pfe._viewer.files import saving
 from napari_pfe._viewer.sessions.session import Session
-from napari_pfe._viewer.sessions.track_layers import OUTDATED
-from napari_pfe._viewer.training.teaching_state import course_of
+from napari_pfe._viewer.training.teaching_state import teaching_state
 
 _TIFF = (".tif", ".tiff")
 
 
 def _why_no_cells(session: Session | None) -> str | None:
-    if session is None or not session.cells.are_wanted:
+    if session is None or not derived.is_wanted(session.result, CELLS):
         return "There are no cells. Choose how they grow under Cells, in Segment."
-    return None if session.cells.exist else NO_CHANNEL
+    return derived.lacks_input(session.result, CELLS)
 
 
 def _why_no_tracks(session: Session | None) -> str | None:
-    if session is None or session.links is None:
+    if session is None or session.result.tracks is None:
         return "There are no tracks. Press Link frames first."
-    return None if session.links.hold else OUTDATED
+    return None if session.result.tracks.hold else OUTDATED
 
 
 def _of_examples(session: Session) -> str | None:
     """Say so if saved work lacks some of Teach's examples."""
-    course = course_of(session.viewer)
-    count = len(course.examples)
-    own = len(course.examples_of(session))
+    teaching = teaching_state(session.viewer)
+    count = len(teaching.examples)
+    own = len(teaching.examples_of(session))
     if own == count:
         return None
     return f"Of Teach's examples it holds {own} of {count}: the others go with their own labels."
@@ -64,7 +65,7 @@ _SAVES = {
         name_ending=" cells",
         suffixes=_TIFF,
         tooltip="A TIFF of the cells, with the ids of their nuclei.",
-        role=layers.CELLS,
+        role=CELLS,
         why_not=_why_no_cells,
     ),
     "ImageJ ROIs": _FileKind(
@@ -109,5 +110,5 @@ class ExportButtons:
             if path := tab.ask_to_save(what, session.name + kind.name_ending, kind.suffixes):
                 saving.save(session, path, kind.role)
                 examples = _of_examples(session) if SUFFIX in kind.suffixes else None
-                words = [f"Saved {path.name}.", session.why_unfinished, examples]
+                words = [f"Saved {path.name}.", session.result.why_unfinished, examples]
                 tab.tell(" ".join(filter(None, words)))

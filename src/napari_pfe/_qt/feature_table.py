@@ -1,64 +1,17 @@
-"""napari's features table, mended for our labels.
-
-It takes a row's position for the label, though ours have no row for 0 and gaps in their ids. There
-is no public way to change that, so two of its methods are replaced in each such table that opens.
-"""
+"""Opening napari's features table, and mending each one that is opened."""
 
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Labels
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import QDockWidget
 
+from napari_pfe._viewer.compat.features_table import select_rows_by_label
 from napari_pfe._viewer.sessions.session import known_session
 
 _NAME = "Features table widget"
 _HEIGHT = 320  # screen pixels
-
-
-class _RowsByLabel:
-    def __init__(self, widget: Any) -> None:
-        self._widget = widget
-        self._naparis_on_row = widget._on_table_selection_changed
-        self._naparis_on_label = widget._update_table_selected_cells
-        selection_changed = widget.table.selectionModel().selectionChanged
-        selection_changed.disconnect(self._naparis_on_row)
-        selection_changed.connect(lambda *_: self.on_row())
-        widget._disconnect_layer_events(widget._selected_layers)
-        widget._update_table_selected_cells = self.on_label
-        widget._connect_layer_events(widget._selected_layers)
-        self.on_label()
-
-    def _our_labels(self) -> Labels | None:
-        shown = self._widget._selected_layers
-        layer = shown[0] if len(shown) == 1 else None
-        return layer if isinstance(layer, Labels) and known_session(layer) else None
-
-    def on_row(self) -> None:
-        widget = self._widget
-        layer = self._our_labels()
-        if layer is None:
-            self._naparis_on_row()
-        elif not widget._selection_blocked and (cells := widget.table.selectedIndexes()):
-            position = widget.table.model().mapToSource(cells[-1]).row()
-            with widget._block_selection():
-                layer.selected_label = int(layer.features["index"].iloc[position])
-
-    def on_label(self) -> None:
-        widget = self._widget
-        layer = self._our_labels()
-        if layer is None:
-            self._naparis_on_label()
-        elif not widget._selection_blocked:
-            model = widget.table.model()
-            with widget._block_selection():
-                widget.table.clearSelection()
-                for position in np.flatnonzero(layer.features["index"] == layer.selected_label):
-                    cell = model.mapFromSource(model.sourceModel().index(int(position), 0))
-                    widget.table.selectRow(cell.row())
 
 
 class FeatureTables(QObject):
@@ -90,8 +43,7 @@ class FeatureTables(QObject):
 
     def _mend(self) -> None:
         for widget in self._docks().values():
-            if "_update_table_selected_cells" not in vars(widget):
-                _RowsByLabel(widget)
+            select_rows_by_label(widget, is_ours=known_session)
 
     def open(self) -> None:
         """Beneath the canvas, where it takes no room from the panel."""

@@ -7,10 +7,9 @@ from qtpy.QtCore import QTimer
 
 from napari_pfe._qt.controls import Controls
 from napari_pfe._qt.parts import Choice, allow, row
+from napari_pfe._result import relabelling
+from napari_pfe._result.lengths import restated, rounded, with_settings_of
 from napari_pfe._settings import STAINS, Settings, Stage, names_in
-from napari_pfe._viewer import relabelling
-from napari_pfe._viewer.images.layer_metadata import rounded
-from napari_pfe._viewer.lengths import restated
 from napari_pfe._viewer.sessions.image_matching import index_in_run
 from napari_pfe._viewer.sessions.session import Session
 
@@ -104,8 +103,8 @@ class FinishingForm:
         """Show the result's whenever they change, as clean-up does on undo."""
         settings = result.settings if result else None
         if result is not None and settings is not None:
-            names = names_in(Stage.CLEAN_UP, Stage.GROWTH)
-            earlier = self._shown and relabelling.taking(names, self._shown, into=settings)
+            stages = (Stage.CLEAN_UP, Stage.GROWTH)
+            earlier = self._shown and with_settings_of(settings, self._shown, *stages)
             if earlier != settings:
                 self.load(restated(settings, self._tab.sizes.spacing_of(result)))
         self._shown = settings
@@ -122,7 +121,7 @@ class FinishingForm:
     def _why_not(self, result: Session | None) -> str | None:
         if self._tab.worker.busy:  # the fields would show what the labels have not had
             return "Wait for the Run to end."
-        if result is not None and result.note.by_scribbles and not self._gives_classes():
+        if result is not None and result.provenance.by_scribbles and not self._gives_classes():
             return "Not for painted classes. The Granularity slider brings the regions back."
         return None
 
@@ -150,7 +149,7 @@ class FinishingForm:
         self._soon.stop()
         tab = self._tab
         result = tab.result
-        if result is None or tab.worker.busy or result.note.by_scribbles:
+        if result is None or tab.worker.busy or result.provenance.by_scribbles:
             return
         with tab.reporting():
             keywords = self.keywords()
@@ -161,5 +160,5 @@ class FinishingForm:
                 keywords["grow_channel"] = result.settings.grow_channel
             chosen = Settings(spacing=tab.sizes.spacing_of(result), **keywords)
             tab.tell("")
-            relabelling.clean_up(result, chosen)
-            relabelling.regrow(result, chosen)
+            relabelling.clean_up(result.result, chosen)
+            relabelling.regrow(result.result, chosen)

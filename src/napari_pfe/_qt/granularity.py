@@ -11,6 +11,7 @@ from napari_pfe._cues.preset import Preset
 from napari_pfe._qt.controls import Controls
 from napari_pfe._qt.parts import allow, column, line_up, row, say, text
 from napari_pfe._qt.tab import Tab
+from napari_pfe._result.relabelling import propose_cut
 from napari_pfe._segmentation.presets import PRESETS
 from napari_pfe._settings import (
     CUTS,
@@ -21,7 +22,6 @@ from napari_pfe._settings import (
     Stage,
     names_in,
 )
-from napari_pfe._viewer.relabelling import relabel
 from napari_pfe._viewer.sessions.session import Session
 
 _STEPS = 200  # of a slider
@@ -93,7 +93,7 @@ class Granularity:
     def follow(self, session: Session | None, preset: Preset, why_not_live: str | None) -> None:
         """Show the session's cut whenever that changes, as it does on undo."""
         self._session = None if why_not_live else session
-        settings = session.settings if session and session.inputs else None
+        settings = session.settings if session and session.source.inputs else None
         if settings is not None and settings != self._shown:
             self.load(settings)
         self._shown = settings
@@ -113,8 +113,8 @@ class Granularity:
         self.others.load_silently(settings)
         k = PRESETS[settings.preset].clusters_wanted(settings)
         level = given.get("level", DEFAULT_LEVEL)
-        if settings.n_regions and self._session and self._session.tree:
-            level = self._session.tree.level_for(settings.n_regions)
+        if settings.n_regions and self._session and self._session.result.tree:
+            level = self._session.result.tree.level_for(settings.n_regions)
         with (
             self.slider.changed.blocked(),
             self.sensitivity.changed.blocked(),
@@ -149,17 +149,18 @@ class Granularity:
     def _apply(self) -> None:
         """A drag is previewed, and becomes one undo step when it ends."""
         session = self._session
-        if session is None or session.solved is None:
+        if session is None or session.result.solved is None:
             return
         with self._tab.reporting():
             is_dragging = self._handle.isSliderDown() or self._sensitivity_handle.isSliderDown()
-            refused = session.solved.preset.refused_settings
+            refused = session.result.solved.preset.refused_settings
             chosen = {name: value for name, value in self.keywords().items() if name not in refused}
             settings = replace(session.settings.without(Stage.CUT), **chosen)
-            relabel(session, settings, preview=is_dragging)
+            proposal = propose_cut(session.result, session.frame, settings)
+            session.show(proposal, preview=is_dragging)
             if is_dragging and settings.cleans_up:
-                sizes = np.bincount(session.layer.data[session.index()].ravel())
+                sizes = np.bincount(proposal.labels.ravel())
                 self._tab.panel.show_count(int(np.count_nonzero(sizes[1:])))
-            elif is_dragging and session.tree is not None and not settings.n_regions:
+            elif is_dragging and session.result.tree is not None and not settings.n_regions:
                 level = DEFAULT_LEVEL if settings.level is None else settings.level
-                self._tab.panel.show_count(session.tree.count(level))
+                self._tab.panel.show_count(session.result.tree.count(level))

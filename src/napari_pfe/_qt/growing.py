@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from qtpy.QtCore import QTimer
 
 from napari_pfe._qt.worker import Worker
-from napari_pfe._viewer.cells import Grown, leave_growing_to
-from napari_pfe._viewer.sessions.session import Session
+from napari_pfe._result import derived
+from napari_pfe._viewer.sessions.session import Session, derive_in_background
 
 if TYPE_CHECKING:
     from napari_pfe._qt.panel import Panel
@@ -28,7 +28,7 @@ class CellGrower:
         return self._worker.busy or self._soon.isActive()
 
     def bind(self, bound: bool) -> None:
-        leave_growing_to(self._panel.viewer, self._take_on if bound else None)
+        derive_in_background(self._panel.viewer, self._take_on if bound else None)
         if not bound:
             self._soon.stop()
             self._worker.cancel()
@@ -48,21 +48,26 @@ class CellGrower:
         return [session for session in self._waiting if session.is_open]
 
     def _next(self) -> None:
-        session = next((each for each in self._open_sessions() if each.cells.missing()), None)
+        waiting = (each for each in self._open_sessions() if derived.outdated(each.result))
+        session = next(waiting, None)
         if session is None or self._worker.busy:
             return
+        shown = session.frame
+        name, frame = min(derived.outdated(session.result), key=lambda each: each[1] != shown)
         try:
-            grow = session.cells.task(session.cells.missing()[0])
+            derive = derived.task(session.result, name, frame)
         except Exception as error:
             self._fail(error)
         else:
-            self._worker.start(lambda *_: grow(), lambda grown: self._show(session, grown))
+            self._worker.start(lambda *_: derive(), lambda outcome: self._show(session, outcome))
 
-    def _show(self, session: Session, grown: Grown) -> None:
+    def _show(self, session: Session, outcome: derived.DerivedFrame) -> None:
         if session.is_open:
-            session.cells.take(grown)
-            if grown.frame == session.frame:
+            derived.take(session.result, outcome)
+            if outcome.frame == session.frame:
                 session.refresh()
+            else:
+                session.drawing.draw_derived()
         self._soon.start(0)
 
     def _fail(self, error: Exception) -> None:

@@ -26,7 +26,7 @@ class InspectButtons:
         session = self._tab.panel.session
         why_not = "It needs an embedding. Press Run on one frame first."
         for button in (self.contours, self.energy):
-            allow(button, None if session and session.solved else why_not)
+            allow(button, None if session and session.result.solved else why_not)
 
     def _show_contours(self) -> None:
         with self._tab.reporting():
@@ -36,7 +36,7 @@ class InspectButtons:
         from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg  # slow to import
         from matplotlib.figure import Figure
 
-        solved = self._tab.panel.require_session().solved
+        solved = self._tab.panel.require_session().result.solved
         assert solved is not None
         figure = Figure(_PLOT_INCHES, layout="constrained")
         axes = figure.subplots()

@@ -60,7 +60,7 @@ class MarkingButtons:
         if self._tab.takes_strokes:
             strokes = strokes_of(session, session.frame)
             return None if strokes is not None and strokes.any() else NO_STROKES
-        if session.note.holds_classes:
+        if session.provenance.holds_classes:
             return "These labels are classes, not objects. Choose Classes above."
         return None
 
@@ -91,7 +91,7 @@ class MarkingButtons:
             session = tab.panel.require_session()
             one_plane = self.one_plane.value and self.one_plane.enabled
             box = example_boxes.box_between(session, corners, one_plane=one_plane)
-            tab.course.add(
+            tab.teaching.add(
                 session, box, part=example_boxes.in_words(session, box), is_strokes=False
             )
             tab.tell("Marked as right. What you correct in it later counts too.")
@@ -105,7 +105,7 @@ class MarkingButtons:
         with tab.reporting():
             session = tab.panel.require_session()
             box = example_boxes.box_between(session, None, one_plane=False)
-            tab.course.add(session, box, part="strokes", is_strokes=True)
+            tab.teaching.add(session, box, part="strokes", is_strokes=True)
             tab.show_examples()
 
     def _on_rectangle(self) -> None:

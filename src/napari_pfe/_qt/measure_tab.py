@@ -12,11 +12,12 @@ from napari_pfe._qt.results_view import ResultsView
 from napari_pfe._qt.source_form import symbol_of
 from napari_pfe._qt.tab import NO_RESULT, Tab
 from napari_pfe._qt.ticks import Ticks
-from napari_pfe._viewer.cells import NO_CHANNEL
+from napari_pfe._result import derived
+from napari_pfe._result.link_frames import linking_task, why_not_linkable
+from napari_pfe._result.tracks import OUTDATED, LinkedFrames
 from napari_pfe._viewer.images import layer_channels
 from napari_pfe._viewer.images.pixels import Pixels
 from napari_pfe._viewer.layers import is_source
-from napari_pfe._viewer.sessions import track_layers as tracks
 from napari_pfe._viewer.sessions.attaching import MULTISCALE
 from napari_pfe._viewer.sessions.image_matching import (
     can_measure,
@@ -26,6 +27,7 @@ from napari_pfe._viewer.sessions.image_matching import (
     part_under,
 )
 from napari_pfe._viewer.sessions.session import Session
+from napari_pfe._viewer.sessions.track_layers import show_tracks
 
 if TYPE_CHECKING:
     from napari_pfe._qt.panel import Panel
@@ -95,7 +97,7 @@ class MeasureTab(Tab):
         labels = self.panel.labels.layer
         session = self.panel.session
         if session is not None:
-            return session.intensities.pixels if session.intensities else None
+            return session.source.intensities.pixels if session.source.intensities else None
         return None if labels is None else likeliest_pixels(self.viewer, labels)
 
     def layers_changed(self) -> None:
@@ -110,7 +112,7 @@ class MeasureTab(Tab):
 
     def _offer_channels(self) -> None:
         session = self.panel.session
-        intensities = session.intensities if session else None
+        intensities = session.source.intensities if session else None
         image = intensities.pixels.layer if intensities else None
         if intensities is None or image is None or image not in self.viewer.layers:
             self.channels.show([], [])
@@ -139,7 +141,7 @@ class MeasureTab(Tab):
         self.start.visible = why_not is None and session is None
         not_measured = why_not or (None if session else "Press Measure these labels first.")
         self.view.follow(session, not_measured)
-        not_linkable = tracks.why_not_linkable(session) if session else not_measured
+        not_linkable = why_not_linkable(session.result) if session else not_measured
         allow(
             self.link, "It is linking. Wait, or press Cancel." if self.worker.busy else not_linkable
         )
@@ -157,16 +159,17 @@ class MeasureTab(Tab):
         words = [f"A pixel is {steps} {symbol_of(size)}." if size.is_known else "Sizes are in px."]
         if session.part and (part := session.part.describe()):
             words.append(f"The labels cover {part}; positions are those in the whole image.")
-        if session.why_unfinished:
-            words.append(session.why_unfinished)
-        if session.intensities is None:
+        if session.result.why_unfinished:
+            words.append(session.result.why_unfinished)
+        if session.source.intensities is None:
             words.append("Without an image, only sizes and shapes are measured.")
-        if session.cells.are_wanted and not session.cells.exist:
-            words.append(NO_CHANNEL)
-        elif session.frame in session.cells.missing():
-            words.append("The cells are growing.")
-        if session.links is not None and not session.links.hold:
-            words.append(tracks.OUTDATED)
+        for name, kind in derived.DERIVATIONS.items():
+            if reason := derived.lacks_input(session.result, name):
+                words.append(reason)
+            elif (name, session.frame) in derived.outdated(session.result):
+                words.append(kind.under_way)
+        if session.result.tracks is not None and not session.result.tracks.hold:
+            words.append(OUTDATED)
         return " ".join(words)
 
     def _on_image(self, image: Any) -> None:
@@ -191,13 +194,13 @@ class MeasureTab(Tab):
     def _link(self) -> None:
         with self.reporting():
             session = self.panel.require_session()
-            task = tracks.linking_task(session)
+            task = linking_task(session.result)
             self.tell("Linking.")
-            self.worker.start(lambda *_: task(), lambda links: self._show_links(session, links))
+            self.worker.start(lambda *_: task(), lambda tracks: self._show_tracks(session, tracks))
 
-    def _show_links(self, session: Session, links: tracks.Links) -> None:
+    def _show_tracks(self, session: Session, tracks: LinkedFrames) -> None:
         if session.is_open:
-            tracks.show_links(session, links)
-            parents = links.lineage["parent"]
+            show_tracks(session, tracks)
+            parents = tracks.lineage.tracks["parent"]
             divisions = len(set(parents[parents > 0].tolist()))
             self.tell(f"Linked. Tracks: {len(parents):,}; divisions: {divisions:,}.")

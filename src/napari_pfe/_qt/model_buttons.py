@@ -9,7 +9,7 @@ from napari_pfe._qt.model_choice import file_name
 from napari_pfe._qt.parts import allow, row
 from napari_pfe._qt.tab import Tab
 from napari_pfe._settings import Settings
-from napari_pfe._viewer.training.teaching_state import course_of
+from napari_pfe._viewer.training.teaching_state import teaching_state
 
 if TYPE_CHECKING:
     from napari_pfe._qt.segment_tab import SegmentTab
@@ -19,11 +19,11 @@ _NO_MODEL = "No model is in use. Teach or load one first."
 
 def save_model(segment: "SegmentTab", model: Model) -> bool:
     """Ask where, and say whether it was saved."""
-    course = course_of(segment.viewer)
-    path = segment.ask_to_save("Model", course.models[model].name, [SUFFIX])
+    teaching = teaching_state(segment.viewer)
+    path = segment.ask_to_save("Model", teaching.models[model].name, [SUFFIX])
     if path is not None:
         model.save(path)
-        course.rename(model, file_name(model))
+        teaching.rename(model, file_name(model))
         segment.models.show(model)
         segment.tell(f"Saved {path.name}.")
     return path is not None
@@ -33,7 +33,7 @@ class ModelButtons:
     def __init__(self, tab: Tab, segment: "SegmentTab") -> None:
         self._tab = tab
         self._segment = segment
-        self._course = course_of(tab.viewer)
+        self._teaching = teaching_state(tab.viewer)
         self.back = PushButton(text="Go back", tooltip="Run again as before this model.")
         self.save = PushButton(text="Save model", tooltip="One small file, for any later work.")
         self.load = PushButton(text="Load model", tooltip="Run uses it, and Teach goes on from it.")
@@ -51,7 +51,7 @@ class ModelButtons:
     def _go_back(self) -> None:
         segment = self._segment
         assert segment.models.model is not None
-        before = self._course.models[segment.models.model].before
+        before = self._teaching.models[segment.models.model].before
         if before is None:
             segment.models.use(None)
         else:
@@ -70,8 +70,8 @@ class ModelButtons:
         if path := tab.ask_to_open("Model", SUFFIX):
             with tab.reporting():
                 model = load_model(path)
-                self._course.know(model, file_name(model), before=self._segment.standing())
-                self._course.models[model].start = model
+                self._teaching.know(model, file_name(model), before=self._segment.standing())
+                self._teaching.models[model].start = model
                 self._segment.adopt(Settings(preset=model.preset, model=model))
                 tab.tell(f"Loaded {path.name}. Press Run in Segment to use it.")
             tab.panel.update_controls()

@@ -7,7 +7,7 @@ from magicgui.widgets import PushButton
 from napari_pfe._cues.network.model import Model
 from napari_pfe._qt.parts import Choice, allow, row
 from napari_pfe._segmentation.presets import PRESETS, TEACHABLE
-from napari_pfe._viewer.training.teaching_state import NO_MODEL_NAME, course_of
+from napari_pfe._viewer.training.teaching_state import NO_MODEL_NAME, teaching_state
 
 if TYPE_CHECKING:
     from napari_pfe._qt.segment_tab import SegmentTab
@@ -20,7 +20,7 @@ def file_name(model: Model) -> str:
 class ModelChoice:
     def __init__(self, tab: "SegmentTab") -> None:
         self._tab = tab
-        self._course = course_of(tab.viewer)
+        self._teaching = teaching_state(tab.viewer)
         self.model: Model | None = None
         self.choice = Choice(tooltip="A network from Teach, in place of the one that is built in.")
         self.drop = PushButton(text="Drop", tooltip="Run without it. It stays in the list.")
@@ -32,9 +32,9 @@ class ModelChoice:
     def show(self, model: Model | None) -> None:
         """Silently."""
         if model is not None:
-            self._course.know(model, file_name(model))
+            self._teaching.know(model, file_name(model))
         self.model = model
-        known = self._course.models
+        known = self._teaching.models
         entries = [(each.name, number) for number, each in enumerate(known.values(), start=1)]
         with self.choice.changed.blocked():
             self.choice.choices = [(NO_MODEL_NAME, 0), *entries]
@@ -56,4 +56,4 @@ class ModelChoice:
         tab.update_controls()
 
     def _on_choice(self, number: int) -> None:
-        self.use([None, *self._course.models][number])
+        self.use([None, *self._teaching.models][number])

@@ -19,8 +19,9 @@ from napari_pfe._qt.segment_tab import SegmentTab
 from napari_pfe._qt.status import Status
 from napari_pfe._qt.tab import NO_RESULT, Tab
 from napari_pfe._qt.teach_tab import TeachTab
+from napari_pfe._viewer.images.splits import remember_splits
 from napari_pfe._viewer.layers import is_segmentation, is_source
-from napari_pfe._viewer.sessions.attaching import labels_behind, results, session_of
+from napari_pfe._viewer.sessions.attaching import labels_behind, own_sessions, session_of
 from napari_pfe._viewer.sessions.image_matching import uncover
 from napari_pfe._viewer.sessions.session import Session, known_session
 
@@ -39,6 +40,7 @@ class Panel(QWidget):
 
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__()
+        remember_splits()
         self.viewer = viewer
         self.is_bound = False
         self.session: Session | None = None  # of the current labels, if they have one yet
@@ -123,7 +125,7 @@ class Panel(QWidget):
         self._active = None
         self.grower.bind(bound)
         if bound:
-            latest = results(self.viewer)[-1:]
+            latest = own_sessions(self.viewer)[-1:]
             self.labels.show_choice(latest[0].layer if latest else None)
             self.refresh()
         else:
@@ -144,7 +146,7 @@ class Panel(QWidget):
             return
         self._is_refreshing = True
         try:
-            if any(session.is_newly_linked for session in results(self.viewer)):
+            if any(session.has_new_image for session in own_sessions(self.viewer)):
                 self._soon.start(0)  # layers cannot be moved while one is being added
             self.labels.show_choice(self._current_labels())
             self._watch(self.labels.layer)
@@ -170,13 +172,13 @@ class Panel(QWidget):
         return labels_behind(active) or current
 
     def _labels_for(self, image: Image, current: Labels | None) -> Labels | None:
-        made = [session.layer for session in results(self.viewer, image)]
+        made = [session.layer for session in own_sessions(self.viewer, image)]
         if made:
             return current if current in made else made[-1]
         session = known_session(current) if current else None
-        if session is None or session.source is None or session.inputs is None:
+        if session is None or session.image is None or session.source.inputs is None:
             return current
-        pixels = session.inputs.pixels  # selecting another of its channels does not leave it
+        pixels = session.source.inputs.pixels  # selecting another of its channels does not leave it
         return current if pixels and image in pixels.channel_layers else None
 
     def _watch(self, layer: Labels | None) -> None:
@@ -219,7 +221,7 @@ class Panel(QWidget):
         if self.session is None or count is None:
             self.count.value = "" if self.labels.layer is None else "not measured yet"
             return
-        one, many = self.session.note.nouns
+        one, many = self.session.provenance.nouns
         self.count.value = f"{count:,} {one if count == 1 else many}"
 
     def _on_choice(self) -> None:
@@ -228,13 +230,17 @@ class Panel(QWidget):
         self.refresh()
 
     def _uncover(self) -> None:
-        for session in results(self.viewer):
-            if session.is_newly_linked:
+        for session in own_sessions(self.viewer):
+            if session.has_new_image:
                 uncover(session)
                 # Segment would show the channel that was opened last, not the result's settings.
-                pixels = session.inputs.pixels if session.inputs else None
+                pixels = session.source.inputs.pixels if session.source.inputs else None
                 selection = self.viewer.layers.selection
-                if session.is_from_run and pixels and selection.active in pixels.channel_layers:
+                if (
+                    session.result.is_from_run
+                    and pixels
+                    and selection.active in pixels.channel_layers
+                ):
                     selection.active = session.layer
 
     def _on_removing(self) -> None:

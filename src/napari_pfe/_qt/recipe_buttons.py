@@ -14,10 +14,10 @@ from napari_pfe._io.recipes import Recipe
 from napari_pfe._qt.class_list import plain_name
 from napari_pfe._qt.model_buttons import save_model
 from napari_pfe._qt.parts import row
+from napari_pfe._result.lengths import model_spacing, restated
 from napari_pfe._settings import Settings
 from napari_pfe._viewer.images.layer_channels import names_in_file
 from napari_pfe._viewer.images.split_channels import split_of
-from napari_pfe._viewer.lengths import model_spacing, restated
 
 if TYPE_CHECKING:
     from napari_pfe._qt.segment_tab import SegmentTab
@@ -75,7 +75,9 @@ class RecipeButtons:
         result = self._tab.result
         if model is None or result is None or result.settings.model != model:
             return ()
-        names = {value: result.class_names.get(value, own) for value, own in model.classes.items()}
+        names = {
+            value: result.result.class_names.get(value, own) for value, own in model.classes.items()
+        }
         if names == model.classes:
             return ()
         return tuple(names.get(value, plain_name(value)) for value in range(1, max(names) + 1))

@@ -13,7 +13,7 @@ from napari_pfe._qt.parts import Choice, allow, column, row
 from napari_pfe._qt.source_form import symbol_of
 from napari_pfe._qt.tab import Tab
 from napari_pfe._qt.table_view import TableView
-from napari_pfe._viewer.canvas.highlight import follow_spot, spot
+from napari_pfe._viewer.canvas.highlight import highlight, update_highlight
 from napari_pfe._viewer.canvas.mouse import is_click, under_cursor
 from napari_pfe._viewer.sessions.session import Session
 
@@ -56,7 +56,7 @@ class ResultsView:
             clicks = self._tab.viewer.mouse_drag_callbacks
             if self._session is not None:
                 clicks.remove(self._on_press)
-                if layer := self._session.ledger.reference():
+                if layer := self._session.layer_reference():
                     layer.events.selected_label.disconnect(self._on_label)
             if session is not None:
                 clicks.append(self._on_press)
@@ -88,7 +88,7 @@ class ResultsView:
         tab = self._tab
         session = self._session if self._session and self._session.is_open else None
         with tab.reporting():
-            follow_spot(tab.viewer, session if tab.is_in_front else None)
+            update_highlight(tab.viewer, session if tab.is_in_front else None)
             if session is None or not self.colour.value:
                 self._colouring.undo()
             if session is None:
@@ -99,17 +99,17 @@ class ResultsView:
                 self._draw_result(session)
 
     def _draw_result(self, session: Session) -> None:
-        holds_classes = session.note.holds_classes
-        table = session.tables.of_classes() if holds_classes else session.tables.shown
+        holds_classes = session.provenance.holds_classes
+        table = session.table.of_classes() if holds_classes else session.table.columns
         name = self._chosen_column(session, table)
         values = table[name].astype(float)
         if self.colour.value:
             self._colouring.apply(session.layer, table["label"], values)
         theme = self._tab.viewer.theme
-        is_drawn = self._drawn[1:] == (name, theme) and self._drawn[0] is session.tables.shown
+        is_drawn = self._drawn[1:] == (name, theme) and self._drawn[0] is session.table.columns
         if is_drawn or not self._tab.is_in_front:
             return
-        self._drawn = (session.tables.shown, name, theme)
+        self._drawn = (session.table.columns, name, theme)
         headings = _headings(session, table)
         first = ["label", "name", "fraction", name] if holds_classes else ["label", name]
         self.table.show_table(table, {key: headings[key] for key in first} | headings)
@@ -121,7 +121,7 @@ class ResultsView:
         if (session := self._session) is not None:
             with self._tab.reporting():
                 session.layer.selected_label = label
-                spot(session, label, go_there=True)
+                highlight(session, label, go_there=True)
 
     def _on_label(self) -> None:
         if self._session is not None and self._tab.panel.is_live():
@@ -142,4 +142,4 @@ class ResultsView:
             if label:
                 session.layer.selected_label = label
                 self.table.select(label)
-                spot(session, label, go_there=False)
+                highlight(session, label, go_there=False)

@@ -23,11 +23,11 @@ from napari_pfe._qt.source_form import SourceForm
 from napari_pfe._qt.tab import RunControls, Tab
 from napari_pfe._qt.warming import NOTICE, warming
 from napari_pfe._qt.worker import Post, Worker
+from napari_pfe._result.lengths import Spacing, converted, restated
+from napari_pfe._result.selection import Selection
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._settings import Settings
-from napari_pfe._viewer.images.parts import Selection
 from napari_pfe._viewer.layers import SUGGESTED_PRESET, is_source
-from napari_pfe._viewer.lengths import Spacing, converted, restated
 from napari_pfe._viewer.runs import run_layers, running
 from napari_pfe._viewer.runs.request import Request
 from napari_pfe._viewer.sessions.placement import TRANSFORM
@@ -97,25 +97,25 @@ class SegmentTab(Tab):
     def result(self) -> Session | None:
         """The current result, if it is ours and is not of another image."""
         session = self.panel.session
-        if session is None or not (session.is_from_run and session.is_open):
+        if session is None or not (session.result.is_from_run and session.is_open):
             return None
-        return session if session.source in (None, self.image) else None
+        return session if session.image in (None, self.image) else None
 
     def layers_changed(self) -> None:
         active = self.viewer.layers.selection.active
         session = self.panel.session
-        wanted = active if is_source(active) else session and session.source
+        wanted = active if is_source(active) else session and session.image
         self.source.image.show_choice(self.image if self.worker.busy else wanted or self.image)
         self._watch(self.source.image.layer)
         self.source.refresh_choices()
         result = self.result
-        if result is not None and not self.worker.busy and self._loaded != (result, result.source):
+        if result is not None and not self.worker.busy and self._loaded != (result, result.image):
             self._load(result)
 
     def _load(self, result: Session) -> None:
-        self._loaded = (result, result.source)
+        self._loaded = (result, result.image)
         self.load(result.settings)
-        if result.source is not None:
+        if result.image is not None:
             self.source.load_result(result)
         self.sizes.load(result, with_object_size=True)
 
@@ -211,13 +211,17 @@ class SegmentTab(Tab):
     def _why_not_live(self) -> str | None:
         """Why the sliders cannot change the labels at once."""
         result = self.result
-        if result is None or result.inputs is None:
+        if result is None or result.source.inputs is None:
             return "After a Run, these change the labels at once."
-        if result.solved is None:
+        if result.result.solved is None:
             return "These labels keep no embedding, so these apply at the next Run."
-        if result.solved.preset.gives_classes:
+        if result.result.solved.preset.gives_classes:
             return "These labels are a model's classes, so these apply at the next Run."
-        if result.source and result.inputs.pixels and not result.inputs.pixels.is_current():
+        if (
+            result.image
+            and result.source.inputs.pixels
+            and not result.source.inputs.pixels.is_current()
+        ):
             return "The image has changed, so these apply at the next Run."
         return None
 
@@ -243,7 +247,7 @@ class SegmentTab(Tab):
         if self.image is None:
             self.tell(f"{lead} Open an image, and press Run in Segment.")
         else:
-            self.run(part=result.part if result and result.source else None, lead=lead)
+            self.run(part=result.part if result and result.image else None, lead=lead)
 
     def run(self, tiled: bool = False, part: Selection | None = None, lead: str = "") -> None:
         self.in_tiles.visible = False
@@ -275,7 +279,7 @@ class SegmentTab(Tab):
         yield from run_layers.show(self.viewer, request, output)
         self.panel.refresh()
         if result := self.result:
-            self._loaded = (result, result.source)
+            self._loaded = (result, result.image)
         self.sizes.pass_on_typed()
         part = request.part.describe()
         seconds = time.perf_counter() - started

@@ -15,7 +15,8 @@ from qtpy.QtGui import QColor, QPainter, QPainterPath, QPen
 from qtpy.QtWidgets import QWidget
 
 from napari_pfe._image.axes import Axes
-from napari_pfe._viewer.images.layer_metadata import PixelSize, scene_factors, world_steps
+from napari_pfe._result.lengths import PixelSize
+from napari_pfe._viewer.images.layer_metadata import scene_factors, world_steps
 
 # A bright line on a dark one shows on any image. Widths are in screen pixels.
 _PENS = ((QColor(0, 0, 0, 200), 3.5), (QColor(255, 230, 0), 1.5))

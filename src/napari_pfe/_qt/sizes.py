@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING
 
 from napari_pfe._qt.size_circle import SizeCircle, scene_diameters
+from napari_pfe._result.lengths import Spacing, converted, restated
+from napari_pfe._result.selection import Selection
 from napari_pfe._settings import Settings
-from napari_pfe._viewer.images.parts import Selection
-from napari_pfe._viewer.lengths import Spacing, converted, restated
 from napari_pfe._viewer.sessions.session import Session
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ class Sizes:
 
     def spacing_of(self, result: Session) -> Spacing:
         """The size of the result's pixels in the form's unit, which may have changed since."""
-        if result.part is None or result.source is None:
+        if result.part is None or result.image is None:
             return result.pixel_size.steps
         return self.spacing_of_part(result.part) or result.pixel_size.steps
 
@@ -47,7 +47,7 @@ class Sizes:
             tab.source.recalibrate()
             return
         is_as_run = tab.form.typed_size() == self.as_in_form(result).object_size
-        if result.ruler.typed(result.layer):
+        if result.source.typed_pixel_size:
             tab.source.describe()
         else:
             tab.source.recalibrate()
@@ -57,7 +57,11 @@ class Sizes:
         """Give the result the pixel size that was typed, or its image's again if none is."""
         tab = self._tab
         result = tab.result
-        pixels = result.inputs.pixels if result and result.inputs and result.source else None
+        pixels = (
+            result.source.inputs.pixels
+            if result and result.source.inputs and result.image
+            else None
+        )
         if result is None or pixels is None or tab.source.pixel_size is None:
             return
         part = pixels.selection
@@ -65,10 +69,10 @@ class Sizes:
             return
         typed = tab.source.typed_size()
         wanted = typed and typed.times(part.along("ZYX", part.binning))
-        if wanted in (result.ruler.typed(result.layer), result.pixel_size):
+        if wanted in (result.source.typed_pixel_size, result.pixel_size):
             return
         before = restated(result.settings, result.pixel_size.steps)
-        result.follower.follow(pixels, wanted)
+        result.alignment.align_with(pixels, wanted)
         self.load(result, with_object_size=tab.form.typed_size() == before.object_size)
         result.refresh()
 
@@ -76,7 +80,7 @@ class Sizes:
         """In the form, what the last run estimated; and on the canvas, that or the typed size."""
         form = self._tab.form
         result = self._tab.result
-        solved = result.solved if result else None
+        solved = result.result.solved if result else None
         estimate = None
         if solved is not None and solved.preset.name != form.preset.value:
             solved = None

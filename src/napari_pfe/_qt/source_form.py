@@ -11,7 +11,8 @@ from napari.layers import Image
 from napari_pfe._image.axes import Axes
 from napari_pfe._qt.channel_form import ChannelForm
 from napari_pfe._qt.parts import Choice, LayerChoice, row, text, unit_symbol
-from napari_pfe._viewer.images.layer_metadata import PixelSize, read_axes, read_pixel_size
+from napari_pfe._result.lengths import PixelSize
+from napari_pfe._viewer.images.layer_metadata import read_axes, read_pixel_size
 from napari_pfe._viewer.images.pixel_maps import PixelMap
 from napari_pfe._viewer.images.splits import looks_split
 from napari_pfe._viewer.layers import can_mask, is_source
@@ -122,7 +123,7 @@ class SourceForm:
 
     def load_result(self, session: Session) -> None:
         """Show the inputs of a result of the chosen image."""
-        inputs = session.inputs
+        inputs = session.source.inputs
         assert inputs is not None and inputs.pixels is not None
         part = inputs.pixels.selection
         self.axes.value = part.letters
@@ -133,7 +134,7 @@ class SourceForm:
         self._load_map(self.boundaries, inputs.boundaries)
         self.refresh_choices()
         self.channels.load_result(session)
-        typed = session.ruler.typed(session.layer)
+        typed = session.source.typed_pixel_size
         self._show_typed(typed and typed.times(1 / part.along("ZYX", part.binning)))
 
     def _load_map(self, choice: LayerChoice, found: PixelMap | None) -> None:

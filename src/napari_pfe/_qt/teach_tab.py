@@ -18,8 +18,8 @@ from napari_pfe._segmentation.teaching.learning import why_not_teachable
 from napari_pfe._settings import Settings
 from napari_pfe._viewer.sessions.attaching import MULTISCALE
 from napari_pfe._viewer.sessions.session import Session
-from napari_pfe._viewer.training.marked_examples import Example
-from napari_pfe._viewer.training.teaching_state import course_of
+from napari_pfe._viewer.training.marked_examples import MarkedExample
+from napari_pfe._viewer.training.teaching_state import teaching_state
 
 if TYPE_CHECKING:
     from napari_pfe._qt.panel import Panel
@@ -34,7 +34,7 @@ def _counted(count: int, one: str, many: str) -> str:
     return f"{count} {one if count == 1 else many}"
 
 
-def _amount(examples: list[Example], *, of_strokes: bool) -> tuple[int, str]:
+def _amount(examples: list[MarkedExample], *, of_strokes: bool) -> tuple[int, str]:
     """How many classes or objects they hold, as a number and in words."""
     found = {(None if of_strokes else each.scene, id_) for each in examples for id_ in each.ids}
     nouns = ("class", "classes") if of_strokes else ("object", "objects")
@@ -46,7 +46,7 @@ class TeachTab(Tab):
 
     def __init__(self, panel: "Panel") -> None:
         super().__init__(panel)
-        self.course = course_of(self.viewer)
+        self.teaching = teaching_state(self.viewer)
         self._segment = panel.tab(SegmentTab)
         self._missing = why_not_teachable()
         self._suggested: str | None = None
@@ -99,10 +99,10 @@ class TeachTab(Tab):
 
     def _suggest_kind(self, session: Session | None) -> None:
         """That of the current result, whenever this changes."""
-        if session is None or session.inputs is None:
+        if session is None or session.source.inputs is None:
             return
         for_strokes = next(name for name, how in TEACHABLE.items() if how.classes)
-        suggested = for_strokes if session.note.holds_own_classes else session.settings.preset
+        suggested = for_strokes if session.provenance.holds_own_classes else session.settings.preset
         if suggested != self._suggested and suggested in TEACHABLE:
             with self.kind.changed.blocked():
                 self.kind.value = suggested
@@ -127,21 +127,21 @@ class TeachTab(Tab):
         self.controls.allow(self._why_not())
         self.model_buttons.update_controls("Wait for Teach to end." if self.worker.busy else None)
         model = self._segment.models.model
-        start = self.course.start_for(self.kind.value, model)
+        start = self.teaching.start_for(self.kind.value, model)
         in_use = f"Run uses {self._name_of(model)}." if model else "Run uses no taught model."
         self.model_words.value = f"{in_use} Teach starts from {self._name_of(start)}."
 
     def _name_of(self, model: Model | None) -> str:
-        return "the built-in network" if model is None else self.course.models[model].name
+        return "the built-in network" if model is None else self.teaching.models[model].name
 
     def _why_not(self) -> str | None:
-        if self._missing or self.course.examples_for(self.kind.value):
+        if self._missing or self.teaching.examples_for(self.kind.value):
             return self._missing
         if self.takes_strokes:
             return self.marking.why_not() and NO_STROKES
         return _NO_EXAMPLES
 
-    def _line(self, example: Example) -> str:
+    def _line(self, example: MarkedExample) -> str:
         amount = _amount([example], of_strokes=example.is_strokes)[1]
         state = "follows your corrections" if example.is_followed else "closed, kept as it was"
         if example.is_strokes != self.takes_strokes:
@@ -152,8 +152,8 @@ class TeachTab(Tab):
         if not self.panel.is_live():
             return
         with self.reporting():
-            self.course.follow()
-            lines = [self._line(example) for example in self.course.examples]
+            self.teaching.follow()
+            lines = [self._line(example) for example in self.teaching.examples]
             items: list[Any] = [self.examples.item(row) for row in range(self.examples.count())]
             if lines != [item.text() for item in items]:
                 self.examples.clear()
@@ -162,7 +162,7 @@ class TeachTab(Tab):
             self._update_buttons()
 
     def _advice(self) -> str:
-        examples = self.course.examples_for(self.kind.value)
+        examples = self.teaching.examples_for(self.kind.value)
         if self._missing or not examples:
             how = "Teach uses these strokes." if self.takes_strokes else _NO_EXAMPLES
             return self._missing or self.marking.why_not() or how
@@ -181,7 +181,7 @@ class TeachTab(Tab):
 
     def _remove(self) -> None:
         with self.reporting():
-            self.course.remove(self.course.examples[self.examples.currentRow()])
+            self.teaching.remove(self.teaching.examples[self.examples.currentRow()])
         self.show_examples()
 
     def teach(self) -> None:
@@ -194,14 +194,14 @@ class TeachTab(Tab):
             segment = self._segment
             before = segment.standing()
             shown = (segment.image, segment.result)
-            start = self.course.start_for(self.kind.value, model_of(before))
-            task = self.course.teaching_task(self.kind.value, start)
+            start = self.teaching.start_for(self.kind.value, model_of(before))
+            task = self.teaching.teaching_task(self.kind.value, start)
             started = time.perf_counter()
 
             def taught(model: Model) -> None:
                 lead = f"Taught in {time.perf_counter() - started:.0f} s."
                 has_moved_on = segment.worker.busy or (segment.image, segment.result) != shown
-                self.course.add_taught(model, start=start, before=before)
+                self.teaching.add_taught(model, start=start, before=before)
                 segment.adopt(Settings(preset=model.preset, model=model))
                 if has_moved_on:  # to labels that nobody has asked to have replaced
                     self.tell(f"{lead} Press Run in Segment to use the model.")
@@ -214,5 +214,5 @@ class TeachTab(Tab):
     def _select_result(self) -> None:
         """Segment may show another of its channels, but it is the result that is run again."""
         session = self.panel.session
-        if session and session.is_from_run and self._segment.result is None:
+        if session and session.result.is_from_run and self._segment.result is None:
             self.viewer.layers.selection.active = session.layer

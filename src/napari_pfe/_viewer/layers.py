@@ -7,16 +7,17 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
 
+from napari_pfe._result.result import MAIN
+
 SUGGESTED_PRESET = "napari_pfe_preset"  # in the metadata of our samples
 LayerData = tuple[Any, dict[str, Any], str]
 
-# Roles. Each is also the end of its layer's name.
-LABELS = "labels"
+# Roles. Each is also the end of its layer's name. A derived set's name is its layer's role.
+LABELS = MAIN
 TILED = "tiled labels"
 SCRIBBLES = "scribbles"
 LOCKS = "locks"
 CONTOURS = "contours"
-CELLS = "cells"
 LINKED = "linked"
 TRACKS = "tracks"
 EXAMPLES = "examples"
@@ -38,6 +39,11 @@ _claims: "weakref.WeakKeyDictionary[Layer, _Claim]" = weakref.WeakKeyDictionary(
 def unwrapped(thing: Any) -> Any:
     """napari hands widgets a proxy of the viewer, whose layers are proxies too."""
     return getattr(thing, "__wrapped__", thing)
+
+
+def result_name(labels: Labels) -> str:
+    """Return the name that a result's other layers and files begin with."""
+    return str(labels.name.removesuffix(f" {LABELS}"))
 
 
 def claim(layer: Layer, owner: Any, role: str) -> None:

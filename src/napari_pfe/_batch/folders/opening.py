@@ -16,6 +16,7 @@ from napari_pfe._image.layout import Layout
 from napari_pfe._io.exports import unit_name
 from napari_pfe._io.header import Header
 from napari_pfe._io.stored import Entry
+from napari_pfe._result.derived import set_names
 from napari_pfe._segmentation.choices import Choices
 from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings
@@ -43,7 +44,7 @@ class Opened:
     def needed_memory(self) -> int:
         """For one frame's run, and for the labels of all."""
         label_bytes = np.dtype(np.int32).itemsize * math.prod(self.header.axes.shape)
-        stacks = 2 if self.settings.grows else 1
+        stacks = len(set_names(self.settings))
         return frame_memory(self.frames[0], self.settings) + stacks * label_bytes
 
     @property

@@ -16,28 +16,38 @@ from napari_pfe._batch.tasks import results, task
 from napari_pfe._batch.tiling.pyramid import add_pyramid
 from napari_pfe._batch.tiling.segment_tiled import lazy_labels, tile_frames
 from napari_pfe._batch.tiling.tile_plan import cores
-from napari_pfe._batch.tiling.tile_tables import frame_table
-from napari_pfe._editing.measure import stacked
+from napari_pfe._batch.tiling.tile_tables import measure_tiled
 from napari_pfe._image.axes import Axes
 from napari_pfe._io.exports import (
-    with_true_centroids,
     write_csv,
-    write_measurements,
     write_overlay,
+    write_table,
 )
 from napari_pfe._io.header import Header
 from napari_pfe._io.images import only_image
 from napari_pfe._io.label_files import create_zarr, write_tiff
-from napari_pfe._io.outline_files import Outlined, write_geojson, write_rois
+from napari_pfe._io.outline_files import WRITERS, Outlined
 from napari_pfe._labels.measuring.columns import Table
 from napari_pfe._labels.measuring.tracing import TooLargeToTraceError
 from napari_pfe._labels.tracking.lineage import Lineage, lineage_of
+from napari_pfe._result.derived import DERIVATIONS, add_finished, set_names
+from napari_pfe._result.lengths import PixelSize
+from napari_pfe._result.link_frames import TRACK
+from napari_pfe._result.provenance import Provenance
+from napari_pfe._result.result import MAIN, Result
+from napari_pfe._result.result_source import FixedSource
+from napari_pfe._result.table import CLASS_COLUMNS, measure_frame, measurer_for, whole_table
+from napari_pfe._result.tracks import track_column
 from napari_pfe._runtime.progress import Progress, silent
 
-# Of each pair, the first is for whole frames and the second for tiles.
-LABELS = ("labels.tif", "labels.ome.zarr")
-CELLS = ("cells.tif", "cells.ome.zarr")
-LINKED = ("linked.tif", "linked.ome.zarr")
+
+def endings(name: str) -> tuple[str, str]:
+    """Return how the files of a set of objects end: that of whole frames, and that of tiles."""
+    return f"{name}.tif", f"{name}.ome.zarr"
+
+
+LABELS = endings(MAIN)
+LINKED = endings("linked")
 TRACKS = "tracks.csv"
 
 _OVERLAY_SIDE = 4096  # pixels, at most
@@ -45,18 +55,40 @@ _OVERLAY_CHANNELS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
-class Stacks:
-    """A file's labels, with the T axes first. Those of tiles are dask arrays."""
+class FileLabels:
+    """The labels of a file's sets, with the T axes first. Those of tiles are dask arrays."""
 
-    labels: Any
-    cells: Any = None
+    sets: dict[str, Any]
     object_size: float | None = None
+
+    def result(self, opened: Opened, job: Job) -> Result:
+        header = opened.header
+        unknown = PixelSize.unknown(len(header.axes.where("ZYX")))
+        steps = opened.settings.spacing or unknown.steps
+        source = FixedSource(
+            name=opened.image.title,
+            pixel_size=PixelSize(steps=steps, unit=header.measuring_unit),
+            frames=dict(zip(header.axes.frames(), opened.frames, strict=True)),
+            section=header.section,
+        )
+        result = Result.of(
+            self.sets[MAIN],
+            header.axes.letters,
+            source,
+            run_settings=opened.settings,
+            provenance=Provenance(settings=opened.settings, named_by_recipe=bool(job.class_names)),
+            class_names=job.class_names,
+        )
+        for name in DERIVATIONS.keys() & self.sets.keys():
+            add_finished(result, name, self.sets[name])
+        return result
 
 
 def companions(job: Job) -> list[str]:
-    """The outputs that the recipe may add to the labels."""
-    cells = CELLS if job.recipe.settings.grows else ()
-    return [*cells, *((*LINKED, TRACKS) if job.recipe.link else ())]
+    """Return the outputs that the recipe may add to the labels."""
+    derived = [name for name in set_names(job.recipe.settings) if name != MAIN]
+    tracks = (*LINKED, TRACKS) if job.recipe.link else ()
+    return [*(ending for name in derived for ending in endings(name)), *tracks]
 
 
 def _write_embedding(path: Path, frames: list[np.ndarray], header: Header) -> None:
@@ -66,18 +98,16 @@ def _write_embedding(path: Path, frames: list[np.ndarray], header: Header) -> No
     write_tiff(path, channels, replace(header, axes=Axes(letters=letters, shape=channels.shape)))
 
 
-def _whole_frames(folder: Path, opened: Opened, job: Job, progress: Progress) -> Stacks:
+def _whole_frames(folder: Path, opened: Opened, job: Job, progress: Progress) -> FileLabels:
     header = opened.header
     positions = list(header.axes.frames())
-    labels = np.zeros(header.axes.shape, np.int32)
-    cells = np.zeros_like(labels) if opened.settings.grows else None
+    sets = {name: np.zeros(header.axes.shape, np.int32) for name in set_names(opened.settings)}
     embeddings: list[Any] = [None] * len(positions)
     first: list[SegmentedFrame] = []
 
     def keep(index: int, frame: SegmentedFrame) -> None:
-        labels[positions[index]] = frame.labels
-        if cells is not None:
-            cells[positions[index]] = frame.outermost
+        for name, labels in frame.sets.items():
+            sets[name][positions[index]] = labels
         embeddings[index] = frame.channels
         if index == 0:
             first.append(frame)
@@ -85,48 +115,48 @@ def _whole_frames(folder: Path, opened: Opened, job: Job, progress: Progress) ->
     with_embedding = "embedding" in job.extras
     each_frame(opened.frames, opened.settings, keep, progress, with_embedding)
     opened.note_choices(first[0].choices)
-    write_tiff(folder / LABELS[0], labels, header)
-    if cells is not None:
-        write_tiff(folder / CELLS[0], cells, header)
+    for name, labels in sets.items():
+        write_tiff(folder / endings(name)[0], labels, header)
     if with_embedding:
         _write_embedding(folder / EXTRAS["embedding"], embeddings, header)
-    return Stacks(labels=labels, cells=cells, object_size=first[0].object_size)
+    return FileLabels(sets=sets, object_size=first[0].object_size)
 
 
-def _tiled_frames(folder: Path, opened: Opened, job: Job, progress: Progress) -> Stacks:
+def _tiled_frames(folder: Path, opened: Opened, job: Job, progress: Progress) -> FileLabels:
+    paths = {name: folder / endings(name)[1] for name in set_names(opened.settings)}
     choices, object_size = tile_frames(
-        folder / LABELS[1],
-        opened.header,
-        opened.frames,
-        opened.settings,
-        job.tile_size,
-        progress,
-        cells_path=folder / CELLS[1],
+        paths, opened.header, opened.frames, opened.settings, job.tile_size, progress
     )
     opened.note_choices(choices)
     if job.tile_size is None:
         opened.notes.append("It is too large for one piece, so it was segmented in tiles.")
     if "embedding" in job.extras:
         opened.notes.append("No embedding is written: each tile has one of its own.")
-    return Stacks(
-        labels=lazy_labels(folder / LABELS[1]),
-        cells=lazy_labels(folder / CELLS[1]) if opened.settings.grows else None,
-        object_size=object_size,
-    )
+    sets = {name: lazy_labels(path) for name, path in paths.items()}
+    return FileLabels(sets=sets, object_size=object_size)
 
 
-def _tables(opened: Opened, stacks: Stacks, in_full: bool, progress: Progress) -> list[Table]:
-    return [
-        frame_table(
-            stacks.labels[frame],
-            None if stacks.cells is None else stacks.cells[frame],
-            source,
-            opened.settings.spacing,
-            in_full=in_full,
-            progress=progress,
-        )
-        for frame, source in zip(opened.header.axes.frames(), opened.frames, strict=True)
-    ]
+def _measure(result: Result, opened: Opened, *, in_full: bool, progress: Progress) -> list[Table]:
+    """Measure each frame. Unless it is `in_full`, only the geometry is, which reads no pixel."""
+    around = result.surrounding()
+    measured = []
+    for frame, source in zip(result.axes.frames(), opened.frames, strict=True):
+        labels = result.objects.frame(frame)
+        if isinstance(labels, np.ndarray):
+            progress(0, "Measuring")
+            measurer = measurer_for(result, channels=None)
+            table = measure_frame(result, frame) if in_full else measurer.geometry(labels)
+        else:
+            table = measure_tiled(
+                labels,
+                around.frame(frame) if around else None,
+                source,
+                opened.settings.spacing,
+                in_full=in_full,
+                progress=progress,
+            )
+        measured.append(table)
+    return measured
 
 
 def _check_linkable(opened: Opened, job: Job) -> None:
@@ -164,61 +194,47 @@ def _write_linked(
         results(tasks, progress, "Linking")
 
 
-def _write_overlay(path: Path, opened: Opened, stacks: Stacks) -> None:
+def _write_overlay(path: Path, opened: Opened, result: Result) -> None:
     """Of the first frame's middle plane. Of many channels, the segmented ones come first."""
     source = standard(opened.frames[0])
     shape = source.layout.shape
     step = slice(None, None, math.ceil(max(shape[-2:]) / _OVERLAY_SIDE))
     view = (*(length // 2 for length in shape[:-2]), step, step)
-    first = next(opened.header.axes.frames())
+    first = next(result.axes.frames())
+    sets = result.label_sets.values()
     by_interest = dict.fromkeys([*source.used_channels(opened.settings), *range(len(source.names))])
     shown = sorted(list(by_interest)[:_OVERLAY_CHANNELS])
-
-    def plane(stack: Any) -> np.ndarray:
-        return np.asarray(stack[first].reshape(shape)[view])
 
     write_overlay(
         path,
         channels=np.asarray(source.image[:, *view][shown]),
-        labels=plane(stacks.labels),
-        cells=None if stacks.cells is None else plane(stacks.cells),
+        sets=[np.asarray(each.frame(first).reshape(shape)[view]) for each in sets],
     )
 
 
-def _write_outlines(folder: Path, opened: Opened, stacks: Stacks, job: Job) -> None:
-    axes = opened.header.axes
-    spatial = axes.label_letters.replace("T", "")
-    order = [spatial.index(letter) for letter in "ZYX" if letter in spatial]
-
-    def frames(stack: Any) -> list[Any]:
-        return [stack[frame].transpose(order) for frame in axes.frames()]
-
-    for extra, write in (("rois", write_rois), ("geojson", write_geojson)):
-        if extra in job.extras:
-            outlined = Outlined(
-                frames=frames(stacks.labels),
-                cells=None if stacks.cells is None else frames(stacks.cells),
-                class_names=job.class_names,
-            )
+def _write_outlines(folder: Path, opened: Opened, result: Result, job: Job) -> None:
+    for extra in job.extras:
+        path = folder / EXTRAS[extra]
+        if write := WRITERS.get(path.suffix):
             try:
-                write(folder / EXTRAS[extra], outlined)
+                write(path, Outlined.of(result))
             except TooLargeToTraceError as error:  # the labels are still worth keeping
-                opened.warn(f"No {EXTRAS[extra]} is written: {error}.")
+                opened.warn(f"No {path.name} is written: {error}.")
 
 
 def _segment(
-    folder: Path, opened: Opened, job: Job, finished: Stacks | None, progress: Progress
-) -> Stacks:
+    folder: Path, opened: Opened, job: Job, finished: FileLabels | None, progress: Progress
+) -> FileLabels:
     if finished is None:
         segment = _tiled_frames if opened.is_tiled(job) else _whole_frames
         return segment(folder, opened, job, progress)
-    if "embedding" in job.extras and isinstance(finished.labels, np.ndarray):
+    if "embedding" in job.extras and isinstance(finished.sets[MAIN], np.ndarray):
         _whole_frames(folder, opened, job, progress)  # only the embedding needs a new solve
     return finished
 
 
 def write_outputs(
-    folder: Path, opened: Opened, job: Job, progress: Progress, finished: Stacks | None = None
+    folder: Path, opened: Opened, job: Job, progress: Progress, finished: FileLabels | None = None
 ) -> list[Row]:
     """Write into an empty folder, under the names above and in EXTRAS. Returns the summary.
 
@@ -229,32 +245,28 @@ def write_outputs(
         _check_linkable(opened, job)
     elif job.recipe.link:
         opened.warn("It has a single frame, so there is nothing to link. Check --axes.")
-    stacks = _segment(folder, opened, job, finished, progress)
-    tables = _tables(opened, stacks, "measurements" in job.extras, progress)
-    table = stacked(tables)
-    if not len(table["label"]) and opened.settings.cleans_up:
+    labels = _segment(folder, opened, job, finished, progress)
+    result = labels.result(opened, job)
+    measured = _measure(result, opened, in_full="measurements" in job.extras, progress=progress)
+    if opened.settings.cleans_up and not any(len(table["label"]) for table in measured):
         opened.warn(
             f"No object is left after clean-up. Check its sizes, whose unit is: {opened.unit}."
         )
     if links:
-        lineage = lineage_of(tables)
-        table["track"] = lineage.objects["track"]
-        _write_linked(folder, opened, stacks.labels, lineage, progress)
+        lineage = lineage_of(measured)
+        result.objects.columns[TRACK] = track_column(lineage, result.axes.frames())
+        _write_linked(folder, opened, result.objects.labels, lineage, progress)
     if "measurements" in job.extras:
-        write_measurements(
-            folder / EXTRAS["measurements"],
-            with_true_centroids(table, opened.header),
-            opened.image.title,
-            opened.header.measuring_unit,
-            opened.settings.spacing,
-            channel_names=opened.frames[0].names,
-        )
+        table = whole_table(result, measured=measured)
+        # A folder has the classes' names and fractions in its summary.
+        table = {name: column for name, column in table.items() if name not in CLASS_COLUMNS}
+        write_table(folder / EXTRAS["measurements"], table, result)
     if "overlay" in job.extras:
-        _write_overlay(folder / EXTRAS["overlay"], opened, stacks)
-    _write_outlines(folder, opened, stacks, job)
+        _write_overlay(folder / EXTRAS["overlay"], opened, result)
+    _write_outlines(folder, opened, result, job)
     for tiled in folder.glob("*.zarr"):
         add_pyramid(tiled, progress)
-    return frame_rows(tables, opened, job, stacks.object_size)
+    return frame_rows(measured, opened, job, labels.object_size)
 
 
 def read_labels(path: Path, opened: Opened) -> Any:
@@ -275,7 +287,7 @@ def rows_from_labels(path: Path, opened: Opened, job: Job) -> tuple[list[Row], l
     An object size that was estimated is unknown.
     """
     header = opened.header
-    stacks = Stacks(labels=read_labels(path, opened))
+    result = FileLabels(sets={MAIN: read_labels(path, opened)}).result(opened, job)
     said = []
     if header.unit and only_image(path).header.spacing != header.spacing:
         said.append(
@@ -283,5 +295,5 @@ def rows_from_labels(path: Path, opened: Opened, job: Job) -> tuple[list[Row], l
             f"{header.spacing}. Renew them with --overwrite."
         )
     opened.warnings.extend(said)
-    tables = _tables(opened, stacks, in_full=False, progress=silent)
+    tables = _measure(result, opened, in_full=False, progress=silent)
     return frame_rows(tables, opened, job, opened.settings.object_size), said

@@ -10,10 +10,10 @@ from typing import Literal
 from napari_pfe._batch.folders.job import EXTRAS, Job
 from napari_pfe._batch.folders.opening import Opened, open_for
 from napari_pfe._batch.folders.outputs import (
-    CELLS,
     LABELS,
-    Stacks,
+    FileLabels,
     companions,
+    endings,
     read_labels,
     rows_from_labels,
     write_outputs,
@@ -28,6 +28,7 @@ from napari_pfe._batch.folders.records import (
     signature,
 )
 from napari_pfe._io.stored import Entry
+from napari_pfe._result.derived import set_names
 from napari_pfe._runtime.atomic import exchange, remove
 from napari_pfe._runtime.progress import Cancelled, Progress
 from napari_pfe._runtime.resources import available_memory
@@ -68,8 +69,8 @@ class Target:
     def path(self, ending: str) -> Path:
         return self.out / f"{self.name}_{ending}"
 
-    def existing(self, endings: Iterable[str]) -> set[str]:
-        return {ending for ending in endings if self.path(ending).exists()}
+    def existing(self, wanted: Iterable[str]) -> set[str]:
+        return {ending for ending in wanted if self.path(ending).exists()}
 
     def save(self, record: Record) -> None:
         record.save(self.out, self.name)
@@ -164,18 +165,16 @@ def _wanted(job: Job, claimed: list[str], finished: set[str]) -> set[str]:
     return wanted | (set(companions(job)) & set(claimed))
 
 
-def _finished_stacks(
+def _finished_labels(
     target: Target, opened: Opened, earlier: Record, finished: set[str]
-) -> Stacks | None:
-    """None unless the labels are there, and so are any cells."""
-    labels = finished & set(LABELS)
-    cells = finished & set(CELLS)
-    if not labels or (opened.settings.grows and not cells):
+) -> FileLabels | None:
+    """Return the labels of an earlier run, or None unless those of every set are there."""
+    files = {name: finished & set(endings(name)) for name in set_names(opened.settings)}
+    if not all(files.values()):
         return None
     rows = earlier.summary
-    return Stacks(
-        labels=read_labels(target.path(min(labels)), opened),
-        cells=read_labels(target.path(min(cells)), opened) if cells else None,
+    return FileLabels(
+        sets={name: read_labels(target.path(min(found)), opened) for name, found in files.items()},
         object_size=rows[0]["object_size"] if rows else opened.settings.object_size,
     )
 
@@ -199,9 +198,9 @@ def _process(target: Target, job: Job, progress: Progress, sharers: int | None) 
     if sharers and (opened.is_tiled(job) or opened.needed_memory > available_memory() / sharers):
         return None
 
-    stacks = _finished_stacks(target, opened, earlier, finished) if earlier else None
+    kept = _finished_labels(target, opened, earlier, finished) if earlier else None
     with target.staging() as staging:
-        rows = write_outputs(staging, opened, job, progress, finished=stacks)
+        rows = write_outputs(staging, opened, job, progress, finished=kept)
         if earlier and earlier.summary and EXTRAS["measurements"] in finished:
             rows = earlier.summary  # the two tables must agree
         outputs = sorted({path.name for path in staging.iterdir()} | finished)

@@ -5,7 +5,7 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
@@ -24,6 +24,7 @@ from napari_pfe._image.axes import Axes
 from napari_pfe._image.layout import ChannelAxis
 from napari_pfe._io.header import Header
 from napari_pfe._io.label_files import create_zarr
+from napari_pfe._result.derived import set_names
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._runtime.progress import Progress, part_of, silent
 from napari_pfe._segmentation.choices import Choices
@@ -45,18 +46,16 @@ def _shrunk_to_fit(plan: TilePlan, source: Source) -> TilePlan:
 
 
 def tile_frames(
-    path: Path,
+    paths: Mapping[str, Path],
     header: Header,
     frames: Sequence[Source],
     settings: Settings,
     tile_size: int | Sequence[int] | None,
     progress: Progress,
-    cells_path: Path | None = None,
 ) -> tuple[Choices, float]:
-    """Write the labels of each frame to a new OME-Zarr, whose header has its T axes first.
+    """Write some sets of objects, each to a new OME-Zarr whose header has its T axes first.
 
-    Cells go to `cells_path`; without one, they take the place of the labels. Returns what the
-    run chose, and the object size that it used.
+    `paths` goes by the sets' names. Returns what the run chose, and the object size that it used.
     """
     settings = replace(  # a tile's channels have no names
         settings,
@@ -77,9 +76,7 @@ def tile_frames(
     side_along = dict(zip(layout.solved_axes, plan.sides, strict=True))
     chunks = [1] * len(header.axes.where("T"))
     chunks += [side_along.get(axis, 1) for axis in range(len(layout.shape))]
-    paths = {"labels": path}
-    if settings.grows:
-        paths = {"labels": path, "cells": cells_path} if cells_path else {"cells": path}
+    folder = next(iter(paths.values())).parent
     arrays = {name: create_zarr(where, header, chunks) for name, where in paths.items()}
     for number, (frame, source) in enumerate(zip(header.axes.frames(), frames, strict=True)):
         share = part_of(progress, number / len(frames), (number + 1) / len(frames))
@@ -87,15 +84,13 @@ def tile_frames(
             name: FrameStore(array=array, frame=frame, layout=layout)
             for name, array in arrays.items()
         }
-        tile_frame(
-            source,
-            plan,
-            labels=stores.get("labels"),
-            cells=stores.get("cells"),
-            folder=path.parent,
-            progress=share,
-        )
+        tile_frame(source, plan, stores, folder=folder, progress=share)
     return Choices.of(settings, preset, calibration), calibration.object_size
+
+
+def _outermost(settings: Settings, path: Path) -> dict[str, Path]:
+    """Where there is room for one set, any cells take the place of the labels."""
+    return {set_names(settings)[-1]: path}
 
 
 def lazy_labels(path: Path, temporary: Path | None = None) -> da.Array:
@@ -117,7 +112,9 @@ def tile_temporarily(
     folder = Path(tempfile.mkdtemp(prefix="napari-pfe-"))
     path = folder / "labels.zarr"
     try:
-        choices, _ = tile_frames(path, header, frames, settings, tile_size, progress)
+        choices, _ = tile_frames(
+            _outermost(settings, path), header, frames, settings, tile_size, progress
+        )
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
@@ -193,6 +190,6 @@ def segment_tiled(
     if Path(out).exists():
         raise FileExistsError(f"out, {out}, exists already. Delete it or choose another path.")
     with replacing(Path(out)) as draft:
-        tile_frames(draft, header, [source], chosen, tile_size, report)
+        tile_frames(_outermost(chosen, draft), header, [source], chosen, tile_size, report)
         add_pyramid(draft, lambda _, stage: report(1, stage))
     return lazy_labels(Path(out).resolve())

@@ -84,7 +84,7 @@ def _unseen_borders(before: Band, after: Band) -> np.ndarray:
     return keys[length >= _VISIBLE_LENGTH ** (before.labels.ndim - 1)]
 
 
-def links(earlier: TileRim, later: TileRim, axis: int, seamless: bool) -> np.ndarray:
+def same_regions(earlier: TileRim, later: TileRim, axis: int, seamless: bool) -> np.ndarray:
     """Pairs of a label of the earlier tile and one of the later that are the same region.
 
     They must meet at the seam, and one must lie mostly within the other where the tiles overlap.
@@ -107,11 +107,11 @@ def links(earlier: TileRim, later: TileRim, axis: int, seamless: bool) -> np.nda
 
 
 def global_ids(
-    counts: Sequence[int], seams: Sequence[Seam], linked: Sequence[np.ndarray]
+    counts: Sequence[int], seams: Sequence[Seam], joins: Sequence[np.ndarray]
 ) -> list[np.ndarray]:
     """For each tile, a table from its own labels, 0 to its count, to ids for the whole image.
 
-    `linked` holds the `links` of each seam.
+    `joins` holds the `same_regions` of each seam.
     """
     first = np.r_[0, np.cumsum(counts)]
     total = int(first[-1])
@@ -119,7 +119,7 @@ def global_ids(
         raise ValueError("The image has more than 2 billion regions. Raise object_size or level.")
     joined = [
         pairs - 1 + first[[seam.before, seam.after]]
-        for seam, pairs in zip(seams, linked, strict=True)
+        for seam, pairs in zip(seams, joins, strict=True)
     ]
     ids = components(np.vstack([np.zeros((0, 2), int), *joined]), total) + 1
     return [np.r_[0, part].astype(np.int32) for part in np.split(ids, first[1:-1])]

@@ -1,6 +1,7 @@
 """One frame in tiles: segmenting them, then joining, cleaning up and growing their labels."""
 
 import tempfile
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -17,15 +18,17 @@ from napari_pfe._batch.tiling.stitching import (
     TileRim,
     core_first,
     global_ids,
-    links,
     pooled_census,
     rim_of,
+    same_regions,
 )
 from napari_pfe._batch.tiling.tile_plan import TilePlan, cores, widened, within
 from napari_pfe._editing.boxes import Box, corner
 from napari_pfe._image.layout import Layout
 from napari_pfe._labels.cleaning import Census
 from napari_pfe._labels.growing.growth import Growth
+from napari_pfe._result.cells import CELLS
+from napari_pfe._result.result import MAIN
 from napari_pfe._runtime.atomic import PARTIAL
 from napari_pfe._runtime.progress import Progress, part_of
 from napari_pfe._segmentation.labelling import label
@@ -128,14 +131,15 @@ def _segment_tiles(
     seams = plan.seams()
     seamless = plan.preset.tiling.seamless
     counting = [task(_without_bands, rim) for rim in rims]
-    linking = [
-        task(links, rims[seam.before], rims[seam.after], seam.axis, seamless) for seam in seams
+    stitching = [
+        task(same_regions, rims[seam.before], rims[seam.after], seam.axis, seamless)
+        for seam in seams
     ]
     needed = frame_memory(source, plan.settings, plan.largest_seen)
-    found = results(counting + linking, progress, "Segmenting tiles", bytes_each=needed)
+    found = results(counting + stitching, progress, "Segmenting tiles", bytes_each=needed)
     censuses = [rim.census for rim in found[: len(counting)]]
     counts = [len(census.pixels) - 1 for census in censuses]
-    tables = global_ids(counts=counts, seams=seams, linked=found[len(counting) :])
+    tables = global_ids(counts=counts, seams=seams, joins=found[len(counting) :])
     census = pooled_census(censuses, tables)
     values = np.arange(len(census.pixels), dtype=np.int32)
     for rim, table in zip(found, tables, strict=False):
@@ -166,13 +170,12 @@ def _grow_tiles(
 def tile_frame(
     source: Source,
     plan: TilePlan,
+    stores: Mapping[str, FrameStore],
     *,
-    labels: FrameStore | None,
-    cells: FrameStore | None,
     folder: Path,
     progress: Progress,
 ) -> None:
-    """Segment `source` into the stores, a chunk to a tile. `folder` takes the scratch data."""
+    """Segment `source` into each set's store, a chunk to a tile. `folder` takes scratch data."""
     source = standard(source)
     spacing = np.array(plan.settings.spacing)
     with tempfile.TemporaryDirectory(
@@ -195,9 +198,9 @@ def tile_frame(
 
         rejected = census.rejected(plan.settings, spacing)
         ids = np.where(rejected, 0, joined.values).astype(np.int32)
-        if labels is not None:
+        if labels := stores.get(MAIN):
             write(ids, labels, part_of(progress, 0.9, 0.93))
-        if cells is not None:
+        if cells := stores.get(CELLS):
             is_rival = rejected & ~census.too_small(plan.settings, spacing)
             is_rival[0] = False
             seeds = FrameStore(array=scratch_array("seeds"), frame=(), layout=source.layout)

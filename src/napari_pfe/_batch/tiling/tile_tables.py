@@ -1,4 +1,4 @@
-"""The tables of a file's frames, whether their labels are in memory or in tiles."""
+"""Measuring labels that are larger than memory, from sums that are pooled over boxes."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,7 +10,6 @@ from napari_pfe._batch.tasks import results, task
 from napari_pfe._batch.tiling.tile_plan import cores, widened, within
 from napari_pfe._editing.boxes import Box, corner
 from napari_pfe._labels.measuring.columns import Grid, Table, cell_columns, object_columns, rings_of
-from napari_pfe._labels.measuring.measurer import Measurer
 from napari_pfe._labels.measuring.perimeter import line_steps
 from napari_pfe._labels.measuring.sums import Block, Sums
 from napari_pfe._runtime.progress import Progress
@@ -40,34 +39,27 @@ def _pooled_sums(labels: Any, channels: Any, grid: Grid, progress: Progress) -> 
     return Sums.pooled(results(tasks, progress, "Measuring"))
 
 
-def frame_table(
+def measure_tiled(
     labels: Any,
-    cells: Any,
+    around: Any,
     source: Source,
     spacing: tuple[float, ...] | None,
     *,
     in_full: bool,
     progress: Progress,
 ) -> Table:
-    """Of one frame. Unless it is `in_full`, it has only the geometry, and no pixel is read."""
-    layout = source.layout
-    shape = layout.solved_shape
-    steps = layout.solved_spacing(spacing)
+    """Measure one frame, with any labels `around` its objects.
+
+    Unless it is `in_full`, the table has only the geometry, and no pixel of the image is read.
+    """
+    shape = source.layout.solved_shape
+    steps = source.layout.solved_spacing(spacing)
     labels = labels.reshape(shape)
-    if isinstance(labels, np.ndarray):
-        progress(0, "Measuring")
-        if not in_full:
-            return Measurer(shape, spacing=steps.tolist()).geometry(labels)
-        image = source.read_channels(range(layout.n_channels))
-        measurer = Measurer(
-            shape, image, channel_axis=0, spacing=steps.tolist(), channel_names=source.names
-        )
-        return measurer.table(labels, cells)
     channels = standard(source).image if in_full else []
     grid = Grid(shape=shape, spacing=steps, channel_names=source.names if in_full else ())
     sums = _pooled_sums(labels, channels, grid, progress)
     table = object_columns(sums, grid)
-    if in_full and cells is not None:
-        rings = _pooled_sums(rings_of(labels, cells.reshape(shape)), channels, grid, progress)
+    if in_full and around is not None:
+        rings = _pooled_sums(rings_of(labels, around.reshape(shape)), channels, grid, progress)
         table |= cell_columns(sums, rings, grid)
     return table

@@ -14,22 +14,26 @@ _RING_MARGIN = 1.5  # the ring's diameter, over the object's longer side
 _RING_WIDTH = 0.06  # of its diameter
 
 
-def follow_spot(viewer: ViewerModel, current: Session | None) -> None:
+def update_highlight(viewer: ViewerModel, current: Session | None) -> None:
     """Keep any ring around the selected object of the `current` result, and remove others."""
     for layer in list(viewer.layers):
         if layers.role_of(layer) == layers.SELECTED:
             if current is not None and layers.owner_of(layer) is current:
-                spot(current, current.layer.selected_label, go_there=False)
+                highlight(current, current.layer.selected_label, go_there=False)
             else:
                 layers.discard(viewer, layer)
 
 
-def spot(session: Session, label: int, *, go_there: bool) -> None:
+def highlight(session: Session, label: int, *, go_there: bool) -> None:
     """A class is all over the image, so it gets no ring."""
     viewer = session.viewer
     axes = session.axes
-    box = None if session.note.holds_classes or not label else bounding_box(session.labels == label)
-    ring = layers.find(viewer, session, layers.SELECTED)
+    box = (
+        None
+        if session.provenance.holds_classes or not label
+        else bounding_box(session.labels == label)
+    )
+    ring = session.find(layers.SELECTED)
     if box is None:
         if ring is not None:
             ring.data = np.zeros((0, len(axes.shape)))

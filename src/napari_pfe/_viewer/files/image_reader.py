@@ -20,7 +20,7 @@ from napari_pfe._io.images import images_in
 from napari_pfe._io.stored import StoredImage, UnreadableError, stem_of
 from napari_pfe._viewer.images.file_headers import HEADER
 from napari_pfe._viewer.images.split_channels import SPLIT
-from napari_pfe._viewer.images.splits import Split
+from napari_pfe._viewer.images.splits import Split, remember_splits
 from napari_pfe._viewer.layers import LayerData
 
 IMAGE_NAMES = "images"  # in the metadata of a layer that steps through them
@@ -188,6 +188,7 @@ def _show_all_once_added(count: int) -> None:
 
 def read_images(path: str) -> list[LayerData]:
     """The first image ends on top. One that an earlier image would mostly cover is hidden."""
+    remember_splits()
     images = _readable(Path(path))
     layers: list[LayerData] = []
     shown: list[tuple[np.ndarray, np.ndarray]] = []

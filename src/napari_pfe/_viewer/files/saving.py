@@ -2,37 +2,39 @@
 
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_pfe._io.exports import write_csv, write_measurements
+from napari_pfe._io.exports import write_csv, write_table
 from napari_pfe._io.label_files import write_tiff
 from napari_pfe._io.outline_files import WRITERS, Outlined
 from napari_pfe._io.work import SUFFIX, Work, write_work
-from napari_pfe._segmentation.hierarchy import Hierarchy
+from napari_pfe._result.derived import DERIVATIONS, lacks_input
+from napari_pfe._result.table import whole_table
+from napari_pfe._result.tracks import OUTDATED, LinkedFrames
 from napari_pfe._viewer import layers
-from napari_pfe._viewer.cells import NO_CHANNEL
 from napari_pfe._viewer.files.label_header import label_header
 from napari_pfe._viewer.images.pixel_maps import PixelMap
 from napari_pfe._viewer.images.run_inputs import Inputs
-from napari_pfe._viewer.outlining import in_whole_image
-from napari_pfe._viewer.relabelling import uncleaned
 from napari_pfe._viewer.sessions.image_matching import chosen_channels
 from napari_pfe._viewer.sessions.session import Session
-from napari_pfe._viewer.sessions.track_layers import OUTDATED, Links
 from napari_pfe._viewer.training.saved_examples import pack_examples
-from napari_pfe._viewer.training.teaching_state import course_of
+from napari_pfe._viewer.training.teaching_state import teaching_state
+
+Writer = Callable[[Session, Path], None]
 
 
 def _inputs(session: Session) -> Inputs:
-    """For another plugin's labels, the image that they are measured on."""
-    if session.inputs is not None:
-        return session.inputs
-    if session.intensities is None:
+    """Return the run's inputs; for another plugin's labels, the image that they are measured on."""
+    source = session.source
+    if source.inputs is not None:
+        return source.inputs
+    if source.intensities is None:
         return Inputs()
-    return Inputs().with_pixels(session.intensities.pixels)
+    return Inputs().with_pixels(source.intensities.pixels)
 
 
 def _map_facts(found: PixelMap | None) -> dict[str, Any] | None:
@@ -41,65 +43,45 @@ def _map_facts(found: PixelMap | None) -> dict[str, Any] | None:
     return {"name": found.name, "same_in_all_frames": found.is_same_in_all_frames}
 
 
-def _view_facts(session: Session, inputs: Inputs) -> dict[str, Any]:
-    size = session.pixel_size
-    links = session.links
+def _layer_facts(session: Session, inputs: Inputs) -> dict[str, Any]:
     return {
         "name": session.name,
-        "letters": session.axes.letters,
         "transform": session.placement.transform,
-        "settings": session.settings.keywords(),
-        "made_elsewhere": not session.is_from_run,
-        "unfinished": sorted(session.unfinished),
-        "by_scribbles": session.note.by_scribbles,
-        "spacing": size.steps,
-        "unit": size.unit,
-        "spacing_typed": session.ruler.typed(session.layer) is not None,
+        "spacing_typed": session.source.typed_pixel_size is not None,
         "selection": inputs.selection and asdict(inputs.selection),
         "channels": inputs.layer_names,
         "place": inputs.place,
         "channel_names": inputs.channel_names,
         "measured": chosen_channels(session),
-        "class_names": {str(value): name for value, name in session.class_names.items()},
-        "links": {"max_distance": links.max_distance} if links and links.hold else None,
         "mask": _map_facts(inputs.mask),
         "boundaries": _map_facts(inputs.boundaries),
     }
 
 
-def _view_arrays(session: Session, inputs: Inputs) -> dict[str, Any]:
+def _layer_arrays(inputs: Inputs) -> dict[str, Any]:
     arrays = {}
     if inputs.mask is not None:
         arrays["mask"] = inputs.mask.frames() != 0
     if inputs.boundaries is not None:
         arrays["boundaries"] = inputs.boundaries.frames()
-    if aside := session.note.aside:
-        arrays["aside_labels"] = np.asarray(aside.labels)
-        arrays["aside_marks"] = np.asarray(aside.marks)
-    if session.solved is None and session.settings.cleans_up:
-        frames = [uncleaned(session, frame, session.settings) for frame in session.axes.frames()]
-        arrays["uncleaned"] = np.stack(frames)
     return arrays
 
 
 def _save_work(session: Session, path: Path) -> None:
+    result = session.result
     inputs = _inputs(session)
     strokes = session.scribbles_layer()
-    tree = session.tree_for(session.settings) if session.solved else session.tree
-    if session.links is not None:
-        session.links.check(session, all_frames=True)
-    course = course_of(session.viewer)
-    course.follow()
-    example_facts, example_arrays = pack_examples(course.examples_of(session))
+    if result.solved is not None:
+        result.tree_for(result.settings)  # undo may have brought another sensitivity back
+    teaching = teaching_state(session.viewer)
+    teaching.follow()
+    example_facts, example_arrays = pack_examples(teaching.examples_of(session))
     work = Work(
-        labels=session.ledger.labels,
-        embedding=session.embedding,
-        hierarchy=Hierarchy(tree) if tree else None,
+        _result=result,
         scribbles=None if strokes is None else np.asarray(strokes.data),
-        _marks=session.all_marks(),
         _fingerprint=inputs.fingerprint,
-        _view=_view_facts(session, inputs) | example_facts,
-        _view_arrays=_view_arrays(session, inputs) | example_arrays,
+        _view=_layer_facts(session, inputs) | example_facts,
+        _view_arrays=_layer_arrays(inputs) | example_arrays,
     )
     write_work(path, work)
 
@@ -113,60 +95,47 @@ def _write_labels(session: Session, path: Path, stack: np.ndarray) -> None:
 
 
 def _export_labels(session: Session, path: Path) -> None:
-    _write_labels(session, path, session.ledger.labels)
+    _write_labels(session, path, session.result.objects.labels)
 
 
-def _export_cells(session: Session, path: Path) -> None:
+def _export_derived(name: str, session: Session, path: Path) -> None:
     session.complete()
-    if not session.cells.exist:
-        raise ValueError(NO_CHANNEL if session.cells.are_wanted else "These labels have no cells.")
-    _write_labels(session, path, session.cells.stack())
+    if name not in session.result.sets:
+        raise ValueError(lacks_input(session.result, name) or f"These labels have no {name}.")
+    _write_labels(session, path, session.result.label_sets[name].labels)
 
 
-def _current_links(session: Session) -> Links:
+def _current_tracks(session: Session) -> LinkedFrames:
     session.complete()
-    if session.links is None or not session.links.hold:
+    tracks = session.result.tracks
+    if tracks is None or not tracks.hold:
         raise ValueError(OUTDATED)
-    return session.links
+    return tracks
 
 
 def _export_linked(session: Session, path: Path) -> None:
-    _write_labels(session, path, _current_links(session).stack(session))
+    _write_labels(session, path, _current_tracks(session).labels(session.axes))
 
 
 def _export_lineage(session: Session, path: Path) -> None:
-    write_csv(path, _current_links(session).lineage)
+    write_csv(path, _current_tracks(session).lineage.tracks)
 
 
 def _export_table(session: Session, path: Path) -> None:
-    size = session.pixel_size
-    intensities = session.intensities
-    write_measurements(
-        path,
-        session.tables.of_all_frames(),
-        image=intensities.pixels.name if intensities else session.name,
-        unit=size.unit,
-        spacing=size.steps,
-        channel_names=intensities.numbered_names if intensities else (),
-    )
+    session.complete()
+    write_table(path, whole_table(session.result), session.result)
 
 
 def _export_outlines(session: Session, path: Path) -> None:
     session.complete()
-    cells = session.cells.stack() if session.cells.exist else None
-    outlined = Outlined(
-        frames=in_whole_image(session, session.ledger.labels),
-        cells=None if cells is None else in_whole_image(session, cells),
-        class_names=session.shown_class_names,
-    )
-    WRITERS[path.suffix.lower()](path, outlined)
+    WRITERS[path.suffix.lower()](path, Outlined.of(session.result))
 
 
-def _as_tiff(write: Callable[[Session, Path], None]) -> dict[str, Callable[[Session, Path], None]]:
+def _as_tiff(write: Writer) -> dict[str, Writer]:
     return dict.fromkeys((".tif", ".tiff"), write)
 
 
-_OF_LINKS = {".csv": _export_lineage, **_as_tiff(_export_linked)}
+_OF_TRACKS = {".csv": _export_lineage, **_as_tiff(_export_linked)}
 _WRITERS = {
     layers.LABELS: {
         SUFFIX: _save_work,
@@ -174,12 +143,12 @@ _WRITERS = {
         ".csv": _export_table,
         **dict.fromkeys(WRITERS, _export_outlines),
     },
-    layers.CELLS: _as_tiff(_export_cells),
-    layers.LINKED: _OF_LINKS,
-    layers.TRACKS: _OF_LINKS,
+    **{name: _as_tiff(partial(_export_derived, name)) for name in DERIVATIONS},
+    layers.LINKED: _OF_TRACKS,
+    layers.TRACKS: _OF_TRACKS,
 }
 ROLES = tuple(_WRITERS)
-"""Of the layers that can be saved."""
+"""The roles of the layers that can be saved."""
 
 
 def save(session: Session, path: Path, role: str = layers.LABELS) -> None:

@@ -1,6 +1,6 @@
 """How a layer is read: its data, its axes and its pixel size."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,16 +10,12 @@ from pint import get_application_registry
 
 from napari_pfe._image.axes import Axes, letter_of
 from napari_pfe._image.layout import ChannelAxis, Layout
+from napari_pfe._result.lengths import PixelSize, rounded
 from napari_pfe._viewer.images.file_headers import file_header
 from napari_pfe._viewer.images.splits import remembered
 
-_DIGITS = 9  # of a length; converting units must not leave 0.30000000000000004
 _SAME_STEP = 1e-3  # relatively; readers round in their own ways
 _PER_MICROMETRE = {"micrometer": 1, "nanometer": 1e3, "angstrom": 1e4, "millimeter": 1e-3}
-
-
-def rounded(length: float) -> float:
-    return float(f"{length:.{_DIGITS}g}")
 
 
 def length_unit(name: str) -> str:
@@ -31,26 +27,6 @@ def length_unit(name: str) -> str:
     if unit is None or not unit.is_compatible_with("m"):
         raise ValueError(f'unit must be a unit of length such as "um" or "nm", not {name!r}.')
     return str(unit)
-
-
-@dataclass(frozen=True, kw_only=True)
-class PixelSize:
-    steps: tuple[float, ...]  # along each spatial axis
-    unit: str | None
-
-    @property
-    def is_known(self) -> bool:
-        return self.unit is not None or set(self.steps) != {1}
-
-    def times(self, factors: Any) -> "PixelSize":
-        return replace(self, steps=tuple(map(rounded, np.multiply(self.steps, factors))))
-
-    def in_micrometres(self) -> "PixelSize":
-        """As it is, if the unit is unknown."""
-        if self.unit is None:
-            return self
-        factor = get_application_registry().Quantity(1.0, self.unit).to("micrometer").magnitude
-        return replace(self.times(factor), unit="micrometer")
 
 
 def level_data(layer: Layer, level: int = 0) -> Any:

@@ -10,8 +10,8 @@ from napari.layers import Image, Layer, Shapes
 
 from napari_pfe._batch.sampling import sliceable
 from napari_pfe._image.layout import as_array
+from napari_pfe._result.selection import Frame, Selection
 from napari_pfe._viewer.images.layer_metadata import level_data
-from napari_pfe._viewer.images.parts import Frame, Selection
 
 _POSSIBLE_AXES = ("ZYX", "TZYX", "TCZYX", "CZYX", "YX")  # of a map, in the order they are tried
 

@@ -11,6 +11,7 @@ import dask.array as da
 from napari.layers import Image
 
 from napari_pfe._io.work import fingerprint
+from napari_pfe._result.selection import Frame, Selection
 from napari_pfe._segmentation.source import Source
 from napari_pfe._viewer.images.layer_channels import (
     Channel,
@@ -19,7 +20,7 @@ from napari_pfe._viewer.images.layer_channels import (
     places_in_file,
 )
 from napari_pfe._viewer.images.layer_metadata import level_data
-from napari_pfe._viewer.images.parts import Frame, Selection
+from napari_pfe._viewer.images.parts import cut_out, fits
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,7 +39,7 @@ class Pixels:
         ordered = list(dict.fromkeys(channels if layer in channels else [layer, *channels]))
         images = [layer, *(other for other in ordered if other is not layer)]
         for other in images:
-            if not selection.fits(other):
+            if not fits(selection, other):
                 raise ValueError(
                     f"The channel {other.name!r} has shape {tuple(other.data.shape)}, but "
                     f"{layer.name!r} has shape {selection.full_shape}. "
@@ -85,12 +86,12 @@ class Pixels:
 
     @cached_property
     def fingerprint(self) -> str:
-        return fingerprint(self.selection.take(self.arrays[0]))
+        return fingerprint(cut_out(self.selection, self.arrays[0]))
 
     def _now_held(self, index: int) -> Any:
         """What one of the layers holds now; None if it is gone or has another shape."""
         layer = self.references[index]()
-        if layer is None or not self.selection.fits(layer):
+        if layer is None or not fits(self.selection, layer):
             return None
         return level_data(layer, self.selection.level)
 
@@ -109,7 +110,7 @@ class Pixels:
     def source(self, frame: Frame) -> Source:
         axes = self.selection.axes
         parts = [
-            Source.of(self.selection.take(array)[axes.index(frame)], axes.channel_axis)
+            Source.of(cut_out(self.selection, array)[axes.index(frame)], axes.channel_axis)
             for array in self._in_order(self.arrays)
         ]
         if len(parts) == 1:

@@ -3,15 +3,17 @@
 from dataclasses import dataclass, replace
 
 from napari_pfe._image.channels import channel_index
+from napari_pfe._result.selection import Frame, Selection
 from napari_pfe._segmentation.source import Source
-from napari_pfe._viewer.images.parts import Frame, Selection
 from napari_pfe._viewer.images.pixel_maps import PixelMap
 from napari_pfe._viewer.images.pixels import Pixels
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Inputs:
-    selection: Selection | None = None  # None for work that a script saved, until it is linked
+    selection: Selection | None = (
+        None  # None for work that a script saved, until its image is found
+    )
     pixels: Pixels | None = None  # None for reopened work that waits for its image
     saved_fingerprint: str | None = None  # by which that image is known
     layer_names: tuple[str, ...] = ()  # of those that add channels

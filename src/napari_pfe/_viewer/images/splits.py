@@ -1,26 +1,24 @@
 """The stack that a layer was split from.
 
-napari's Split Stack drops the file, units and axis names, removes the stack, and sends no event
-that links the new layers to it. So importing this module wraps the two functions that split.
-Layers that were split before that are looked for in the folders that napari last opened.
+napari's Split Stack drops the file, units and axis names. Once the plugin is in use, they are noted
+at each split. Layers that were split before that are looked for in the folders last opened.
 """
 
 import re
 import weakref
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import wraps
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from napari.layers import Image
-from napari.layers.utils import stack_utils
 from napari.utils.history import get_open_history
 
 from napari_pfe._image.axes import Axes
 from napari_pfe._io.images import TIFF_SUFFIXES, Header, header_of, open_image
+from napari_pfe._viewer.compat.split_stack import watch_splits
 
 _SPLIT_NAME = re.compile(r"(?P<stack>.+) layer (?P<index>\d+)")  # as napari names the parts
 
@@ -54,6 +52,7 @@ _remembered: "weakref.WeakKeyDictionary[Image, Remembered]" = weakref.WeakKeyDic
 
 
 def remembered(layer: Image) -> Remembered:
+    remember_splits()
     if layer not in _remembered:
         path = layer.source.path
         found = Remembered(header=header_of(Path(path))) if path else _from_recent_folders(layer)
@@ -116,27 +115,19 @@ def _from_recent_folders(layer: Image) -> Remembered:
     return Remembered(header=None)
 
 
-def _remembering(split: Callable[..., list[Image]], splits_colour: bool) -> Any:
-    @wraps(split)
-    def split_and_remember(stack: Image, *arguments: Any, **keywords: Any) -> list[Image]:
-        parts = split(stack, *arguments, **keywords)
-        given_axis = arguments[0] if arguments else keywords.get("axis", 0)
-        axis = -1 if splits_colour else given_axis
-        axis %= len(stack.data.shape)
-        lost = Remembered(
-            header=_header_without(header_for(stack), axis),
-            axis_labels=_without(stack.axis_labels, axis),
-            units=_without(stack.units, axis),
-            stack_name=stack.name,
-        )
-        axis_names = [*stack.axis_labels, "C"] if stack.rgb else stack.axis_labels
-        header = header_for(stack) or Header(Axes.infer(stack.data.shape, axis_names), steps={})
-        for index, part in enumerate(parts):
-            _remembered[part] = replace(lost, split=_channel(stack.unique_id, header, axis, index))
-        return parts
-
-    return split_and_remember
+def _remember_split(stack: Image, axis: int, parts: list[Image]) -> None:
+    lost = Remembered(
+        header=_header_without(header_for(stack), axis),
+        axis_labels=_without(stack.axis_labels, axis),
+        units=_without(stack.units, axis),
+        stack_name=stack.name,
+    )
+    axis_names = [*stack.axis_labels, "C"] if stack.rgb else stack.axis_labels
+    header = header_for(stack) or Header(Axes.infer(stack.data.shape, axis_names), steps={})
+    for index, part in enumerate(parts):
+        _remembered[part] = replace(lost, split=_channel(stack.unique_id, header, axis, index))
 
 
-stack_utils.stack_to_images = _remembering(stack_utils.stack_to_images, splits_colour=False)
-stack_utils.split_rgb = _remembering(stack_utils.split_rgb, splits_colour=True)
+def remember_splits() -> None:
+    """Note what each split drops from now on. The panel, the readers and any run call this."""
+    watch_splits(_remember_split)

@@ -9,22 +9,18 @@ from napari.layers import Image, Labels, Layer
 
 from napari_pfe._image.axes import Axes
 from napari_pfe._image.limits import check_editable
+from napari_pfe._result.lengths import PixelSize, model_spacing, restated
+from napari_pfe._result.selection import Selection
 from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings
 from napari_pfe._viewer.images.layer_channels import channels_of
-from napari_pfe._viewer.images.layer_metadata import (
-    PixelSize,
-    length_unit,
-    read_axes,
-    read_pixel_size,
-)
-from napari_pfe._viewer.images.parts import Selection
+from napari_pfe._viewer.images.layer_metadata import length_unit, read_axes, read_pixel_size
+from napari_pfe._viewer.images.parts import part_in_view
 from napari_pfe._viewer.images.pixel_maps import PixelMap
 from napari_pfe._viewer.images.pixels import Pixels
 from napari_pfe._viewer.images.run_inputs import Inputs
-from napari_pfe._viewer.lengths import model_spacing, restated
-from napari_pfe._viewer.sessions.attaching import labels_behind, results
+from napari_pfe._viewer.sessions.attaching import labels_behind, own_sessions
 from napari_pfe._viewer.sessions.session import Session
 
 
@@ -65,7 +61,7 @@ class Request:
         axes = read_axes(image)
         if choices.axes is not None:
             axes = Axes(letters=choices.axes.upper(), shape=axes.shape, has_alpha=axes.has_alpha)
-        part = choices.part or Selection.of(
+        part = choices.part or part_in_view(
             viewer,
             image,
             axes,
@@ -95,7 +91,9 @@ class Request:
             first.check_memory(preset, settings)
             check_editable(part.axes.lengths("TZYX"))
         current = choices.current or labels_behind(viewer.layers.selection.active)
-        earlier = None if choices.tiled else result_of(viewer, image, part, settings, current)
+        earlier = (
+            None if choices.tiled else session_to_update(viewer, image, part, settings, current)
+        )
         return cls(
             image=image,
             pixels=pixels,
@@ -123,13 +121,7 @@ def _by_index(settings: Settings, source: Source) -> Settings:
     )
 
 
-def _can_take(session: Session, settings: Settings) -> bool:
-    """Only one frame's corrections can be set aside when classes take the place of regions."""
-    is_series = max(session.axes.lengths("T"), default=1) > 1
-    return not is_series or session.note.holds_own_classes == preset_for(settings).gives_classes
-
-
-def result_of(
+def session_to_update(
     viewer: ViewerModel,
     image: Image,
     part: Selection,
@@ -137,8 +129,13 @@ def result_of(
     preferred: Labels | None = None,
 ) -> Session | None:
     """The result of this image and part. Reopening work can make two; then the later counts."""
-    same = [session for session in results(viewer, image) if session.part == part]
-    same = [session for session in same if session.is_from_run and _can_take(session, settings)]
+    classes = preset_for(settings).gives_classes
+    same = [session for session in own_sessions(viewer, image) if session.part == part]
+    same = [
+        session
+        for session in same
+        if session.result.is_from_run and session.result.can_switch_to(own_classes=classes)
+    ]
     chosen = [session for session in same if session.layer is preferred] or same
     return chosen[-1] if chosen else None
 
@@ -162,9 +159,9 @@ def _typed(spacing: tuple[float, ...] | None, unit: str | None, own: PixelSize) 
 
 
 def _strokes_behind(session: Session | None) -> np.ndarray | None:
-    if session is None or not session.note.by_scribbles:
+    if session is None or not session.provenance.by_scribbles:
         return None
     strokes = session.scribbles_layer()
     if strokes is None or not strokes.data.any():
         return None
-    return np.array(strokes.data[session.index()])
+    return np.array(strokes.data[session.result.objects.index(session.frame)])

@@ -2,26 +2,27 @@
 
 import weakref
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
+from napari_pfe._cues.network.model import model_of
+from napari_pfe._result import derived, edits
+from napari_pfe._result.packed import Packed
+from napari_pfe._result.provenance import Provenance
+from napari_pfe._result.relabelling import cleaned_up
+from napari_pfe._result.selection import Frame, Selection
 from napari_pfe._viewer import layers
-from napari_pfe._viewer.compat.undo import Packed
-from napari_pfe._viewer.images.parts import Frame, Selection
-from napari_pfe._viewer.notes import SETTINGS, Note
-from napari_pfe._viewer.relabelling import cleaned_up
-from napari_pfe._viewer.runs.request import Request, result_of
+from napari_pfe._viewer.runs.request import Request, session_to_update
 from napari_pfe._viewer.runs.running import RunOutput
 from napari_pfe._viewer.sessions import companions
-from napari_pfe._viewer.sessions.attaching import results
+from napari_pfe._viewer.sessions.attaching import own_sessions
 from napari_pfe._viewer.sessions.image_matching import uncover
-from napari_pfe._viewer.sessions.layer_source import Intensities
 from napari_pfe._viewer.sessions.placement import Placement
-from napari_pfe._viewer.sessions.session import SCRIBBLES, Session
-from napari_pfe._viewer.training.teaching_state import course_of
+from napari_pfe._viewer.sessions.session import Session
+from napari_pfe._viewer.training.teaching_state import teaching_state
 
 _REMOVED = "Stopped, since the labels were removed."
 _NOT_OF_THE_EMBEDDING = (
@@ -29,7 +30,7 @@ _NOT_OF_THE_EMBEDDING = (
     layers.SCRIBBLES,
     layers.LOCKS,
     layers.CONTOURS,
-    layers.CELLS,
+    *derived.DERIVATIONS,
     layers.LINKED,
     layers.TRACKS,
     layers.EXAMPLES,
@@ -50,53 +51,55 @@ def _may_replace(part: Selection, earlier: Session) -> bool:
         earlier.part is None
         or earlier.part.is_wider_than(part)
         or earlier.has_corrections()
-        or course_of(earlier.viewer).examples_of(earlier)
+        or teaching_state(earlier.viewer).examples_of(earlier)
         or earlier.layer.locked
         or earlier.layer.name != earlier.name_from_run
     )
 
 
 def _make_room(viewer: ViewerModel, request: Request) -> None:
-    for session in results(viewer, request.image):
+    for session in own_sessions(viewer, request.image):
         if _may_replace(request.part, session):
-            for layer in layers.owned(viewer, session):
+            for layer in session.owned_layers():
                 layers.discard(viewer, layer)
     for layer in list(viewer.layers):  # the views of labels that the user has deleted
         owner = layers.owner_of(layer)
         is_left_over = isinstance(owner, Session) and isinstance(layer, Image) and not owner.is_open
-        if is_left_over and owner.source is request.image:
+        if is_left_over and owner.image is request.image:
             layers.discard(viewer, layer)
 
 
 def _earlier(viewer: ViewerModel, request: Request) -> Session | None:
     if request.earlier is not None and request.earlier.is_open:
         return request.earlier
-    return result_of(viewer, request.image, request.part, request.settings)
+    return session_to_update(viewer, request.image, request.part, request.settings)
 
 
 def _take_inputs(session: Session, request: Request) -> None:
-    session.inputs = request.inputs
-    model = request.settings.model
-    if model is not None and model != session.run_settings.model:
-        session.class_names = session.class_names | model.classes
-    session.run_settings = request.settings
-    if not session.is_image_chosen:
-        session.intensities = Intensities(request.pixels)
-    session.follower.follow(request.pixels, request.typed)
+    result = session.result
+    model = model_of(request.settings)
+    if model is not None and model != result.run_settings.model:
+        result.class_names = result.class_names | model.classes
+    result.run_settings = request.settings
+    session.source.take_inputs(request.inputs)
+    session.alignment.align_with(request.pixels, request.typed)
 
 
-def _new_result(viewer: ViewerModel, request: Request, output: RunOutput) -> Session:
+def _new_session(viewer: ViewerModel, request: Request, output: RunOutput) -> Session:
     """The layer has its labels and its table before anything in the window listens to it."""
     _make_room(viewer, request)
     placement = Placement.over(request.image, request.part)
     data = np.zeros(placement.shape, np.int32) if output.labels is None else output.labels
     layer = companions.labels(data).layer(request.image.name, placement)
-    session = Session(layer, placement.letters)
+    session = Session.start(
+        layer,
+        placement.letters,
+        provenance=Provenance(settings=request.settings),
+        solved=output.solved,
+        tree=output.tree,
+    )
     layers.claim(layer, session, layers.LABELS)
     session.attach(viewer)
-    session.ledger.note = Note(settings=request.settings)
-    session.solved = output.solved
-    session.tree = output.tree
     _take_inputs(session, request)
     session.refresh()
     layers.insert(viewer, layer, len(viewer.layers))
@@ -112,44 +115,37 @@ class SeriesFiller:
         self._request = request
         self._session: Session | None = None
         self._lacking: set[Frame] = set()  # the frames that were unfinished before this run
-        self._undo_step: object = None
+        self._undo_group = object()
 
     def _start(self) -> Session:
         request = self._request
         frames = set(request.part.axes.frames())
         session = _earlier(self._viewer, request)
         if session is None:
-            session = _new_result(self._viewer, request, RunOutput())
+            session = _new_session(self._viewer, request, RunOutput())
             self._lacking = frames
         else:
             _take_inputs(session, request)
-            self._lacking = session.unfinished
-        session.unfinished = set(frames)
+            self._lacking = session.result.unfinished
+        session.result.unfinished = set(frames)
         return session
 
     def show(self, frame: Frame, labels: np.ndarray) -> None:
         """`labels` are those before clean-up."""
         self._session = self._session or self._start()
-        session = self._session
-        if not session.is_open:
+        if not self._session.is_open:
             raise ValueError(_REMOVED)
-        ledger = session.ledger
+        result = self._session.result
         settings = self._request.settings
-        is_first = frame in self._lacking and not ledger.labels[session.index(frame)].any()
-        step_before = ledger.last_step
-        session.unfinished.discard(frame)
-        session.uncleaned[frame] = Packed(labels)
-        labels = cleaned_up(session, labels, settings)
-        session.show(labels, SETTINGS, settings=settings, frame=frame)
-        session.cells.check([frame])
-        if ledger.last_step is step_before:
-            return
+        is_first = frame in self._lacking and not result.objects.frame(frame).any()
+        result.unfinished.discard(frame)
+        result.uncleaned[frame] = Packed(labels)
+        labels = cleaned_up(result, labels, settings)
+        command = edits.accept(result, edits.propose(result, frame, labels, settings=settings))
         if is_first:  # undo would empty a frame, perhaps one that is out of sight
-            ledger.forget_last_step()
-        elif step_before is not None and step_before is self._undo_step:
-            ledger.join_last_steps()
-        else:
-            self._undo_step = ledger.last_step
+            command = replace(command, is_undo_step=False)
+        result.do(replace(command, group=self._undo_group))
+        derived.check(result, [frame])
 
 
 def show(viewer: ViewerModel, request: Request, output: RunOutput) -> Iterator[Labels]:
@@ -160,26 +156,31 @@ def show(viewer: ViewerModel, request: Request, output: RunOutput) -> Iterator[L
     earlier = _earlier(viewer, request)
     if earlier is None and output.labels is None:
         raise ValueError(_REMOVED)
-    session = earlier or _new_result(viewer, request, output)
-    session.solved = output.solved
-    session.tree = output.tree
+    session = earlier or _new_session(viewer, request, output)
+    session.result.solved = output.solved
+    session.result.tree = output.tree
     if earlier is not None and output.labels is not None:
         _take_inputs(session, request)
-        made_by = SETTINGS if request.scribbles is None else SCRIBBLES
-        session.show(output.labels, made_by, settings=request.settings)
+        proposal = edits.propose(
+            session.result,
+            session.frame,
+            output.labels,
+            settings=request.settings,
+            by_scribbles=request.scribbles is not None,
+        )
+        session.show(proposal)
     layer = session.layer
     layer.visible = True
     uncover(session)
-    session.cells.follow(viewer)
-    session.cells.show()
+    session.update_derived(add_missing=True)
     yield layer
     if not session.is_open:
         return
     roles = [*_NOT_OF_THE_EMBEDDING, *(view.role for view in output.views)]
-    for other in layers.owned(viewer, session):
+    for other in session.owned_layers():
         if layers.role_of(other) not in roles:
             layers.discard(viewer, other)
-    if session.tree is not None and layers.find(viewer, session, layers.CONTOURS):
+    if session.result.tree is not None and session.find(layers.CONTOURS):
         show_contours(session)
     for view in output.views:
         session.put(view)
@@ -203,5 +204,5 @@ def _show_tiled(viewer: ViewerModel, request: Request, output: RunOutput) -> Lab
 
 
 def show_contours(session: Session) -> Image:
-    contours = session.tree_for(session.settings).contours()
+    contours = session.result.tree_for(session.settings).contours()
     return session.put(companions.contours(contours))

@@ -11,6 +11,7 @@ from napari_pfe._batch.tiling.segment_tiled import tile_temporarily
 from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._editing.scribbles import propagate
 from napari_pfe._io.header import Header
+from napari_pfe._result.selection import Frame
 from napari_pfe._runtime.progress import Progress, part_of
 from napari_pfe._segmentation.choices import Choices
 from napari_pfe._segmentation.embedding import Embedding
@@ -18,7 +19,6 @@ from napari_pfe._segmentation.hierarchy import RegionTree, build_tree
 from napari_pfe._segmentation.labelling import label
 from napari_pfe._segmentation.pipeline import embed_source
 from napari_pfe._segmentation.source import Source
-from napari_pfe._viewer.images.parts import Frame
 from napari_pfe._viewer.runs.request import Request
 from napari_pfe._viewer.sessions import companions
 

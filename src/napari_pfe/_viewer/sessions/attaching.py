@@ -7,14 +7,14 @@ from napari.layers import Image, Labels, Layer
 from napari_pfe._editing.boxes import as_labels
 from napari_pfe._image.axes import Axes
 from napari_pfe._image.limits import check_editable
+from napari_pfe._result.lengths import PixelSize
+from napari_pfe._result.object_sets import plain_letters
 from napari_pfe._viewer import layers
-from napari_pfe._viewer.images.layer_metadata import PixelSize
 from napari_pfe._viewer.sessions.alignment import ORIGIN
-from napari_pfe._viewer.sessions.image_matching import likeliest_pixels, link
+from napari_pfe._viewer.sessions.image_matching import find_image, likeliest_pixels
 from napari_pfe._viewer.sessions.layer_source import Intensities
-from napari_pfe._viewer.sessions.placement import Placement, plain_letters
+from napari_pfe._viewer.sessions.placement import Placement
 from napari_pfe._viewer.sessions.session import Session, known_session
-from napari_pfe._viewer.training.teaching_state import course_of
 
 MULTISCALE = "Multiscale labels cannot be edited. Add one level as a layer of its own."
 
@@ -41,14 +41,16 @@ def _foreign(viewer: ViewerModel, layer: Labels) -> Session:
         letters = Placement.over(pixels.layer, pixels.selection).letters
         if len(letters) != layer.ndim:
             letters = pixels.selection.axes.label_letters
-    session = Session(layer, letters)
+    session = Session.start(layer, letters)
     session.attach(viewer)
-    session.intensities = None if pixels is None else Intensities(pixels)
+    session.source.measure(Intensities(pixels) if pixels else None, is_chosen=False)
     typed = layer.metadata.get(ORIGIN, {}).get("typed")
     if typed and len(typed["steps"]) == len(session.axes.where("ZYX")):
-        session.follower.follow(pixels, PixelSize(steps=tuple(typed["steps"]), unit=typed["unit"]))
+        session.alignment.align_with(
+            pixels, PixelSize(steps=tuple(typed["steps"]), unit=typed["unit"])
+        )
     else:
-        session.follower.follow(pixels, typed=None)
+        session.alignment.align_with(pixels, typed=None)
     session.refresh()
     return session
 
@@ -61,19 +63,19 @@ def session_of(viewer: ViewerModel, layer: Labels) -> Session:
         raise TypeError(f"layer must be a Labels layer that holds a segmentation, not {layer!r}.")
     session = known_session(layer) or _foreign(viewer, layer)
     session.attach(viewer)
-    link(session)
-    if session.awaited_examples and session.is_open:
-        course_of(viewer).take_up(session)
+    find_image(session)
+    while session.once_open and session.is_open:
+        session.once_open.pop()()
     return session
 
 
-def results(viewer: ViewerModel, image: Image | None = None) -> list[Session]:
+def own_sessions(viewer: ViewerModel, image: Image | None = None) -> list[Session]:
     """Our own results, the earliest first; with `image`, only those that were made from it."""
     known = [layer for layer in viewer.layers if isinstance(layer, Labels) and known_session(layer)]
     sessions = [session_of(viewer, layer) for layer in known]
-    ours = [session for session in sessions if session.inputs is not None]
+    ours = [session for session in sessions if session.source.inputs is not None]
     ours.sort(key=lambda session: session.serial_number)
-    return [session for session in ours if image is None or session.source is image]
+    return [session for session in ours if image is None or session.image is image]
 
 
 def labels_behind(layer: Layer | None) -> Labels | None:

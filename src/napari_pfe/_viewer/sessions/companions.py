@@ -11,13 +11,13 @@ from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._editing.boxes import Box
 from napari_pfe._editing.corrections import EDITED, LOCKED
 from napari_pfe._image.axes import Axes
+from napari_pfe._result.history import Index
 from napari_pfe._viewer import layers
-from napari_pfe._viewer.compat.undo import Index
 from napari_pfe._viewer.sessions.placement import Placement
 
 _SHOWN_PERCENTILES = (1, 99)  # become black and full colour in the view of the embedding
 _LABELS_OPACITY = 0.5
-_CELLS_OPACITY = 0.3
+_DERIVED_OPACITY = 0.3
 # The pattern on marked regions is measured in dots, of which an image has about so many a side.
 _DOTS_ACROSS = 500
 _HATCH_PERIOD = 8  # dots
@@ -48,14 +48,22 @@ class Companion:
             layer.editable = False
         return layer
 
+    def update(self, layer: Any, placement: Placement) -> None:
+        layer.data = self.shaped(placement)
+        if self.is_derived:
+            layer.editable = False  # new data turn it on again
+        if limits := self.options.get("contrast_limits"):
+            layer.contrast_limits_range = limits
+            layer.contrast_limits = limits
+
 
 def labels(data: Any, role: str = layers.LABELS) -> Companion:
     return Companion(role=role, data=data, kind="labels", options={"opacity": _LABELS_OPACITY})
 
 
-def cells(data: np.ndarray) -> Companion:
-    options = {"opacity": _CELLS_OPACITY}
-    return Companion(role=layers.CELLS, data=data, kind="labels", options=options, is_derived=True)
+def derived(name: str, data: np.ndarray) -> Companion:
+    options = {"opacity": _DERIVED_OPACITY}
+    return Companion(role=name, data=data, kind="labels", options=options, is_derived=True)
 
 
 def linked(data: np.ndarray) -> Companion:

@@ -10,10 +10,11 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
 from napari_pfe._image.axes import Axes
+from napari_pfe._result.selection import Selection
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.images.layer_channels import Channel, layers_for
 from napari_pfe._viewer.images.layer_metadata import read_axes, read_pixel_size
-from napari_pfe._viewer.images.parts import Selection
+from napari_pfe._viewer.images.parts import fits
 from napari_pfe._viewer.images.pixels import Pixels
 from napari_pfe._viewer.images.run_inputs import Inputs
 from napari_pfe._viewer.sessions.alignment import ORIGIN
@@ -39,7 +40,7 @@ def _images(viewer: ViewerModel) -> list[Image]:
 
 def part_under(image: Image, shape: tuple[int, ...], known: Selection | None) -> Selection | None:
     """The part of the image that labels of this shape can lie on: the `known` one, or all."""
-    if known is not None and known.fits(image):
+    if known is not None and fits(known, image):
         return known
     whole = Selection.whole(read_axes(image))
     if shape in (Placement.over(image, whole).shape, whole.axes.lengths("TZYX")):
@@ -67,7 +68,7 @@ def can_measure(session: Session, image: Image) -> bool:
 
 def measure_on(session: Session, image: Image | None) -> None:
     """Measure this image's intensities from now on; with None, only sizes and shapes."""
-    made_from = session.inputs.pixels if session.inputs else None
+    made_from = session.source.inputs.pixels if session.source.inputs else None
     if image is None:
         pixels = None
     elif made_from is not None and made_from.layer is image:
@@ -79,36 +80,33 @@ def measure_on(session: Session, image: Image | None) -> None:
             f"The image {image.name!r} has shape {tuple(image.data.shape)}, but the labels have "
             f"shape {session.axes.shape}. Choose an image that covers the same pixels."
         )
-    session.intensities = None if pixels is None else Intensities(pixels)
-    session.is_image_chosen = pixels is None or pixels is not made_from
-    session.awaited_channels = []
-    if session.inputs is None:
-        session.follower.follow(pixels, typed=session.ruler.typed(session.layer))
+    is_chosen = pixels is None or pixels is not made_from
+    session.source.measure(Intensities(pixels) if pixels else None, is_chosen=is_chosen)
+    if session.source.inputs is None:
+        session.alignment.align_with(pixels, typed=session.source.typed_pixel_size)
     session.refresh()
 
 
 def measure_channels(session: Session, channels: Sequence[Channel]) -> None:
     """Measure these from now on: of the image that is measured, or of layers of its shape."""
-    assert session.intensities is not None
-    earlier = session.intensities.pixels
+    assert session.source.intensities is not None
+    earlier = session.source.intensities.pixels
     if earlier.layer is None:
         raise ValueError("The image that was measured is closed. Choose an open one.")
     images = layers_for(session.viewer, earlier.layer, channels)
     pixels = Pixels.of(earlier.layer, earlier.selection, images)
     chosen = [index for index, each in enumerate(pixels.channels()) if each in channels]
-    session.intensities = Intensities(pixels, chosen)
-    session.is_image_chosen = True
-    session.awaited_channels = []
+    session.source.measure(Intensities(pixels, chosen), is_chosen=True)
     session.refresh()
 
 
 def chosen_channels(session: Session) -> list[Any]:
     """For saved work: each one's layer, with None for the image's own, and its index in that."""
-    intensities = session.intensities
-    if session.awaited_channels or intensities is None or not session.is_image_chosen:
-        return session.awaited_channels
+    intensities = session.source.intensities
+    if session.source.awaited_channels or intensities is None or not session.source.is_image_chosen:
+        return session.source.awaited_channels
     image = intensities.pixels.layer
-    if session.source is not image:
+    if session.image is not image:
         return []
     channels = [intensities.pixels.channels()[index] for index in intensities.chosen]
     return [[None if c.layer is image else c.layer.name, c.index] for c in channels if c]
@@ -116,15 +114,15 @@ def chosen_channels(session: Session) -> list[Any]:
 
 def _measure_awaited(session: Session, image: Image, part: Selection) -> None:
     by_name: dict[str | None, Image] = {None: image}
-    by_name |= {other.name: other for other in _images(session.viewer) if part.fits(other)}
-    awaited = session.awaited_channels
-    if awaited and session.intensities and all(name in by_name for name, _ in awaited):
+    by_name |= {other.name: other for other in _images(session.viewer) if fits(part, other)}
+    awaited = session.source.awaited_channels
+    if awaited and session.source.intensities and all(name in by_name for name, _ in awaited):
         measure_channels(session, [Channel(by_name[name], index) for name, index in awaited])
 
 
 def index_in_run(session: Session, channel: Channel) -> int:
     """A channel's index among those of the result. Its layer joins them if need be."""
-    inputs = session.inputs
+    inputs = session.source.inputs
     assert inputs is not None
     pixels = inputs.pixels
     found = {inputs.place_now(index): index for index in range(len(inputs.channel_names))}
@@ -132,14 +130,12 @@ def index_in_run(session: Session, channel: Channel) -> int:
         place = pixels.channels().index(channel)
         return found.get(place, place)
     is_whole = pixels is not None and inputs.has_all_layers and None not in pixels.channels()
-    if pixels is None or session.source is None or not is_whole:
+    if pixels is None or session.image is None or not is_whole:
         raise ValueError("Some layers of these labels are closed. Open them, or press Run.")
-    wider = Pixels.of(session.source, pixels.selection, [*pixels.ordered_layers, channel.layer])
-    used = tuple(pixels.source(session.frame).used_channels(session.run_settings))
-    session.run_settings = replace(session.run_settings, use_channels=used)
-    session.inputs = inputs.with_pixels(wider)
-    if not session.is_image_chosen:
-        session.intensities = Intensities(wider)
+    wider = Pixels.of(session.image, pixels.selection, [*pixels.ordered_layers, channel.layer])
+    used = tuple(pixels.source(session.frame).used_channels(session.result.run_settings))
+    session.result.run_settings = replace(session.result.run_settings, use_channels=used)
+    session.source.take_inputs(inputs.with_pixels(wider))
     return wider.channels().index(channel)
 
 
@@ -154,7 +150,7 @@ def likeliest_pixels(viewer: ViewerModel, layer: Labels) -> Pixels | None:
     by_id = {str(image.unique_id): image for image in fitting}
     named = [by_id.get(identity) for identity in origin.get("images", [])]
     if known is not None and named and named[0] is not None and fitting[named[0]] == known:
-        channels = [image for image in named[1:] if image is not None and known.fits(image)]
+        channels = [image for image in named[1:] if image is not None and fits(known, image)]
         channels.insert(origin.get("place", 0), named[0])
         if Placement.over(named[0], known).shape == shape:
             return Pixels.of(named[0], known, channels)
@@ -170,7 +166,7 @@ def likeliest_pixels(viewer: ViewerModel, layer: Labels) -> Pixels | None:
 
 def matching_image(viewer: ViewerModel, session: Session) -> tuple[Image, Selection] | None:
     """The open image that has the very pixels that the result was made from."""
-    inputs = session.inputs
+    inputs = session.source.inputs
     assert inputs is not None
     for image in _images(viewer):
         part = _part_for(session, image)
@@ -182,29 +178,29 @@ def matching_image(viewer: ViewerModel, session: Session) -> tuple[Image, Select
     return None
 
 
-def link(session: Session) -> None:
+def find_image(session: Session) -> None:
     """Join a result to its image or channels, if they were not open and now are."""
     viewer = session.viewer
-    inputs = session.inputs
+    inputs = session.source.inputs
     if inputs is None:
-        _link_foreign(session)
+        _guess_image(session)
         return
-    source = session.source
-    if source is not None and inputs.selection is not None:
-        found: tuple[Image, Selection] | None = (source, inputs.selection)
+    known = session.image
+    if known is not None and inputs.selection is not None:
+        found: tuple[Image, Selection] | None = (known, inputs.selection)
     else:
         found = matching_image(viewer, session)
     if found is None:
         return
     image, part = found
-    linked = inputs.pixels.channel_layers if inputs.pixels else []
-    linked = [layer for layer in linked if layer in viewer.layers and part.fits(layer)]
-    channels = linked
-    if len(linked) < len(inputs.layer_names):
-        by_name = {other.name: other for other in _images(viewer) if part.fits(other)}
+    joined = inputs.pixels.channel_layers if inputs.pixels else []
+    joined = [layer for layer in joined if layer in viewer.layers and fits(part, layer)]
+    channels = joined
+    if len(joined) < len(inputs.layer_names):
+        by_name = {other.name: other for other in _images(viewer) if fits(part, other)}
         named = [by_name[name] for name in inputs.layer_names if name in by_name]
-        channels = named if len(named) > len(linked) else linked
-    if source is None or channels is not linked:
+        channels = named if len(named) > len(joined) else joined
+    if known is None or channels is not joined:
         place = inputs.place
         if len(channels) < len(inputs.layer_names):
             place = sum(layer.name in inputs.layer_names[:place] for layer in channels)
@@ -217,20 +213,18 @@ def _join(session: Session, inputs: Inputs) -> None:
     pixels = inputs.pixels
     assert pixels is not None and pixels.layer is not None
     part = pixels.selection
-    typed = session.ruler.typed(session.layer)
+    typed = session.source.typed_pixel_size
     was_known = session.pixel_size.times(1 / part.along("ZYX", part.binning)).is_known
     if was_known and not read_pixel_size(pixels.layer, part.full_axes).is_known:
         typed = session.pixel_size  # it was calibrated in the viewer, and the file is not
-    session.inputs = inputs
-    if not session.is_image_chosen:
-        session.intensities = Intensities(pixels)
-    session.follower.follow(pixels, typed)
-    session.is_newly_linked = True
+    session.source.take_inputs(inputs)
+    session.alignment.align_with(pixels, typed)
+    session.has_new_image = True
     session.refresh()
 
 
-def _link_foreign(session: Session) -> None:
-    if session.intensities is None and not session.is_image_chosen:
+def _guess_image(session: Session) -> None:
+    if session.source.intensities is None and not session.source.is_image_chosen:
         pixels = likeliest_pixels(session.viewer, session.layer)
         if pixels is not None and pixels.layer and can_measure(session, pixels.layer):
             measure_on(session, pixels.layer)
@@ -239,11 +233,11 @@ def _link_foreign(session: Session) -> None:
 def uncover(session: Session) -> None:
     """Put the result's layers above their image, and drop what stood in for that."""
     viewer = session.viewer
-    session.is_newly_linked = False
-    pixels = session.inputs.pixels if session.inputs else None
-    if pixels is None or session.source is None:
+    session.has_new_image = False
+    pixels = session.source.inputs.pixels if session.source.inputs else None
+    if pixels is None or session.image is None:
         return
-    if stand_in := layers.find(viewer, session, layers.STAND_IN):
+    if stand_in := session.find(layers.STAND_IN):
         layers.discard(viewer, stand_in)
-    images = [session.source, *pixels.channel_layers]
-    layers.lift_above(viewer, layers.owned(viewer, session), images)
+    images = [session.image, *pixels.channel_layers]
+    layers.lift_above(viewer, session.owned_layers(), images)

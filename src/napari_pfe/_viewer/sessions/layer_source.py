@@ -1,68 +1,34 @@
-"""A result's table: the image and the pixel size that it is measured with."""
+"""A result's image and pixel size, as the viewer's layers have them now."""
 
+import weakref
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from napari.layers import Labels
 
-from napari_pfe._editing.measure import Table
 from napari_pfe._image.axes import Axes
-from napari_pfe._viewer.images.layer_metadata import PixelSize, own_pixel_size
-from napari_pfe._viewer.images.parts import Frame, Selection
+from napari_pfe._result.lengths import PixelSize
+from napari_pfe._result.result_source import Guidance, one_channel
+from napari_pfe._result.selection import Frame, Selection
+from napari_pfe._viewer.images.file_headers import file_header
+from napari_pfe._viewer.images.layer_metadata import own_pixel_size
 from napari_pfe._viewer.images.pixels import Pixels
-
-
-class Ruler:
-    """The pixel size of labels. It is their layer's, read anew each time, unless one is stated.
-
-    A size is stated if it was typed, or is in the image's file but not on its layer. It holds
-    while the layer's scale and units stay as they were, so whichever was set last counts.
-    """
-
-    def __init__(self, axes: Axes) -> None:
-        self._axes = axes
-        self._stated: PixelSize | None = None
-        self._is_typed = False
-        self._own_when_stated: PixelSize | None = None
-
-    def state(self, layer: Labels, size: PixelSize | None, *, is_typed: bool) -> None:
-        self._stated = size
-        self._is_typed = is_typed
-        self._own_when_stated = own_pixel_size(layer, self._axes)
-
-    def stated(self, layer: Labels) -> PixelSize | None:
-        holds = own_pixel_size(layer, self._axes) == self._own_when_stated
-        return self._stated if holds else None
-
-    def typed(self, layer: Labels) -> PixelSize | None:
-        return self.stated(layer) if self._is_typed else None
-
-    def read(self, layer: Labels) -> PixelSize:
-        return self.stated(layer) or own_pixel_size(layer, self._axes)
+from napari_pfe._viewer.images.run_inputs import Inputs
+from napari_pfe._viewer.layers import result_name
 
 
 class Intensities:
-    """An image's own values under the labels. The last frame that was read is kept."""
+    """The channels that are measured. The last frame that was read is kept."""
 
     def __init__(self, pixels: Pixels, chosen: Sequence[int] | None = None) -> None:
         self.pixels = pixels
         self.chosen = list(range(len(pixels.channel_names)) if chosen is None else chosen)
         self._frames: dict[Frame, np.ndarray] = {}
 
-    @property
-    def names(self) -> list[str]:
-        return [self.pixels.channel_names[index] for index in self.chosen]
-
-    @property
-    def numbered_names(self) -> list[str]:
-        """The names, if numbering them from 0 gives each channel its index in the image."""
-        places = [self.pixels.places_in_file[index] for index in self.chosen]
-        return self.names if places == list(range(len(places))) else []
-
     def channels(self, frame: Frame) -> np.ndarray:
-        """Channels first."""
+        """Return them along the first axis."""
         if (renewed := self.pixels.renewed()) is not self.pixels:
             self.pixels = renewed
             self._frames = {}
@@ -73,21 +39,123 @@ class Intensities:
         return self._frames[frame]
 
 
-def frame_numbers(axes: Axes, part: Selection | None) -> list[int] | None:
-    """The number of each frame of the labels in the whole series; None if there is no series."""
-    steps: Any = axes.lengths("T") if part is None else part.along("T", part.shape)
-    if np.prod(steps) == 1:
+@dataclass(frozen=True, kw_only=True)
+class _LayerGuidance:
+    inputs: Inputs
+    pixels: Pixels | None = None
+    channel: int = 0  # among those of `pixels`
+
+    def read(self, frame: Frame) -> tuple[np.ndarray | None, Any]:
+        mask = self.inputs.mask.read(frame) if self.inputs.mask else None
+        if self.pixels is None:
+            return None, mask
+        return one_channel(self.pixels.source(frame), self.channel), mask
+
+
+class LayerSource:
+    """The `ResultSource` of a Labels layer.
+
+    The pixel size is the layer's, unless another is stated: one that was typed, or that is in the
+    image's file but not on its layer. A stated size holds while the layer's scale and units stay as
+    they were, so whichever was set last counts.
+    """
+
+    def __init__(self, layer: Labels, axes: Axes) -> None:
+        self.inputs: Inputs | None = None  # None for labels that another plugin made
+        self.intensities: Intensities | None = None
+        self.is_image_chosen = False  # by the user, so that no run or guess changes `intensities`
+        self.awaited_channels: list[Any] = []  # to measure, as saved, until their layers are open
+        self._reference = weakref.ref(layer)
+        self._axes = axes
+        self._stated: PixelSize | None = None
+        self._is_typed = False
+        self._own_when_stated: PixelSize | None = None
+        self._guidance: _LayerGuidance | None = None
+
+    @property
+    def _layer(self) -> Labels:
+        layer = self._reference()
+        assert layer is not None
+        return layer
+
+    def take_inputs(self, inputs: Inputs) -> None:
+        """Note what the labels are made from. It is measured too, unless an image was chosen."""
+        self.inputs = inputs
+        if inputs.pixels is not None and not self.is_image_chosen:
+            self.intensities = Intensities(inputs.pixels)
+
+    def measure(self, intensities: Intensities | None, *, is_chosen: bool) -> None:
+        self.intensities = intensities
+        self.is_image_chosen = is_chosen
+        self.awaited_channels = []
+
+    def state_pixel_size(self, size: PixelSize | None, *, is_typed: bool) -> None:
+        self._stated = size
+        self._is_typed = is_typed
+        self._own_when_stated = own_pixel_size(self._layer, self._axes)
+
+    @property
+    def pixel_size(self) -> PixelSize:
+        own = own_pixel_size(self._layer, self._axes)
+        return self._stated if self._stated and own == self._own_when_stated else own
+
+    @property
+    def typed_pixel_size(self) -> PixelSize | None:
+        if self._is_typed and self.pixel_size is self._stated:
+            return self._stated
         return None
-    frames = axes.frames() if part is None else map(part.whole_frame, part.axes.frames())
-    return [int(np.ravel_multi_index(frame, tuple(steps))) for frame in frames]
 
+    @property
+    def name(self) -> str:
+        return self.intensities.pixels.name if self.intensities else result_name(self._layer)
 
-def as_features(table: Table, earlier: pd.DataFrame, ours: list[str]) -> pd.DataFrame:
-    """The table for napari, with any `earlier` columns that are not `ours` but another plugin's."""
-    features = pd.DataFrame({"index": table["label"], **table})
-    theirs = earlier.drop(columns=[*ours, *table], errors="ignore")
-    if theirs.columns.drop("index", errors="ignore").empty:
-        return features
-    if "index" not in theirs:
-        theirs = theirs.assign(index=np.arange(len(theirs)))
-    return features.merge(theirs, how="left", on="index")
+    @property
+    def part(self) -> Selection | None:
+        if self.inputs and self.inputs.selection:
+            return self.inputs.selection
+        return self.intensities.pixels.selection if self.intensities else None
+
+    @property
+    def section(self) -> str:
+        image = self.intensities.pixels.layer if self.intensities else None
+        header = None if image is None else file_header(image)
+        return header.section if header else "YX"
+
+    @property
+    def knows_inputs(self) -> bool:
+        return self.inputs is not None
+
+    @property
+    def channel_names(self) -> list[str]:
+        if self.intensities is None:
+            return []
+        return [self.intensities.pixels.channel_names[index] for index in self.intensities.chosen]
+
+    @property
+    def numbered_names(self) -> list[str]:
+        if self.intensities is None:
+            return []
+        places = [self.intensities.pixels.places_in_file[each] for each in self.intensities.chosen]
+        return self.channel_names if places == list(range(len(places))) else []
+
+    def channels(self, frame: Frame) -> np.ndarray | None:
+        return self.intensities.channels(frame) if self.intensities else None
+
+    def channel_index(self, channel: int | str) -> int:
+        assert self.inputs is not None
+        return self.inputs.index_of(channel)
+
+    def guidance(self, channel: int | str | None) -> Guidance | None:
+        inputs = self.inputs
+        if inputs is None:
+            return None
+        if channel is None:
+            return _LayerGuidance(inputs=inputs)
+        place = inputs.place_now(channel)
+        if inputs.pixels is None or place is None:
+            return None
+        # Pixels are equal only if they are the same object, so the renewed ones are kept.
+        last = self._guidance
+        pixels = last.pixels if last and last.pixels and last.inputs is inputs else inputs.pixels
+        self._guidance = _LayerGuidance(inputs=inputs, pixels=pixels.renewed(), channel=place)
+        return self._guidance

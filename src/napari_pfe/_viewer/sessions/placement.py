@@ -9,8 +9,8 @@ from napari.layers import Image, Layer
 from napari.utils.transforms import CompositeAffine
 
 from napari_pfe._image.axes import Axes
+from napari_pfe._result.selection import Selection
 from napari_pfe._viewer.images.layer_metadata import level_data
-from napari_pfe._viewer.images.parts import Frame, Selection
 
 TRANSFORM = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 """The attributes of a layer that place it, which are also the names of their events."""
@@ -77,17 +77,6 @@ class Placement:
         for name, value in self.keywords().items():
             if now[name] != self.transform[name]:
                 setattr(layer, name, value)
-
-
-def frame_index(axes: Axes, frame: Frame) -> tuple[Any, ...]:
-    """What selects one frame's spatial axes from labels, whose channel axis has length 1."""
-    parts = zip(axes.letters, axes.index(frame), strict=True)
-    return tuple(0 if letter == "C" else part for letter, part in parts)
-
-
-def plain_letters(ndim: int) -> str:
-    """For labels of which nothing is known."""
-    return ("T" * ndim + "ZYX")[-ndim:]
 
 
 def _transform(layer: Layer, axes: Iterable[int], *, scale: Any, translate: Any) -> dict[str, Any]:

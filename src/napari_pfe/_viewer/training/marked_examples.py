@@ -13,11 +13,11 @@ import numpy as np
 from napari_pfe._editing.boxes import Box
 from napari_pfe._editing.corrections import keep_corrections
 from napari_pfe._labels.cleaning import cleaned
-from napari_pfe._viewer.compat.undo import checksum
-from napari_pfe._viewer.images.parts import Frame
+from napari_pfe._result.lengths import Spacing, model_spacing
+from napari_pfe._result.packed import checksum
+from napari_pfe._result.relabelling import uncleaned
+from napari_pfe._result.selection import Frame
 from napari_pfe._viewer.images.pixels import Pixels
-from napari_pfe._viewer.lengths import Spacing, model_spacing
-from napari_pfe._viewer.relabelling import uncleaned
 from napari_pfe._viewer.sessions.session import Session
 
 NO_IMAGE = "An example needs its image. Open it, or choose it in Measure."
@@ -25,49 +25,49 @@ NO_IMAGE = "An example needs its image. Open it, or choose it in Measure."
 
 def pixels_to_teach(session: Session) -> Pixels | None:
     """Those that the labels were made from; for anyone else's, those that they are measured on."""
-    if session.inputs is not None and session.is_from_run:
-        return session.inputs.pixels if session.inputs.has_all_layers else None
-    return session.intensities.pixels if session.intensities else None
+    if session.source.inputs is not None and session.result.is_from_run:
+        return session.source.inputs.pixels if session.source.inputs.has_all_layers else None
+    return session.source.intensities.pixels if session.source.intensities else None
 
 
 def strokes_of(session: Session, frame: Frame) -> np.ndarray | None:
     """With any corrections of their classes. Anyone else's labels are taken to be strokes."""
-    index = session.index(frame)
-    labels = session.ledger.labels[index]
+    index = session.result.objects.index(frame)
+    labels = session.result.objects.frame(frame)
     layer = session.scribbles_layer()
     if layer is None:
-        return None if session.is_from_run else labels.copy()
-    if session.note.holds_own_classes:
-        return np.where(session.marks(frame) > 0, labels, layer.data[index])
+        return None if session.result.is_from_run else labels.copy()
+    if session.provenance.holds_own_classes:
+        return np.where(session.result.marks(frame) > 0, labels, layer.data[index])
     return np.array(layer.data[index])
 
 
 def _corrections(session: Session, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
     """Of the objects, also while classes are shown: the labels, and where they are corrected."""
-    labels = session.ledger.labels[session.index(frame)]
-    if not session.note.holds_own_classes:
-        return labels, session.marks(frame) > 0
-    if aside := session.note.aside:
+    labels = session.result.objects.frame(frame)
+    if not session.provenance.holds_own_classes:
+        return labels, session.result.marks(frame) > 0
+    if aside := session.provenance.aside:
         return np.asarray(aside.labels), np.asarray(aside.marks) > 0
     return labels, np.zeros(labels.shape, bool)
 
 
 def _judged(session: Session, frame: Frame) -> np.ndarray:
     """What is masked, or was dropped for touching the border, is not known to be background."""
-    inputs = session.inputs
-    labels = session.ledger.labels[session.index(frame)]
+    inputs = session.source.inputs
+    labels = session.result.objects.frame(frame)
     judged = np.ones(labels.shape, bool)
     if inputs is not None and inputs.mask is not None:
         judged = np.asarray(inputs.mask.read(frame)) != 0
     if session.settings.exclude_border:
-        found = uncleaned(session, frame, session.settings)
+        found = uncleaned(session.result, frame, session.settings)
         at_border = replace(session.settings, min_size=None, max_size=None)
         judged &= (cleaned(found, at_border) == found) | (labels != 0)
     return judged
 
 
 @dataclass(eq=False, kw_only=True)
-class Scene:
+class ExampleFrame:
     """One frame of an image, which its examples share."""
 
     session: Session | None  # None once its labels are closed
@@ -82,7 +82,7 @@ class Scene:
     _is_same_image: bool = True
 
     @classmethod
-    def of(cls, session: Session, frame: Frame) -> "Scene":
+    def of(cls, session: Session, frame: Frame) -> "ExampleFrame":
         pixels = pixels_to_teach(session)
         if pixels is None:
             raise ValueError(NO_IMAGE)
@@ -115,15 +115,15 @@ class Scene:
             self._compare(pixels.renewed())
         if not self._is_same_image:
             return None
-        self.class_names = dict(session.class_names)
+        self.class_names = dict(session.result.class_names)
         if pixels is None:
             return session
         part = pixels.selection
         self.spacing = model_spacing(session.pixel_size, part.along("ZYX", part.binning))
-        if session.intensities is not None and not session.is_from_run:
-            self.used = tuple(session.intensities.chosen)
+        if session.source.intensities is not None and not session.result.is_from_run:
+            self.used = tuple(session.source.intensities.chosen)
         else:
-            self.used = tuple(pixels.source(self.frame).used_channels(session.run_settings))
+            self.used = tuple(pixels.source(self.frame).used_channels(session.result.run_settings))
         return session
 
     def _compare(self, pixels: Pixels) -> None:
@@ -135,13 +135,13 @@ class Scene:
 
 
 @dataclass(eq=False, kw_only=True)
-class Example:
+class MarkedExample:
     """A box of a scene with its objects, or with `is_strokes` the strokes of its classes.
 
     Its arrays are replaced and never changed, so a shallow copy is safe on another thread.
     """
 
-    scene: Scene
+    scene: ExampleFrame
     box: Box
     part: str  # in words
     is_strokes: bool
@@ -155,10 +155,10 @@ class Example:
         self._take(self.labels)
 
     @classmethod
-    def of(cls, scene: Scene, box: Box, *, part: str, is_strokes: bool) -> "Example":
+    def of(cls, scene: ExampleFrame, box: Box, *, part: str, is_strokes: bool) -> "MarkedExample":
         session = scene.session
         assert session is not None
-        labels = session.ledger.labels[session.index(scene.frame)][box].copy()
+        labels = session.result.objects.frame(scene.frame)[box].copy()
         known = np.ones(labels.shape, bool) if is_strokes else _judged(session, scene.frame)[box]
         example = cls(
             scene=scene, box=box, part=part, is_strokes=is_strokes, labels=labels, known=known
@@ -185,30 +185,31 @@ class Example:
 
     def _follow_objects(self, session: Session) -> None:
         frame = self.scene.frame
-        index = session.index(frame)
-        ledger = session.ledger
-        state = (checksum(ledger.labels[index]), checksum(ledger.marks[index]), session.note)
+        objects = session.result.objects
+        labels = objects.frame(frame)
+        marks = objects.marks[objects.index(frame)]
+        state = (checksum(labels), checksum(marks), session.provenance)
         if state == self._followed:  # this is asked often, and on the window's thread
             return
         self._followed = state
-        if session.is_from_run:
+        if session.result.is_from_run:
             corrected, kept = _corrections(session, frame)
             self._take(keep_corrections(self._as_marked, corrected[self.box], kept[self.box]))
         else:  # nothing but the user changes them
-            self._take(ledger.labels[index][self.box].copy())
+            self._take(labels[self.box].copy())
 
     def settle(self) -> None:
         """Keep the corrections so far, also once the result no longer does."""
         self.follow()
         self._as_marked = self.labels
 
-    def lies_within(self, other: "Example") -> bool:
+    def lies_within(self, other: "MarkedExample") -> bool:
         if self.scene is not other.scene or self.is_strokes != other.is_strokes:
             return False
         pairs = zip(self.box, other.box, strict=True)
         return all(outer.start <= own.start and own.stop <= outer.stop for own, outer in pairs)
 
-    def repeats(self, other: "Example") -> bool:
+    def repeats(self, other: "MarkedExample") -> bool:
         """Whether it teaches just the same."""
         return (
             (self.box, self.is_strokes) == (other.box, other.is_strokes)

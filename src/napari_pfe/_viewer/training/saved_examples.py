@@ -10,10 +10,10 @@ import numpy as np
 
 from napari_pfe._io.work_parts import Facts, example_member
 from napari_pfe._viewer.sessions.session import Session
-from napari_pfe._viewer.training.marked_examples import Example, Scene
+from napari_pfe._viewer.training.marked_examples import ExampleFrame, MarkedExample
 
 
-def pack_examples(examples: list[Example]) -> tuple[Facts, dict[str, np.ndarray]]:
+def pack_examples(examples: list[MarkedExample]) -> tuple[Facts, dict[str, np.ndarray]]:
     scenes = list(dict.fromkeys(example.scene for example in examples))
     facts: Facts = {"scenes": [], "examples": []}
     arrays = {}
@@ -42,9 +42,11 @@ def pack_examples(examples: list[Example]) -> tuple[Facts, dict[str, np.ndarray]
     return facts, arrays
 
 
-def unpack_examples(session: Session, view: Facts, arrays: Mapping[str, Any]) -> list[Example]:
+def unpack_examples(
+    session: Session, view: Facts, arrays: Mapping[str, Any]
+) -> list[MarkedExample]:
     scenes = [
-        Scene(
+        ExampleFrame(
             session=session,
             frame=tuple(facts["frame"]),
             name=facts["name"],
@@ -52,12 +54,12 @@ def unpack_examples(session: Session, view: Facts, arrays: Mapping[str, Any]) ->
             channel_names=tuple(facts["channel_names"]),
             used=tuple(facts["used"]),
             spacing=facts["spacing"] and tuple(facts["spacing"]),
-            class_names=dict(session.class_names),
+            class_names=dict(session.result.class_names),
         )
         for number, facts in enumerate(view.get("scenes", ()))
     ]
     return [
-        Example(
+        MarkedExample(
             scene=scenes[facts["scene"]],
             box=tuple(slice(start, stop) for start, stop in facts["box"]),
             part=facts["part"],

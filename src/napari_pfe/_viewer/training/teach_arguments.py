@@ -8,11 +8,11 @@ from napari_pfe._cues.network.model import Model
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._segmentation.presets import TEACHABLE
 from napari_pfe._segmentation.teaching.api import teach
-from napari_pfe._viewer.training.marked_examples import Example, Scene
+from napari_pfe._viewer.training.marked_examples import ExampleFrame, MarkedExample
 
 
 def teach_from(
-    examples: list[Example], preset: str, start: Model | None, progress: Progress
+    examples: list[MarkedExample], preset: str, start: Model | None, progress: Progress
 ) -> Model:
     scenes = list(dict.fromkeys(example.scene for example in examples))
     images, channels = _images(scenes)
@@ -31,7 +31,7 @@ def teach_from(
     )
 
 
-def _labelled(examples: list[Example]) -> tuple[np.ndarray, np.ndarray]:
+def _labelled(examples: list[MarkedExample]) -> tuple[np.ndarray, np.ndarray]:
     """The labels of one scene, and where they are known. Of two that overlap, the later counts."""
     shape = examples[0].scene.channels.shape[1:]
     labels = np.zeros(shape, np.int64)
@@ -59,7 +59,7 @@ def _seams(labels: np.ndarray, owners: np.ndarray) -> np.ndarray:
     return seams
 
 
-def _images(scenes: list[Scene]) -> tuple[list[np.ndarray], dict[str, Any]]:
+def _images(scenes: list[ExampleFrame]) -> tuple[list[np.ndarray], dict[str, Any]]:
     """With the keywords for their channels. Given all, a model remembers which of them it uses."""
     first = scenes[0]
     for other in scenes:
@@ -75,7 +75,7 @@ def _images(scenes: list[Scene]) -> tuple[list[np.ndarray], dict[str, Any]]:
     return [scene.channels for scene in scenes], keywords
 
 
-def _class_names(scenes: list[Scene]) -> dict[int, str]:
+def _class_names(scenes: list[ExampleFrame]) -> dict[int, str]:
     names: dict[int, str] = {}
     for scene in scenes:
         for value, name in scene.class_names.items():

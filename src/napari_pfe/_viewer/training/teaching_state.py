@@ -17,12 +17,12 @@ from napari_pfe._settings import Settings
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.sessions import companions
 from napari_pfe._viewer.sessions.session import Session, known_session
-from napari_pfe._viewer.training.marked_examples import Example, Scene
+from napari_pfe._viewer.training.marked_examples import ExampleFrame, MarkedExample
 from napari_pfe._viewer.training.teach_arguments import teach_from
 
 NO_MODEL_NAME = "none"
 
-_courses: "weakref.WeakKeyDictionary[ViewerModel, Course]" = weakref.WeakKeyDictionary()
+_states: "weakref.WeakKeyDictionary[ViewerModel, TeachingState]" = weakref.WeakKeyDictionary()
 
 
 @dataclass(kw_only=True)
@@ -32,53 +32,52 @@ class KnownModel:
     before: Settings | None  # those that it took the place of
 
 
-def outlines(session: Session, examples: list[Example]) -> companions.Companion | None:
+def outlines(session: Session, examples: list[MarkedExample]) -> companions.Companion | None:
     """The lines around the marked parts of a result; None if it has none."""
     marked = [each for each in examples if not each.is_strokes]
-    boxes = [(session.index(each.scene.frame), each.box) for each in marked]
+    boxes = [(session.result.objects.index(each.scene.frame), each.box) for each in marked]
     return companions.outlined_boxes(boxes, session.axes) if boxes else None
 
 
-def course_of(viewer: ViewerModel) -> "Course":
-    if viewer not in _courses:
-        _courses[viewer] = Course()
-        viewer.layers.events.removing.connect(_courses[viewer].on_removing)
-    return _courses[viewer]
+def teaching_state(viewer: ViewerModel) -> "TeachingState":
+    if viewer not in _states:
+        _states[viewer] = TeachingState()
+        viewer.layers.events.removing.connect(_states[viewer].on_removing)
+    return _states[viewer]
 
 
-class Course:
+class TeachingState:
     def __init__(self) -> None:
-        self.examples: list[Example] = []
+        self.examples: list[MarkedExample] = []
         self.models: dict[Model, KnownModel] = {}
         self.class_names: dict[int, str] = {}  # the latest, which the next image starts with
 
-    def add(self, session: Session, box: Box, *, part: str, is_strokes: bool) -> Example:
+    def add(self, session: Session, box: Box, *, part: str, is_strokes: bool) -> MarkedExample:
         """Of the frame that is shown. It takes the place of any that it covers."""
         frame = session.frame
         scenes = (each.scene for each in self.examples_of(session))
         same = (scene for scene in scenes if scene.frame == frame and scene.follow() is session)
-        scene = next(same, None) or Scene.of(session, frame)
-        example = Example.of(scene, box, part=part, is_strokes=is_strokes)
+        scene = next(same, None) or ExampleFrame.of(session, frame)
+        example = MarkedExample.of(scene, box, part=part, is_strokes=is_strokes)
         self.examples = [each for each in self.examples if not each.lies_within(example)]
         self._keep(session, example)
         self._outline(session)
         return example
 
-    def take_up(self, session: Session) -> None:
+    def take_up(self, session: Session, examples: list[MarkedExample]) -> None:
         """List the examples of reopened work. None is listed twice."""
-        for example in session.awaited_examples:
+        for example in examples:
             self.examples = [each for each in self.examples if not each.repeats(example)]
             self._keep(session, example)
-        session.awaited_examples = []
 
-    def _keep(self, session: Session, example: Example) -> None:
+    def _keep(self, session: Session, example: MarkedExample) -> None:
         self.examples.append(example)
         session.releasing.connect(example.settle)
 
-    def examples_of(self, session: Session) -> list[Example]:
+    def examples_of(self, session: Session) -> list[MarkedExample]:
         return [each for each in self.examples if each.scene.session is session]
 
-    def remove(self, example: Example) -> None:
+    def remove(self, example: MarkedExample) -> None:
         self.examples.remove(example)
         session = example.scene.session
         if session is not None and session.is_open:
@@ -87,7 +86,7 @@ class Course:
     def _outline(self, session: Session) -> None:
         if lines := outlines(session, self.examples_of(session)):
             session.put(lines)
-        elif layer := layers.find(session.viewer, session, layers.EXAMPLES):
+        elif layer := session.find(layers.EXAMPLES):
             layers.discard(session.viewer, layer)
 
     def follow(self) -> None:
@@ -107,7 +106,7 @@ class Course:
         for example in [] if is_strokes else concerned:
             example.scene.leave()
 
-    def examples_for(self, preset: str) -> list[Example]:
+    def examples_for(self, preset: str) -> list[MarkedExample]:
         return [each for each in self.examples if each.is_strokes == TEACHABLE[preset].classes]
 
     def know(self, model: Model, name: str, before: Settings | None = None) -> None:

@@ -1,0 +1,124 @@
+"""A result as the facts and arrays of saved work.
+
+Every name that reaches the file is spelt out here, so that renaming a field changes no format.
+Derived sets and tracks are not saved, since they are computed again from the labels.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from napari_pfe._cues.network.model import model_of
+from napari_pfe._io.work_parts import (
+    VIEW,
+    Arrays,
+    Facts,
+    pack_embedding,
+    pack_hierarchy,
+    unpack_embedding,
+    unpack_hierarchy,
+)
+from napari_pfe._result.lengths import PixelSize
+from napari_pfe._result.link_frames import check_tracks
+from napari_pfe._result.object_sets import plain_letters
+from napari_pfe._result.packed import Packed
+from napari_pfe._result.provenance import Corrections, Provenance
+from napari_pfe._result.relabelling import uncleaned
+from napari_pfe._result.result import Result
+from napari_pfe._result.result_source import FixedSource
+from napari_pfe._result.selection import Selection
+from napari_pfe._segmentation.presets import preset_for
+from napari_pfe._settings import Settings
+
+# The view's first facts, in their order. The viewer gives those that are not the result's.
+_VIEW_ORDER = (
+    *("name", "letters", "transform", "settings", "made_elsewhere", "unfinished", "by_scribbles"),
+    *("spacing", "unit", "spacing_typed", "selection", "channels", "place", "channel_names"),
+    *("measured", "class_names", "links"),
+)
+
+
+def pack_solution(result: Result) -> tuple[Facts, Arrays]:
+    facts: Facts = {}
+    arrays: Arrays = {}
+    if result.solved is not None:
+        facts["embedding"], members = pack_embedding(result.solved)
+        arrays |= members
+    if result.tree is not None:
+        facts["hierarchy"], members = pack_hierarchy(result.tree)
+        arrays |= members
+    return facts, arrays
+
+
+def pack_view(result: Result, viewer_facts: Facts, viewer_arrays: Arrays) -> tuple[Facts, Arrays]:
+    """Add the result's settings and state to what a viewer saves of its layers."""
+    check_tracks(result)
+    tracks = result.tracks
+    size = result.source.pixel_size
+    facts = viewer_facts | {
+        "letters": result.axes.letters,
+        "settings": result.settings.keywords(),
+        "made_elsewhere": not result.is_from_run,
+        "unfinished": sorted(result.unfinished),
+        "by_scribbles": result.provenance.by_scribbles,
+        "spacing": size.steps,
+        "unit": size.unit,
+        "class_names": {str(value): name for value, name in result.class_names.items()},
+        "links": {"max_distance": tracks.max_distance} if tracks and tracks.hold else None,
+    }
+    arrays = dict(viewer_arrays)
+    if aside := result.provenance.aside:
+        arrays["aside_labels"] = np.asarray(aside.labels)
+        arrays["aside_marks"] = np.asarray(aside.marks)
+    if result.solved is None and result.settings.cleans_up:
+        frames = [uncleaned(result, frame, result.settings) for frame in result.axes.frames()]
+        arrays["uncleaned"] = np.stack(frames)
+    ordered = {name: facts[name] for name in _VIEW_ORDER if name in facts} | facts
+    return ordered, {VIEW + name: array for name, array in arrays.items()}
+
+
+def _unpack_provenance(view: Facts, arrays: Mapping[str, np.ndarray], run: Settings) -> Provenance:
+    settings = Settings(**view["settings"]) if "settings" in view else run
+    preset_for(settings)  # raises if the file names one that is unknown
+    aside = None
+    if VIEW + "aside_labels" in arrays and VIEW + "aside_marks" in arrays:
+        aside = Corrections.of(arrays[VIEW + "aside_labels"], arrays[VIEW + "aside_marks"])
+    return Provenance(settings=settings, by_scribbles=bool(view.get("by_scribbles")), aside=aside)
+
+
+def _unpack_source(view: Facts, settings: Settings, ndim: int) -> FixedSource:
+    steps = tuple(view.get("spacing") or settings.spacing or ())
+    size = PixelSize(steps=steps, unit=view.get("unit"))
+    return FixedSource(
+        name=view.get("name", ""),
+        pixel_size=size if len(steps) == ndim else PixelSize.unknown(ndim),
+        part=Selection.from_saved(view["selection"]) if view.get("selection") else None,
+    )
+
+
+def unpack_result(facts: Facts, arrays: Mapping[str, np.ndarray]) -> Result:
+    view = facts["view"]
+    labels = arrays["labels"]
+    letters = view.get("letters") or plain_letters(labels.ndim)
+    solved = unpack_embedding(facts["embedding"], arrays) if "embedding" in facts else None
+    provenance = _unpack_provenance(view, arrays, run=solved.settings if solved else Settings())
+    settings = provenance.settings
+    model = model_of(settings)
+    named = {int(value): str(name) for value, name in view.get("class_names", {}).items()}
+    result = Result.of(
+        labels,
+        letters,
+        source=_unpack_source(view, settings, ndim=sum(letter in "ZYX" for letter in letters)),
+        run_settings=settings,
+        provenance=provenance,
+        was_made_elsewhere=bool(view.get("made_elsewhere")),
+        class_names=(model.classes if model else {}) | named,
+        unfinished=set(map(tuple, view.get("unfinished", ()))),
+        solved=solved,
+        tree=unpack_hierarchy(facts["hierarchy"], arrays) if "hierarchy" in facts else None,
+    )
+    result.objects.marks[...] = arrays["marks"]
+    if VIEW + "uncleaned" in arrays:
+        packed = map(Packed, arrays[VIEW + "uncleaned"])
+        result.uncleaned = dict(zip(result.axes.frames(), packed, strict=True))
+    return result

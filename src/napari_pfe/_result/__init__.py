@@ -1,0 +1,1 @@
+"""A segmentation's result, which knows no viewer: its sets of objects, history and tables."""
