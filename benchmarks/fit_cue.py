@@ -1,4 +1,4 @@
-"""Fit the coefficients of the local boundary cue on BSDS train, for region_cue.py in _presets."""
+"""Fit the coefficients of the local boundary cue on BSDS train, for _cues/classic/region_cue.py."""
 
 from functools import partial
 
@@ -16,7 +16,7 @@ from datasets import command_line, each, fit_logistic, overlap_table, photograph
 def examples(photograph, arc_coefficients=None):
     """Evidence, the share of people who drew a boundary, and length: for arcs, or for borders."""
     prepared = prepare(Source.of(photograph.image, "auto"), Settings())
-    local = local_evidence(prepared.picture, cue_scale(prepared.size))
+    local = local_evidence(prepared.image, cue_scale(prepared.size))
     owners = [overlap_table(local.superpixels, t).argmax(axis=1) for t in photograph.truths]
     drawn = np.mean([np.not_equal(*owner[local.arcs.pairs.T]) for owner in owners], axis=0)
     length = local.arcs.length

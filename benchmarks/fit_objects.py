@@ -1,4 +1,4 @@
-"""Fit the coefficients of "objects" on the nuclei, for _presets/objects/leaves.py.
+"""Fit the coefficients of "objects" on the nuclei, for _cues/classic/objects/leaves.py.
 
 Also reports F1 by two-fold cross-validation, since the benchmark scores the same images.
 """

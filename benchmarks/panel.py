@@ -67,10 +67,10 @@ def without_embedding(image, preset, **settings):
     with no_embedding():
         embedding = pfe.embed(image, preset, **settings)
         solved = embedding._solved
-        if (preset, solved.preset.cue) == ("objects", "classic"):  # the cue on its own pixels
-            picture = solved.picture
-            signal = solved.calibration.signal
-            cue = blob_cue(picture.brightness(), solved.size, picture.spacing, signal).cue
+        if (preset, solved.settings.cue) == ("objects", "classic"):  # the cue on its own pixels
+            normalised = solved.image
+            signal = solved.statistics.signal
+            cue = blob_cue(normalised.brightness(), solved.size, normalised.spacing, signal).cue
             embedding = pfe.Embedding(replace(solved, pixel_values=cue[None]))
         tree = pfe.hierarchy(embedding)
     return [tree.cut(level) for level in LEVELS]

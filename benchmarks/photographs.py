@@ -8,12 +8,12 @@ from unittest.mock import patch
 import numpy as np
 
 import napari_pfe as pfe
-from napari_pfe._cues.classic import contours
+from napari_pfe._cues.classic import paper
 from napari_pfe._cues.stages import affinity_graph
 from napari_pfe._pfe.solver.spectral import eigenmaps, kmeans
 from napari_pfe._runtime.progress import silent
 from napari_pfe._segmentation.pipeline import prepare
-from napari_pfe._segmentation.presets import PRESETS
+from napari_pfe._segmentation.presets import cue_of
 from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings
 from napari_pfe.metrics import score_levels, summarise
@@ -34,8 +34,9 @@ def graph_of(photograph, preset, given):
         photograph.image, "auto", boundaries=photograph.boundaries if given else None
     )
     prepared = prepare(source, Settings(preset))
-    problem = prepared.preset.pose(prepared, silent)
-    return problem.superpixels, affinity_graph(prepared, problem, problem.superpixels)
+    cue = source.cue(Settings(preset))
+    problem = cue.build_problem(prepared, silent)
+    return problem.superpixels, affinity_graph(cue, prepared, problem, problem.superpixels)
 
 
 def embedded(photograph, given=False, **settings):
@@ -116,7 +117,7 @@ def spectral_rows(images, **options):
 
 
 def at_colour_width(photograph, width):
-    with patch.dict(PRESETS, {PAPER: replace(PRESETS[PAPER], colour_softness=width)}):
+    with patch.object(paper.CLUSTERING, "colour_softness", width):
         embedding = embedded(photograph, preset=PAPER)
     return fixed_scheme(partial(pfe.cluster, embedding), photograph.truths, ["covering", "vi"])
 
@@ -177,7 +178,8 @@ def sweep(photograph, channels="pfe", with_boundaries=False, multiscale=False, *
         graph = graph_of(photograph, "regions", settings.get("given", False))[1]
         vectors, eigenvalues = eigenmaps(graph, 16, seed=0)
         embedding = pfe.Embedding(replace(embedding._solved, values=vectors / np.sqrt(eigenvalues)))
-    local_cue_alone = patch.multiple(contours, _GLOBAL_SHARE=0, _GLOBAL_SHARE_WITH_BOUNDARIES=0)
+    cue = cue_of(embedding._solved)
+    local_cue_alone = patch.object(cue, "contours", replace(cue.contours, global_share=0))
     with local_cue_alone if channels == "none" else nullcontext():
         tree = pfe.hierarchy(embedding, multiscale=multiscale)
     truths = photograph.truths

@@ -37,8 +37,9 @@ def transcribed(image):
     """The default's job with the paper's steps on pixels. Only the cue and the tree are ours."""
     from sksparse.cholmod import cholesky
 
-    prepared = prepare(Source.of(image, "auto"), Settings())
-    problem = prepared.preset.pose(prepared, silent)
+    source = Source.of(image, "auto")
+    prepared = prepare(source, Settings())
+    problem = source.cue(Settings()).build_problem(prepared, silent)
     affinity = transcription.intervening_contour(
         problem.boundary, problem.softness, prepared.settings.radius
     )
@@ -48,7 +49,7 @@ def transcribed(image):
     clusters = kmeans(
         vectors[:, 1:] / np.sqrt(eigenvalues[1:] + 1e-6), degree.diagonal(), 16, seed=0
     )
-    colours = prepared.picture.channels.reshape(3, -1).T
+    colours = prepared.image.channels.reshape(3, -1).T
     start = starts.encode(
         starts._posteriors(colours, colours, np.ones(len(colours)), clusters), 4, 0
     )

@@ -3,12 +3,12 @@
 import numpy as np
 
 from napari_pfe._cues.network.architecture import weight_shapes
-from napari_pfe._cues.network.lesson import Lesson
+from napari_pfe._cues.network.metadata import ModelMetadata
 from napari_pfe._cues.network.model import Model
 from napari_pfe._cues.network.runtime import shipped_network
 
 
-def lesson(**changes):
+def metadata(**changes):
     plain = {
         "preset": "objects",
         "size": 16.0,
@@ -18,12 +18,12 @@ def lesson(**changes):
         "groups": ((0,),),
         "negated": False,
     }
-    return Lesson(**plain | changes)
+    return ModelMetadata(**plain | changes)
 
 
 def untaught(**changes):
     """The shipped network, as a model."""
-    return Model(shipped_network().weights, lesson(**changes))
+    return Model(shipped_network().weights, metadata(**changes))
 
 
 def thresholding(**changes):
@@ -33,4 +33,4 @@ def thresholding(**changes):
     weights["head.kernel"][1, 1, 0, 1::2] = 20
     weights["head.bias"][0::2] = 8
     classes = {"preset": "classes", "classes": (2, 7), "class_names": ("dark", "bright")}
-    return Model(weights, lesson(**classes | {"size": 10.0} | changes))
+    return Model(weights, metadata(**classes | {"size": 10.0} | changes))

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from training.simulator.scenes import LOOKS, Scene, draw_scene
+from training.simulator.catalogue import LOOKS
+from training.simulator.scenes import Scene, draw_scene
 
 
 def _shown(scene: Scene) -> np.ndarray:

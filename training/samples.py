@@ -7,9 +7,9 @@ import numpy as np
 from PIL import Image
 
 from training.simulator import layouts
+from training.simulator.catalogue import Arrangement, Look
 from training.simulator.dice import Dice, smooth
 from training.simulator.looks import electrons, fluorescence, stains, transmitted
-from training.simulator.scenes import Arrangement, Look
 
 FOLDER = Path(__file__).parents[1] / "src" / "napari_pfe" / "_viewer" / "pictures"
 _SIDE = 384

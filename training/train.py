@@ -13,40 +13,46 @@ import jax
 import numpy as np
 
 from napari_pfe._cues.network.architecture import Output
-from napari_pfe._cues.network.examples import Batch, Example
-from napari_pfe._cues.network.fitting import Course, Fitting, initial_weights, muon, object_loss
+from napari_pfe._cues.network.examples import Batch
+from napari_pfe._cues.network.training_loop import (
+    TrainingPlan,
+    TrainingRun,
+    initial_weights,
+    muon,
+    object_loss,
+)
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._runtime.threads import one_blas_thread, single_threaded
-from training.simulator.decoys import draw_decoy
-from training.simulator.scenes import SIDE, as_example, draw_scene
+from training.examples import as_example, cropped
+from training.grading import graded
+from training.simulator.scenes import draw_scene
 
 SHIPPED = Path(__file__).parents[1] / "src" / "napari_pfe" / "_cues" / "network" / "weights.npz"
-STEPS = 7_000
-RATE = 0.01
-_CROP = 112
-_BATCH = 8
+STEPS = 28_000
+RATE = 0.007
+_BATCH = 6
 _ROUND = 100  # steps that share a set of scenes, and after which a checkpoint is written
-_CROPS_PER_SCENE = 2
-_FIRST_ROUND_WITH_DECOYS = 31
-_DECOY_SHARE = 0.17
-
-
-def _cropped(random: np.random.Generator, example: Example) -> Example:
-    top, left = random.integers(SIDE - _CROP + 1, size=2)
-    return example.turned(random, np.s_[top : top + _CROP, left : left + _CROP])
+_CROPS_PER_SCENE = 3
+_VALIDATION_SEED = 2**31
+_ROUNDS_PER_VALIDATION = 20
 
 
 def round_of_batches(seed: int, number: int) -> Iterator[Batch]:
     """The batches of one round, which depend on nothing but the arguments."""
     random = np.random.default_rng([seed, number])
-    count = _ROUND * _BATCH // _CROPS_PER_SCENE
-    examples = []
-    for _ in range(count):
-        is_decoy = number >= _FIRST_ROUND_WITH_DECOYS and random.random() < _DECOY_SHARE
-        examples.append(as_example(random, draw_decoy(random) if is_decoy else draw_scene(random)))
+    count = -(-_ROUND * _BATCH // _CROPS_PER_SCENE)
+    examples = [as_example(random, draw_scene(random)) for _ in range(count)]
     order = np.concatenate([random.permutation(count) for _ in range(_CROPS_PER_SCENE)])
-    for chosen in order.reshape(_ROUND, _BATCH):
-        yield Batch.of([_cropped(random, examples[index]) for index in chosen])
+    for chosen in order[: _ROUND * _BATCH].reshape(_ROUND, _BATCH):
+        yield Batch.of([cropped(random, examples[index]) for index in chosen])
+
+
+def _validation_losses(run: TrainingRun) -> np.ndarray:
+    """On scenes that are always the same, and are never trained on."""
+    batches = itertools.islice(
+        round_of_batches(_VALIDATION_SEED, 0), _ROUND // _CROPS_PER_SCENE + 1
+    )
+    return np.mean([run.losses(batch) for batch in batches], axis=0)
 
 
 def _save(path: Path, arrays: dict[str, np.ndarray]) -> None:
@@ -54,32 +60,35 @@ def _save(path: Path, arrays: dict[str, np.ndarray]) -> None:
         np.savez(file, allow_pickle=False, **arrays)
 
 
-def _resume(fitting: Fitting, checkpoint: Path) -> int:
+def _resume(run: TrainingRun, checkpoint: Path) -> int:
     """Load a checkpoint, if there is one; returns the number of rounds done."""
     if not checkpoint.exists():
         return 0
-    leaves, structure = jax.tree.flatten(fitting.state)
+    leaves, structure = jax.tree.flatten(run.state)
     with np.load(checkpoint, allow_pickle=False) as saved:
-        fitting.weights = {name: saved[name] for name in fitting.weights}
-        fitting.state = structure.unflatten([saved[f"state{i}"] for i in range(len(leaves))])
+        run.weights = {name: saved[name] for name in run.weights}
+        run.state = structure.unflatten([saved[f"state{i}"] for i in range(len(leaves))])
         return int(saved["rounds"])
 
 
 def train(out: Path, checkpoint: Path, steps: int, seed: int) -> None:
-    course = Course(loss=object_loss, optimiser=muon, steps=steps, rate=RATE)
-    fitting = Fitting(initial_weights(seed), course)
+    plan = TrainingPlan(loss=object_loss, complete=graded, optimiser=muon, steps=steps, rate=RATE)
+    run = TrainingRun(initial_weights(seed), plan)
     print("step seconds", *(output.name.lower() for output in Output))
     started = time.monotonic()
-    for number in range(_resume(fitting, checkpoint), -(-steps // _ROUND)):
+    for number in range(_resume(run, checkpoint), -(-steps // _ROUND)):
         batches = itertools.islice(round_of_batches(seed, number), steps - number * _ROUND)
-        losses = np.mean(list(fitting.run(batches)), axis=0)
+        losses = np.mean(list(run.run(batches)), axis=0)
         if not np.isfinite(losses).all():
             raise ArithmeticError(f"The loss is not finite in round {number}. Check the simulator.")
-        state = {f"state{i}": leaf for i, leaf in enumerate(jax.tree.leaves(fitting.state))}
-        _save(checkpoint, {**fitting.weights, **state, "rounds": np.array(number + 1)})
+        state = {f"state{i}": leaf for i, leaf in enumerate(jax.tree.leaves(run.state))}
+        _save(checkpoint, {**run.weights, **state, "rounds": np.array(number + 1)})
         seconds = round(time.monotonic() - started)
         print((number + 1) * _ROUND, seconds, *(f"{loss:.4f}" for loss in losses), flush=True)
-    _save(out, {name: np.asarray(array, np.float16) for name, array in fitting.weights.items()})
+        if (number + 1) % _ROUNDS_PER_VALIDATION == 0:
+            losses = _validation_losses(run)
+            print(f"validation {losses.sum():.4f}", *(f"{loss:.4f}" for loss in losses), flush=True)
+    _save(out, {name: np.asarray(array, np.float16) for name, array in run.weights.items()})
     checkpoint.unlink()
 
 

@@ -170,10 +170,12 @@ def test_the_cue_is_chosen_and_reported(viewer, nuclei):
     for cue in ("classic", "learned"):
         nuclei.form.cue.value = cue
         run(nuclei)
-        assert nuclei.session.result.solved.preset.cue == cue and "cue" not in nuclei.message.value
+        assert (
+            nuclei.session.result.solved.settings.cue == cue and "cue" not in nuclei.message.value
+        )
     nuclei.form.cue.value = None
     run(nuclei)
-    assert nuclei.message.value.endswith(f"the {nuclei.session.result.solved.preset.cue} cue.")
+    assert nuclei.message.value.endswith(f"the {nuclei.session.result.solved.settings.cue} cue.")
 
 
 def test_a_run_on_all_frames_says_what_it_chose(viewer, nuclei):

@@ -12,7 +12,7 @@ import napari_pfe as pfe
 from napari_pfe._qt.correct_tab import CorrectTab
 from napari_pfe._qt.measure_tab import MeasureTab
 from napari_pfe._qt.teach_tab import TeachTab
-from napari_pfe._segmentation.teaching import learning
+from napari_pfe._segmentation.teaching import fine_tuning as learning
 from napari_pfe.metrics import object_f1
 from napari_pfe.viewer import relabel_layer, save_layer
 

@@ -12,9 +12,13 @@ from napari_pfe._settings import Settings
 @pytest.mark.parametrize(("preset", "width"), [("paper-clustering", 0.03), ("regions", 1)])
 def test_the_colour_affinity_has_the_presets_width(preset, width):
     image = np.random.default_rng(0).random((12, 14, 3))
-    prepared = prepare(Source.of(image, "auto"), Settings(preset, affinity="colour"))
-    graph = affinity_graph(prepared, None, Partition.of_pixels((12, 14), None))
-    colours = prepared.picture.channels.reshape(3, -1).T
+    source = Source.of(image, "auto")
+    settings = Settings(preset, affinity="colour")
+    prepared = prepare(source, settings)
+    graph = affinity_graph(
+        source.cue(settings), prepared, None, Partition.of_pixels((12, 14), None)
+    )
+    colours = prepared.image.channels.reshape(3, -1).T
     first, second = graph.pairs.T
     squared = ((colours[first] - colours[second]) ** 2).sum(axis=1)
     expected = np.exp(-squared / (width * squared.mean()))

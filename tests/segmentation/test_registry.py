@@ -1,5 +1,6 @@
 import ast
 import pickle
+import re
 from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
@@ -10,6 +11,7 @@ import pytest
 import napari_pfe as pfe
 from napari_pfe._cli.main import parser
 from napari_pfe._cues.classic.evidence import weigh
+from napari_pfe._cues.classic.objects.classic_objects import ClassicObjects
 from napari_pfe._segmentation.presets import PRESETS
 
 import models
@@ -72,14 +74,32 @@ def test_no_other_module_compares_or_looks_up_a_presets_name():
     package = Path(pfe.__file__).parent
     offences = []
     for path in package.rglob("*.py"):
-        if "_cues" in path.relative_to(package).parts:
-            continue
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Compare | ast.Dict | ast.Subscript | ast.MatchValue):
                 constants = (part for part in ast.walk(node) if isinstance(part, ast.Constant))
                 if any(constant.value in PRESETS for constant in constants):
                     offences.append(f"{path.name}:{node.lineno}")
     assert offences == []
+
+
+def test_nothing_outside_the_cues_asks_which_one_it_has():
+    package = Path(pfe.__file__).parent
+    asking = re.compile(r'[=!]= "(classic|learned)"|takes_model|isinstance\(\w*cue\b|is_taught')
+    outside = [path for path in package.rglob("*.py") if package / "_cues" not in path.parents]
+    assert [path.name for path in outside if asking.search(path.read_text("utf-8"))] == []
+
+
+def test_a_cue_that_is_registered_is_used_whole_and_in_tiles():
+    class Inverted(ClassicObjects):
+        def estimate(self, sample, settings):
+            return super().estimate(sample, replace(settings, polarity="dark"))
+
+    image = example("objects")
+    PRESETS["copy"] = replace(PRESETS["objects"], name="copy", cues=(Inverted(),))
+    for run in (pfe.segment, pfe.segment_tiled):
+        expected = run(image, preset="objects", cue="classic", polarity="dark")
+        assert np.array_equal(run(image, preset="copy"), expected)
+        assert not np.array_equal(run(image, preset="objects", cue="classic"), expected)
 
 
 def test_the_command_offers_what_is_registered():

@@ -18,7 +18,7 @@ def pixel_and_unit(viewer, labels, folder):
     return round(float(np.sqrt(table.area[0] / table.pixels[0])), 6), table.unit[0]
 
 
-def calibrate(layer, step):
+def estimate(layer, step):
     layer.scale = (step, step)
     layer.units = ("um", "um")
 
@@ -28,7 +28,7 @@ def test_calibrating_all_layers_the_image_or_the_labels_after_the_run(model, tmp
     model.add_image(NUCLEI)
     labels = find_nuclei(model)
     for layer in list(model.layers)[which]:
-        calibrate(layer, 0.5)
+        estimate(layer, 0.5)
     assert pixel_and_unit(model, labels, tmp_path) == (0.5, "micrometer")
     assert {tuple(layer.scale) for layer in model.layers[1:]} == {(0.5, 0.5)}
     find_nuclei(model)
@@ -46,7 +46,7 @@ def test_the_pixel_size_that_was_set_last_counts(model, tmp_path):
     assert pixel_and_unit(model, labels, tmp_path) == (1, "pixel")
     find_nuclei(model, spacing=(3, 3))
     assert pixel_and_unit(model, labels, tmp_path) == (3, "unknown")
-    calibrate(image, 0.5)
+    estimate(image, 0.5)
     assert pixel_and_unit(model, labels, tmp_path) == (0.5, "micrometer")
 
 
@@ -58,7 +58,7 @@ def test_a_unit_must_be_a_length_and_go_with_a_spacing(model, keywords):
 
 
 def test_reopened_work_keeps_a_pixel_size_that_its_image_lacks(model, tmp_path):
-    calibrate(model.add_image(NUCLEI), 0.5)
+    estimate(model.add_image(NUCLEI), 0.5)
     save_layer(model, find_nuclei(model), tmp_path / "w.pfe")
     model.layers.clear()
     model.add_image(NUCLEI)

@@ -53,11 +53,11 @@ def test_saved_work_brings_its_examples_back_even_without_the_image(model, given
     again = reopened(viewer, tmp_path / "w.pfe")
     delete(viewer, again, 2)
     for _ in ("without the image", "with it"):
-        lesson = given(viewer)
-        assert np.array_equal(lesson["images"], [image])
-        assert (lesson["spacing"], lesson["use_channels"]) == ([(0.5, 0.5)], (1,))
-        assert lesson["where"][0][TOP].all() and not lesson["where"][0][64:].any()
-        are_taught = [bool(lesson["labels"][0][centre(number)]) for number in range(1, 11)]
+        metadata = given(viewer)
+        assert np.array_equal(metadata["images"], [image])
+        assert (metadata["spacing"], metadata["use_channels"]) == ([(0.5, 0.5)], (1,))
+        assert metadata["where"][0][TOP].all() and not metadata["where"][0][64:].any()
+        are_taught = [bool(metadata["labels"][0][centre(number)]) for number in range(1, 11)]
         assert are_taught == [False] * 2 + [True] * 8
         viewer.add_image(image)
         assert session_of(viewer, again).image and teaching_state(viewer).examples[0].is_followed
@@ -67,10 +67,10 @@ def test_saved_work_brings_its_examples_back_even_without_the_image(model, given
 
 def test_examples_in_version_2_work(model, given):
     session_of(model, reopened(model, FIXTURE))
-    lesson = given(model)
-    assert lesson["images"][0].tolist() == [np.arange(48).reshape(6, 8).tolist()]
-    assert lesson["labels"][0][1].tolist() == [0, 5, 5, 0, 0, 0, 0, 0]
-    assert lesson["where"][0].sum(axis=1).tolist() == [4, 4, 4, 0, 0, 0]
+    metadata = given(model)
+    assert metadata["images"][0].tolist() == [np.arange(48).reshape(6, 8).tolist()]
+    assert metadata["labels"][0][1].tolist() == [0, 5, 5, 0, 0, 0, 0, 0]
+    assert metadata["where"][0].sum(axis=1).tolist() == [4, 4, 4, 0, 0, 0]
 
 
 def test_an_example_outside_its_labels_is_damage(tmp_path):
@@ -110,9 +110,9 @@ def test_a_plane_is_marked_after_a_volume_and_strokes_come_back_with_their_names
     save_layer(model, session.layer, tmp_path / "w.pfe")
     viewer = ViewerModel()
     session_of(viewer, reopened(viewer, tmp_path / "w.pfe"))
-    lesson = given(viewer, "classes")
-    assert np.array_equal(lesson["labels"], [two_classes()])
-    assert lesson["class_names"] == {1: "nuclei"}
+    metadata = given(viewer, "classes")
+    assert np.array_equal(metadata["labels"], [two_classes()])
+    assert metadata["class_names"] == {1: "nuclei"}
 
 
 def test_a_trial_that_is_marked_as_right_stays(model):
@@ -134,9 +134,9 @@ def test_no_border_is_taught_where_two_parts_meet_in_an_object(model, given, are
         session = session_of(model, labels)
         session.show(propose(session.result, (), labels.data + 50 * (labels.data > 0)))
     mark(model, labels, np.s_[row:128, 0:160])
-    lesson = given(model)
-    (taught,) = lesson["labels"]
-    (known,) = lesson["where"]
+    metadata = given(model)
+    (taught,) = metadata["labels"]
+    (known,) = metadata["where"]
     above, below = (taught * known)[row - 1 : row + 1]
     assert not ((above != below) & (above > 0) & (below > 0)).any()
     assert known[taught == 0].all() and known.all() != are_renumbered

@@ -166,7 +166,7 @@ class Proofreading(RuleBasedStateMachine):
             layers.move(layers.index(copy), 0)
 
     @rule(step=st.sampled_from([0.5, 2.0]))
-    def calibrate(self, step):
+    def estimate(self, step):
         self.image.scale = (1, step, step)
         self.pixel_area = step**2
 

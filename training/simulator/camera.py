@@ -43,15 +43,21 @@ def compressed(dice: Dice, channels: np.ndarray, headroom: float) -> np.ndarray:
     return (read[None] if read.ndim == 2 else np.moveaxis(read, -1, 0)) * (span / 255) + low
 
 
-def photograph(dice: Dice, channels: np.ndarray, specimen: Specimen, size: float) -> np.ndarray:
-    """What the camera records of `channels`, which are the specimen's with clutter added."""
+def photograph(
+    dice: Dice, channels: np.ndarray, specimen: Specimen, size: float, slimness: float
+) -> np.ndarray:
+    """What the camera records of `channels`, which are the specimen's with clutter added.
+
+    `slimness` is 1 for compact objects and less for thin ones, which bear less blur and noise.
+    """
+    size *= slimness
     # Thin lines and faint texture bear less blur and noise than filled bodies do.
     robust = specimen.noisiest > 0.5
     sigma = dice.scale(0.4, max(0.5, size * (0.08 if robust else 0.055)))
     sigmas = [0, sigma, sigma]
     coarseness = np.ones(2)
     if dice.chance(0.3):
-        coarseness *= dice.scale(1, max(1, size / (8 if robust else 10)))
+        coarseness *= dice.scale(1, max(1, size / (5 if robust else 9)))
     if specimen.emits and len(channels) == 1 and dice.chance(0.2):  # a section along a stack's axis
         sigmas[1] = max(sigma, size * dice.between(0.04, 0.11))
         coarseness[0] = max(coarseness[0], size * dice.between(0.06, 0.16))
@@ -61,7 +67,7 @@ def photograph(dice: Dice, channels: np.ndarray, specimen: Specimen, size: float
         if dice.chance(0.6)
         else dice.between(0.02, specimen.noisiest)
     )
-    level /= float(np.prod(coarseness)) ** 0.3
+    level *= slimness / float(np.prod(coarseness)) ** 0.3
     recorded = np.stack(
         [
             _noisy(dice, _resized(plane, sensor), specimen, level * dice.scale(0.6, 1.2))
@@ -76,9 +82,11 @@ def photograph(dice: Dice, channels: np.ndarray, specimen: Specimen, size: float
     if specimen.emits and dice.chance(0.25):
         recorded = np.maximum(recorded, np.quantile(recorded[:, ::3, ::3], dice.between(0.05, 0.3)))
     if dice.chance(0.3):
-        recorded = recorded - recorded.min()
+        lowest = recorded.min()
+        recorded = recorded - lowest
         gamma = dice.scale(0.6, 1.5)
-        recorded = (recorded + 0.05 * recorded.max()) ** gamma
+        top = recorded.max() + 1e-6
+        recorded = top * (recorded / top + 0.05) ** gamma + lowest
     if len(recorded) != 2 and dice.chance(0.15):
         recorded = compressed(dice, recorded, headroom=dice.scale(1, 4))
     return np.stack([_resized(plane, dice.shape) for plane in recorded])

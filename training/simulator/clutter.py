@@ -85,3 +85,38 @@ def margins(dice: Dice) -> np.ndarray:
         reach = rows * np.cos(direction) + columns * np.sin(direction)
         beyond |= reach > dice.side * dice.between(0.2, 0.45)
     return smooth(beyond, 0.4)
+
+
+def scratches(dice: Dice) -> np.ndarray:
+    """Straight lines of height about 1: marks of polishing, or the grid of a counting chamber."""
+    rows, columns = np.indices(dice.shape, np.float32)
+    is_grid = dice.chance(0.4)
+    first_angle = dice.between(0, np.pi)
+    width = dice.scale(0.4, 1.2)
+    period = dice.scale(30, 120) if is_grid else 4 * dice.side
+    lines = np.zeros(dice.shape, np.float32)
+    for number in range(2 if is_grid else 5):
+        angle = first_angle + (number * np.pi / 2 if is_grid else dice.random.normal(0, 0.7))
+        across = rows * np.float32(np.cos(angle)) + columns * np.float32(np.sin(angle))
+        apart = (across + dice.between(-100, 100) + period / 2) % period - period / 2
+        lines = np.maximum(lines, np.exp(-0.5 * (apart / width) ** 2))
+    return lines
+
+
+def well(dice: Dice, size: float) -> tuple[np.ndarray, np.ndarray]:
+    """The light that passes through a well or dish, and where its floor is.
+
+    It is round or a rounded square, many objects wide, and dimmer toward its wall.
+    """
+    radius = size * dice.scale(3, 14)
+    reach = max(radius - 0.15 * dice.side, 0.2 * dice.side)
+    centre = dice.side / 2 + dice.random.uniform(-reach, reach, (2, 1, 1)) * 0.75
+    offsets = np.abs(np.indices(dice.shape) - centre).astype(np.float32) / np.float32(radius)
+    power = dice.pick({2: 3, 4: 1, 8: 1})
+    outward = (offsets**power).sum(axis=0) ** (1 / power)
+    from_wall = (1 - outward) * np.float32(radius)
+    light = np.exp(-dice.between(0, 1.3) * np.minimum((offsets**2).sum(axis=0), 1.5))
+    surround = dice.scale(0.01, 0.15) if dice.chance(0.7) else dice.between(0.3, 1.3)
+    light = surround + step(from_wall, radius * dice.scale(0.005, 0.1)) * (light - surround)
+    rim = np.exp(-((from_wall / (radius * dice.scale(0.01, 0.04)) + 1) ** 2))
+    return light * (1 + dice.sometimes(0.5, -0.9, 1) * rim), from_wall > 0

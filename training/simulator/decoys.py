@@ -1,24 +1,17 @@
-"""Scenes that are made to mislead: smooth noise, blurred dirt, and objects in only one channel.
+"""Looks that are made to mislead: smooth noise, blurred dirt, and objects in only one channel."""
 
-They come in once the network has learned what objects look like, and so has begun to see them
-everywhere.
-"""
-
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
-from napari_pfe._cues.network.architecture import WORKING_SIZE, Hint
-from training.simulator import camera, clutter, layouts
+from napari_pfe._cues.network.architecture import Hint
+from training.simulator import camera
 from training.simulator.dice import Dice, smooth, step
 from training.simulator.layouts import Layout
-from training.simulator.looks import electrons, fluorescence, stains, transmitted
+from training.simulator.looks import fluorescence
 from training.simulator.looks.specimen import Specimen, chromatin
-from training.simulator.scenes import SIDE, Look, Looks, Scene, annotated, draw_scene
-
-_EMPTY_SHARE = 0.3
 
 
 def _blotches(dice: Dice, size: float) -> np.ndarray:
@@ -31,7 +24,7 @@ def _blotches(dice: Dice, size: float) -> np.ndarray:
     return blotches * step(dice.field(30) + dice.between(0, 2), 2)
 
 
-def soiled(look: Look, dice: Dice, layout: Layout) -> Specimen:
+def soiled(look: Callable[[Dice, Layout], Specimen], dice: Dice, layout: Layout) -> Specimen:
     """Any look, seen through dirty optics."""
     specimen = look(dice, layout)
     size = layout.size
@@ -62,22 +55,10 @@ def populations(dice: Dice, layout: Layout) -> Specimen:
     return Specimen(channels, contrast=1, polarity=Hint.BRIGHT, emits=True, noisiest=0.4)
 
 
-_ROUND = {layouts.nuclei: 1, layouts.scattered_nuclei: 3, layouts.particles: 1}
-DECOY_LOOKS: Looks = {
-    partial(soiled, transmitted.round_cells): (4, _ROUND),
-    partial(soiled, transmitted.flat_cells): (2, {layouts.adherent_cells: 3, layouts.sheet: 1}),
-    partial(soiled, transmitted.dark_in_phase): (0.7, {layouts.bacteria: 1}),
-    partial(soiled, stains.smear): (0.7, _ROUND),
-    partial(soiled, electrons.shadows): (0.5, {layouts.particles: 1}),
-    on_smooth_noise: (2.5, {layouts.scattered_nuclei: 4, layouts.nuclei: 1}),
-    populations: (1.5, {**_ROUND, layouts.colonies: 1, layouts.bacteria: 0.7}),
-}
-
-
-def _empty_well(dice: Dice) -> np.ndarray:
+def enlarged_noise(dice: Dice, layout: Layout) -> Specimen:
     """A sensor's noise, enlarged as it is when objects are thought to be small."""
     zoom = dice.scale(1, 5)
-    sensor = Dice(dice.random, int(SIDE / zoom) + 2)
+    sensor = Dice(dice.random, int(dice.side / zoom) + 2)
     count = dice.pick({1: 3, 2: 0.5, 3: 1.5})
     if dice.chance(0.2):
         noise = dice.random.poisson(dice.scale(0.05, 4), (count, *sensor.shape)).astype(np.float32)
@@ -88,15 +69,12 @@ def _empty_well(dice: Dice) -> np.ndarray:
     noise /= noise.std() + 1e-6
     if count != 2 and dice.chance(0.3):
         noise = camera.compressed(sensor, noise, headroom=dice.scale(1, 12))
-    enlarged = ndimage.zoom(noise, (1, zoom, zoom), order=1)[:, :SIDE, :SIDE]
-    enlarged += dice.sometimes(0.5, 0, 1) * dice.scale(1, 30) * clutter.uneven_light(dice)
-    return enlarged + dice.sign() * dice.scale(1, 10) * clutter.debris(dice, WORKING_SIZE)
+    enlarged = ndimage.zoom(noise, (1, zoom, zoom), order=1)[:, : dice.side, : dice.side]
+    return Specimen(list(enlarged), contrast=dice.scale(1, 8), noisiest=0.02)
 
 
-def draw_decoy(random: np.random.Generator) -> Scene:
-    dice = Dice(random, SIDE)
-    if not dice.chance(_EMPTY_SHARE):
-        return draw_scene(random, DECOY_LOOKS)
-    channels, labels = annotated(dice, _empty_well(dice), np.zeros(dice.shape, np.int32))
-    hints = dice.pick({(): 4, (Hint.BRIGHT,): 1, (Hint.DARK,): 1})
-    return Scene(channels, labels, WORKING_SIZE, hints)
+def blank(dice: Dice, layout: Layout) -> Specimen:
+    """An empty well, in which only the camera and the clutter leave anything."""
+    level = np.full(dice.shape, dice.between(0, 1), np.float32)
+    channels = [level] * dice.pick({1: 4, 2: 1, 3: 1})
+    return Specimen(channels, contrast=1, emits=dice.chance(0.5), noisiest=0.9)

@@ -38,6 +38,17 @@ class Layout:
         return relative_depth(self.labels, self.distance)
 
     @cached_property
+    def radius(self) -> np.ndarray:
+        """Half the width of each pixel's object; 0 in the background."""
+        return self.distance * self.inside / np.maximum(self.depth, 1e-6)
+
+    @cached_property
+    def width(self) -> float:
+        """That of a typical object, which for long ones is far below `size`."""
+        radii = self.radius[self.depth == 1]
+        return 2 * float(np.median(radii)) if radii.size else self.size
+
+    @cached_property
     def dome(self) -> np.ndarray:
         """The thickness of round bodies, from 0 to 1."""
         return np.sqrt(self.depth * (2 - self.depth))
@@ -59,6 +70,11 @@ class Layout:
         values[0] = 0
         return values.astype(np.float32)[self.labels]
 
+    def only(self, kept: np.ndarray) -> "Layout":
+        """The parts of the objects where `kept` is true."""
+        labels = self.labels * kept
+        return Layout(labels, self.layers * kept, median_diameter(labels, self.size))
+
     def some(self, dice: Dice, share: float) -> np.ndarray:
         """1 on about this share of the objects."""
         return (dice.random.random(self.labels.max() + 1) < share)[self.labels] * self.inside
@@ -76,13 +92,14 @@ class Habit:
     growth: float = 0.0  # how far each then swells
     warp: float = 0.0
     dwarfs: float = 0.0  # the share that are far smaller, as caps that a section grazes
-    giants: int = 0  # how many are far larger
+    giants: int = 0  # how many are far larger ...
+    giant_sizes: tuple[float, float] = (2, 5.6)  # ... by a factor in this range
     occluding: bool = False
     patchy: bool = False  # whether parts of the picture stay empty
     fills: bool = False
 
 
-def _median_diameter(labels: np.ndarray, intended: float) -> float:
+def median_diameter(labels: np.ndarray, intended: float) -> float:
     """Objects that the picture's edge cuts say little, so few whole ones give `intended`."""
     pixels = np.bincount(labels.ravel())
     pixels[np.r_[0, labels[0], labels[-1], labels[:, 0], labels[:, -1]]] = 0
@@ -90,7 +107,7 @@ def _median_diameter(labels: np.ndarray, intended: float) -> float:
     return float(np.sqrt(np.median(whole) * 4 / np.pi)) if len(whole) >= 3 else intended
 
 
-def _tidied(labels: np.ndarray, size: float, fills: bool) -> np.ndarray:
+def tidied(labels: np.ndarray, size: float, fills: bool) -> np.ndarray:
     """Each label in one piece, and no crumbs."""
     pieces = connected(labels, connectivity=1)
     kept = np.bincount(pieces.ravel()) >= _SMALLEST_FRAGMENT * size**2
@@ -101,6 +118,17 @@ def _tidied(labels: np.ndarray, size: float, fills: bool) -> np.ndarray:
         )
         pieces = pieces[tuple(source)]
     return np.asarray(pieces, np.int32)
+
+
+def random_warp(dice: Dice, size: float, amount: float) -> np.ndarray:
+    """A shift of each pixel's row and column, which makes outlines irregular."""
+    wavelength = size * dice.between(0.2, 0.7)
+    roughness = dice.sometimes(0.4, 0, 0.25)
+    shifts = [
+        smooth(dice.field(wavelength) + roughness * dice.field(wavelength / 3), 0.6)
+        for _ in range(2)
+    ]
+    return np.stack(shifts) * np.float32(amount * wavelength)
 
 
 def arrange(
@@ -115,7 +143,8 @@ def arrange(
     dwarfed = dice.random.random(count) < habit.dwarfs
     radii *= np.where(dwarfed, dice.random.uniform(0.25, 0.6, count), 1)
     radii = np.sort(radii)[::-1] if habit.spread > 0.3 else radii
-    drawn = family(dice, np.r_[size * dice.random.uniform(1, 2.8, habit.giants), radii])
+    giant_radii = size / 2 * dice.random.uniform(*habit.giant_sizes, habit.giants)
+    drawn = family(dice, np.r_[giant_radii, radii])
     allowed = np.ones(dice.shape, bool)
     if habit.patchy:
         ground = dice.field(size * dice.between(0.7, 2))
@@ -124,19 +153,13 @@ def arrange(
     habits = (habit.clinging, habit.disorder, habit.tolerance, tries)
     places = shapes.drop(drawn.measures, drawn.outlines, allowed, habits, dice.random)
 
-    wavelength = size * dice.between(0.2, 0.7)
-    roughness = dice.sometimes(0.4, 0, 0.25)
-    shifts = [
-        smooth(dice.field(wavelength) + roughness * dice.field(wavelength / 3), 0.6)
-        for _ in range(2)
-    ]
-    warp = np.stack(shifts) * np.float32(habit.warp * wavelength)
+    warp = random_warp(dice, size, habit.warp)
     labels, layers = shapes.paint(
         drawn.measures, drawn.outlines, places, warp, habit.growth * size, habit.occluding
     )
-    labels = _tidied(labels, size, habit.fills)
+    labels = tidied(labels, size, habit.fills)
     layers = layers * (labels > 0) if habit.occluding else (labels > 0).astype(np.float32)
-    return Layout(labels, layers, _median_diameter(labels, size), habit.fills)
+    return Layout(labels, layers, median_diameter(labels, size), habit.fills)
 
 
 def _cover(dice: Dice) -> float:
@@ -303,4 +326,4 @@ def nuclei_within(dice: Dice, cells: Layout) -> Layout:
         cells.distance > dice.between(0.03, 0.09) * cells.size
     )
     found = labels * within
-    return Layout(found, (found > 0).astype(np.float32), _median_diameter(found, cells.size / 2))
+    return Layout(found, (found > 0).astype(np.float32), median_diameter(found, cells.size / 2))

@@ -6,10 +6,10 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from napari_pfe._batch.sampling import shared_calibration, sliceable
+from napari_pfe._batch.sampling import shared_statistics, sliceable
 from napari_pfe._batch.tasks import checkpoint, compute, task
-from napari_pfe._cues.calibration import Calibration
-from napari_pfe._cues.preset import Preset
+from napari_pfe._cues.cue import Cue
+from napari_pfe._cues.statistics import ImageStatistics
 from napari_pfe._image.layout import ChannelAxis, Layout, as_array
 from napari_pfe._image.limits import needed_memory
 from napari_pfe._result.cells import CELLS
@@ -41,9 +41,9 @@ class _SeriesPlan:
 
     layout: Layout
     channel_names: tuple[str, ...]
-    preset: Preset
+    cue: Cue
     settings: Settings
-    calibration: Calibration | None  # None for a single frame, which calibrates on itself
+    statistics: ImageStatistics | None  # None for a single frame, which calibrates on itself
     with_embedding: bool
 
 
@@ -56,27 +56,27 @@ def _segment_frame(image: Any, mask: Any, boundaries: Any, plan: _SeriesPlan) ->
         channel_names=plan.channel_names,
     )
     solved = embed_source(
-        source, plan.settings, checkpoint, preset=plan.preset, calibration=plan.calibration
+        source, plan.settings, checkpoint, cue=plan.cue, statistics=plan.statistics
     )
     found = label_and_grow(solved, source, plan.settings, checkpoint)
     return SegmentedFrame(
         labels=found.labels,
         cells=found.cells,
         channels=Embedding(solved).channels if plan.with_embedding else None,
-        choices=Choices.of(plan.settings, solved.preset, solved.calibration),
-        object_size=solved.calibration.object_size,
+        choices=Choices.of(plan.settings, plan.cue, solved.statistics),
+        object_size=solved.statistics.object_size,
     )
 
 
 def frame_memory(source: Source, settings: Settings, shape: tuple[int, ...] | None = None) -> int:
     """The bytes that a task needs for `source`, or for a part of it with this `shape`."""
-    preset = source.preset(settings)
-    radius = preset.completed(settings, has_boundaries=False).radius if settings.exact else None
+    cue = source.cue(settings)
+    radius = cue.completed(settings).radius if settings.exact else None
     return needed_memory(
         shape or source.layout.solved_shape,
         n_channels=len(source.used_channels(settings)),
         exact_radius=radius,
-        learned=preset.cue == "learned",
+        runs_network=cue.runs_network,
     )
 
 
@@ -88,17 +88,17 @@ def each_frame(
     with_embedding: bool = False,
 ) -> None:
     """Segment the frames with one normalisation and object size; they finish in any order."""
-    preset = frames[0].preset(settings)
-    frames[0].check_memory(preset, settings)
-    calibration = None
+    cue = frames[0].cue(settings)
+    frames[0].check_memory(cue, settings)
+    statistics = None
     if len(frames) > 1:
-        calibration = shared_calibration(frames, preset, settings, progress)
+        statistics = shared_statistics(frames, cue, settings, progress)
     plan = _SeriesPlan(
         layout=frames[0].layout,
         channel_names=frames[0].names,
-        preset=preset,
+        cue=cue,
         settings=settings,
-        calibration=calibration,
+        statistics=statistics,
         with_embedding=with_embedding,
     )
     tasks = [

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import dask.array as da
 import numpy as np
 
-from napari_pfe._cues.calibration import Calibration, Sample
-from napari_pfe._cues.preset import Preset
+from napari_pfe._cues.cue import Cue
+from napari_pfe._cues.statistics import ImageStatistics, Sample
 from napari_pfe._editing.boxes import Box
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._runtime.threads import one_blas_thread
@@ -112,9 +112,9 @@ def _blocks(source: Source, used: list[int], most_pixels: int, progress: Progres
     return [_read(source, boxes[index], used) for index in _spread(telling, _BLOCKS)]
 
 
-def shared_calibration(
-    frames: Sequence[Source], preset: Preset, settings: Settings, progress: Progress
-) -> Calibration:
+def shared_statistics(
+    frames: Sequence[Source], cue: Cue, settings: Settings, progress: Progress
+) -> ImageStatistics:
     """Calibrate on blocks from a few of the frames, laid side by side."""
     layout = frames[0].layout
     chosen = _spread(frames, _MOST_FRAMES)
@@ -131,5 +131,5 @@ def shared_calibration(
         full_shape=layout.solved_shape,
     )
     with one_blas_thread:
-        calibration, _ = preset.calibrate(sample, settings)
-    return calibration
+        statistics, _ = cue.estimate(sample, settings)
+    return statistics

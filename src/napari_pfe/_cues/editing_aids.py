@@ -1,4 +1,4 @@
-"""What the editing tools need from a preset, and what they use on an image without one."""
+"""What the editing tools need from a cue, and what they use on an image without one."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

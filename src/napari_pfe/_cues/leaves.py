@@ -12,17 +12,19 @@ from napari_pfe._pfe.graph.partition import Partition, numbered
 class Leaves:
     partition: Partition  # -1 in the background
     arcs: Arcs  # with the strength by which they are merged
-    doubt: np.ndarray | None = None  # for each, the sensitivity above which it counts as an object
+    uncertainty: np.ndarray | None = (
+        None  # for each, the sensitivity above which it counts as an object
+    )
 
     def admitted(self, sensitivity: float) -> "Leaves":
         """Without those that are too faint."""
-        if self.doubt is None:
+        if self.uncertainty is None:
             return self
-        renumbered = numbered(self.doubt < sensitivity)
+        renumbered = numbered(self.uncertainty < sensitivity)
         arcs, _ = self.arcs.between(renumbered)
         return Leaves(partition=self.partition.merged(renumbered), arcs=arcs)
 
 
-def doubt_from(confidence: np.ndarray, scale: tuple[float, float, float]) -> np.ndarray:
+def uncertainty_from(confidence: np.ndarray, scale: tuple[float, float, float]) -> np.ndarray:
     """`scale` holds the confidences that just pass at the sensitivities 1, 0.5 and 0."""
     return np.asarray(np.interp(confidence, scale, [1, 0.5, 0]))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_pfe._cues.cue import Cue
 from napari_pfe._cues.problem import PreparedImage
 from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._cues.stages import solve_image
@@ -38,18 +39,17 @@ def _closing_heights(solved: SolvedImage, other: SolvedImage, other_arcs: Arcs) 
 
 def _rescaled(solved: SolvedImage, factor: float) -> PreparedImage:
     return PreparedImage(
-        preset=solved.preset,
         settings=replace(solved.settings, exact=False),
-        calibration=solved.calibration,
-        picture=solved.picture,
+        statistics=solved.statistics,
+        image=solved.image,
         size=solved.size * factor,
         shape=solved.shape,
-        origin=(0,) * len(solved.picture.shape),
+        origin=(0,) * len(solved.image.shape),
     )
 
 
 def across_scales(
-    solved: SolvedImage, arcs_of: Callable[[SolvedImage], Arcs], progress: Progress
+    cue: Cue, solved: SolvedImage, arcs_of: Callable[[SolvedImage], Arcs], progress: Progress
 ) -> Arcs:
     """The arcs of `solved`, each with its mean height in the three scales' hierarchies.
 
@@ -60,6 +60,6 @@ def across_scales(
     count = len(_OTHER_SCALES)
     for index, factor in enumerate(_OTHER_SCALES):
         share = part_of(progress, index / count, (index + 1) / count)
-        other = solve_image(_rescaled(solved, factor), share)
+        other = solve_image(cue, _rescaled(solved, factor), share)
         heights.append(_closing_heights(solved, other, arcs_of(other)))
     return arcs.with_strength(np.mean(heights, axis=0))

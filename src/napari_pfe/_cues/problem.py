@@ -1,13 +1,12 @@
-"""What a preset is given, and what it asks of the solver in return."""
+"""What a cue is given, and what it asks of the solver in return."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from napari_pfe._cues.calibration import Calibration
-from napari_pfe._cues.preset import Preset
-from napari_pfe._image.picture import Picture
+from napari_pfe._cues.statistics import ImageStatistics
+from napari_pfe._image.normalised import NormalisedImage
 from napari_pfe._pfe.graph.arcs import Arcs
 from napari_pfe._pfe.graph.graph import Graph
 from napari_pfe._pfe.graph.partition import Partition
@@ -18,15 +17,14 @@ from napari_pfe._settings import Settings
 
 @dataclass(frozen=True, kw_only=True)
 class PreparedImage:
-    """A normalised picture, with all that is needed to embed it."""
+    """A normalised image, with all that is needed to embed it."""
 
-    preset: Preset
-    settings: Settings  # completed with the preset's defaults
-    calibration: Calibration
-    picture: Picture  # without axes of length 1
+    settings: Settings  # completed with the cue's defaults
+    statistics: ImageStatistics
+    image: NormalisedImage  # without axes of length 1
     size: float  # the object size in pixels of the finest axis
     shape: tuple[int, ...]  # the caller's spatial shape
-    origin: tuple[int, ...]  # of the picture within the whole image
+    origin: tuple[int, ...]  # of the image within the whole image
 
     # Completed settings always have the following, which their type does not say.
 

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_pfe._cues.calibration import Calibration
-from napari_pfe._cues.preset import Preset
-from napari_pfe._image.picture import Picture
+from napari_pfe._cues.statistics import ImageStatistics
+from napari_pfe._image.normalised import NormalisedImage
 from napari_pfe._pfe.graph.arcs import Arcs
 from napari_pfe._pfe.graph.partition import Partition
 from napari_pfe._settings import Settings
@@ -16,16 +15,15 @@ from napari_pfe._settings import Settings
 class SolvedImage:
     """The embedding and all that it was made from. Images here have no axes of length 1."""
 
-    preset: Preset
-    settings: Settings  # completed with the preset's defaults
-    calibration: Calibration
-    picture: Picture
+    settings: Settings  # completed with the cue's defaults
+    statistics: ImageStatistics
+    image: NormalisedImage
     size: float  # the object size in pixels of the finest axis
     shape: tuple[int, ...]  # the caller's spatial shape
     superpixels: Partition
     arcs: Arcs  # with the local cue as their strength
     values: np.ndarray  # (n_superpixels, n_channels)
-    pixel_values: np.ndarray | None  # (n_channels, *picture.shape), from an exact solve
+    pixel_values: np.ndarray | None  # (n_channels, *image.shape), from an exact solve
     energy: np.ndarray  # after each of the solver's iterations
     outlines: np.ndarray | None = None  # the network's boundary probabilities, from 0 to 255
 

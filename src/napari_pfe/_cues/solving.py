@@ -46,7 +46,7 @@ def paper_start(
     prepared: PreparedImage, nodes: Partition, graph: Graph, n_channels: int
 ) -> np.ndarray:
     """The one of the paper's five starts that the settings ask for. "wsc" clusters `graph`."""
-    colours = np.stack([nodes.mean(channel) for channel in prepared.picture.channels], axis=1)
+    colours = np.stack([nodes.mean(channel) for channel in prepared.image.channels], axis=1)
     return image_start(
         init=str(prepared.settings.init),
         graph=graph,
@@ -74,7 +74,7 @@ def local_start(
     if prepared.settings.init == "random":
         noise = mean_noise(nodes, prepared.origin, n_channels, prepared.settings.seed)
         # The mean of noise over an object falls with the root of its number of pixels.
-        object_pixels = prepared.picture.pixels_in(prepared.size)
+        object_pixels = prepared.image.pixels_in(prepared.size)
         return np.asarray(_TYPICAL_VALUE * noise * np.sqrt(object_pixels))
     start = paper_start(prepared, nodes, graph, n_channels)
     return np.asarray(_TYPICAL_VALUE * start / np.maximum(start.std(axis=0), 1e-9))
@@ -91,7 +91,7 @@ def local_solver(prepared: PreparedImage, own: Schedule) -> Solver:
         fidelity=chosen.fidelity * prepared.radius / prepared.size,
         sweeps=0 if prepared.settings.exact else chosen.sweeps,
     )
-    _, link_factors = neighbourhood(prepared.radius, prepared.picture.spacing)
+    _, link_factors = neighbourhood(prepared.radius, prepared.image.spacing)
 
     def run(nodes: Partition, graph: Graph, start: np.ndarray, progress: Progress) -> NodeChannels:
         evenly_held = replace(graph, degree=nodes.sizes * link_factors.sum())

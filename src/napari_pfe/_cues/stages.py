@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_pfe._cues.cue import Cue
 from napari_pfe._cues.problem import PreparedImage, Problem
 from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._pfe.graph.affinity import colour_graph, contour_graph
@@ -13,33 +14,32 @@ from napari_pfe._pfe.graph.partition import Partition
 from napari_pfe._runtime.progress import Progress, part_of
 
 
-def affinity_graph(prepared: PreparedImage, problem: Problem, nodes: Partition) -> Graph:
+def affinity_graph(cue: Cue, prepared: PreparedImage, problem: Problem, nodes: Partition) -> Graph:
     """The graph of `nodes`, with the kind of affinity that the settings ask for."""
-    picture = prepared.picture
+    image = prepared.image
     if prepared.settings.affinity == "colour":
         return colour_graph(
             nodes,
-            picture.channels,
-            softness=prepared.preset.colour_softness,
+            image.channels,
+            softness=cue.colour_softness,
             radius=prepared.radius,
-            spacing=picture.spacing,
+            spacing=image.spacing,
         )
     return contour_graph(
         nodes,
         problem.boundary,
         softness=problem.softness,
         radius=prepared.radius,
-        spacing=picture.spacing,
+        spacing=image.spacing,
     )
 
 
 def blank_embedding(prepared: PreparedImage, superpixels: Partition, arcs: Arcs) -> SolvedImage:
     """An embedding whose channels are all zero."""
     return SolvedImage(
-        preset=prepared.preset,
         settings=prepared.settings,
-        calibration=prepared.calibration,
-        picture=prepared.picture,
+        statistics=prepared.statistics,
+        image=prepared.image,
         size=prepared.size,
         shape=prepared.shape,
         # A fresh partition drops the walk's index, which would double the memory that is kept.
@@ -51,29 +51,29 @@ def blank_embedding(prepared: PreparedImage, superpixels: Partition, arcs: Arcs)
     )
 
 
-def solve_image(prepared: PreparedImage, progress: Progress) -> SolvedImage:
-    """Pose the preset's problem and solve it."""
-    picture = prepared.picture
+def solve_image(cue: Cue, prepared: PreparedImage, progress: Progress) -> SolvedImage:
+    """Build the cue's problem and solve it."""
+    image = prepared.image
     progress(0, "Finding boundaries")
-    if picture.mask is not None and not picture.mask.any():
-        return blank_embedding(prepared, Partition.of_pixels(picture.shape, picture.mask), NO_ARCS)
-    problem = prepared.preset.pose(prepared, part_of(progress, 0, 0.5))
+    if image.mask is not None and not image.mask.any():
+        return blank_embedding(prepared, Partition.of_pixels(image.shape, image.mask), NO_ARCS)
+    problem = cue.build_problem(prepared, part_of(progress, 0, 0.5))
     superpixels = problem.superpixels
     blank = replace(blank_embedding(prepared, superpixels, problem.arcs), outlines=problem.outlines)
-    is_constant = not any(prepared.calibration.ranges)
-    if is_constant and picture.boundaries is None:
+    is_constant = not any(prepared.statistics.ranges)
+    if is_constant and image.boundaries is None:
         return blank
 
     progress(0.5, "Computing affinities")
     nodes = superpixels if problem.groups is None else superpixels.merged(problem.groups)
-    graph = affinity_graph(prepared, problem, nodes)
+    graph = affinity_graph(cue, prepared, problem, nodes)
     progress(0.6, "Initialising")
     start = problem.start(nodes, graph)
     if prepared.settings.exact:
         # A start that is constant on superpixels is smoothed, as the paper's is.
         start = start[nodes.nodes[nodes.nodes >= 0]]
-        nodes = Partition.of_pixels(picture.shape, picture.mask)
-        graph = affinity_graph(prepared, problem, nodes)
+        nodes = Partition.of_pixels(image.shape, image.mask)
+        graph = affinity_graph(cue, prepared, problem, nodes)
     progress(0.7, "Factorising")
     solution = problem.solve(nodes, graph, start, part_of(progress, 0.7, 1))
 

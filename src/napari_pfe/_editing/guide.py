@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from napari_pfe._cues.editing_aids import FOR_ANY_IMAGE, EditingAids, Patch
-from napari_pfe._cues.preset import Preset
 from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._editing.boxes import Box
 from napari_pfe._image.filters import blur, pointwise
 from napari_pfe._image.layout import as_array, is_colour
 from napari_pfe._segmentation.embedding import Embedding, solved_of
+from napari_pfe._segmentation.presets import cue_of
 
 _IMAGE_SHARE = 0.3  # of the image's own edges, which decide where the network sees no outline
 _SAME_PLATEAU = 0.3  # the most that two pieces of one object differ in any channel
@@ -21,7 +21,7 @@ _SAME_PLATEAU = 0.3  # the most that two pieces of one object differ in any chan
 class Guide:
     channels: Any  # (n, *labels' shape); None leaves only the regions' shapes to go by
     spacing: np.ndarray
-    preset: Preset | None = None  # if it has a polarity, its things are bright in `channels`
+    aids: EditingAids = FOR_ANY_IMAGE  # a cue with a polarity has its things bright in `channels`
     size: float | None = None  # of a typical object, in pixels of the finest axis
     boundaries: np.ndarray | None = None
     learned: SolvedImage | None = None  # an embedding with the network's outlines
@@ -40,21 +40,17 @@ class Guide:
     def _of_solved(cls, solved: SolvedImage, shape: tuple[int, ...]) -> "Guide":
         if _squeezed(solved.shape) != _squeezed(shape):
             raise _mismatch(solved.shape, shape)
-        picture = solved.picture
+        image = solved.image
         spacing = np.ones(len(shape))
-        spacing[np.array(shape) > 1] = picture.spacing[np.array(picture.shape) > 1]
+        spacing[np.array(shape) > 1] = image.spacing[np.array(image.shape) > 1]
         return cls(
-            channels=picture.channels.reshape(-1, *shape),
+            channels=image.channels.reshape(-1, *shape),
             spacing=spacing,
-            preset=solved.preset,
+            aids=cue_of(solved).editing,
             size=solved.size,
-            boundaries=None if picture.boundaries is None else picture.boundaries.reshape(shape),
+            boundaries=None if image.boundaries is None else image.boundaries.reshape(shape),
             learned=None if solved.outlines is None else solved,
         )
-
-    @property
-    def aids(self) -> EditingAids:
-        return FOR_ANY_IMAGE if self.preset is None else self.preset.editing
 
     def smoothed(self, box: Box, sigma: float) -> list[np.ndarray]:
         """Each channel within `box`, blurred by `sigma` pixels of the finest axis."""

@@ -19,12 +19,13 @@ from napari_pfe._image.filters import (
     pointwise,
     wide_blur,
 )
-from napari_pfe._image.picture import Picture
+from napari_pfe._image.normalised import NormalisedImage
 from napari_pfe._pfe.graph.arcs import measure_arcs
 from napari_pfe._pfe.graph.graph import Graph
 from napari_pfe._pfe.graph.partition import Partition
 from napari_pfe._pfe.graph.superpixels import superpixels
 from napari_pfe._pfe.solver.bregman import jumps
+from napari_pfe._segmentation.presets import cue_of
 
 _FULL_DETAIL_NODES = 60_000  # squares of the smallest side; in larger images all lengths grow
 
@@ -82,10 +83,10 @@ def _appearance(
     return columns
 
 
-def _scale(picture: Picture) -> float:
+def _scale(image: NormalisedImage) -> float:
     """The factor by which all lengths grow, so that a large image has no more nodes."""
-    squares = np.prod(picture.shape) / picture.pixels_in(_SMALLEST_SIDE)
-    return max(1.0, float(float(squares / _FULL_DETAIL_NODES) ** (1 / len(picture.shape))))
+    squares = np.prod(image.shape) / image.pixels_in(_SMALLEST_SIDE)
+    return max(1.0, float(float(squares / _FULL_DETAIL_NODES) ** (1 / len(image.shape))))
 
 
 def _graph(nodes: Partition, gradient: np.ndarray, embedded: np.ndarray, unit: np.ndarray) -> Graph:
@@ -102,24 +103,24 @@ def _graph(nodes: Partition, gradient: np.ndarray, embedded: np.ndarray, unit: n
 
 
 def _compute(solved: SolvedImage) -> NodeFeatures:
-    picture = solved.picture
-    scale = _scale(picture)
-    unit = picture.spacing / scale
-    brightness = picture.brightness()
+    image = solved.image
+    scale = _scale(image)
+    unit = image.spacing / scale
+    brightness = image.brightness()
     gradient = pointwise(
         lambda bright, colour: np.sqrt(bright + _COLOUR_WEIGHT * colour),
         gradient_squared(blur(brightness, _BRIGHTNESS_SIGMA / unit), unit),
-        colour_gradient_squared(picture.channels, _COLOUR_SIGMA, unit),
+        colour_gradient_squared(image.channels, _COLOUR_SIGMA, unit),
     )
     terrain = blur(gradient, _TERRAIN_SIGMA / unit)
-    smallest = picture.pixels_in(_SMALLEST_SIDE * scale)
-    nodes = superpixels(terrain, picture.mask, smallest, picture.spacing)
+    smallest = image.pixels_in(_SMALLEST_SIDE * scale)
+    nodes = superpixels(terrain, image.mask, smallest, image.spacing)
 
     channels = [nodes.mean(solved.channel(index)) for index in range(solved.n_channels)]
     embedded = np.stack(channels, axis=1)
     embedded /= max(np.ptp(embedded, axis=0).sum(), 1e-30)
-    columns = _appearance(nodes, picture.channels, brightness, unit)
-    columns.append(embedded[:, : solved.preset.editing.appearance_channels])
+    columns = _appearance(nodes, image.channels, brightness, unit)
+    columns.append(embedded[:, : cue_of(solved).editing.appearance_channels])
     features = np.column_stack(columns)
     features = (features - features.mean(axis=0)) / (features.std(axis=0) + 1e-6)
     return NodeFeatures(

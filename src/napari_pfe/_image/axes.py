@@ -16,7 +16,7 @@ _NAMES = {
 }
 RGBA = 4  # channels
 _MOST_GUESSED_CHANNELS = RGBA  # a longer unnamed axis is depth or time
-_TIME_ASPECT = 10  # an unnamed axis this much longer than the picture is wide is a movie
+_TIME_ASPECT = 10  # an unnamed axis this much longer than the image is wide is a movie
 
 
 def letter_of(name: object) -> str | None:

@@ -35,14 +35,14 @@ _MOST_SIGMAS_PER_OBJECT = 35  # where it starts ...
 _FEWEST_SIGMAS_PER_OBJECT = 6  # ... and where it stops, however noisy the image
 _SIGMA_GROWTH = 1.1  # the factor from one try to the next
 
-_BEYOND_ANY_PEAK = 1e3  # the contrast of a picture without objects
+_BEYOND_ANY_PEAK = 1e3  # the contrast of an image without objects
 _NOISE_BLOCK = 16  # pixels across
 _BEND_VARIANCE = 6  # of the second difference of unit noise: 1 + 4 + 1
 _AVERAGED_PER_SIGMA = 3.5  # a Gaussian averages 2 sqrt(pi) sigma pixels along an axis
 
 
 @dataclass(frozen=True)
-class Signal:
+class IntensityStatistics:
     """What the whole image, series or slide has in common."""
 
     contrast: float  # of a typical object or wall
@@ -82,17 +82,17 @@ def _background_and_height(
     return background, smooth - background, factors
 
 
-def blob_signal(brightness: np.ndarray, size: float, spacing: np.ndarray) -> Signal:
+def blob_signal(brightness: np.ndarray, size: float, spacing: np.ndarray) -> IntensityStatistics:
     noise = noise_of(brightness, spacing)
     _, height, factors = _background_and_height(brightness, size, spacing, noise)
     peaks = height[height == local_maximum(height, size / 2 / (spacing * factors))]
     noise_peak = _PEAK_NOISES * noise_after(noise, size * _PEAK_BLUR, spacing)
     peaks = np.sort(peaks[peaks > noise_peak])
     if len(peaks) == 0:
-        return Signal(contrast=_BEYOND_ANY_PEAK, noise=noise)
+        return IntensityStatistics(contrast=_BEYOND_ANY_PEAK, noise=noise)
     # The median weighted by height, so that many faint specks do not outvote the objects.
     middle = np.searchsorted(np.cumsum(peaks), peaks.sum() / 2)
-    return Signal(contrast=float(peaks[middle]), noise=noise)
+    return IntensityStatistics(contrast=float(peaks[middle]), noise=noise)
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,9 @@ def _compress_highlights(cue: np.ndarray) -> np.ndarray:
     return np.minimum(cue, _HIGHLIGHT) + 0.5 * np.log1p(2 * excess)
 
 
-def blob_cue(brightness: np.ndarray, size: float, spacing: np.ndarray, signal: Signal) -> BlobCue:
+def blob_cue(
+    brightness: np.ndarray, size: float, spacing: np.ndarray, signal: IntensityStatistics
+) -> BlobCue:
     background, height, factors = _background_and_height(brightness, size, spacing, signal.noise)
     span = size / (spacing * factors)
     noise_peak = _PEAK_NOISES * noise_after(signal.noise, size * _PEAK_BLUR, spacing)

@@ -37,11 +37,11 @@ def needed_memory(
     n_channels: int,
     exact_radius: float | None = None,
     *,
-    learned: bool = True,
+    runs_network: bool = True,
 ) -> int:
     """An estimate in bytes. `exact_radius` is the affinity's, when every pixel is a node.
 
-    `learned` says that the network may run, which it does before the solve and not beside it.
+    The network runs before the solve and not beside it.
     """
     pixels = math.prod(shape)
     needed = float(pixels * _BYTES_PER_PIXEL)
@@ -50,7 +50,7 @@ def needed_memory(
         # Nested dissection fills in with the square of its separators, which are a radius thick.
         spread = math.log2(pixels + 1) if len(shape) < 3 else 3 * sorted(shape)[0]
         needed += _BYTES_PER_EDGE * edges + _BYTES_PER_FILL * exact_radius**2 * pixels * spread
-    if learned:
+    if runs_network:
         needed = max(needed, _scanning_memory(pixels))
     return int(needed) + pixels * n_channels * _BYTES_PER_CHANNEL
 
@@ -66,11 +66,11 @@ def require_memory(needed: int, shape: tuple[int, ...], way_out: str = _TILES) -
 
 
 def check_memory(
-    shape: tuple[int, ...], n_channels: int, exact_radius: float | None, *, learned: bool
+    shape: tuple[int, ...], n_channels: int, exact_radius: float | None, *, runs_network: bool
 ) -> None:
-    require_memory(needed_memory(shape, n_channels, learned=learned), shape)
+    require_memory(needed_memory(shape, n_channels, runs_network=runs_network), shape)
     if exact_radius is not None:
-        needed = needed_memory(shape, n_channels, exact_radius, learned=learned)
+        needed = needed_memory(shape, n_channels, exact_radius, runs_network=runs_network)
         require_memory(needed, shape, "Turn exact off, or take a crop.")
 
 

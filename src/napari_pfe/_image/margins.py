@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_pfe._image.picture import sample_of
+from napari_pfe._image.normalised import sample_of
 
 _LEAST_SHARE = 0.001  # of the pixels; fewer lie within the tails that a range leaves out anyway
 _MOST_SHARE = 0.5  # more are the background of the objects, not a margin

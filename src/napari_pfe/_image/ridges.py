@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_pfe._image.blobs import Signal, noise_of
+from napari_pfe._image.blobs import IntensityStatistics, noise_of
 from napari_pfe._image.filters import blur, derivative, pointwise, wide_blur
 
 # Empirical values, chosen on the sets of benchmarks/peers.py.
@@ -59,14 +59,14 @@ def _response(brightness: np.ndarray, size: float, spacing: np.ndarray) -> np.nd
     return np.asarray(pointwise(combined, ridge, fine, wide))
 
 
-def wall_signal(brightness: np.ndarray, size: float, spacing: np.ndarray) -> Signal:
+def wall_signal(brightness: np.ndarray, size: float, spacing: np.ndarray) -> IntensityStatistics:
     squared = pointwise(np.square, _response(brightness, size, spacing))
     contrast = float(np.sqrt(squared.mean(dtype=np.float64)))
-    return Signal(contrast=contrast, noise=noise_of(brightness, spacing))
+    return IntensityStatistics(contrast=contrast, noise=noise_of(brightness, spacing))
 
 
 def wall_cue(
-    brightness: np.ndarray, size: float, spacing: np.ndarray, signal: Signal
+    brightness: np.ndarray, size: float, spacing: np.ndarray, signal: IntensityStatistics
 ) -> tuple[np.ndarray, np.ndarray]:
     """The ridges over their local contrast; and from that, wall strength in [0, 1]."""
 

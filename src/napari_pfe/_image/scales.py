@@ -1,4 +1,4 @@
-"""A first look at a picture's scales: the size of its blobs, and its polarity."""
+"""A first look at an image's scales: the size of its blobs, and its polarity."""
 
 from dataclasses import dataclass
 

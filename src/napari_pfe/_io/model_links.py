@@ -74,7 +74,7 @@ def pack_models(facts: Any, arrays: dict[str, np.ndarray | None]) -> Any:
     """`facts` with plain facts in place of each model, whose weights are added to `arrays`."""
     if isinstance(facts, Model):
         folder = f"{MODELS_FOLDER}{facts._checksum[:_NAME_DIGITS]}/"
-        arrays |= {folder + name: array for name, array in facts._network.weights.items()}
+        arrays |= {folder + name: array for name, array in facts._weights.items()}
         return {**model_facts(facts), "weights": folder}
     if isinstance(facts, dict):
         return {name: pack_models(value, arrays) for name, value in facts.items()}

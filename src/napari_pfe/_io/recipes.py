@@ -24,7 +24,7 @@ KEYS = (*DECLARATIONS, *_OWN_KEYS)
 def from_version_1(keywords: dict[str, Any]) -> dict[str, Any]:
     """Settings from a recipe or saved work of version 1, when there was only the classic cue."""
     preset = PRESETS.get(str(keywords.get("preset")))
-    has_choice = preset is not None and preset.learned is not None
+    has_choice = preset is not None and preset.has_choice_of_cue
     return {"cue": "classic", **keywords} if has_choice else keywords
 
 

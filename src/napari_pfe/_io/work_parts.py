@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._cues.calibration import Calibration
 from napari_pfe._cues.network.architecture import Hint
 from napari_pfe._cues.network.colouring import Colouring
 from napari_pfe._cues.network.planes import Tone
 from napari_pfe._cues.solved import SolvedImage
+from napari_pfe._cues.statistics import ImageStatistics
 from napari_pfe._image.axes import Axes, check_letters
-from napari_pfe._image.blobs import Signal
+from napari_pfe._image.blobs import IntensityStatistics
 from napari_pfe._image.layout import Layout
 from napari_pfe._image.limits import check_declared_size, check_pixel_sides
-from napari_pfe._image.picture import Picture
+from napari_pfe._image.normalised import NormalisedImage
 from napari_pfe._pfe.graph.arcs import Arcs
 from napari_pfe._pfe.graph.linkage import MergeOrder
 from napari_pfe._pfe.graph.partition import Partition
@@ -93,20 +93,22 @@ def _unpack_colouring(facts: Facts) -> Colouring:
     )
 
 
-def _pack_calibration(calibration: Calibration) -> Facts:
+def _pack_statistics(statistics: ImageStatistics) -> Facts:
     return {
-        "ranges": calibration.ranges,
-        "object_size": calibration.object_size,
-        "signal": {"contrast": calibration.signal.contrast, "noise": calibration.signal.noise},
-        "colouring": calibration.colouring and _pack_colouring(calibration.colouring),
+        "ranges": statistics.ranges,
+        "object_size": statistics.object_size,
+        "signal": {"contrast": statistics.signal.contrast, "noise": statistics.signal.noise},
+        "colouring": statistics.colouring and _pack_colouring(statistics.colouring),
     }
 
 
-def _unpack_calibration(facts: Facts) -> Calibration:
-    return Calibration(
+def _unpack_statistics(facts: Facts) -> ImageStatistics:
+    return ImageStatistics(
         ranges=tuple(found and tuple(found) for found in facts["ranges"]),
         object_size=facts["object_size"],
-        signal=Signal(contrast=facts["signal"]["contrast"], noise=facts["signal"]["noise"]),
+        signal=IntensityStatistics(
+            contrast=facts["signal"]["contrast"], noise=facts["signal"]["noise"]
+        ),
         colouring=_unpack_colouring(facts["colouring"]) if facts.get("colouring") else None,
     )
 
@@ -114,15 +116,15 @@ def _unpack_calibration(facts: Facts) -> Calibration:
 def pack_embedding(solved: SolvedImage) -> tuple[Facts, Arrays]:
     facts = {
         "settings": solved.settings.keywords(),
-        "calibration": _pack_calibration(solved.calibration),
+        "calibration": _pack_statistics(solved.statistics),
         "size": solved.size,
         "shape": solved.shape,
     }
     arrays = {
-        "picture/channels": solved.picture.channels,
-        "picture/spacing": solved.picture.spacing,
-        "picture/mask": solved.picture.mask,
-        "picture/boundaries": solved.picture.boundaries,
+        "picture/channels": solved.image.channels,
+        "picture/spacing": solved.image.spacing,
+        "picture/mask": solved.image.mask,
+        "picture/boundaries": solved.image.boundaries,
         **_pack_graph("embedding", solved.superpixels, solved.arcs),
         "embedding/values": solved.values,
         "embedding/pixel_values": solved.pixel_values,
@@ -134,7 +136,7 @@ def pack_embedding(solved: SolvedImage) -> tuple[Facts, Arrays]:
 
 def unpack_embedding(facts: Facts, arrays: Mapping[str, np.ndarray]) -> SolvedImage:
     superpixels, arcs = _unpack_graph("embedding", arrays, facts["shape"])
-    picture = Picture(
+    image = NormalisedImage(
         channels=arrays["picture/channels"],
         spacing=arrays["picture/spacing"],
         mask=arrays.get("picture/mask"),
@@ -144,27 +146,24 @@ def unpack_embedding(facts: Facts, arrays: Mapping[str, np.ndarray]) -> SolvedIm
     pixel_values = arrays.get("embedding/pixel_values")
     first_channel = None if pixel_values is None else pixel_values[0]
     outlines = arrays.get("embedding/outlines")
-    for plane in (superpixels.nodes, picture.mask, picture.boundaries, first_channel, outlines):
-        require(plane is None or plane.shape == picture.shape, "embedding")
+    for plane in (superpixels.nodes, image.mask, image.boundaries, first_channel, outlines):
+        require(plane is None or plane.shape == image.shape, "embedding")
     require(values.ndim == 2 and len(values) == superpixels.n_nodes, "embedding")
     require(pixel_values is None or len(pixel_values) == values.shape[1], "embedding")
-    require(len(picture.channels) and picture.spacing.shape == (len(picture.shape),), "embedding")
+    require(len(image.channels) and image.spacing.shape == (len(image.shape),), "embedding")
     require(
-        _are_lengths(picture.spacing) and _are_lengths(facts["calibration"]["object_size"]),
+        _are_lengths(image.spacing) and _are_lengths(facts["calibration"]["object_size"]),
         "pixel or object size",
     )
-    require(picture.spacing.min() == 1, "pixel size")  # it is in units of the finest axis
-    check_pixel_sides(picture.spacing)
+    require(image.spacing.min() == 1, "pixel size")  # it is in units of the finest axis
+    check_pixel_sides(image.spacing)
     check_declared_size(facts["size"])
     settings = Settings(**facts["settings"])
-    preset = preset_for(settings).with_cue(
-        settings.cue, ndim=len(picture.shape), has_boundaries=picture.boundaries is not None
-    )
+    preset_for(settings)  # refuses settings that do not suit each other
     return SolvedImage(
-        preset=preset,
         settings=settings,
-        calibration=_unpack_calibration(facts["calibration"]),
-        picture=picture,
+        statistics=_unpack_statistics(facts["calibration"]),
+        image=image,
         size=facts["size"],
         shape=tuple(facts["shape"]),
         superpixels=superpixels,

@@ -155,13 +155,13 @@ class ChannelForm:
 
     def load_model(self, model: Model) -> None:
         """Tick the channels that it was taught on, if the image is like its examples."""
-        lesson = model._lesson
-        count = len(lesson.channel_names)
+        metadata = model._metadata
+        count = len(metadata.channel_names)
         own = self._own_channels()
         if self._image is None:
-            self._wish = _Wish(used=lesson.used_channels, stain=self._wish.stain, count=count)
+            self._wish = _Wish(used=metadata.used_channels, stain=self._wish.stain, count=count)
         elif count == len(own) > 1:
-            self._show([own[index] for index in lesson.used_channels], self._kept_stain)
+            self._show([own[index] for index in metadata.used_channels], self._kept_stain)
             self._keep_wish()
 
     def load_result(self, session: Session) -> None:

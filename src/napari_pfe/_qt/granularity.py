@@ -7,12 +7,11 @@ import numpy as np
 from magicgui.widgets import CheckBox, Label, LineEdit, Slider, SpinBox
 from qtpy.QtWidgets import QSlider
 
-from napari_pfe._cues.preset import Preset
 from napari_pfe._qt.controls import Controls
 from napari_pfe._qt.parts import allow, column, line_up, row, say, text
 from napari_pfe._qt.tab import Tab
 from napari_pfe._result.relabelling import propose_cut
-from napari_pfe._segmentation.presets import PRESETS
+from napari_pfe._segmentation.presets import PRESETS, Preset, preset_for
 from napari_pfe._settings import (
     CUTS,
     DECLARATIONS,
@@ -153,7 +152,7 @@ class Granularity:
             return
         with self._tab.reporting():
             is_dragging = self._handle.isSliderDown() or self._sensitivity_handle.isSliderDown()
-            refused = session.result.solved.preset.refused_settings
+            refused = preset_for(session.result.solved.settings).refused_settings
             chosen = {name: value for name, value in self.keywords().items() if name not in refused}
             settings = replace(session.settings.without(Stage.CUT), **chosen)
             proposal = propose_cut(session.result, session.frame, settings)

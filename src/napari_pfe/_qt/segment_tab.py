@@ -26,6 +26,7 @@ from napari_pfe._qt.worker import Post, Worker
 from napari_pfe._result.lengths import Spacing, converted, restated
 from napari_pfe._result.selection import Selection
 from napari_pfe._runtime.progress import Progress
+from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._settings import Settings
 from napari_pfe._viewer.layers import SUGGESTED_PRESET, is_source
 from napari_pfe._viewer.runs import run_layers, running
@@ -215,7 +216,7 @@ class SegmentTab(Tab):
             return "After a Run, these change the labels at once."
         if result.result.solved is None:
             return "These labels keep no embedding, so these apply at the next Run."
-        if result.result.solved.preset.gives_classes:
+        if preset_for(result.result.solved.settings).gives_classes:
             return "These labels are a model's classes, so these apply at the next Run."
         if (
             result.image

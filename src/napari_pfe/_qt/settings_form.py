@@ -4,12 +4,10 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, Label
 
-from napari_pfe._cues.classic.objects import OBJECTS
-from napari_pfe._cues.preset import Preset
 from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._qt.controls import Controls
 from napari_pfe._qt.parts import Choice, allow, column, row
-from napari_pfe._segmentation.presets import PRESETS
+from napari_pfe._segmentation.presets import OBJECTS, PRESETS, Preset
 from napari_pfe._settings import DECLARATIONS, POLARITIES, Settings, Stage, names_in
 
 _FIRST_PRESET = OBJECTS  # what most micrographs show
@@ -56,9 +54,9 @@ class SettingsForm:
 
     def show_defaults(self) -> None:
         preset = self.chosen_preset
-        self.cue.visible = preset.learned is not None and not self._has_model
+        self.cue.visible = preset.has_choice_of_cue and not self._has_model
         self.polarity.visible = preset.has_polarity
-        defaults = preset.with_cue(self.cue.value, ndim=2, has_boundaries=False).defaults
+        defaults = preset.usual_defaults(self.cue.value)
         for name in ("n_channels", "p", "radius"):
             self.controls[name].native.setPlaceholderText(f"{getattr(defaults, name):g}")
         for name, control in self.controls.items():
@@ -72,7 +70,7 @@ class SettingsForm:
         )
         polarity = "estimated"
         if solved is not None and solved.settings.polarity == "auto":
-            polarity = f"{solved.calibration.polarity} (estimated)"
+            polarity = f"{solved.statistics.polarity} (estimated)"
         self.polarity.native.setItemText(POLARITIES.index("auto"), polarity)
 
     def typed_size(self) -> float | None:
@@ -87,7 +85,7 @@ class SettingsForm:
         preset = self.chosen_preset
         chosen = self.controls.keywords(leave_out=preset.refused_settings)
         chosen["preset"] = self.preset.value
-        if preset.learned is None or self._has_model:
+        if not preset.has_choice_of_cue or self._has_model:
             chosen["cue"] = None
         chosen |= more
         return Settings(**{k: v for k, v in chosen.items() if k not in preset.refused_settings})

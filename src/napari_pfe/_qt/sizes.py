@@ -82,10 +82,10 @@ class Sizes:
         result = self._tab.result
         solved = result.result.solved if result else None
         estimate = None
-        if solved is not None and solved.preset.name != form.preset.value:
+        if solved is not None and solved.settings.preset != form.preset.value:
             solved = None
         if result is not None and solved is not None and solved.settings.object_size is None:
-            size = solved.calibration.object_size
+            size = solved.statistics.object_size
             estimate = converted(size, solved.settings.spacing, self.spacing_of(result))
         form.show_estimates(solved, estimate)
         self._draw_circle(form.typed_size() if form.object_size.value else estimate)

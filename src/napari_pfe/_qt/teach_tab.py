@@ -14,7 +14,7 @@ from napari_pfe._qt.parts import GAP, Choice, allow, column, heading, row, say, 
 from napari_pfe._qt.segment_tab import SegmentTab
 from napari_pfe._qt.tab import RunControls, Tab
 from napari_pfe._segmentation.presets import TEACHABLE
-from napari_pfe._segmentation.teaching.learning import why_not_teachable
+from napari_pfe._segmentation.teaching.fine_tuning import why_not_teachable
 from napari_pfe._settings import Settings
 from napari_pfe._viewer.sessions.attaching import MULTISCALE
 from napari_pfe._viewer.sessions.session import Session

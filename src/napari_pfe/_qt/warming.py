@@ -28,7 +28,7 @@ def _rehearse() -> None:
         for name, preset in PRESETS.items():
             if preset.gives_classes:  # it needs a model, and has no kernels of its own
                 continue
-            for cue in CUES if preset.learned else [None]:
+            for cue in CUES if preset.has_choice_of_cue else [None]:
                 embedding = pfe.embed(image, name, cue=cue)
                 tree = pfe.hierarchy(embedding)
                 tree.cut()

@@ -52,6 +52,6 @@ class Provenance:
             return "class", "classes"
         if self.holds_classes:
             return "cluster", "clusters"
-        if preset_for(self.settings).outlined:
+        if any(cue.outlined for cue in preset_for(self.settings).cues):
             return "object", "objects"
         return "region", "regions"

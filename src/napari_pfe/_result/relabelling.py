@@ -22,7 +22,7 @@ def uncleaned(result: Result, frame: Frame, settings: Settings) -> np.ndarray:
     """Return the automatic labels before clean-up. A result without an embedding keeps them."""
     solved = result.solved
     if solved is not None:
-        tree = None if solved.preset.gives_classes else result.tree_for(settings)
+        tree = None if preset_for(solved.settings).gives_classes else result.tree_for(settings)
         return label(solved, settings.without_clean_up(), tree=tree)
     if frame not in result.uncleaned:  # saved work has none if nothing was cleaned up
         result.uncleaned[frame] = Packed(result.objects.baseline[result.objects.index(frame)])

@@ -13,6 +13,7 @@ from napari_pfe._segmentation.embedding import Embedding, solved_of
 from napari_pfe._segmentation.hierarchy import Hierarchy, build_tree
 from napari_pfe._segmentation.labelling import cluster_labels, label_and_grow
 from napari_pfe._segmentation.pipeline import embed_source
+from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import SegmentKeywords, Settings, checked, checked_or_none, preset_name
 
@@ -356,7 +357,7 @@ def hierarchy(
     """
     solved = solved_of(embedding)
     settings = replace(solved.settings, multiscale=multiscale, sensitivity=sensitivity)
-    solved.preset.check(settings)
+    preset_for(settings)
     return Hierarchy(
         build_tree(solved, multiscale=settings.multiscale, sensitivity=settings.sensitivity)
     )

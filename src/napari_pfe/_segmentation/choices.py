@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from napari_pfe._cues.calibration import Calibration
-from napari_pfe._cues.preset import Preset
+from napari_pfe._cues.cue import Cue
+from napari_pfe._cues.statistics import ImageStatistics
+from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._settings import Settings
 
 
@@ -16,14 +17,14 @@ class Choices:
     cue: str | None
 
     @classmethod
-    def of(cls, asked: Settings, preset: Preset, calibration: Calibration) -> "Choices":
+    def of(cls, asked: Settings, cue: Cue, statistics: ImageStatistics) -> "Choices":
         """`asked` are the settings as the user gave them."""
-        if not preset.has_polarity:  # then the size follows the field of view: it is no guess
+        if not preset_for(asked).has_polarity:  # the size follows the field of view: no guess
             return cls(object_size=None, polarity=None, cue=None)
         return cls(
-            object_size=calibration.object_size if asked.object_size is None else None,
-            polarity=calibration.polarity if asked.polarity == "auto" else None,
-            cue=preset.cue if asked.cue is None else None,
+            object_size=statistics.object_size if asked.object_size is None else None,
+            polarity=statistics.polarity if asked.polarity == "auto" else None,
+            cue=cue.name if asked.cue is None else None,
         )
 
     def describe(self, unit: str) -> str:

@@ -53,17 +53,17 @@ class Embedding:
     @property
     def object_size(self) -> float:
         """As given or estimated, in the units of `spacing`."""
-        return self._solved.calibration.object_size
+        return self._solved.statistics.object_size
 
     @property
     def polarity(self) -> str:
         """Whether objects or walls were taken to be "bright" or "dark"."""
-        return self._solved.calibration.polarity
+        return self._solved.statistics.polarity
 
     def __repr__(self) -> str:
         solved = self._solved
         return (
-            f"<Embedding {solved.preset.name!r}: {solved.n_channels} channels of shape "
+            f"<Embedding {solved.settings.preset!r}: {solved.n_channels} channels of shape "
             f"{solved.shape}, object size {self.object_size:g}>"
         )
 

@@ -13,6 +13,7 @@ from napari_pfe._pfe.graph.linkage import MergeOrder, average_linkage
 from napari_pfe._pfe.graph.partition import Partition
 from napari_pfe._runtime.progress import Progress, silent
 from napari_pfe._runtime.threads import one_blas_thread
+from napari_pfe._segmentation.presets import cue_of
 from napari_pfe._settings import DEFAULT_LEVEL, DEFAULT_SENSITIVITY, checked
 
 
@@ -109,23 +110,20 @@ def build_tree(
     progress: Progress = silent,
     sensitivity: float | None = None,
 ) -> RegionTree:
-    """Merge the preset's leaves in the order of their mean boundary strength."""
-    preset = solved.preset
-    has_boundaries = solved.picture.boundaries is not None
+    """Merge the cue's leaves in the order of their mean boundary strength."""
+    cue = cue_of(solved)
     with one_blas_thread:
         progress(0, "Merging regions")
         if solved.superpixels.n_nodes == 0:  # all is masked
             leaves = Leaves(partition=solved.superpixels, arcs=solved.arcs)
         else:
-            leaves = preset.leaves(solved, multiscale, progress)
+            leaves = cue.leaves(solved, multiscale=multiscale, progress=progress)
         progress(1, "Merging regions")
         candidates = Candidates(
             leaves=leaves,
-            middle_strength=(
-                preset.middle_strength_with_boundaries if has_boundaries else preset.middle_strength
-            ),
+            middle_strength=cue.middle_strength,
             shape=solved.shape,
-            outlined=preset.outlined,
+            outlined=cue.outlined,
         )
         return candidates.tree(DEFAULT_SENSITIVITY if sensitivity is None else sensitivity)
 

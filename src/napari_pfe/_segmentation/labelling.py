@@ -25,7 +25,7 @@ def cluster_labels(solved: SolvedImage, k: int, seed: int) -> np.ndarray:
         nodes = solved.superpixels
         values = solved.values
     else:
-        nodes = Partition.of_pixels(solved.picture.shape, solved.picture.mask)
+        nodes = Partition.of_pixels(solved.image.shape, solved.image.mask)
         values = solved.pixel_values[:, nodes.nodes >= 0].T.astype(float)
     with one_blas_thread:
         clusters = kmeans(values, nodes.sizes, k, seed, tries=_KMEANS_TRIES)
@@ -56,9 +56,9 @@ def label(
     tree: RegionTree | None = None,
 ) -> np.ndarray:
     """The labels that `settings` ask for, cleaned up. Pass the `tree` if it is already built."""
-    if solved.preset.gives_classes:
+    if preset_for(solved.settings).gives_classes:
         return cleaned(class_labels(solved), settings, classes=True)
-    if k := solved.preset.clusters_wanted(settings):
+    if k := preset_for(solved.settings).clusters_wanted(settings):
         return cleaned(cluster_labels(solved, k, settings.seed), settings, classes=True)
     tree = tree or build_tree(solved, settings.multiscale, progress, settings.sensitivity)
     admitted = tree.at_sensitivity(settings.sensitivity)
@@ -102,5 +102,7 @@ def label_and_grow(
 ) -> Segmented:
     """All that follows the solve. Pass the `tree` if it is already built."""
     uncleaned = label(solved, settings.without_clean_up(), progress, tree)
-    labels = cleaned(uncleaned, settings, classes=solved.preset.labels_are_classes(settings))
+    labels = cleaned(
+        uncleaned, settings, classes=preset_for(solved.settings).labels_are_classes(settings)
+    )
     return Segmented(labels=labels, cells=cells_of(labels, source, settings, uncleaned))

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_pfe._cues.calibration import Calibration, Sample, in_pixels
-from napari_pfe._cues.preset import Preset
+from napari_pfe._cues.cue import Cue
 from napari_pfe._cues.problem import PreparedImage
 from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._cues.stages import solve_image
+from napari_pfe._cues.statistics import ImageStatistics, Sample, in_pixels
 from napari_pfe._runtime.progress import Progress, part_of, silent
 from napari_pfe._runtime.threads import one_blas_thread
+from napari_pfe._segmentation.presets import completed
 from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings
 
@@ -19,30 +20,29 @@ def prepare(
     source: Source,
     settings: Settings,
     *,
-    preset: Preset | None = None,
-    calibration: Calibration | None = None,
+    cue: Cue | None = None,
+    statistics: ImageStatistics | None = None,
     origin: tuple[int, ...] | None = None,
 ) -> PreparedImage:
     """Read and normalise the image. The keywords are those of `embed_source`."""
-    preset = preset or source.preset(settings)
+    cue = cue or source.cue(settings)
     layout = source.layout
     spacing = layout.solved_spacing(settings.spacing)
     source.grow_channel(settings)  # so that a wrong one fails before the solve
-    source.check_memory(preset, settings)
+    source.check_memory(cue, settings)
     boundaries = source.read_boundaries()
     channels, mask = source.read(settings)
     pixels = Sample(channels=channels, mask=mask, spacing=spacing, full_shape=channels.shape[1:])
-    if calibration is None:
-        calibration, picture = preset.calibrate(pixels, settings)
+    if statistics is None:
+        statistics, image = cue.estimate(pixels, settings)
     else:
-        picture = pixels.normalised(calibration.ranges)
+        image = pixels.normalised(statistics.ranges)
     corner = np.array(origin or [0] * len(layout.shape))
     return PreparedImage(
-        preset=preset,
-        settings=preset.completed(settings, has_boundaries=boundaries is not None),
-        calibration=calibration,
-        picture=replace(picture, boundaries=boundaries),
-        size=in_pixels(calibration.object_size, spacing),
+        settings=completed(settings, cue),
+        statistics=statistics,
+        image=replace(image, boundaries=boundaries),
+        size=in_pixels(statistics.object_size, spacing),
         shape=layout.shape,
         origin=tuple(corner[layout.solved_axes]),
     )
@@ -53,16 +53,17 @@ def embed_source(
     settings: Settings,
     progress: Progress = silent,
     *,
-    preset: Preset | None = None,
-    calibration: Calibration | None = None,
+    cue: Cue | None = None,
+    statistics: ImageStatistics | None = None,
     origin: tuple[int, ...] | None = None,
 ) -> SolvedImage:
     """Embed an image.
 
-    A frame or tile is given the `preset` and `calibration` of its whole run; a single image
+    A frame or tile is given the `cue` and `statistics` of its whole run; a single image
     finds its own. `origin` is where a crop or tile lies in the whole image.
     """
     with one_blas_thread:
         progress(0, "Reading the image")
-        prepared = prepare(source, settings, preset=preset, calibration=calibration, origin=origin)
-        return solve_image(prepared, part_of(progress, 0.1, 1))
+        cue = cue or source.cue(settings)
+        prepared = prepare(source, settings, cue=cue, statistics=statistics, origin=origin)
+        return solve_image(cue, prepared, part_of(progress, 0.1, 1))

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from napari_pfe._cues.cue import Cue
 from napari_pfe._cues.network.model import model_of
-from napari_pfe._cues.preset import Preset
 from napari_pfe._image.channels import channel_index, checked_names
 from napari_pfe._image.layout import ChannelAxis, Layout, as_array, masked_as_nan
 from napari_pfe._image.limits import check_memory
-from napari_pfe._image.picture import finite_mask
-from napari_pfe._segmentation.presets import preset_for
+from napari_pfe._image.normalised import finite_mask
+from napari_pfe._segmentation.presets import cue_for
 from napari_pfe._settings import Settings
 
 _FULL_SCALES = (1, 255, 65535)  # "certainly a boundary" as a float, in 8 bits and in 16
@@ -58,7 +58,7 @@ class Source:
         asked = settings.use_channels or ()
         chosen = sorted({channel_index("use_channels", each, self.names) for each in asked})
         if model := model_of(settings):
-            return model._lesson.channels_for(self.names, chosen or None)
+            return model._metadata.channels_for(self.names, chosen or None)
         return chosen or list(range(self.layout.n_channels))
 
     def grow_channel(self, settings: Settings) -> int | None:
@@ -79,24 +79,18 @@ class Source:
         channels = self.read_channels(range(self.layout.n_channels))
         return channels.reshape(len(channels), *self.layout.shape)
 
-    def preset(self, settings: Settings) -> Preset:
-        """The preset that `settings` name, with the cue that they or this image call for."""
-        return preset_for(settings).with_cue(
-            settings.cue if settings.model is None else "learned",
-            ndim=len(self.layout.solved_shape),
-            has_boundaries=self.boundaries is not None,
-        )
+    def cue(self, settings: Settings) -> Cue:
+        """The cue that `settings` or this image call for."""
+        ndim = len(self.layout.solved_shape)
+        return cue_for(settings, ndim=ndim, has_boundaries=self.boundaries is not None)
 
-    def check_memory(self, preset: Preset, settings: Settings) -> None:
+    def check_memory(self, cue: Cue, settings: Settings) -> None:
         """Refuse a run that would not fit in memory."""
-        exact_radius = None
-        if settings.exact:
-            exact_radius = preset.completed(settings, has_boundaries=False).radius
         check_memory(
             self.layout.solved_shape,
             len(self.used_channels(settings)),
-            exact_radius,
-            learned=preset.cue == "learned",
+            exact_radius=cue.completed(settings).radius if settings.exact else None,
+            runs_network=cue.runs_network,
         )
 
     def read(self, settings: Settings) -> tuple[np.ndarray, np.ndarray | None]:

@@ -10,8 +10,8 @@ from scipy import ndimage
 
 import napari_pfe as pfe
 from napari_pfe._cli.main import main
-from napari_pfe._cues.learned.credence import doubt_of_objects
-from napari_pfe._cues.network import scanning
+from napari_pfe._cues.learned.uncertainty import uncertainty_of_objects
+from napari_pfe._cues.network import inference
 from napari_pfe._runtime.threads import single_threaded
 from napari_pfe.metrics import object_f1
 
@@ -124,7 +124,7 @@ def test_neither_the_networks_tiles_nor_the_cores_change_the_labels(monkeypatch)
     labels = pfe.segment(image, "objects")
     with single_threaded():
         assert np.array_equal(pfe.segment(image, "objects"), labels)
-    monkeypatch.setattr(scanning, "_TILE_SIDE", 100)
+    monkeypatch.setattr(inference, "_TILE_SIDE", 100)
     assert np.mean((pfe.segment(image, "objects") > 0) == (labels > 0)) > 0.999
 
 
@@ -162,7 +162,7 @@ def test_bad_settings_are_named(preset, keywords, message):
 
 def test_a_small_object_counts_where_it_stands_alone_but_not_as_a_fragment():
     # Equally likely candidates: two of the typical size, and two of half that diameter.
-    doubt = doubt_of_objects(
+    doubt = uncertainty_of_objects(
         chances=np.full(4, 0.85),
         areas=np.array([1, 1, 0.25, 0.25]),
         touching=np.array([[0, 1], [1, 2]]),

@@ -5,13 +5,21 @@ from importlib import resources
 import numpy as np
 import pytest
 
-from napari_pfe._cues.network import fitting
-from napari_pfe._cues.network.architecture import WORKING_SIZE, Hint, Output, weight_shapes
+from napari_pfe._cues.network import training_loop
+from napari_pfe._cues.network.architecture import (
+    N_PLANES,
+    WORKING_SIZE,
+    Hint,
+    Output,
+    weight_shapes,
+)
 from napari_pfe._cues.network.examples import Example
 from napari_pfe._cues.network.runtime import Network, shipped_network
 from napari_pfe._cues.network.targets import object_targets, outline_distance
 from training import export, train
 from training.simulator import scenes
+from training.simulator.catalogue import LOOKS
+from training.simulator.layouts import empty
 
 import pictures
 
@@ -24,9 +32,9 @@ def test_onnxruntime_agrees_with_jax(n_outputs):
     weights = {name: array.astype("f4") for name, array in shipped_network().weights.items()}
     for name in ("head.kernel", "head.bias"):
         weights[name] = weights[name][..., : 4 * n_outputs]
-    planes = random.normal(0, 0.5, (2, 6, 32, 48)).astype("f4")
+    planes = random.normal(0, 0.5, (2, N_PLANES, 32, 48)).astype("f4")
     said = frozenset({Hint.FILLS, Hint.DARK})
-    expected = fitting.predict(weights, planes, np.array([[1, 0, 1]] * 2, "f4"))
+    expected = training_loop.predict(weights, planes, np.array([[1, 0, 1]] * 2, "f4"))
     found = Network(weights).run(planes, said)
     assert found.shape == (2, n_outputs, 32, 48)
     assert np.abs(found - expected).max() < 1e-4 * np.abs(expected).max()
@@ -41,7 +49,9 @@ def test_the_shipped_files_are_small_and_fit_the_architecture():
 
 def targets_of(labels):
     wanted, weights = object_targets(labels, outline_distance(labels))
-    return Example(planes=labels[None], hints=np.zeros(3), wanted=wanted, weights=weights)
+    return Example(
+        planes=labels[None], hints=np.zeros(3), labels=labels, wanted=wanted, weights=weights
+    )
 
 
 def test_the_targets_of_a_square():
@@ -60,17 +70,21 @@ def test_a_turned_example_has_the_targets_of_its_turned_labels():
         assert np.allclose(turned.wanted, targets_of(turned.planes[0]).wanted, atol=1e-6)
 
 
-@pytest.mark.parametrize("look", scenes.LOOKS, ids=lambda look: look.__name__)
+@pytest.mark.parametrize(
+    "look",
+    [look for look in LOOKS if empty not in LOOKS[look][1]],
+    ids=lambda look: getattr(look, "__name__", "soiled"),
+)
 def test_each_look_is_seeded_and_drawn_at_the_size_that_it_states(look):
     ratios = []
     for seed in range(6):
-        scene = scenes.draw_scene(np.random.default_rng(seed), {look: scenes.LOOKS[look]})
+        scene = scenes.draw_scene(np.random.default_rng(seed), {look: LOOKS[look]})
         assert np.isfinite(scene.channels).all()
         areas = np.bincount(scene.labels.ravel())[1:]
         if areas.any():
             ratios.append(np.sqrt(np.median(areas[areas > 0]) * 4 / np.pi) / scene.size)
     assert 0.7 < np.median(ratios) < 1.3
-    again = scenes.draw_scene(np.random.default_rng(5), {look: scenes.LOOKS[look]})
+    again = scenes.draw_scene(np.random.default_rng(5), {look: LOOKS[look]})
     assert np.array_equal(again.channels, scene.channels)
 
 
@@ -91,6 +105,6 @@ def test_a_stopped_training_goes_on_to_the_same_weights(tmp_path, monkeypatch):
     assert checkpoint.exists()
     train.train(tmp_path / "resumed.npz", checkpoint, steps=3, seed=0)
     with np.load(tmp_path / "straight.npz") as one, np.load(tmp_path / "resumed.npz") as other:
-        for name, start in fitting.initial_weights(0).items():
+        for name, start in training_loop.initial_weights(0).items():
             assert np.array_equal(one[name], other[name])
             assert not np.array_equal(one[name], start.astype("f2"))

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 
 import napari_pfe as pfe
 from napari_pfe._cli.main import main
-from napari_pfe._segmentation.teaching import learning
+from napari_pfe._segmentation.teaching import fine_tuning as learning
 from napari_pfe.metrics import object_f1
 
 import models

@@ -18,7 +18,7 @@ from scipy import ndimage
 
 import napari_pfe as pfe
 from napari_pfe._cli.main import main
-from napari_pfe._cues.learned import sizing
+from napari_pfe._cues.learned import size_search as sizing
 from napari_pfe._io.recipes import Recipe
 from napari_pfe._settings import Settings
 from napari_pfe.metrics import object_f1
@@ -49,8 +49,11 @@ def rewritten(path, name, contents):
     return path
 
 
-def test_version_1_still_opens():
-    model = pfe.load_model(FIXTURES / "model_v1.pfemodel")
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_version_opens_and_is_saved_as_it_was(version):
+    model = pfe.load_model(FIXTURES / f"model_v{version}.pfemodel")
+    model.save("again.pfemodel")
+    assert pfe.load_model("again.pfemodel") == model
     assert (model.preset, model.classes) == ("classes", {2: "dark", 7: "bright"})
     assert agreement(pfe.segment(IMAGE, model=model)) > 0.95
 
@@ -137,7 +140,7 @@ def test_a_damaged_file_is_named_or_else_unharmed(place, change, is_cut):
     except ValueError as error:
         assert "m.pfemodel" in str(error)
     else:
-        assert model == models.thresholding()
+        assert model == pfe.load_model(FIXTURES / "model_v1.pfemodel")
 
 
 def npy(array):
@@ -148,7 +151,7 @@ def npy(array):
 @pytest.mark.parametrize(
     ("member", "contents", "message"),
     [
-        ("model.json", json.dumps({"format": "napari-pfe model", "version": 2}), "newer"),
+        ("model.json", json.dumps({"format": "napari-pfe model", "version": 3}), "newer"),
         ("model.json", json.dumps({"format": "other"}), "not a model"),
         ("head.bias.npy", npy(np.array([{}] * 8, object)), "damaged"),
         ("head.bias.npy", npy(np.ones(8, "f2")), "damaged.*checksum"),
@@ -240,7 +243,7 @@ def test_a_remembered_size_yields_to_a_surer_view_only_if_objects_measure_small(
     seen_from_afar, wanted, monkeypatch
 ):
     stand_ins = {
-        "look": lambda scanner, sections, size: size,
+        "view_at_size": lambda scanner, sections, size: size,
         "fitness": lambda size, extent: {13: 0.9, 28: 0.78}.get(round(size), 0.5),
         "measured_size": lambda size, fills: seen_from_afar if size == 28 else 13,
         "_doubt_of_few": lambda size: 0,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from napari_pfe._cues.network.architecture import Hint
 from training.simulator import layouts
 from training.simulator.dice import Dice, smooth, step
 from training.simulator.layouts import Layout
@@ -62,3 +63,27 @@ def anything(dice: Dice, layout: Layout) -> Specimen:
         channels.append(ground + sum(float(s) * m for s, m in zip(strengths, marks, strict=True)))
         strengths = strengths * dice.random.normal(0.6, 0.6, len(marks))
     return Specimen(channels, contrast=0.9)
+
+
+def plain(dice: Dice, layout: Layout) -> Specimen:
+    """Even objects on an even ground, as in a phantom or a mask."""
+    filled = layout.inside * np.exp(layout.each(dice, dice.sometimes(0.5, 0, 0.4)))
+    filled *= 1 - dice.sometimes(0.5, 0, 1) * layout.seams
+    if dice.chance(0.6):
+        return Specimen([filled], contrast=1, polarity=Hint.BRIGHT, emits=True, noisiest=0.7)
+    return Specimen([1.2 * filled.max() + 0.1 - filled], 1, polarity=Hint.DARK, noisiest=0.7)
+
+
+def on_a_pattern(dice: Dice, layout: Layout) -> Specimen:
+    """Objects on a busy ground, such as stomata on a leaf, or cells on a filter or a scaffold."""
+    size = layout.size
+    if dice.chance(0.5):
+        cells = layouts.sheet(dice, min(max(size * dice.scale(0.5, 3), 9), dice.side))
+        pattern = dice.sign() * 2.5 * walls(dice, cells, size * 0.03, dice.between(0.2, 1))
+    else:
+        pattern = _texture(dice, size * dice.scale(1, 4))
+    ground = dice.between(0.1, 0.35) * pattern * (1 - layout.inside)
+    objects = anything(dice, layout)
+    filling = dice.sign() * dice.between(0.3, 1) * layout.inside
+    channels = [channel + ground + filling for channel in objects.channels]
+    return Specimen(channels, contrast=0.9, noisiest=0.2)

@@ -89,3 +89,31 @@ def tissue_in_section(dice: Dice, cells: Layout) -> Specimen:
         0.5, max(0.7, size * dice.between(0.05, 0.18))
     )
     return Specimen([np.exp(-dice.between(0.5, 1.6) * dark)], 0.5, wall_polarity=Hint.DARK)
+
+
+def organelles(dice: Dice, layout: Layout) -> Specimen:
+    """Mitochondria and granules, among the membranes and vesicles of a section."""
+    size = layout.size
+    cells = layouts.foam(dice, min(size * dice.between(1.2, 3), dice.side))
+    membranes = walls(dice, cells, size * dice.between(0.03, 0.07), dice.between(0.4, 1))
+    vesicles = dice.spots(size * dice.between(0.05, 0.1), 0.3) * cells.some(dice, 0.4)
+    around = dice.between(0.4, 1) * membranes + dice.between(0.1, 0.6) * vesicles
+    around += np.abs(cells.each(dice, 0.12))
+    folds = 1 + dice.between(0.05, 0.35) * dice.streaks(size * dice.between(0.02, 0.05), size)
+    within = dice.between(0.45, 1) * folds * np.exp(layout.each(dice, 0.15))
+    within += dice.between(0, 0.5) * layout.rim(size * 0.03, at=size * 0.03)
+    dark = around + layout.inside * (within - around)
+    dark += dice.between(0.05, 0.2) * dice.clouds(0.5, max(0.7, size * 0.1))
+    return Specimen([np.exp(-dice.between(0.5, 1.5) * dark)], contrast=0.35, polarity=Hint.DARK)
+
+
+def negative_stain(dice: Dice, layout: Layout) -> Specimen:
+    """Viruses and vesicles, pale in a pool of stain on a grainy film."""
+    size = layout.size
+    pool = smooth(layout.inside, min(size * dice.between(0.1, 0.4), 12))
+    stain = dice.between(0.1, 0.8) + dice.between(0.5, 2) * pool
+    stain = stain * np.exp(dice.between(0.05, 0.3) * dice.clouds(0.6, size))
+    collapsed = dice.sometimes(0.5, 0.2, 0.8) * step(layout.depth - 0.4, 0.3)
+    cleared = layout.inside * (0.5 + 0.5 * layout.dome) * (1 - collapsed * layout.some(dice, 0.6))
+    image = np.exp(-stain * (1 - dice.between(0.6, 1) * cleared)) * grain(dice, size, most=0.15)
+    return Specimen([image], contrast=0.35, polarity=Hint.BRIGHT, noisiest=0.5)

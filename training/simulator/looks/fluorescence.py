@@ -95,7 +95,7 @@ def glowing_bodies(dice: Dice, layout: Layout) -> Specimen:
     if dice.chance(0.27):
         light = light + dice.between(0.05, 0.55) * _cytoplasm_around(dice, layout)
     channels = _tinted(dice, light, size)
-    return Specimen(channels, contrast=1, polarity=Hint.BRIGHT, emits=True, noisiest=0.9)
+    return Specimen(channels, contrast=1, polarity=Hint.BRIGHT, emits=True, noisiest=1.3)
 
 
 def _cell_stain(dice: Dice, cells: Layout, nuclei: Layout, paired: bool) -> np.ndarray:
@@ -181,3 +181,32 @@ def glowing_walls(dice: Dice, cells: Layout) -> Specimen:
         marker = stained_nuclei(dice, layouts.nuclei_within(dice, cells))
         channels = [channels[0] + 0.7 * marker] if dice.chance(0.2) else [*channels, marker]
     return Specimen(channels, contrast=0.8, wall_polarity=Hint.BRIGHT, emits=True, noisiest=0.4)
+
+
+def unequal_bodies(dice: Dice, layout: Layout) -> Specimen:
+    """Objects whose brightness differs up to a hundredfold. The dimmest has a contrast of 1."""
+    shares = dice.random.random(layout.labels.max() + 1)
+    if dice.chance(0.5):
+        shares = np.rint(shares) * dice.random.uniform(0.9, 1, len(shares))  # two populations
+    brightness = np.float32(dice.scale(4, 100)) ** shares.astype(np.float32)[layout.labels]
+    filling = chromatin(dice, layout) if dice.chance(0.7) else layout.inside
+    light = filling * brightness
+    glow = dice.sometimes(0.5, 0, 0.15) * smooth(light, min(layout.size * dice.scale(0.1, 0.5), 12))
+    return Specimen([light + glow], contrast=1, polarity=Hint.BRIGHT, emits=True, noisiest=0.35)
+
+
+def foci(dice: Dice, layout: Layout) -> Specimen:
+    """Blurred points on the glow of far larger nuclei or cells. Each is outlined at half height."""
+    size = layout.size
+    cell_size = min(size * dice.scale(4, 14), 1.5 * dice.side)
+    cells = layouts.arrange(dice, cell_size, shapes.blobs, layouts.Habit(cover=0.9, spread=0.2))
+    if dice.chance(0.7):
+        on_cells = np.bincount(layout.labels.ravel(), 2 * cells.inside.ravel() - 1) > 0
+        layout = layout.only(on_cells[layout.labels])
+    points = smooth(layout.depth ** dice.between(0.3, 1), size * dice.between(0.12, 0.22))
+    points = 2.2 * points * smooth(_brightness(dice, layout, most=0.5), size * 0.2)
+    glow = smooth(cells.inside * np.exp(cells.each(dice, 0.3)), size * dice.between(0.1, 0.6))
+    glow = dice.scale(0.1, 2) * glow * np.exp(dice.between(0, 0.15) * dice.field(size))
+    return Specimen(
+        [points + glow], contrast=1, polarity=Hint.BRIGHT, emits=True, noisiest=0.6, objects=layout
+    )

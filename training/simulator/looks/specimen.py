@@ -17,6 +17,8 @@ class Specimen:
     wall_polarity: Hint | None = None
     emits: bool = False  # fluorescence: black is no light, and noise grows with brightness
     noisiest: float = 0.3  # the most noise under which the objects still show, over the contrast
+    objects: Layout | None = None  # what is to be found, if that is not the look's own layout
+    needs_polarity: bool = False  # whether other objects are meant unless the polarity is given
 
 
 def grain(dice: Dice, size: float, most: float) -> np.ndarray:
@@ -67,6 +69,15 @@ def walls(dice: Dice, layout: Layout, width: float, faintest: float) -> np.ndarr
     lines = np.exp(-0.5 * (np.maximum(layout.distance - 0.4, 0) / widths) ** 2)
     fading = step(dice.field(size * dice.scale(0.08, 0.4)) + dice.between(0.5, 2), 2)
     return lines * (faintest + (1 - faintest) * fading)
+
+
+def tinted(dice: Dice, grey: np.ndarray, layout: Layout, share: float) -> list[np.ndarray]:
+    """Grey, or for this share of pictures in colour, with objects of another hue."""
+    if not dice.chance(share):
+        return [grey]
+    hue = smooth(layout.inside * (1 + layout.each(dice, dice.between(0, 0.6))), 0.7)
+    strength = dice.scale(0.03, 0.4)
+    return [grey * (1 + strength * dice.between(-1, 1) * hue) for _ in range(3)]
 
 
 def slope(image: np.ndarray, angle: float) -> np.ndarray:

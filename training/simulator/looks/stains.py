@@ -136,3 +136,28 @@ def stained_walls(dice: Dice, cells: Layout) -> Specimen:
     polarity = Hint.BRIGHT if pale_gaps else Hint.DARK
     channels = _seen(dice, dice.scale(0.4, 2) * density)
     return Specimen(channels, contrast=0.3, wall_polarity=polarity, noisiest=0.2)
+
+
+def open_nuclei(dice: Dice, nuclei: Layout) -> Specimen:
+    """Tumour and stroma: large nuclei are as pale as the tissue, but for an envelope and specks."""
+    size = nuclei.size
+    nuclear_dye = _dye(dice, _HAEMATOXYLIN)
+    counter_dye = _dye(dice, dice.pick({_EOSIN: 6, _DAB: 0.5, None: 0.5}))
+    largeness = nuclei.radius / np.float32(nuclei.width / 2) - 1
+    openness = step(2 * largeness + nuclei.each(dice, 0.6) + dice.between(-0.3, 1.2), 1.5)
+    envelope = nuclei.rim(size * dice.between(0.025, 0.05), at=size * 0.04)
+    envelope *= np.exp(dice.between(0.15, 0.5) * dice.field(size * 0.15))
+    specks = dice.spots(size * dice.between(0.04, 0.1), dice.between(0.1, 0.4))
+    pale = dice.between(0.15, 0.55) * grain(dice, size, most=0.5)
+    pale += dice.between(0.3, 0.8) * envelope + dice.between(0.3, 0.9) * specks
+    solid = dice.between(0.7, 1.3) * grain(dice, size, most=0.3)
+    stained = nuclei.inside * (solid + openness * (pale - solid))
+    stained *= np.exp(nuclei.each(dice, dice.between(0.1, 0.35)))
+    stained = partly_blurred(dice, stained, size * dice.between(0.02, 0.07), size)
+    stroma = _stroma(dice, nuclei)
+    crowding = smooth(nuclei.inside, min(size * 0.7, 14))
+    bluish = dice.between(0.05, 0.3) + dice.between(0, 0.7) * crowding
+    around = counter_dye * dice.between(0.25, 0.6) + nuclear_dye * bluish * dice.between(0.4, 1)
+    stroma += nuclei.inside * (dice.between(0.2, 0.7) - stroma)
+    density = dice.scale(1, 2.4) * (nuclear_dye * stained + around * stroma)
+    return Specimen(_seen(dice, density), contrast=0.2, polarity=Hint.DARK, noisiest=0.15)

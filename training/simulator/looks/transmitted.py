@@ -7,7 +7,7 @@ from training.simulator import layouts
 from training.simulator.dice import Dice, smooth, step
 from training.simulator.layouts import Layout
 from training.simulator.looks.fluorescence import stained_nuclei
-from training.simulator.looks.specimen import Specimen, grain, slope, walls
+from training.simulator.looks.specimen import Specimen, grain, partly_blurred, slope, tinted, walls
 
 
 def _unit(image: np.ndarray, layout: Layout) -> np.ndarray:
@@ -128,3 +128,67 @@ def lit_walls(dice: Dice, cells: Layout) -> Specimen:
     pits = dice.spots(size * dice.between(0.04, 0.14), dice.scale(0.005, 0.06))
     image = image - dice.sometimes(0.5, 0.2, 1.2) * pits
     return Specimen(_on_glass(dice, image, cells), contrast=0.8, wall_polarity=Hint.DARK)
+
+
+def haloed_cells(dice: Dice, cells: Layout) -> Specimen:
+    """Phase contrast in a dish: grey, granular cells with a bright edge, among crumbs."""
+    size = cells.size
+    nuclei = layouts.nuclei_within(dice, cells)
+    thickness = np.exp(cells.each(dice, dice.between(0.1, 0.5))) * cells.inside
+    thickness *= np.exp(dice.between(0.1, 0.6) * dice.field(size * 0.3))
+    thickness *= dice.between(0.2, 1) + dice.between(0, 1) * cells.depth
+    body = smooth(thickness * (1 - dice.between(0, 0.6) * nuclei.inside), size * 0.02)
+    halo = smooth(thickness, min(size * dice.between(0.04, 0.14), 10)) * (1 - cells.inside)
+    halo += dice.between(0, 0.5) * smooth(cells.seams * thickness, size * 0.02)
+    edge = cells.rim(size * 0.02, at=size * 0.025) * thickness
+    image = dice.scale(0.8, 6) * halo - dice.between(0.25, 1) * body - dice.between(0, 0.8) * edge
+    granular = cells.inside * (0.3 + cells.depth) * (1 - 0.7 * nuclei.inside)
+    image += dice.scale(0.05, 0.4) * dice.clouds(0.5, max(0.7, size * 0.05)) * granular
+    for height in (-dice.between(0.3, 1.5), dice.sometimes(0.6, 0.5, 4)):
+        granules = dice.spots(size * dice.between(0.02, 0.05), dice.scale(0.02, 0.15))
+        image += height * granules * granular * cells.some(dice, dice.between(0.4, 1))
+    rounded = cells.some(dice, dice.sometimes(0.6, 0, 0.2)) * (cells.radius < 0.45 * size)
+    image += dice.between(2, 6) * smooth(rounded * cells.rim(size * 0.06), size * 0.04)
+    crumbs = dice.spots(size * dice.between(0.03, 0.09), dice.scale(0.001, 0.02))
+    image += dice.between(0, 3) * (smooth(crumbs, size * 0.05) - 1.2 * crumbs)
+    return Specimen(_on_glass(dice, image, cells), contrast=0.7, noisiest=0.25)
+
+
+def absorbing_bodies(dice: Dice, layout: Layout) -> Specimen:
+    """Worms, spheroids, organoids, eggs and plankton, which are dark in bright field."""
+    size = layout.size
+    width = layout.width
+    roundness = dice.between(0, 1)
+    density = (1 - roundness) * layout.inside + roundness * layout.dome
+    density = density * grain(dice, size, most=0.4) * np.maximum(layout.layers, 1) ** 0.6
+    if dice.chance(0.45):  # clear inside, or with a lumen
+        clearness = dice.between(0.3, 0.95) * step(layout.each(dice) + dice.between(0, 2), 1.5)
+        wall = np.maximum(width * dice.between(0.05, 0.2), 0.8)
+        density = density * (1 - clearness * step(layout.distance - wall, wall))
+    elif dice.chance(0.4):  # a gut or a dead core
+        density = density * (1 + dice.between(0.3, 1.5) * step(layout.depth - 0.55, 0.4))
+    density += dice.sometimes(0.6, 0, 0.8) * layout.rim(width * 0.04, at=0.7) * layout.inside
+    density *= np.exp(layout.each(dice, dice.between(0.03, 0.35)))
+    density *= 1 - dice.between(-0.3, 0.6) * smooth(layout.seams, 0.6)
+    if dice.chance(0.3):
+        density = partly_blurred(dice, density, width * dice.between(0.05, 0.15), 2 * size)
+    strength = dice.scale(0.25, 2)
+    contrast = float(1 - np.exp(-strength)) * 0.8
+    light = np.exp(-strength * density)
+    light += contrast * dice.sometimes(0.4, 0, 0.4) * layout.rim(width * 0.06, at=-0.12 * width)
+    light *= 1 + contrast * dice.sometimes(0.5, 0, 0.15) * dice.clouds(1, size)
+    return Specimen(tinted(dice, light, layout, 0.25), contrast, polarity=Hint.DARK)
+
+
+def droplets(dice: Dice, layout: Layout) -> Specimen:
+    """Bubbles, emulsions and beads: lenses with a dark rim and a bright middle."""
+    rim_share = dice.between(0.1, 0.75)
+    softness = dice.between(0.1, 0.6)
+    dark = layout.inside * (1 - step(layout.depth - rim_share, softness))
+    light = 1 - dice.between(0.4, 1) * dark + dice.between(-0.4, 0.4) * (layout.inside - dark)
+    light += dice.sometimes(0.4, 0, 0.6) * layout.depth**4
+    side_light = slope(smooth(layout.dome * layout.radius, 0.7), dice.between(0, 2 * np.pi))
+    light += dice.sometimes(0.4, 0, 0.3) * np.tanh(side_light)
+    cargo = dice.spots(layout.size * 0.07, 0.04) * layout.some(dice, 0.5)
+    light = np.maximum(light - dice.sometimes(0.3, 0.2, 0.7) * cargo, 0.02)
+    return Specimen(tinted(dice, light, layout, 0.3), contrast=0.6, noisiest=0.2)

@@ -5,12 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from napari_pfe._batch.folders.partners import boundary_file
-from napari_pfe._cues.network.model import model_of
-from napari_pfe._cues.network.runtime import shipped_network
 from napari_pfe._io.recipes import Recipe
 from napari_pfe._io.stored import Entry
 from napari_pfe._segmentation.labelling import clusters_wanted
-from napari_pfe._segmentation.presets import preset_for
+from napari_pfe._segmentation.presets import cue_identity
 from napari_pfe._settings import names_by_value
 
 EXTRAS = {
@@ -58,11 +56,8 @@ class Job:
     def identity(self) -> list[Any]:
         """All that decides the labels. The classic cue leaves no trace, so old records match."""
         entries = self.recipe.entries()
-        cue = entries.pop("cue", None)
-        if model := model_of(self.recipe.settings):
-            entries["model"] = model._checksum
-        elif cue != "classic" and preset_for(self.recipe.settings).learned is not None:
-            entries |= {"cue": cue, "network": shipped_network().checksum}
+        entries.pop("cue", None)
+        entries |= cue_identity(self.recipe.settings)
         identity = [entries, self.axes, self.tile_size]
         if self.preview and (self.preview.unit or not self.preview.is_spacing_typed):
             identity += [self.preview.unit, self.preview.is_spacing_typed]

@@ -15,7 +15,7 @@ import numpy as np
 import zarr
 
 from napari_pfe._batch.frames import frame_memory
-from napari_pfe._batch.sampling import shared_calibration, standard
+from napari_pfe._batch.sampling import shared_statistics, standard
 from napari_pfe._batch.tasks import memory_for_task
 from napari_pfe._batch.tiling.pyramid import add_pyramid
 from napari_pfe._batch.tiling.tile_frame import FrameStore, tile_frame
@@ -28,6 +28,7 @@ from napari_pfe._result.derived import set_names
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._runtime.progress import Progress, part_of, silent
 from napari_pfe._segmentation.choices import Choices
+from napari_pfe._segmentation.labelling import clusters_wanted
 from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings, TileKeywords
 
@@ -62,15 +63,15 @@ def tile_frames(
         use_channels=tuple(frames[0].used_channels(settings)),
         grow_channel=frames[0].grow_channel(settings),
     )
-    preset = frames[0].preset(settings)
+    cue = frames[0].cue(settings)
     layout = frames[0].layout
     sides = tile_shape(layout, tile_size)
-    if preset.clusters_wanted(settings) or settings.n_regions:
+    if clusters_wanted(settings) or settings.n_regions:
         raise ValueError(
             "k and n_regions count over a whole image, which no tile sees. Give a level."
         )
-    calibration = shared_calibration(frames, preset, settings, progress)
-    plan = TilePlan.of(layout, sides, preset=preset, settings=settings, calibration=calibration)
+    statistics = shared_statistics(frames, cue, settings, progress)
+    plan = TilePlan.of(layout, sides, cue=cue, settings=settings, statistics=statistics)
     if tile_size is None:
         plan = _shrunk_to_fit(plan, frames[0])
     side_along = dict(zip(layout.solved_axes, plan.sides, strict=True))
@@ -85,7 +86,7 @@ def tile_frames(
             for name, array in arrays.items()
         }
         tile_frame(source, plan, stores, folder=folder, progress=share)
-    return Choices.of(settings, preset, calibration), calibration.object_size
+    return Choices.of(settings, cue, statistics), statistics.object_size
 
 
 def _outermost(settings: Settings, path: Path) -> dict[str, Path]:

@@ -33,6 +33,7 @@ from napari_pfe._runtime.atomic import PARTIAL
 from napari_pfe._runtime.progress import Progress, part_of
 from napari_pfe._segmentation.labelling import label
 from napari_pfe._segmentation.pipeline import embed_source
+from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._segmentation.source import Source, full_boundary
 
 _RIVAL = np.iinfo(np.int32).max - 1  # marks removed objects that still claim a cell; see `grown`
@@ -71,13 +72,13 @@ def _segment_tile(
         Source.of(image, channel_axis=0, mask=mask, boundaries=boundaries),
         settings,
         checkpoint,
-        preset=plan.preset,
-        calibration=plan.calibration,
+        cue=plan.cue,
+        statistics=plan.statistics,
         origin=tuple(corner(seen)),
     )
     core_in_tile = within(core, seen)
     found = label(solved, settings, checkpoint)
-    classes = found if plan.preset.gives_classes else None
+    classes = found if preset_for(settings).gives_classes else None
     labels = core_first(found if classes is None else connected_parts(classes), core_in_tile)
     scratch[core] = labels[core_in_tile]
     return rim_of(labels, core_in_tile, plan.is_border(core), plan, classes)
@@ -129,7 +130,7 @@ def _segment_tiles(
         for core in cores(plan.shape, plan.sides)
     ]
     seams = plan.seams()
-    seamless = plan.preset.tiling.seamless
+    seamless = plan.cue.tiling.seamless
     counting = [task(_without_bands, rim) for rim in rims]
     stitching = [
         task(same_regions, rims[seam.before], rims[seam.after], seam.axis, seamless)

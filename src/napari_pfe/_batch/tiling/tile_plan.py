@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._cues.calibration import Calibration, in_pixels, relative
-from napari_pfe._cues.preset import Preset
+from napari_pfe._cues.cue import Cue
+from napari_pfe._cues.statistics import ImageStatistics, in_pixels, relative
 from napari_pfe._editing.boxes import Box, corner
+from napari_pfe._image.blobs import coarse_factors
 from napari_pfe._image.layout import Layout
 from napari_pfe._settings import Settings, checked
 
@@ -66,9 +67,9 @@ class Seam:
 class TilePlan:
     """What the tiles of one frame have in common. Axes of length 1 are left out."""
 
-    preset: Preset
+    cue: Cue
     settings: Settings
-    calibration: Calibration
+    statistics: ImageStatistics
     shape: tuple[int, ...]  # of the frame
     sides: tuple[int, ...]  # of a tile's core
     overlap: np.ndarray  # in pixels along each axis
@@ -80,23 +81,23 @@ class TilePlan:
         layout: Layout,
         sides: Sequence[int],
         *,
-        preset: Preset,
+        cue: Cue,
         settings: Settings,
-        calibration: Calibration,
+        statistics: ImageStatistics,
     ) -> "TilePlan":
         """`sides` are those of `tile_shape`."""
         spacing = layout.solved_spacing(settings.spacing)
-        size = in_pixels(calibration.object_size, spacing)
+        size = in_pixels(statistics.object_size, spacing)
         steps = relative(spacing)
-        overlap = preset.tiling.overlap[len(spacing)] * size / steps
+        overlap = cue.tiling.overlap[len(spacing)] * size / steps
         return cls(
-            preset=preset,
+            cue=cue,
             settings=replace(settings, spacing=tuple(spacing)),
-            calibration=calibration,
+            statistics=statistics,
             shape=layout.solved_shape,
             sides=tuple(sides[axis] for axis in layout.solved_axes),
             overlap=np.ceil(overlap).astype(int),
-            grid=preset.tiling.grid(size, steps),
+            grid=coarse_factors(size, steps),  # on the cues' own coarse grid, tiles agree
         )
 
     def seen_from(self, core: Box) -> Box:

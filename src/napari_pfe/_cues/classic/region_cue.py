@@ -12,7 +12,7 @@ from scipy.special import logit
 from napari_pfe._cues.classic.evidence import Evidence, weigh
 from napari_pfe._image.appearance import Family, colour_gradient_squared, families
 from napari_pfe._image.filters import bin_factors, blur, gradient_squared, pointwise, shrink
-from napari_pfe._image.picture import Picture
+from napari_pfe._image.normalised import NormalisedImage
 from napari_pfe._pfe.graph.arcs import Arcs, measure_arcs, measure_oriented_arcs
 from napari_pfe._pfe.graph.histograms import HalfDiscs, chi_squared, histograms
 from napari_pfe._pfe.graph.linkage import average_linkage
@@ -76,22 +76,22 @@ def cue_scale(object_size: float) -> float:
     return max(_SMALLEST_SCALE, object_size / REFERENCE_SIZE)
 
 
-def _gradients(picture: Picture, scale: float) -> tuple[np.ndarray, np.ndarray]:
+def _gradients(image: NormalisedImage, scale: float) -> tuple[np.ndarray, np.ndarray]:
     """The gradient magnitude of brightness and colour together, and of colour alone."""
-    unit = picture.spacing / scale
+    unit = image.spacing / scale
     sigma = max(scale, _SMOOTHING)
-    bright = gradient_squared(blur(picture.brightness(), sigma / picture.spacing), unit)
-    if len(picture.channels) > 1:
-        colour = colour_gradient_squared(picture.channels, _COLOUR_SMOOTHING, unit)
+    bright = gradient_squared(blur(image.brightness(), sigma / image.spacing), unit)
+    if len(image.channels) > 1:
+        colour = colour_gradient_squared(image.channels, _COLOUR_SMOOTHING, unit)
     else:
         colour = pointwise(lambda squared: _GREY_AS_COLOUR * squared, bright)
     both = pointwise(lambda grey, hue: np.sqrt(grey + _COLOUR_WEIGHT * hue), bright, colour)
     return blur(both, _SMOOTHING / unit), pointwise(np.sqrt, colour)
 
 
-def _watershed(picture: Picture, terrain: np.ndarray, scale: float) -> Partition:
-    smallest = picture.pixels_in(_SMALLEST_SIDE * max(scale, _SMALLEST_SIDE_SCALE))
-    return superpixels(terrain, picture.mask, smallest, picture.spacing)
+def _watershed(image: NormalisedImage, terrain: np.ndarray, scale: float) -> Partition:
+    smallest = image.pixels_in(_SMALLEST_SIDE * max(scale, _SMALLEST_SIDE_SCALE))
+    return superpixels(terrain, image.mask, smallest, image.spacing)
 
 
 def _logarithms(measures: Evidence) -> Evidence:
@@ -121,19 +121,21 @@ class LocalEvidence:
     unit: np.ndarray  # a pixel's sides, in units of the cue's scale
 
 
-def local_evidence(picture: Picture, scale: float, progress: Progress = silent) -> LocalEvidence:
+def local_evidence(
+    image: NormalisedImage, scale: float, progress: Progress = silent
+) -> LocalEvidence:
     """Superpixels, and the evidence on and beside each arc that it is a boundary."""
-    gradient, colour_gradient = _gradients(picture, scale)
+    gradient, colour_gradient = _gradients(image, scale)
     progress(0.3, "Finding superpixels")
-    partition = _watershed(picture, gradient, scale)
-    arcs, centres, normals = measure_oriented_arcs(partition, gradient, picture.spacing)
-    colour_steps = measure_arcs(partition, colour_gradient, picture.spacing).strength
+    partition = _watershed(image, gradient, scale)
+    arcs, centres, normals = measure_oriented_arcs(partition, gradient, image.spacing)
+    colour_steps = measure_arcs(partition, colour_gradient, image.spacing).strength
 
     progress(0.6, "Comparing textures")
-    factors = [max(1, int(scale / step + _BINNING_SLACK)) for step in picture.spacing]
-    spacing = picture.spacing * factors
+    factors = [max(1, int(scale / step + _BINNING_SLACK)) for step in image.spacing]
+    spacing = image.spacing * factors
     centres = (centres + 0.5) / factors - 0.5
-    channels = shrink(picture.channels, [1, *factors])
+    channels = shrink(image.channels, [1, *factors])
     appearance = dict(zip(_FAMILY_NAMES, families(channels, scale, spacing), strict=True))
     mean_gradient = blur(shrink(gradient, factors), _BUSYNESS_SIGMA * scale / spacing)
     shape = mean_gradient.shape
@@ -153,7 +155,7 @@ def local_evidence(picture: Picture, scale: float, progress: Progress = silent) 
         evidence=_logarithms(measures),
         appearance=appearance,
         factors=factors,
-        unit=picture.spacing / scale,
+        unit=image.spacing / scale,
     )
 
 
@@ -189,9 +191,11 @@ def region_evidence(local: LocalEvidence, strength: np.ndarray) -> tuple[Evidenc
     return {"arc_odds": arc_odds, **_logarithms(measures)}, border_of
 
 
-def own_cue(picture: Picture, scale: float, progress: Progress = silent) -> tuple[Partition, Arcs]:
+def own_cue(
+    image: NormalisedImage, scale: float, progress: Progress = silent
+) -> tuple[Partition, Arcs]:
     """Superpixels, and for each arc the probability that it is a boundary."""
-    local = local_evidence(picture, scale, progress)
+    local = local_evidence(image, scale, progress)
     first_judgement = weigh(local.evidence, ARC_COEFFICIENTS)
     progress(0.9, "Comparing textures")
     evidence, border_of = region_evidence(local, first_judgement)
@@ -200,10 +204,12 @@ def own_cue(picture: Picture, scale: float, progress: Progress = silent) -> tupl
     return local.superpixels, local.arcs.with_strength(strength)
 
 
-def given_cue(picture: Picture, boundaries: np.ndarray, scale: float) -> tuple[Partition, Arcs]:
+def given_cue(
+    image: NormalisedImage, boundaries: np.ndarray, scale: float
+) -> tuple[Partition, Arcs]:
     """The same from another tool's boundary map."""
-    smooth = blur(boundaries, _SMOOTHING * scale / picture.spacing)
-    gradient, _ = _gradients(picture, scale)
+    smooth = blur(boundaries, _SMOOTHING * scale / image.spacing)
+    gradient, _ = _gradients(image, scale)
     terrain = pointwise(lambda given, own: given + _GRADIENT_SHARE * own, smooth, gradient)
-    partition = _watershed(picture, terrain, scale)
-    return partition, measure_arcs(partition, boundaries, picture.spacing)
+    partition = _watershed(image, terrain, scale)
+    return partition, measure_arcs(partition, boundaries, image.spacing)

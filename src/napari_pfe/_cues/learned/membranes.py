@@ -10,25 +10,23 @@ from functools import partial
 
 import numpy as np
 
+from napari_pfe._cues.cue import Defaults, Tiling
 from napari_pfe._cues.editing_aids import EditingAids, steps_and_lines
-from napari_pfe._cues.learned import posing
-from napari_pfe._cues.learned.calibration import calibrate_learned
+from napari_pfe._cues.learned import problem_parts as problem_parts
+from napari_pfe._cues.learned.learned_cue import LearnedCue
+from napari_pfe._cues.learned.networks import TaughtNetwork
 from napari_pfe._cues.learned.pieces import cell_pieces
 from napari_pfe._cues.leaves import Leaves
 from napari_pfe._cues.multiscale import across_scales
 from napari_pfe._cues.network.maps import Maps
-from napari_pfe._cues.preset import Defaults, Preset, Teaching, Tiling
 from napari_pfe._cues.problem import PreparedImage, Problem
 from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._cues.solving import local_solver
-from napari_pfe._image.blobs import coarse_factors
 from napari_pfe._image.filters import pointwise
 from napari_pfe._pfe.graph.arcs import Arcs
 from napari_pfe._pfe.graph.superpixels import absorb_small
 from napari_pfe._pfe.solver.bregman import flattening, jumps
 from napari_pfe._runtime.progress import Progress, part_of
-
-_DEFAULTS = Defaults(n_channels=8, p=1, init="random", affinity="contour", radius=1)
 
 # The solve.
 _WIDER_VIEW = 1.6  # times the object size; from so far away, organelles no longer pass for cells
@@ -41,84 +39,79 @@ _SCHEDULE = flattening(fidelity=0.033, steps=80, stiffness=2, sweeps=2)
 _JUMP_SHARE = 0.35  # of an arc's strength; the rest is the wall's own
 _HALF_JUMP = 0.03  # the root mean square jump of the noise that counts as half a wall
 _SLIVER = {2: 0.04, 3: 0.02}  # of a typical cell, by dimension; it joins a neighbour
-_MIDDLE_STRENGTH = 0.38
-
-
-def _maps(prepared: PreparedImage, progress: Progress) -> Maps:
-    """The mean of a near and a wider view; or of the near one, with another tool's walls."""
-    near = posing.network_maps(prepared, prepared.size, part_of(progress, 0, 0.7))
-    if prepared.picture.boundaries is not None:
-        return replace(near, boundary=prepared.picture.boundaries)
-    clearest = prepared.calibration.signal.contrast
-    if prepared.settings.model is not None:  # it has learned what counts as a wall
-        gain = _CLEAR_TAUGHT_WALL / clearest
-        return replace(near, boundary=np.minimum(np.float32(gain) * near.boundary, 1))
-    wide = posing.network_maps(prepared, _WIDER_VIEW * prepared.size, part_of(progress, 0.7, 1))
-    gain = _CLEAR_WALL / clearest / 2
-    return replace(
-        near,
-        boundary=pointwise(
-            lambda a, b: np.minimum(gain * (a + b), 1), near.boundary, wide.boundary
-        ),
-        depth=pointwise(lambda a, b: (a + b) / 2, near.depth, wide.depth),
-    )
-
-
-def _pose(prepared: PreparedImage, progress: Progress) -> Problem:
-    picture = prepared.picture
-    maps = _maps(prepared, part_of(progress, 0, 0.85))
-    progress(0.85, "Finding superpixels")
-    pieces = cell_pieces(maps, prepared.size, picture.spacing, picture.mask)
-    smallest = _SLIVER[len(picture.shape)] * picture.pixels_in_ball(prepared.size)
-    groups = absorb_small(pieces.arcs, pieces.partition.sizes, smallest)
-    superpixels = pieces.partition.merged(groups)
-    arcs, _ = pieces.arcs.between(groups)
-    centres = posing.predicted_centres(prepared, maps, superpixels)
-    return Problem(
-        superpixels=superpixels,
-        arcs=arcs,
-        boundary=posing.drawn_walls(prepared, superpixels, arcs, maps),
-        softness=_SOFTNESS,
-        groups=None,
-        start=partial(posing.filled_up, prepared, known=centres),
-        solve=local_solver(prepared, _SCHEDULE),
-        outlines=posing.as_outlines(maps.boundary),
-    )
 
 
 def _with_jumps(solved: SolvedImage) -> Arcs:
     """Any jump between plateaus tells of a wall; its height says little more."""
     arcs = solved.arcs
-    ndim = len(solved.picture.shape)
+    ndim = len(solved.image.shape)
     telling = solved.values[:, ndim:] if solved.n_channels > ndim else solved.values
     steps = np.sqrt(np.mean(jumps(arcs.pairs, telling) ** 2, axis=1))
     contour = steps / (steps + _HALF_JUMP)
     return arcs.with_strength((1 - _JUMP_SHARE) * arcs.strength + _JUMP_SHARE * contour)
 
 
-def _leaves(solved: SolvedImage, multiscale: bool, progress: Progress) -> Leaves:
-    arcs = across_scales(solved, _with_jumps, progress) if multiscale else _with_jumps(solved)
-    return Leaves(partition=solved.superpixels, arcs=arcs)
+class LearnedMembranes(LearnedCue):
+    fills = True
+    defaults = Defaults(n_channels=8, p=1, init="random", affinity="contour", radius=1)
+    middle_strength = 0.38
+    tiling = Tiling(overlap={2: 6.0, 3: 2.0}, seamless=False)
+    editing = EditingAids(edge_strength=steps_and_lines, waist_weight=0.3, appearance_channels=0)
+
+    def is_default_for(self, *, ndim: int, has_boundaries: bool) -> bool:
+        return ndim == 2 and not has_boundaries
+
+    def _with_walls(self, near: Maps, prepared: PreparedImage, progress: Progress) -> Maps:
+        """The mean of the `near` view and a wider one."""
+        wide = self.maps(prepared, _WIDER_VIEW * prepared.size, progress)
+        gain = _CLEAR_WALL / prepared.statistics.signal.contrast / 2
+        return replace(
+            near,
+            boundary=pointwise(
+                lambda a, b: np.minimum(gain * (a + b), 1), near.boundary, wide.boundary
+            ),
+            depth=pointwise(lambda a, b: (a + b) / 2, near.depth, wide.depth),
+        )
+
+    def build_problem(self, prepared: PreparedImage, progress: Progress) -> Problem:
+        image = prepared.image
+        maps = self.maps(prepared, prepared.size, part_of(progress, 0, 0.6))
+        if image.boundaries is None:
+            maps = self._with_walls(maps, prepared, part_of(progress, 0.6, 0.85))
+        else:
+            maps = replace(maps, boundary=image.boundaries)
+        progress(0.85, "Finding superpixels")
+        pieces = cell_pieces(maps, prepared.size, image.spacing, image.mask)
+        smallest = _SLIVER[len(image.shape)] * image.pixels_in_ball(prepared.size)
+        groups = absorb_small(pieces.arcs, pieces.partition.sizes, smallest)
+        superpixels = pieces.partition.merged(groups)
+        arcs, _ = pieces.arcs.between(groups)
+        centres = problem_parts.predicted_centres(prepared, maps, superpixels)
+        return Problem(
+            superpixels=superpixels,
+            arcs=arcs,
+            boundary=problem_parts.drawn_walls(prepared, superpixels, arcs, maps),
+            softness=_SOFTNESS,
+            groups=None,
+            start=partial(problem_parts.filled_up, prepared, known=centres),
+            solve=local_solver(prepared, _SCHEDULE),
+            outlines=problem_parts.as_outlines(maps.boundary),
+        )
+
+    def leaves(self, solved: SolvedImage, *, multiscale: bool, progress: Progress) -> Leaves:
+        arcs = (
+            across_scales(self, solved, _with_jumps, progress)
+            if multiscale
+            else _with_jumps(solved)
+        )
+        return Leaves(partition=solved.superpixels, arcs=arcs)
 
 
-LEARNED_MEMBRANES = Preset(
-    name="membranes",
-    title="Membranes (walled cells, grains)",
-    cue="learned",
-    learned=None,
-    teaching=Teaching(fills=True, classes=False),
-    defaults=_DEFAULTS,
-    defaults_with_boundaries=_DEFAULTS,
-    refused_settings=("orthogonality", "sensitivity"),  # no stage I, and no background
-    has_polarity=True,
-    calibrate=partial(calibrate_learned, fills=True),
-    pose=_pose,
-    colour_softness=1,
-    leaves=_leaves,
-    middle_strength=_MIDDLE_STRENGTH,
-    middle_strength_with_boundaries=_MIDDLE_STRENGTH,
-    outlined=False,
-    default_k=None,
-    tiling=Tiling(overlap={2: 6.0, 3: 2.0}, grid=coarse_factors, seamless=False),
-    editing=EditingAids(edge_strength=steps_and_lines, waist_weight=0.3, appearance_channels=0),
-)
+class TaughtMembranes(LearnedMembranes):
+    takes_model = True
+    network = TaughtNetwork()
+
+    def _with_walls(self, near: Maps, prepared: PreparedImage, progress: Progress) -> Maps:
+        """A model has learned what counts as a wall, and needs no wider view."""
+        gain = _CLEAR_TAUGHT_WALL / prepared.statistics.signal.contrast
+        return replace(near, boundary=np.minimum(np.float32(gain) * near.boundary, 1))

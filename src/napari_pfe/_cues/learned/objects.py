@@ -6,23 +6,23 @@ plateau. The constants were chosen on the sets of benchmarks/panel.py.
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
+from napari_pfe._cues.cue import Defaults, Tiling
 from napari_pfe._cues.editing_aids import EditingAids, steps_and_lines
-from napari_pfe._cues.learned import posing
-from napari_pfe._cues.learned.calibration import calibrate_learned, looks_empty
-from napari_pfe._cues.learned.credence import doubt_of_objects
+from napari_pfe._cues.learned import problem_parts as problem_parts
+from napari_pfe._cues.learned.estimates import looks_empty
+from napari_pfe._cues.learned.learned_cue import LearnedCue
+from napari_pfe._cues.learned.networks import TaughtNetwork
 from napari_pfe._cues.learned.outlines import at_half_height, within_outlines
 from napari_pfe._cues.learned.pieces import Pieces, object_pieces
+from napari_pfe._cues.learned.uncertainty import uncertainty_of_objects
 from napari_pfe._cues.leaves import Leaves
 from napari_pfe._cues.network.maps import Maps
-from napari_pfe._cues.preset import Defaults, Preset, Teaching, Tiling
 from napari_pfe._cues.problem import PreparedImage, Problem
 from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._cues.solving import local_solver
-from napari_pfe._image.blobs import coarse_factors
 from napari_pfe._image.filters import pointwise, wide_blur
 from napari_pfe._pfe.graph.arcs import Arcs, measure_arcs
 from napari_pfe._pfe.graph.graph import Graph
@@ -31,8 +31,6 @@ from napari_pfe._pfe.graph.partition import Partition, numbered
 from napari_pfe._pfe.graph.superpixels import absorb_small
 from napari_pfe._pfe.solver.bregman import flattening, jumps
 from napari_pfe._runtime.progress import Progress, part_of
-
-_DEFAULTS = Defaults(n_channels=4, p=1, init="random", affinity="contour", radius=1)
 
 # The solve.
 _CLEARLY_DARK = 0.5  # times the objects' median contrast
@@ -51,118 +49,112 @@ _SLIVER = {2: 0.05, 3: 0.03}  # of a typical object, by dimension; it joins a ne
 
 def _without_dark_objects(prepared: PreparedImage, maps: Maps, pieces: Pieces) -> Pieces:
     """Those that the network let through against the polarity, as they were too few to notice."""
-    picture = prepared.picture
-    brightness = picture.brightness()
+    image = prepared.image
+    brightness = image.brightness()
     outside = 1 - maps.foreground
-    ground = wide_blur(brightness * outside, prepared.size, picture.spacing)
-    ground /= np.maximum(wide_blur(outside, prepared.size, picture.spacing), 1e-6)
+    ground = wide_blur(brightness * outside, prepared.size, image.spacing)
+    ground /= np.maximum(wide_blur(outside, prepared.size, image.spacing), 1e-6)
     contrast = pieces.partition.mean(brightness - ground)
     typical = np.median(np.abs(contrast[pieces.inside]))
     return replace(pieces, inside=pieces.inside & (contrast > -_CLEARLY_DARK * typical))
 
 
-def _pose(prepared: PreparedImage, progress: Progress) -> Problem:
-    picture = prepared.picture
-    maps = posing.network_maps(prepared, prepared.size, part_of(progress, 0, 0.85))
-    if picture.boundaries is not None:
-        maps = replace(maps, boundary=np.maximum(maps.boundary, picture.boundaries))
-    progress(0.85, "Finding superpixels")
-    is_taught = prepared.settings.model is not None
-    within = within_outlines(maps.foreground, prepared.size, picture.spacing, is_taught)
-    if len(picture.shape) == 2 and not is_taught:
-        within = at_half_height(within, picture.brightness(), prepared.size, picture.spacing)
-    pieces = object_pieces(maps, within, prepared.size, picture.spacing, picture.mask)
-    if prepared.settings.polarity != "auto" and pieces.inside.any():
-        pieces = _without_dark_objects(prepared, maps, pieces)
-    superpixels = pieces.partition
-    arcs = pieces.arcs
-    if picture.boundaries is not None:
-        given = measure_arcs(superpixels, picture.boundaries, picture.spacing)
-        arcs = arcs.with_strength(np.maximum(arcs.strength, given.strength))
-    seams = arcs.with_strength(arcs.strength * pieces.inside[arcs.pairs].all(axis=1))
-    walls = posing.drawn_walls(prepared, superpixels, seams, maps)
-    background = superpixels.paint(np.float32(_BACKGROUND_STRENGTH) * ~pieces.inside)
-    centres = posing.predicted_centres(prepared, maps, superpixels)
-    known = np.column_stack([superpixels.mean(maps.foreground), centres])
+class LearnedObjects(LearnedCue):
+    fills = False
+    outlined = True
+    defaults = Defaults(n_channels=4, p=1, init="random", affinity="contour", radius=1)
+    middle_strength = _MIDDLE_STRENGTH
+    tiling = Tiling(overlap={2: 4.0, 3: 2.0}, seamless=False)
+    editing = EditingAids(edge_strength=steps_and_lines, waist_weight=1.0, appearance_channels=1)
 
-    def start(nodes: Partition, graph: Graph) -> np.ndarray:
-        return posing.filled_up(prepared, nodes, graph, known) * pieces.inside[:, None]
+    def is_default_for(self, *, ndim: int, has_boundaries: bool) -> bool:
+        return ndim > 1
 
-    return Problem(
-        superpixels=superpixels,
-        arcs=arcs,
-        boundary=pointwise(np.maximum, walls, background),
-        softness=_SOFTNESS,
-        groups=None,
-        start=start,
-        solve=local_solver(prepared, _SCHEDULE),
-        outlines=posing.as_outlines(maps.boundary),
-    )
+    def build_problem(self, prepared: PreparedImage, progress: Progress) -> Problem:
+        image = prepared.image
+        maps = self.maps(prepared, prepared.size, part_of(progress, 0, 0.85))
+        if image.boundaries is not None:
+            maps = replace(maps, boundary=np.maximum(maps.boundary, image.boundaries))
+        progress(0.85, "Finding superpixels")
+        is_taught = self.takes_model
+        within = within_outlines(maps.foreground, prepared.size, image.spacing, is_taught)
+        if len(image.shape) == 2 and not is_taught:
+            within = at_half_height(within, image.brightness(), prepared.size, image.spacing)
+        pieces = object_pieces(maps, within, prepared.size, image.spacing, image.mask)
+        if prepared.settings.polarity != "auto" and pieces.inside.any():
+            pieces = _without_dark_objects(prepared, maps, pieces)
+        superpixels = pieces.partition
+        arcs = pieces.arcs
+        if image.boundaries is not None:
+            given = measure_arcs(superpixels, image.boundaries, image.spacing)
+            arcs = arcs.with_strength(np.maximum(arcs.strength, given.strength))
+        seams = arcs.with_strength(arcs.strength * pieces.inside[arcs.pairs].all(axis=1))
+        walls = problem_parts.drawn_walls(prepared, superpixels, seams, maps)
+        background = superpixels.paint(np.float32(_BACKGROUND_STRENGTH) * ~pieces.inside)
+        centres = problem_parts.predicted_centres(prepared, maps, superpixels)
+        known = np.column_stack([superpixels.mean(maps.foreground), centres])
+
+        def start(nodes: Partition, graph: Graph) -> np.ndarray:
+            return problem_parts.filled_up(prepared, nodes, graph, known) * pieces.inside[:, None]
+
+        return Problem(
+            superpixels=superpixels,
+            arcs=arcs,
+            boundary=pointwise(np.maximum, walls, background),
+            softness=_SOFTNESS,
+            groups=None,
+            start=start,
+            solve=local_solver(prepared, _SCHEDULE),
+            outlines=problem_parts.as_outlines(maps.boundary),
+        )
+
+    def _with_jumps(self, solved: SolvedImage) -> Arcs:
+        """Pieces whose plateaus stand for different centres are different objects."""
+        arcs = solved.arcs
+        gain = _TAUGHT_GAIN if self.takes_model else 1
+        centres = solved.values[:, 1 : 1 + len(solved.image.shape)]
+        if centres.size == 0:
+            return arcs.with_strength(gain * arcs.strength)
+        apart = np.linalg.norm(jumps(arcs.pairs, centres), axis=1)
+        contour = apart / (apart + _HALF_JUMP)
+        return arcs.with_strength(
+            gain * ((1 - _JUMP_SHARE) * arcs.strength + _JUMP_SHARE * contour)
+        )
+
+    def leaves(self, solved: SolvedImage, *, multiscale: bool, progress: Progress) -> Leaves:
+        """Each piece shares the uncertainty of its object at the default level."""
+        image = solved.image
+        ndim = len(image.shape)
+        belief = solved.values[:, 0]
+        inside = belief > _POSSIBLE_OBJECT
+        numbers = numbered(inside)
+        arcs, _ = self._with_jumps(solved).between(numbers)
+        if not inside.any():
+            return Leaves(
+                partition=solved.superpixels.merged(numbers), arcs=arcs, uncertainty=np.zeros(0)
+            )
+        areas = solved.superpixels.sizes[inside] / image.pixels_in_ball(solved.size)
+        leaf_of = absorb_small(arcs, areas, _SLIVER[ndim])
+        arcs, _ = arcs.between(leaf_of)
+
+        object_of = average_linkage(arcs, leaf_of.max() + 1).groups(_MIDDLE_STRENGTH)
+        object_areas = np.bincount(object_of[leaf_of], areas)
+        between_objects, _ = arcs.between(object_of)
+        uncertainty = uncertainty_of_objects(
+            chances=np.bincount(object_of[leaf_of], areas * belief[inside]) / object_areas,
+            areas=object_areas,
+            touching=between_objects.pairs,
+            ndim=ndim,
+            looks_empty=looks_empty(solved.statistics),
+            is_taught=self.takes_model,
+        )
+        return Leaves(
+            partition=solved.superpixels.merged(np.append(leaf_of, -1)[numbers]),
+            arcs=arcs,
+            uncertainty=uncertainty[object_of],
+        )
 
 
-def _with_jumps(solved: SolvedImage) -> Arcs:
-    """Pieces whose plateaus stand for different centres are different objects."""
-    arcs = solved.arcs
-    gain = 1 if solved.settings.model is None else _TAUGHT_GAIN
-    centres = solved.values[:, 1 : 1 + len(solved.picture.shape)]
-    if centres.size == 0:
-        return arcs.with_strength(gain * arcs.strength)
-    apart = np.linalg.norm(jumps(arcs.pairs, centres), axis=1)
-    contour = apart / (apart + _HALF_JUMP)
-    return arcs.with_strength(gain * ((1 - _JUMP_SHARE) * arcs.strength + _JUMP_SHARE * contour))
-
-
-def _leaves(solved: SolvedImage, multiscale: bool, progress: Progress) -> Leaves:
-    """Each piece shares the doubt of the object that it is part of at the default level."""
-    picture = solved.picture
-    ndim = len(picture.shape)
-    belief = solved.values[:, 0]
-    inside = belief > _POSSIBLE_OBJECT
-    numbers = numbered(inside)
-    arcs, _ = _with_jumps(solved).between(numbers)
-    if not inside.any():
-        return Leaves(partition=solved.superpixels.merged(numbers), arcs=arcs, doubt=np.zeros(0))
-    areas = solved.superpixels.sizes[inside] / picture.pixels_in_ball(solved.size)
-    leaf_of = absorb_small(arcs, areas, _SLIVER[ndim])
-    arcs, _ = arcs.between(leaf_of)
-
-    object_of = average_linkage(arcs, leaf_of.max() + 1).groups(_MIDDLE_STRENGTH)
-    object_areas = np.bincount(object_of[leaf_of], areas)
-    between_objects, _ = arcs.between(object_of)
-    doubt = doubt_of_objects(
-        chances=np.bincount(object_of[leaf_of], areas * belief[inside]) / object_areas,
-        areas=object_areas,
-        touching=between_objects.pairs,
-        ndim=ndim,
-        looks_empty=looks_empty(solved.calibration),
-        is_taught=solved.settings.model is not None,
-    )
-    return Leaves(
-        partition=solved.superpixels.merged(np.append(leaf_of, -1)[numbers]),
-        arcs=arcs,
-        doubt=doubt[object_of],
-    )
-
-
-LEARNED_OBJECTS = Preset(
-    name="objects",
-    title="Objects (nuclei, cells, particles)",
-    cue="learned",
-    learned=None,
-    teaching=Teaching(fills=False, classes=False),
-    defaults=_DEFAULTS,
-    defaults_with_boundaries=_DEFAULTS,
-    # There is no stage I, and the leaves are not superpixels that other scales could vote on.
-    refused_settings=("orthogonality", "multiscale"),
-    has_polarity=True,
-    calibrate=partial(calibrate_learned, fills=False),
-    pose=_pose,
-    colour_softness=1,
-    leaves=_leaves,
-    middle_strength=_MIDDLE_STRENGTH,
-    middle_strength_with_boundaries=_MIDDLE_STRENGTH,
-    outlined=True,
-    default_k=None,
-    tiling=Tiling(overlap={2: 4.0, 3: 2.0}, grid=coarse_factors, seamless=False),
-    editing=EditingAids(edge_strength=steps_and_lines, waist_weight=1.0, appearance_channels=1),
-)
+class TaughtObjects(LearnedObjects):
+    takes_model = True
+    network = TaughtNetwork()

@@ -1,4 +1,4 @@
-"""Where the objects end: by the network, and then by the picture itself where that is clear."""
+"""Where the objects end: by the network, and then by the image itself where that is clear."""
 
 import numpy as np
 
@@ -48,7 +48,7 @@ def at_half_height(
 ) -> np.ndarray:
     """Move the outlines to where a clear step in brightness is half done.
 
-    The network sees a resized picture, and draws a little inside the step, as people do around
+    The network sees a resized image, and draws a little inside the step, as people do around
     nuclei. On beads and particles that would cost some percent of the area.
     """
     smooth = blur(brightness, _NOISE_SIGMA * size / spacing)

@@ -48,7 +48,7 @@ def object_pieces(
 
 
 def cell_pieces(maps: Maps, size: float, spacing: np.ndarray, mask: np.ndarray | None) -> Pieces:
-    """Pieces that fill the picture. Large cells have no clear middle, so only walls count."""
+    """Pieces that fill the image. Large cells have no clear middle, so only walls count."""
     partition = basins(_terrain(maps, size, spacing), mask)
     return Pieces(
         partition=partition,

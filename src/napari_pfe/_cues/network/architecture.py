@@ -12,7 +12,9 @@ import numpy as np
 WORKING_SIZE = 20.0  # pixels; images are resized so that a typical object is this wide
 WIDTHS = (32, 64, 96, 128)  # feature channels at strides 2, 4, 8 and 16
 STRIDE = 2 ** len(WIDTHS)  # the sides of an input are multiples of this
-N_PLANES = 6  # three colours, each with the whole image's contrast and with the local one
+DEEPENED = (3,)  # the levels with a second block, which widens the view at little cost
+N_PLANES = 8  # see `input_planes`
+SUB_PIXELS = 4  # the head gives each output for 2 x 2 pixels
 HEAD = ("head.kernel", "head.bias")  # the weights whose shapes depend on the number of outputs
 
 Weights = dict[str, np.ndarray]
@@ -36,7 +38,11 @@ class Output(IntEnum):
     OFFSET_Y = 3  # from the pixel to its object's centre, in typical radii
     OFFSET_X = 4
     AT_SCALE = 5  # log odds of lying in an object, in an image that was resized about right
-    OCTAVES = 6  # log2 of the typical object's size over the working size
+    OCTAVES = 6  # log2 of the object's diameter over the working size
+    SEAM = 7  # log odds of lying where two objects touch, or nearly do
+    CLICKED = 8  # log odds of lying in an object that was clicked
+    CONFIDENCE = 9  # log odds that the object which these outputs draw here is right
+    QUALITY = 10  # log odds of the F1 score that these outputs reach around here
 
 
 class Operations(Protocol[Tensor]):
@@ -65,6 +71,8 @@ def forward(do: Operations[Tensor], planes: Tensor, hints: Tensor) -> Tensor:
         features = do.halve(f"down{level}", features)
         features = do.rectify(do.add(features, do.convolve(f"hint{level}", hints)))
         features = _residual(do, f"encode{level}", features)
+        if level in DEEPENED:
+            features = _residual(do, f"deepen{level}", features)
         skips.append(features)
     for level in reversed(range(len(WIDTHS) - 1)):
         features = do.add(skips[level], do.unfold(do.convolve(f"up{level}", features)))
@@ -84,14 +92,14 @@ def kernel_shapes(n_outputs: int = len(Output)) -> dict[str, tuple[int, int, int
         else:
             shapes[f"down{level}"] = (2, 2, WIDTHS[level - 1], width)
         shapes[f"hint{level}"] = (1, 1, len(Hint), width)
-        blocks = ["encode"]
+        blocks = ["encode", "deepen"] if level in DEEPENED else ["encode"]
         if level + 1 < len(WIDTHS):
             shapes[f"up{level}"] = (1, 1, WIDTHS[level + 1], 4 * width)
             blocks.append("decode")
         for block in blocks:
             shapes[f"{block}{level}a"] = (3, 3, width, width)
             shapes[f"{block}{level}b"] = (3, 3, width, width)
-    shapes["head"] = (3, 3, WIDTHS[0], 4 * n_outputs)
+    shapes["head"] = (3, 3, WIDTHS[0], SUB_PIXELS * n_outputs)
     return shapes
 
 

@@ -1,4 +1,4 @@
-"""How the network is shown a picture: in one to three colours, and with what is known of it."""
+"""How the network is shown an image: in one to three colours, and with what is known of it."""
 
 from dataclasses import dataclass, replace
 
@@ -8,7 +8,7 @@ from scipy.cluster.hierarchy import cut_tree, linkage
 from napari_pfe._cues.network.architecture import Hint
 from napari_pfe._cues.network.planes import Tone
 from napari_pfe._image.filters import pointwise
-from napari_pfe._image.picture import sample_of
+from napari_pfe._image.normalised import sample_of
 
 _MOST_COLOURS = 3
 _SAMPLE = 40_000  # pixels
@@ -37,7 +37,7 @@ def alike_channels(samples: np.ndarray) -> Groups:
 @dataclass(frozen=True, kw_only=True)
 class Colouring:
     groups: Groups
-    negated: bool  # whether the network is shown the picture's negative
+    negated: bool  # whether the network is shown the image's negative
     tones: tuple[Tone, ...]  # of the colours, as they are shown
     hints: frozenset[Hint]  # about the colours, likewise
 
@@ -52,7 +52,7 @@ class Colouring:
         return cls(groups=groups, negated=False, tones=tones, hints=frozenset())
 
     def for_negative(self) -> "Colouring":
-        """What shows the network the same colours, from the picture's negative."""
+        """What shows the network the same colours, from the image's negative."""
         return replace(self, negated=not self.negated)
 
     def with_polarity(self, bright: bool) -> "Colouring":
@@ -64,8 +64,8 @@ class Colouring:
             return channels
 
         def mixed(*planes: np.ndarray) -> np.ndarray:
-            shown = [1 - plane for plane in planes] if self.negated else planes
-            return np.asarray(sum(shown) / len(planes))
+            network_input = [1 - plane for plane in planes] if self.negated else planes
+            return np.asarray(sum(network_input) / len(planes))
 
         return np.stack([pointwise(mixed, *(channels[i] for i in group)) for group in self.groups])
 

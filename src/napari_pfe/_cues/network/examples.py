@@ -1,7 +1,7 @@
 """What the network is trained on, whether it was simulated or labelled by a user."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,28 +15,32 @@ class Example:
 
     planes: np.ndarray
     hints: np.ndarray  # 1 or 0 for each `Hint`
+    labels: np.ndarray
     wanted: np.ndarray
     weights: np.ndarray  # of each wanted value
     has_offsets: bool = True  # if not, the outputs are classes, which have no direction
 
     def turned(self, random: np.random.Generator, box: tuple[slice, slice]) -> "Example":
         """The part in `box`, mirrored and turned at random."""
-        stacks = [stack[:, *box].copy() for stack in (self.planes, self.wanted, self.weights)]
-        offsets = [Output.OFFSET_Y, Output.OFFSET_X] if self.has_offsets else []
-        for axis in (0, 1):
-            if random.random() < 0.5:
-                stacks = [np.flip(stack, 1 + axis) for stack in stacks]
-                stacks[1][offsets[axis : axis + 1]] *= -1
-        if random.random() < 0.5:
-            stacks = [stack.swapaxes(1, 2) for stack in stacks]
-            stacks[1][offsets] = stacks[1][offsets[::-1]]
-        planes, wanted, weights = stacks
-        return Example(
-            planes=planes,
-            hints=self.hints,
+        row_step, column_step = random.choice([-1, 1], size=2)
+        transposed = random.random() < 0.5
+
+        def moved(stack: np.ndarray) -> np.ndarray:
+            mirrored = stack[..., *box][..., ::row_step, ::column_step]
+            return (mirrored.swapaxes(-1, -2) if transposed else mirrored).copy()
+
+        wanted = moved(self.wanted)
+        if self.has_offsets:
+            offsets = [Output.OFFSET_Y, Output.OFFSET_X]
+            wanted[offsets] *= np.array([row_step, column_step], np.float32)[:, None, None]
+            if transposed:
+                wanted[offsets] = wanted[offsets[::-1]]
+        return replace(
+            self,
+            planes=moved(self.planes),
+            labels=moved(self.labels),
             wanted=wanted,
-            weights=weights,
-            has_offsets=self.has_offsets,
+            weights=moved(self.weights),
         )
 
 
@@ -45,14 +49,12 @@ class Batch(NamedTuple):
 
     planes: np.ndarray
     hints: np.ndarray
+    labels: np.ndarray
     wanted: np.ndarray
     weights: np.ndarray
 
     @classmethod
     def of(cls, examples: Sequence[Example]) -> "Batch":
-        return cls(
-            planes=np.stack([example.planes for example in examples]),
-            hints=np.stack([example.hints for example in examples]),
-            wanted=np.stack([example.wanted for example in examples]),
-            weights=np.stack([example.weights for example in examples]),
+        return cls._make(
+            np.stack([getattr(example, name) for example in examples]) for name in cls._fields
         )

@@ -1,4 +1,4 @@
-"""The network's maps of a picture, in 2D or 3D, on the picture's own pixels."""
+"""The network's maps of an image, in 2D or 3D, on the image's own pixels."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import expit
 
 from napari_pfe._cues.network.architecture import WORKING_SIZE, Output
+from napari_pfe._cues.network.inference import Axis, Inference, predict_in_tiles
 from napari_pfe._cues.network.resampling import resample, triangle_taps
-from napari_pfe._cues.network.scanning import Axis, Scanner, scan
 from napari_pfe._image.filters import pointwise
 from napari_pfe._runtime.progress import Progress, part_of, silent
 
@@ -44,12 +44,12 @@ class Maps:
 
 
 def working_step(size: float) -> float:
-    """The picture's finest pixels in one working pixel, for objects of this size."""
+    """The image's finest pixels in one working pixel, for objects of this size."""
     return max(size / WORKING_SIZE, 1 / _GREATEST_ZOOM)
 
 
 def section_normals(shape: tuple[int, ...], spacing: np.ndarray, size: float) -> list[int]:
-    """The axes along which a volume is cut into sections: all that give a useful picture."""
+    """The axes along which a volume is cut into sections: all that give a useful image."""
     depths = np.array(shape) * spacing / size
     if depths.min() < _THINNEST_VOLUME:
         return [int(np.argmin(depths))]
@@ -64,8 +64,8 @@ def slabs_at(colours: np.ndarray, normal: int, places: np.ndarray, size: float) 
     return np.moveaxis(resample(colours, 1 + normal, *taps), 1 + normal, 1)
 
 
-def _scan_sections(
-    scanner: Scanner,
+def _predict_sections(
+    inference: Inference,
     colours: np.ndarray,
     axes: list[Axis],
     normal: int,
@@ -73,7 +73,7 @@ def _scan_sections(
     progress: Progress,
 ) -> Iterator[np.ndarray]:
     """Each of the `wanted` outputs as a volume, from slabs across the `normal` axis."""
-    scanner = replace(scanner, mirrored=False)  # neighbouring sections even each other out
+    inference = replace(inference, mirrored=False)  # neighbouring sections even each other out
     across = axes[normal]
     size = across.step * WORKING_SIZE
     apart = max(1.0, size / _SECTIONS_PER_OBJECT)
@@ -83,12 +83,16 @@ def _scan_sections(
     rows, columns = (axis for axis in axes if axis is not across)
     slabs = slabs_at(colours, normal, places, size)
     back = triangle_taps((np.arange(across.length) - places[0]) / apart, 1, count)
-    for output in scan(scanner, slabs, (rows, columns), wanted, progress):
+    for output in predict_in_tiles(inference, slabs, (rows, columns), wanted, progress):
         yield resample(np.moveaxis(output, 0, normal), normal, *back)
 
 
-def _scan_volume(
-    scanner: Scanner, colours: np.ndarray, axes: list[Axis], normals: list[int], progress: Progress
+def _predict_volume(
+    inference: Inference,
+    colours: np.ndarray,
+    axes: list[Axis],
+    normals: list[int],
+    progress: Progress,
 ) -> np.ndarray:
     """The mean of what the families of sections say. Each knows two of the three offsets.
 
@@ -98,7 +102,7 @@ def _scan_volume(
     counts = np.zeros(len(sums))
     for number, normal in enumerate(normals):
         share = part_of(progress, number / len(normals), (number + 1) / len(normals))
-        outputs = _scan_sections(scanner, colours, axes, normal, _WANTED, share)
+        outputs = _predict_sections(inference, colours, axes, normal, _WANTED, share)
         targets = [index for index in range(len(sums)) if index != _N_SCALARS + normal]
         for target, filled in zip(targets, outputs, strict=True):
             if target == Output.BOUNDARY:
@@ -120,7 +124,7 @@ def _working_axes(
 
 
 def predict_classes(
-    scanner: Scanner,
+    inference: Inference,
     colours: np.ndarray,
     spacing: np.ndarray,
     size: float,
@@ -129,29 +133,33 @@ def predict_classes(
 ) -> np.ndarray:
     """The score of each class. A volume is seen only in the planes that strokes are painted on."""
     axes = _working_axes(colours.shape[1:], spacing, size, origin)
-    wanted = range(scanner.network.n_outputs)
+    wanted = range(inference.network.n_outputs)
     if len(axes) == 2:
-        return scan(scanner, colours[:, None], (axes[0], axes[1]), wanted, progress)[:, 0]
+        return predict_in_tiles(inference, colours[:, None], (axes[0], axes[1]), wanted, progress)[
+            :, 0
+        ]
     normal = int(np.argmax(spacing))
-    return np.stack(list(_scan_sections(scanner, colours, axes, normal, wanted, progress)))
+    return np.stack(list(_predict_sections(inference, colours, axes, normal, wanted, progress)))
 
 
 def predict_maps(
-    scanner: Scanner,
+    inference: Inference,
     colours: np.ndarray,
     spacing: np.ndarray,
     size: float,
     origin: tuple[int, ...],
     progress: Progress = silent,
 ) -> Maps:
-    """`size` is in units of `spacing`, and `origin` is the picture's place in the whole image."""
+    """`size` is in units of `spacing`, and `origin` is the image's place in the whole image."""
     shape = colours.shape[1:]
     axes = _working_axes(shape, spacing, size, origin)
     if len(shape) == 2:
-        outputs = scan(scanner, colours[:, None], (axes[0], axes[1]), _WANTED, progress)[:, 0]
+        outputs = predict_in_tiles(
+            inference, colours[:, None], (axes[0], axes[1]), _WANTED, progress
+        )[:, 0]
     else:
-        outputs = _scan_volume(
-            scanner, colours, axes, section_normals(shape, spacing, size), progress
+        outputs = _predict_volume(
+            inference, colours, axes, section_normals(shape, spacing, size), progress
         )
     outputs[_N_SCALARS:] *= np.float32(working_step(size) * WORKING_SIZE / size)
     return Maps.of(outputs)

@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from napari_pfe._cues.network import first_architecture
 from napari_pfe._cues.network.architecture import Output, Weights, weight_shapes
-from napari_pfe._cues.network.lesson import Lesson
-from napari_pfe._cues.network.runtime import Network
+from napari_pfe._cues.network.metadata import ModelMetadata
+from napari_pfe._cues.network.runtime import Network, checksum_of
 from napari_pfe._runtime.archives import SIGNS_OF_DAMAGE, read_array, read_facts, write_archive
 from napari_pfe._settings import Settings
 
 FORMAT = "napari-pfe model"
-VERSION = 1
+VERSION = 2
 SUFFIX = ".pfemodel"
 
 _FACTS = "model.json"
@@ -40,32 +41,40 @@ class Model:
         The name of each value that "classes" gives; empty for the other presets.
     """
 
-    def __init__(self, weights: Weights, lesson: Lesson, path: Path | None = None) -> None:
+    def __init__(self, weights: Weights, metadata: ModelMetadata, path: Path | None = None) -> None:
         # As they are stored, so that a model gives the same labels before and after saving.
-        self._network = Network({name: np.asarray(weights[name], "<f2") for name in weights})
-        self._lesson = lesson
+        self._weights = {name: np.asarray(weights[name], "<f2") for name in weights}
+        self._network = Network(
+            first_architecture.in_todays_architecture(self._weights, len(metadata.classes))
+        )
+        self._metadata = metadata
         self._path = path  # where it was last saved or read
 
     @property
     def preset(self) -> str:
-        return self._lesson.preset
+        return self._metadata.preset
 
     @property
     def object_size(self) -> float:
-        return self._lesson.size_in(self._lesson.pixel_size)
+        return self._metadata.size_in(self._metadata.pixel_size)
 
     @property
     def n_channels(self) -> int:
-        return len(self._lesson.used_channels)
+        return len(self._metadata.used_channels)
 
     @property
     def classes(self) -> dict[int, str]:
-        return dict(zip(self._lesson.classes, self._lesson.class_names, strict=True))
+        return dict(zip(self._metadata.classes, self._metadata.class_names, strict=True))
+
+    @property
+    def _version(self) -> int:
+        """Of its format. A model that was read keeps its own, and so its results."""
+        return 1 if first_architecture.has_first_architecture(self._weights) else VERSION
 
     @cached_property
     def _checksum(self) -> str:
-        facts = json.dumps(self._lesson.facts(), sort_keys=True)
-        return hashlib.sha256((facts + self._network.checksum).encode()).hexdigest()
+        facts = json.dumps(self._metadata.facts(), sort_keys=True)
+        return hashlib.sha256((facts + checksum_of(self._weights)).encode()).hexdigest()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and other._checksum == self._checksum
@@ -77,7 +86,7 @@ class Model:
         return f"<Model of {self.preset} {self._checksum[:8]}>"
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as one file of about 2 MB.
+        """Write the model as one file of about 3 MB.
 
         Parameters
         ----------
@@ -85,7 +94,7 @@ class Model:
             The widget looks for the suffix .pfemodel. An earlier file stays whole until the new
             one is.
         """
-        write_archive(Path(path), _FACTS, model_facts(self), self._network.weights)
+        write_archive(Path(path), _FACTS, model_facts(self), self._weights)
         self._path = Path(path).resolve()
 
 
@@ -101,9 +110,9 @@ def model_facts(model: Model) -> dict[str, Any]:
     """With the weights, all that a file needs to hold."""
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": model._version,
         "checksum": model._checksum,
-        **model._lesson.facts(),
+        **model._metadata.facts(),
     }
 
 
@@ -111,12 +120,14 @@ def read_model(
     archive: zipfile.ZipFile, facts: dict[str, Any], folder: str = "", path: Path | None = None
 ) -> Model:
     """The model with these `model_facts`, whose weights' names begin with `folder`."""
-    lesson = Lesson.from_facts(facts)
-    weights = {
-        name: read_array(archive, folder + name, shape=shape)
-        for name, shape in weight_shapes(len(lesson.classes) or len(Output)).items()
-    }
-    model = Model(weights, lesson, path)
+    metadata = ModelMetadata.from_facts(facts)
+    n_classes = len(metadata.classes)
+    if facts["version"] == 1:
+        shapes = first_architecture.first_weight_shapes(n_classes or first_architecture.N_OUTPUTS)
+    else:
+        shapes = weight_shapes(n_classes or len(Output))
+    weights = {name: read_array(archive, folder + name, shape=shapes[name]) for name in shapes}
+    model = Model(weights, metadata, path)
     if model._checksum != facts["checksum"]:
         raise ValueError("its contents do not match its checksum")
     return model

@@ -8,9 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._cues.network.architecture import HEAD, Hint, Weights
+from napari_pfe._cues.network.architecture import HEAD, SUB_PIXELS, Hint, Weights
 
 _ERRORS_ONLY = 3  # onnxruntime's log level
+
+
+def checksum_of(weights: Weights) -> str:
+    """Tells these weights from any others."""
+    digest = hashlib.sha256()
+    for name in sorted(weights):
+        digest.update(name.encode() + weights[name].astype("<f4").tobytes())
+    return digest.hexdigest()
 
 
 class Network:
@@ -27,15 +35,11 @@ class Network:
 
     @cached_property
     def checksum(self) -> str:
-        """Tells these weights from any others."""
-        digest = hashlib.sha256()
-        for name in sorted(self.weights):
-            digest.update(name.encode() + self.weights[name].astype("<f4").tobytes())
-        return digest.hexdigest()
+        return checksum_of(self.weights)
 
     @property
     def n_outputs(self) -> int:
-        return len(self.weights["head.bias"]) // 4  # each is given for 2 x 2 pixels
+        return len(self.weights["head.bias"]) // SUB_PIXELS
 
     def _start(self) -> Any:
         import onnxruntime  # not needed by the presets that use no network

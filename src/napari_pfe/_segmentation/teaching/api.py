@@ -8,9 +8,9 @@ from napari_pfe._image.layout import ChannelAxis
 from napari_pfe._runtime.progress import Progress, part_of, silent
 from napari_pfe._runtime.threads import one_blas_thread
 from napari_pfe._segmentation.presets import TEACHABLE, preset_for
+from napari_pfe._segmentation.teaching.fine_tuning import fine_tune, why_not_teachable
 from napari_pfe._segmentation.teaching.labelled import as_list, one_for_each, read_labelled
-from napari_pfe._segmentation.teaching.learning import learn, why_not_teachable
-from napari_pfe._segmentation.teaching.planning import pages_of, plan_lesson
+from napari_pfe._segmentation.teaching.planning import plan_model, training_planes_of
 from napari_pfe._settings import ClassNames, Settings, check_choice, checked, names_by_value
 
 _READING_SHARE = 0.05  # of the time
@@ -139,19 +139,19 @@ def teach(
         except ValueError as error:
             raise ValueError(f"Image {number + 1}: {error}" if count > 1 else str(error)) from error
     with one_blas_thread:
-        lesson, shown = plan_lesson(
+        metadata, network_input = plan_model(
             examples,
             preset=name,
             class_names=names_by_value(class_names) if teaching.classes else None,
             object_size=None if object_size is None else checked("object_size", object_size),
-            earlier=None if model is None else model._lesson,
+            earlier=None if model is None else model._metadata,
         )
-        pages = []
-        for labelled, picture in zip(examples, shown, strict=True):
-            pages += pages_of(labelled, picture, lesson, fills=teaching.fills)
-        return learn(
-            lesson,
-            pages,
+        training_planes = []
+        for labelled, image in zip(examples, network_input, strict=True):
+            training_planes += training_planes_of(labelled, image, metadata, fills=teaching.fills)
+        return fine_tune(
+            metadata,
+            training_planes,
             fills=teaching.fills,
             earlier=model,
             seed=checked("seed", seed),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._cues.calibration import Sample
+from napari_pfe._cues.statistics import Sample
 from napari_pfe._image.layout import ChannelAxis, as_array
 from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings

@@ -1,4 +1,4 @@
-"""From labelled images to the lesson that a model remembers, and the pages that it learns from."""
+"""From labelled images to the lesson that a model remembers, and the planes that it learns from."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -6,17 +6,22 @@ from dataclasses import replace
 import numpy as np
 from skimage.segmentation import expand_labels
 
-from napari_pfe._cues.calibration import relative
-from napari_pfe._cues.learned.showing import Shown, as_taught, grey_skew, show_upright
+from napari_pfe._cues.learned.inputs import NetworkInput, as_taught, grey_skew, upright_input
 from napari_pfe._cues.network.colouring import Groups, alike_channels, samples_of
-from napari_pfe._cues.network.lesson import MOST_CLASSES, Lesson, is_same_size
 from napari_pfe._cues.network.maps import section_normals, slabs_at
+from napari_pfe._cues.network.metadata import MOST_CLASSES, ModelMetadata, is_same_size
 from napari_pfe._cues.sizing import rounded_size
+from napari_pfe._cues.statistics import relative
 from napari_pfe._image.medians import weighted_median
-from napari_pfe._image.picture import measure_ranges
-from napari_pfe._segmentation.teaching.drills import Page
+from napari_pfe._image.normalised import measure_ranges
+from napari_pfe._segmentation.teaching.augmentation import TrainingPlane
 from napari_pfe._segmentation.teaching.labelled import Labelled
-from napari_pfe._segmentation.teaching.sheets import Census, Sheet, coarsest_axis, sheets_of
+from napari_pfe._segmentation.teaching.labelled_planes import (
+    LabelledPlane,
+    ObjectCount,
+    coarsest_axis,
+    labelled_planes_of,
+)
 
 _FEWEST_OBJECTS = 5
 _FEWEST_MARKED = 20  # pixels of a class
@@ -58,8 +63,8 @@ def _pixel_size(labelled: Labelled) -> float | None:
 
 def _object_size(examples: Sequence[Labelled]) -> float:
     """In the first image's finest pixels."""
-    censuses = [Census.of(labelled) for labelled in examples]
-    counts = np.array([census.count for census in censuses])
+    object_counts = [ObjectCount.of(labelled) for labelled in examples]
+    counts = np.array([counted.count for counted in object_counts])
     if counts.sum() < _FEWEST_OBJECTS:
         raise ValueError(
             f"Too few examples: the marked parts hold {counts.sum()} objects, and teaching needs "
@@ -67,7 +72,7 @@ def _object_size(examples: Sequence[Labelled]) -> float:
             "or add another image."
         )
     first = _pixel_size(examples[0])
-    sizes = np.array([census.size or 0.0 for census in censuses])
+    sizes = np.array([counted.size or 0.0 for counted in object_counts])
     if first is not None:
         sizes *= [(_pixel_size(labelled) or first) / first for labelled in examples]
     size = weighted_median([sizes], [counts]) or 0
@@ -80,7 +85,7 @@ def _object_size(examples: Sequence[Labelled]) -> float:
 
 
 def _named_classes(
-    examples: Sequence[Labelled], names: Mapping[int, str], earlier: Lesson | None
+    examples: Sequence[Labelled], names: Mapping[int, str], earlier: ModelMetadata | None
 ) -> dict[int, str]:
     marked = np.concatenate([each.labels[each.known & (each.labels > 0)] for each in examples])
     values, counts = np.unique(marked, return_counts=True)
@@ -106,14 +111,14 @@ def _named_classes(
     return dict(sorted(classes.items()))
 
 
-def plan_lesson(
+def plan_model(
     examples: Sequence[Labelled],
     *,
     preset: str,
     class_names: Mapping[int, str] | None,
     object_size: float | None,
-    earlier: Lesson | None,
-) -> tuple[Lesson, list[Shown]]:
+    earlier: ModelMetadata | None,
+) -> tuple[ModelMetadata, list[NetworkInput]]:
     """The lesson, and each image as it is shown. `class_names` is None for objects."""
     check_channels(examples)
     first = examples[0]
@@ -125,9 +130,9 @@ def plan_lesson(
     elif classes and earlier is not None:
         size = earlier.size_in(pixel_size) / (pixel_size or 1)
     groups = _colour_groups(examples) if earlier is None else earlier.groups
-    uprights = [show_upright(labelled.sample, groups) for labelled in examples]
+    uprights = [upright_input(labelled.sample, groups) for labelled in examples]
     negated = bool(np.median([grey_skew(upright) for upright in uprights]) < 0)
-    lesson = Lesson(
+    metadata = ModelMetadata(
         preset=preset,
         size=rounded_size(size),
         pixel_size=pixel_size,
@@ -138,38 +143,49 @@ def plan_lesson(
         classes=tuple(classes),
         class_names=tuple(classes.values()),
     )
-    return lesson, [as_taught(upright, lesson) for upright in uprights]
+    return metadata, [as_taught(upright, metadata) for upright in uprights]
 
 
-def _meeting_in_the_walls(sheet: Sheet, size: float) -> Sheet:
+def _meeting_in_the_walls(labelled_plane: LabelledPlane, size: float) -> LabelledPlane:
     """Walls are often labelled 0. Each would be learned as two borders, with a cell between."""
-    grown = expand_labels(sheet.labels, _HALF_WALL * size, spacing=sheet.spacing)
-    return replace(sheet, labels=grown * sheet.known)
+    grown = expand_labels(labelled_plane.labels, _HALF_WALL * size, spacing=labelled_plane.spacing)
+    return replace(labelled_plane, labels=grown * labelled_plane.known)
 
 
-def pages_of(labelled: Labelled, shown: Shown, lesson: Lesson, *, fills: bool) -> list[Page]:
+def training_planes_of(
+    labelled: Labelled, network_input: NetworkInput, metadata: ModelMetadata, *, fills: bool
+) -> list[TrainingPlane]:
     """The image's planes, at the size at which the model will meet them."""
     pixel_size = _pixel_size(labelled)
-    size = lesson.size_in(pixel_size) / (pixel_size or 1)
-    if lesson.classes:
-        numbers = np.searchsorted(lesson.classes, labelled.labels, side="right").astype(np.int32)
+    size = metadata.size_in(pixel_size) / (pixel_size or 1)
+    if metadata.classes:
+        numbers = np.searchsorted(metadata.classes, labelled.labels, side="right").astype(np.int32)
         labelled = replace(labelled, labels=numbers)
     else:
-        own = Census.of(labelled).size or size
+        own = ObjectCount.of(labelled).size or size
         size = size if is_same_size(own, size) else own
-    colours = shown.colouring.colours(shown.picture.channels)
+    colours = network_input.colouring.colours(network_input.image.channels)
     spacing = relative(labelled.sample.spacing)
     normals = [coarsest_axis(labelled)]
-    if labelled.labels.ndim == 3 and not lesson.classes:
+    if labelled.labels.ndim == 3 and not metadata.classes:
         normals = section_normals(labelled.labels.shape, spacing, size)
-    pages = []
+    training_planes = []
     for normal in normals:
-        for sheet in sheets_of(labelled, normal, strokes=bool(lesson.classes)):
+        for labelled_plane in labelled_planes_of(labelled, normal, strokes=bool(metadata.classes)):
             if fills:
-                sheet = _meeting_in_the_walls(sheet, size)
+                labelled_plane = _meeting_in_the_walls(labelled_plane, size)
             plane = colours
-            if sheet.normal is not None:
+            if labelled_plane.normal is not None:
                 pixels = size / spacing[normal]
-                plane = slabs_at(colours, normal, np.array([sheet.place]), size=pixels)[:, 0]
-            pages.append(Page(sheet=sheet, colours=plane, tones=shown.colouring.tones, size=size))
-    return pages
+                plane = slabs_at(colours, normal, np.array([labelled_plane.place]), size=pixels)[
+                    :, 0
+                ]
+            training_planes.append(
+                TrainingPlane(
+                    labelled_plane=labelled_plane,
+                    colours=plane,
+                    tones=network_input.colouring.tones,
+                    size=size,
+                )
+            )
+    return training_planes

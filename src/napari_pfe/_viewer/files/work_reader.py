@@ -41,7 +41,7 @@ def _saved_map(work: Work, name: str, part: Selection) -> PixelMap | None:
     if name in work._view or solved is None:
         return None
     # Version 1, and a script's work, have them only within the embedding.
-    frame = getattr(solved.picture, name)
+    frame = getattr(solved.image, name)
     if frame is None:
         return None
     return PixelMap.from_frames(f"saved {name}", part, frame[None], is_same_in_all_frames=False)

@@ -88,7 +88,7 @@ class Request:
         if settings.model is not None:
             settings = restated(settings, model_spacing(size, binning))
         if not choices.tiled:
-            first.check_memory(preset, settings)
+            first.check_memory(first.cue(settings), settings)
             check_editable(part.axes.lengths("TZYX"))
         current = choices.current or labels_behind(viewer.layers.selection.active)
         earlier = (

@@ -18,6 +18,7 @@ from napari_pfe._segmentation.embedding import Embedding
 from napari_pfe._segmentation.hierarchy import RegionTree, build_tree
 from napari_pfe._segmentation.labelling import label
 from napari_pfe._segmentation.pipeline import embed_source
+from napari_pfe._segmentation.presets import cue_of
 from napari_pfe._segmentation.source import Source
 from napari_pfe._viewer.runs.request import Request
 from napari_pfe._viewer.sessions import companions
@@ -80,5 +81,5 @@ def _one_frame(request: Request, source: Source, progress: Progress) -> RunOutpu
         solved=solved,
         tree=tree,
         views=tuple(companions.embedding(solved)),
-        choices=Choices.of(settings, solved.preset, solved.calibration),
+        choices=Choices.of(settings, cue_of(solved), solved.statistics),
     )

@@ -125,8 +125,8 @@ def outlined_boxes(boxes: Sequence[tuple[Index, Box]], axes: Axes) -> Companion:
 
 def stand_in(solved: SolvedImage) -> Companion:
     """The normalised image, for reopened work whose own image is not open."""
-    channels = solved.picture.channels
-    if solved.calibration.polarity == "dark":
+    channels = solved.image.channels
+    if solved.statistics.polarity == "dark":
         channels = 1 - channels
     rgb = len(channels) == 3
     shown = np.moveaxis(channels, 0, -1).clip(0, 1) if rgb else channels.mean(axis=0)

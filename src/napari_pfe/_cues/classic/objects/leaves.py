@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_pfe._cues.classic.evidence import Coefficients, Evidence, weigh
 from napari_pfe._cues.classic.objects.pieces import SADDLE_POWER, Pieces, cut_pieces
-from napari_pfe._cues.leaves import Leaves, doubt_from
+from napari_pfe._cues.leaves import Leaves, uncertainty_from
 from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._pfe.graph.arcs import Arcs, measure_arcs
 from napari_pfe._pfe.graph.linkage import average_linkage
@@ -111,18 +111,18 @@ def judge_splits(
     return pieces.neck.with_strength(strength), groups
 
 
-def object_leaves(solved: SolvedImage, multiscale: bool, progress: Progress) -> Leaves:
+def object_leaves(solved: SolvedImage, progress: Progress) -> Leaves:
     """The pieces of the objects, with background as -1, and the strength of the cuts between."""
     pieces = cut_pieces(solved)
     progress(0.8, "Splitting touching objects")
     partition = pieces.partition
-    picture = solved.picture
+    image = solved.image
     if partition.n_nodes == 0:
-        return Leaves(partition=partition, arcs=pieces.neck, doubt=np.zeros(0))
+        return Leaves(partition=partition, arcs=pieces.neck, uncertainty=np.zeros(0))
     given = None
-    if picture.boundaries is not None:
-        given = measure_arcs(partition, picture.boundaries, picture.spacing)
+    if image.boundaries is not None:
+        given = measure_arcs(partition, image.boundaries, image.spacing)
     arcs, objects = judge_splits(pieces, SPLIT_COEFFICIENTS, given)
     chance = weigh(keep_evidence(pieces, objects), KEEP_COEFFICIENTS)
-    doubt = doubt_from(chance[objects], scale=(0, _DROPPED_BELOW, 1))
-    return Leaves(partition=partition, arcs=arcs, doubt=doubt)
+    uncertainty = uncertainty_from(chance[objects], scale=(0, _DROPPED_BELOW, 1))
+    return Leaves(partition=partition, arcs=arcs, uncertainty=uncertainty)

@@ -81,22 +81,22 @@ def _without_holes(foreground: np.ndarray, cue: np.ndarray, largest: float) -> n
 
 def cut_pieces(solved: SolvedImage) -> Pieces:
     """The pieces of the foreground, which is where the first channel exceeds the outline."""
-    picture = solved.picture
+    image = solved.image
     size = solved.size
-    spacing = picture.spacing
-    blobs = blob_cue(picture.brightness(), size, spacing, solved.calibration.signal)
-    largest_hole = _LARGEST_HOLE * picture.pixels_in(size)
+    spacing = image.spacing
+    blobs = blob_cue(image.brightness(), size, spacing, solved.statistics.signal)
+    largest_hole = _LARGEST_HOLE * image.pixels_in(size)
     foreground = _without_holes(solved.channel(0) > OUTLINE, blobs.cue, largest_hole)
-    if picture.mask is not None:
-        foreground &= picture.mask
+    if image.mask is not None:
+        foreground &= image.mask
 
     cue_sigma = max(size / _SIZES_PER_CUE_SIGMA, _LEAST_CUE_SIGMA)
     depth_sigma = max(size / _SIZES_PER_DEPTH_SIGMA, _LEAST_DEPTH_SIGMA)
     smooth = blur(blobs.cue, cue_sigma / spacing)
     inward = blur(depth(foreground, spacing / (size / 2), _DEEPEST), depth_sigma / spacing)
     terrain = pointwise(lambda deep, bright: -deep - _CUE_AS_DEPTH * bright, inward, smooth)
-    if picture.boundaries is not None:
-        terrain += picture.boundaries
+    if image.boundaries is not None:
+        terrain += image.boundaries
     partition = basins(terrain, foreground, slope_spacing=spacing)
     del terrain  # the peak of memory is just below, which is also why maps there are not kept
 
@@ -112,7 +112,7 @@ def cut_pieces(solved: SolvedImage) -> Pieces:
         neck=measure_arcs(partition, inward, spacing),
         saddle=measure_arcs(partition, pointwise(lambda deep: deep**SADDLE_POWER, inward), spacing),
         valley=measure_arcs(partition, curvature, spacing),
-        area=partition.sizes / picture.pixels_in_ball(size),
+        area=partition.sizes / image.pixels_in_ball(size),
         deepest=partition.maximum(inward),
         cue=partition.mean(blobs.cue),
         peak=partition.mean(blobs.peak),

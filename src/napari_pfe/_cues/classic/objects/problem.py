@@ -6,7 +6,7 @@ from napari_pfe._cues.problem import PreparedImage, Problem
 from napari_pfe._cues.solving import local_solver, local_start
 from napari_pfe._image.blobs import OUTLINE, blob_cue
 from napari_pfe._image.filters import blur, gradient_squared, pointwise
-from napari_pfe._image.picture import Picture
+from napari_pfe._image.normalised import NormalisedImage
 from napari_pfe._pfe.graph.arcs import NO_ARCS
 from napari_pfe._pfe.graph.graph import Graph
 from napari_pfe._pfe.graph.partition import Partition
@@ -26,34 +26,34 @@ _GIVEN_EDGE = 4  # the slope that a certain boundary in a given map stands for
 _FIDELITY = 60  # over the number of dimensions, with which a ball's surface grows
 
 
-def _superpixels(picture: Picture, cue: np.ndarray, size: float) -> Partition:
+def _superpixels(image: NormalisedImage, cue: np.ndarray, size: float) -> Partition:
     """The basins around the cue's peaks, divided at three of its levels."""
     zones = pointwise(
         lambda value: 1 + sum((value > level).view(np.uint8) for level in _ZONE_LEVELS),
         cue,
         dtype=np.uint8,
     )
-    if picture.mask is not None:
-        zones *= picture.mask
+    if image.mask is not None:
+        zones *= image.mask
     terrain = pointwise(
         lambda value: -np.maximum(value, _PLAIN_BACKGROUND),
-        blur(cue, _EDGE_WIDTH * size / picture.spacing),
+        blur(cue, _EDGE_WIDTH * size / image.spacing),
     )
     return basins(terrain, zones)
 
 
 def object_problem(prepared: PreparedImage, progress: Progress) -> Problem:
-    picture = prepared.picture
+    image = prepared.image
     size = prepared.size
-    cue = blob_cue(picture.brightness(), size, picture.spacing, prepared.calibration.signal).cue
+    cue = blob_cue(image.brightness(), size, image.spacing, prepared.statistics.signal).cue
     progress(0.5, "Finding superpixels")
-    superpixels = _superpixels(picture, cue, size)
+    superpixels = _superpixels(image, cue, size)
     cue = pointwise(lambda value: value.clip(0, _PLAIN_INTERIOR), cue)
-    if picture.boundaries is None:
-        unit = picture.spacing * (1 / (_EDGE_WIDTH * size))
+    if image.boundaries is None:
+        unit = image.spacing * (1 / (_EDGE_WIDTH * size))
         edges = pointwise(np.sqrt, gradient_squared(cue, unit))
     else:
-        edges = _GIVEN_EDGE * picture.boundaries
+        edges = _GIVEN_EDGE * image.boundaries
 
     def start(nodes: Partition, graph: Graph) -> np.ndarray:
         channels = [nodes.mean(cue)]
@@ -61,7 +61,7 @@ def object_problem(prepared: PreparedImage, progress: Progress) -> Problem:
             channels.append(local_start(prepared, nodes, graph, prepared.n_channels - 1))
         return np.column_stack(channels)
 
-    schedule = flattening(fidelity=_FIDELITY / len(picture.shape), steps=12, stiffness=3, sweeps=4)
+    schedule = flattening(fidelity=_FIDELITY / len(image.shape), steps=12, stiffness=3, sweeps=4)
     return Problem(
         superpixels=superpixels,
         arcs=NO_ARCS,  # the hierarchy is built on pieces of the foreground instead

@@ -5,19 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_pfe._cues.network.colouring import Colouring
-from napari_pfe._image.blobs import Signal
+from napari_pfe._image.blobs import IntensityStatistics
 from napari_pfe._image.limits import check_pixel_sides
-from napari_pfe._image.picture import Picture, Range, is_turned, normalise
+from napari_pfe._image.normalised import NormalisedImage, Range, is_turned, normalise
 
 _DECIMALS = 6  # lengths are rounded, so that the choice of unit cannot change the labels
 
 
 @dataclass(frozen=True)
-class Calibration:
+class ImageStatistics:
     ranges: tuple[Range, ...]  # if the preset has a polarity, turned so that its things are bright
     object_size: float  # in the units of the spacing
-    signal: Signal
-    colouring: Colouring | None = None  # how the network is shown the picture, if it is used
+    signal: IntensityStatistics
+    colouring: Colouring | None = None  # how the network is shown the image, if it is used
 
     @property
     def polarity(self) -> str:
@@ -36,8 +36,8 @@ class Sample:
     def __post_init__(self) -> None:
         check_pixel_sides(self.spacing)
 
-    def normalised(self, ranges: tuple[Range, ...]) -> Picture:
-        return Picture(
+    def normalised(self, ranges: tuple[Range, ...]) -> NormalisedImage:
+        return NormalisedImage(
             channels=normalise(self.channels, ranges, self.mask),
             spacing=relative(self.spacing),
             mask=self.mask,

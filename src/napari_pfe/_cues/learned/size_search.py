@@ -8,10 +8,10 @@ from scipy.ndimage import maximum_filter1d
 from napari_pfe._cues.learned.outlines import within_outlines
 from napari_pfe._cues.learned.pieces import cell_pieces, object_pieces
 from napari_pfe._cues.network.architecture import WORKING_SIZE, Hint, Output
-from napari_pfe._cues.network.lesson import is_same_size
+from napari_pfe._cues.network.inference import Inference
 from napari_pfe._cues.network.maps import SECTION_SHARE
-from napari_pfe._cues.network.scanning import Scanner
-from napari_pfe._cues.network.survey import Sections, View, look
+from napari_pfe._cues.network.metadata import is_same_size
+from napari_pfe._cues.network.views import Sections, View, view_at_size
 from napari_pfe._image.filters import blur
 from napari_pfe._image.medians import weighted_median
 from napari_pfe._pfe.graph.linkage import average_linkage
@@ -20,8 +20,8 @@ from napari_pfe._pfe.graph.partition import numbered
 # Sizes are diameters, in pixels of the finest axis.
 _FINEST_TRIED = 10.0  # and then twice as large, again and again
 _SMALLEST_SIZE = 4.0
-_LARGEST_TRIED = 1.0  # times the picture's longer side
-_PLAIN_OCTAVES = 4  # an empty picture gets one of the first so many sizes
+_LARGEST_TRIED = 1.0  # times the image's longer side
+_PLAIN_OCTAVES = 4  # an empty image gets one of the first so many sizes
 
 # These are amounts of `fitness`, chosen on the sets of benchmarks/panel.py.
 _NOTHING_THERE = 0.35  # noise stays below it, and every real image so far is above 0.5
@@ -38,9 +38,9 @@ _CLEARLY_FITTER = 0.015
 
 _RAISING_STEP = 2**0.5  # a factor on an expected size
 
-_FAR_AWAY = 0.2  # a size, over the picture's longer side
+_FAR_AWAY = 0.2  # a size, over the image's longer side
 _EDGE_SIGMA = 1.5  # working pixels
-# In a view whose size is the picture's side, shading has the first and an outline the second.
+# In a view whose size is the image's side, shading has the first and an outline the second.
 _SHARPNESS = (0.17, 0.29)
 
 _ROUGH_STRENGTH = 0.38  # at which the pieces are merged for measuring
@@ -97,7 +97,7 @@ def shows_nothing(view: View) -> bool:
 
 
 def fitness(view: View, extent: float) -> float:
-    """Its sureness. But where the picture's `extent` holds few objects, a vignette is none."""
+    """Its sureness. But where the image's `extent` holds few objects, a vignette is none."""
     sureness = _sureness(view)
     if view.size < _FAR_AWAY * extent:
         return sureness
@@ -145,35 +145,35 @@ def _sizes_to_try(extent: float) -> np.ndarray:
 
 
 def shows_objects_at_any_size(
-    scanner: Scanner, colours: np.ndarray, mask: np.ndarray | None, spacing: np.ndarray
+    inference: Inference, colours: np.ndarray, mask: np.ndarray | None, spacing: np.ndarray
 ) -> bool:
     extent = float(max(colours.shape[1:] * spacing))
     for size in _sizes_to_try(extent):
-        view = look(scanner, Sections.of(colours, mask, spacing, size), size)
+        view = view_at_size(inference, Sections.of(colours, mask, spacing, size), size)
         if fitness(view, extent) >= _NOTHING_THERE:
             return True
     return False
 
 
 def estimate_size(
-    scanner: Scanner,
+    inference: Inference,
     colours: np.ndarray,
     mask: np.ndarray | None,
     spacing: np.ndarray,
     expected: float | None = None,
 ) -> float:
-    """In units of `spacing`. An `expected` size is kept unless the picture is clearly at another.
+    """In units of `spacing`. An `expected` size is kept unless the image is clearly at another.
 
-    A picture without objects gets a size at which none are seen.
+    An image without objects gets a size at which none are seen.
     """
     extent = float(max(colours.shape[1:] * spacing))
     share = SECTION_SHARE if len(spacing) == 3 else 1
 
     def view_at(size: float) -> View:
-        return look(scanner, Sections.of(colours, mask, spacing, size), size)
+        return view_at_size(inference, Sections.of(colours, mask, spacing, size), size)
 
     def measured(view: View) -> float:
-        found = measured_size(view, fills=Hint.FILLS in scanner.hints) or view.size
+        found = measured_size(view, fills=Hint.FILLS in inference.hints) or view.size
         return max(found, _SMALLEST_SIZE) / share
 
     def is_as_expected(size: float) -> bool:

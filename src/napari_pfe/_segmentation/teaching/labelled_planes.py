@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 from skimage.measure import label as connected_parts
 
-from napari_pfe._cues.calibration import relative
 from napari_pfe._cues.network.maps import SECTION_SHARE
+from napari_pfe._cues.statistics import relative
 from napari_pfe._image.medians import weighted_median
 from napari_pfe._segmentation.teaching.labelled import Labelled
 
@@ -16,7 +16,7 @@ _CUT_WEIGHT = 0.1  # of an object that the edge of what is known cuts, beside a 
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sheet:
+class LabelledPlane:
     labels: np.ndarray  # 0 where not known
     known: np.ndarray
     spacing: np.ndarray  # of its rows and columns, in the image's finest pixels
@@ -28,7 +28,7 @@ def coarsest_axis(labelled: Labelled) -> int:
     return int(np.argmax(labelled.sample.spacing))
 
 
-def sheets_of(labelled: Labelled, normal: int, *, strokes: bool) -> list[Sheet]:
+def labelled_planes_of(labelled: Labelled, normal: int, *, strokes: bool) -> list[LabelledPlane]:
     """The planes that teach something. `normal` counts only for a volume.
 
     Each connected part of an object's section becomes an object. Of `strokes`, only the marked
@@ -45,11 +45,11 @@ def sheets_of(labelled: Labelled, normal: int, *, strokes: bool) -> list[Sheet]:
         for place, marked in enumerate(knowns)
         if marked.any() and (strokes or ndimage.minimum_filter(marked, 3).any())
     ]
-    sheets = []
+    labelled_planes = []
     for place in telling[:: 1 + len(telling) // (_MOST_SECTIONS + 1)]:
         labels = planes[place] * knowns[place]
-        sheets.append(
-            Sheet(
+        labelled_planes.append(
+            LabelledPlane(
                 labels=labels if strokes else connected_parts(labels).astype(np.int32),
                 known=knowns[place],
                 spacing=np.delete(spacing, normal) if is_volume else spacing,
@@ -57,18 +57,18 @@ def sheets_of(labelled: Labelled, normal: int, *, strokes: bool) -> list[Sheet]:
                 place=place,
             )
         )
-    return sheets
+    return labelled_planes
 
 
-def _median_diameter(sheets: list[Sheet]) -> float | None:
+def _median_diameter(labelled_planes: list[LabelledPlane]) -> float | None:
     """Of the objects, in the image's finest pixels; None if there are none."""
     diameters = []
     weights = []
-    for sheet in sheets:
-        areas = np.bincount(sheet.labels.ravel())[1:] * sheet.spacing.prod()
-        rim = ~ndimage.minimum_filter(sheet.known, 3, mode="constant")
-        is_cut = np.bincount(sheet.labels[rim], minlength=len(areas) + 1)[1:] > 0
-        share = 1 if sheet.normal is None else SECTION_SHARE
+    for labelled_plane in labelled_planes:
+        areas = np.bincount(labelled_plane.labels.ravel())[1:] * labelled_plane.spacing.prod()
+        rim = ~ndimage.minimum_filter(labelled_plane.known, 3, mode="constant")
+        is_cut = np.bincount(labelled_plane.labels[rim], minlength=len(areas) + 1)[1:] > 0
+        share = 1 if labelled_plane.normal is None else SECTION_SHARE
         across = np.sqrt(areas * 4 / np.pi) / share
         diameters.append(across)
         # By their width, so that stray pixels of paint do not count as objects.
@@ -77,14 +77,14 @@ def _median_diameter(sheets: list[Sheet]) -> float | None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Census:
+class ObjectCount:
     """The labelled objects of one image."""
 
     count: int
     size: float | None  # their `_median_diameter`
 
     @classmethod
-    def of(cls, labelled: Labelled) -> "Census":
-        sheets = sheets_of(labelled, coarsest_axis(labelled), strokes=False)
-        count = sum(int(sheet.labels.max()) for sheet in sheets)
-        return cls(count=count, size=_median_diameter(sheets))
+    def of(cls, labelled: Labelled) -> "ObjectCount":
+        labelled_planes = labelled_planes_of(labelled, coarsest_axis(labelled), strokes=False)
+        count = sum(int(labelled_plane.labels.max()) for labelled_plane in labelled_planes)
+        return cls(count=count, size=_median_diameter(labelled_planes))

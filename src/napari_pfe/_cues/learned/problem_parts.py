@@ -2,30 +2,13 @@
 
 import numpy as np
 
-from napari_pfe._cues.learned.calibration import scanner_for
-from napari_pfe._cues.network.maps import Maps, predict_maps
+from napari_pfe._cues.network.maps import Maps
 from napari_pfe._cues.problem import PreparedImage
 from napari_pfe._cues.solving import local_start
 from napari_pfe._image.filters import pointwise
 from napari_pfe._pfe.graph.arcs import Arcs, draw_arcs
 from napari_pfe._pfe.graph.graph import Graph
 from napari_pfe._pfe.graph.partition import Partition
-from napari_pfe._runtime.progress import Progress
-
-
-def network_maps(prepared: PreparedImage, size: float, progress: Progress) -> Maps:
-    """What the network sees in the picture, if objects are `size` pixels across."""
-    colouring = prepared.calibration.colouring
-    assert colouring is not None  # `calibrate_learned` made it
-    picture = prepared.picture
-    return predict_maps(
-        scanner_for(colouring, prepared.settings),
-        colouring.colours(picture.channels),
-        spacing=picture.spacing,
-        size=size,
-        origin=prepared.origin,
-        progress=progress,
-    )
 
 
 def drawn_walls(prepared: PreparedImage, pieces: Partition, arcs: Arcs, maps: Maps) -> np.ndarray:
@@ -41,9 +24,9 @@ def as_outlines(boundary: np.ndarray) -> np.ndarray:
 
 def predicted_centres(prepared: PreparedImage, maps: Maps, nodes: Partition) -> np.ndarray:
     """Where each node takes its object's centre to be, in object sizes from the image's corner."""
-    picture = prepared.picture
-    positions = np.indices(picture.shape, np.float32, sparse=True)
-    steps = (picture.spacing / prepared.size).tolist()
+    image = prepared.image
+    positions = np.indices(image.shape, np.float32, sparse=True)
+    steps = (image.spacing / prepared.size).tolist()
     return np.column_stack(
         [
             nodes.mean(offset + position * step) + start * step

@@ -8,12 +8,12 @@ import numpy as np
 
 from napari_pfe._cues.network.architecture import WORKING_SIZE, Hint
 from napari_pfe._cues.network.examples import Batch, Example
+from napari_pfe._cues.network.inference import Axis, to_working
 from napari_pfe._cues.network.maps import working_step
 from napari_pfe._cues.network.planes import Tone, input_planes
-from napari_pfe._cues.network.scanning import Axis, to_working
 from napari_pfe._cues.network.targets import add_scale_targets, object_targets, outline_distance
 from napari_pfe._image.filters import blur
-from napari_pfe._segmentation.teaching.sheets import Sheet
+from napari_pfe._segmentation.teaching.labelled_planes import LabelledPlane
 
 # In working pixels.
 _SIDE = 96
@@ -37,10 +37,10 @@ _ON_ANY_PIXEL = 0.3  # the share of windows that are not placed on an object
 
 
 @dataclass(frozen=True, kw_only=True)
-class Page:
-    """A sheet with the colours that the network is shown."""
+class TrainingPlane:
+    """A labelled plane with the colours that the network is shown."""
 
-    sheet: Sheet
+    labelled_plane: LabelledPlane
     colours: np.ndarray
     tones: tuple[Tone, ...]
     size: float  # in the image's finest pixels
@@ -48,8 +48,8 @@ class Page:
     @cached_property
     def _pixels_by_label(self) -> tuple[np.ndarray, np.ndarray]:
         """The known pixels in the order of their labels, and where each label's begin."""
-        pixels = np.flatnonzero(self.sheet.known)
-        labels = self.sheet.labels.reshape(-1)[pixels]
+        pixels = np.flatnonzero(self.labelled_plane.known)
+        labels = self.labelled_plane.labels.reshape(-1)[pixels]
         order = np.argsort(labels, kind="stable")
         return pixels[order], np.r_[0, np.cumsum(np.bincount(labels))]
 
@@ -63,7 +63,7 @@ class Page:
         pixels, starts = self._pixels_by_label
         first, last = (0, len(pixels)) if label is None else starts[label : label + 2]
         pixel = pixels[random.integers(first, last)]
-        return tuple(map(int, np.unravel_index(pixel, self.sheet.known.shape)))
+        return tuple(map(int, np.unravel_index(pixel, self.labelled_plane.known.shape)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,20 +93,20 @@ def _varied_tones(random: np.random.Generator, tones: tuple[Tone, ...]) -> tuple
 
 
 def _window(
-    random: np.random.Generator, page: Page, pixel: tuple[int, ...], octaves: float
+    random: np.random.Generator, plane: TrainingPlane, pixel: tuple[int, ...], octaves: float
 ) -> _Window:
     """The surroundings of `pixel`, resized so that objects are 2 ** `octaves` times too large."""
-    sheet = page.sheet
-    steps = working_step(page.size) / sheet.spacing
+    labelled_plane = plane.labelled_plane
+    steps = working_step(plane.size) / labelled_plane.spacing
     steps = steps * 2 ** (random.normal(0, _ASPECT_OCTAVES, 2) - octaves)
     axes = [
         Axis(length=length, step=float(step))
-        for length, step in zip(sheet.known.shape, steps, strict=True)
+        for length, step in zip(labelled_plane.known.shape, steps, strict=True)
     ]
     seen = [_span(random, axis, place) for axis, place in zip(axes, pixel, strict=True)]
-    colours = to_working(page.colours, axes, seen)
+    colours = to_working(plane.colours, axes, seen)
     if random.random() < _NOISY:
-        spreads = np.array([tone.spread for tone in page.tones], np.float32)[:, None, None]
+        spreads = np.array([tone.spread for tone in plane.tones], np.float32)[:, None, None]
         noise = random.standard_normal(colours.shape, np.float32)
         colours = colours + np.float32(random.uniform(0, _MOST_NOISE)) * spreads * noise
     nearest = [
@@ -116,9 +116,9 @@ def _window(
     within = [place.clip(0, axis.length - 1) for place, axis in zip(nearest, axes, strict=True)]
     in_image = np.outer(nearest[0] == within[0], nearest[1] == within[1])
     return _Window(
-        planes=input_planes(colours[:, None], _varied_tones(random, page.tones))[0],
-        labels=sheet.labels[np.ix_(*within)] * in_image,
-        known=sheet.known[np.ix_(*within)] & in_image,
+        planes=input_planes(colours[:, None], _varied_tones(random, plane.tones))[0],
+        labels=labelled_plane.labels[np.ix_(*within)] * in_image,
+        known=labelled_plane.known[np.ix_(*within)] & in_image,
     )
 
 
@@ -139,49 +139,64 @@ def _drawn(random: np.random.Generator, odds: np.ndarray) -> int:
     return int(random.choice(len(odds), p=odds / odds.sum()))
 
 
-def _object_example(random: np.random.Generator, pages: list[Page], fills: bool) -> Example:
+def _object_example(
+    random: np.random.Generator, training_planes: list[TrainingPlane], fills: bool
+) -> Example:
     if random.random() < _ON_ANY_PIXEL:
-        page = pages[_drawn(random, np.array([p.areas.sum() / p.size**2 for p in pages]))]
-        pixel = page.some_pixel(random, None)
+        plane = training_planes[
+            _drawn(random, np.array([p.areas.sum() / p.size**2 for p in training_planes]))
+        ]
+        pixel = plane.some_pixel(random, None)
     else:
         # By the root, so that an image with few objects still has its say.
-        page = pages[_drawn(random, np.sqrt([len(p.areas) - 1 for p in pages]))]
-        pixel = page.some_pixel(random, 1 + _drawn(random, np.sqrt(page.areas[1:])))
+        plane = training_planes[
+            _drawn(random, np.sqrt([len(p.areas) - 1 for p in training_planes]))
+        ]
+        pixel = plane.some_pixel(random, 1 + _drawn(random, np.sqrt(plane.areas[1:])))
     octaves = random.normal(0, _SCALE_OCTAVES)
     if random.random() < _OFF_SCALE:
         octaves = random.choice([-1, 1]) * random.uniform(*_OFF_SCALE_OCTAVES)
     if not fills and random.random() < _BLANK:
-        window = _blank_window(random, len(page.colours))
+        window = _blank_window(random, len(plane.colours))
     else:
-        window = _window(random, page, pixel, octaves)
+        window = _window(random, plane, pixel, octaves)
     wanted, weights = object_targets(window.labels, outline_distance(window.labels, window.known))
-    too_small = math.log2(page.size / working_step(page.size) / WORKING_SIZE)
+    too_small = math.log2(plane.size / working_step(plane.size) / WORKING_SIZE)
     add_scale_targets(wanted, weights, octaves=octaves + too_small)
     hints = np.array([fills and hint == Hint.FILLS for hint in Hint], np.float32)
     example = Example(
-        planes=window.planes, hints=hints, wanted=wanted, weights=weights * window.known
+        planes=window.planes,
+        hints=hints,
+        labels=window.labels,
+        wanted=wanted,
+        weights=weights * window.known,
     )
     return example.turned(random, _BOX)
 
 
-def object_batch(random: np.random.Generator, pages: list[Page], fills: bool) -> Batch:
+def object_batch(
+    random: np.random.Generator, training_planes: list[TrainingPlane], fills: bool
+) -> Batch:
     """`fills` says that cells fill the image."""
-    return Batch.of([_object_example(random, pages, fills) for _ in range(_BATCH)])
+    return Batch.of([_object_example(random, training_planes, fills) for _ in range(_BATCH)])
 
 
 def _class_example(
-    random: np.random.Generator, pages: list[Page], classes: tuple[int, ...]
+    random: np.random.Generator, training_planes: list[TrainingPlane], classes: tuple[int, ...]
 ) -> Example:
-    """The pages' labels number the `classes` from 1."""
-    counts = np.array([np.pad(p.areas, (0, len(classes) + 1 - len(p.areas))) for p in pages])
+    """The planes' labels number the `classes` from 1."""
+    counts = np.array(
+        [np.pad(p.areas, (0, len(classes) + 1 - len(p.areas))) for p in training_planes]
+    )
     number = _drawn(random, counts.any(axis=0).astype(float))
-    page = pages[_drawn(random, np.sqrt(counts[:, number]))]
+    plane = training_planes[_drawn(random, np.sqrt(counts[:, number]))]
     octaves = random.normal(0, _SCALE_OCTAVES)
-    window = _window(random, page, page.some_pixel(random, number), octaves)
+    window = _window(random, plane, plane.some_pixel(random, number), octaves)
     wanted = window.labels == 1 + np.arange(len(classes))[:, None, None]
     example = Example(
         planes=window.planes,
         hints=np.zeros(len(Hint), np.float32),
+        labels=window.labels,
         wanted=wanted.astype(np.float32),
         weights=window.known[None].astype(np.float32),
         has_offsets=False,
@@ -189,9 +204,11 @@ def _class_example(
     return example.turned(random, _BOX)
 
 
-def class_batch(random: np.random.Generator, pages: list[Page], classes: tuple[int, ...]) -> Batch:
+def class_batch(
+    random: np.random.Generator, training_planes: list[TrainingPlane], classes: tuple[int, ...]
+) -> Batch:
     """Each class that is marked in the batch weighs the same, however much of it was painted."""
-    batch = Batch.of([_class_example(random, pages, classes) for _ in range(_BATCH)])
+    batch = Batch.of([_class_example(random, training_planes, classes) for _ in range(_BATCH)])
     marked = batch.wanted.sum(axis=(0, 2, 3), keepdims=True)
     shares = _BATCH / np.maximum(marked, 1) / max(np.count_nonzero(marked), 1)
     return batch._replace(weights=(batch.wanted * shares).sum(axis=1, keepdims=True))

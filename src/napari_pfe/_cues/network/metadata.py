@@ -21,7 +21,7 @@ def is_same_size(size: float, remembered: float) -> bool:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Lesson:
+class ModelMetadata:
     preset: str
     size: float  # the objects' median diameter, or the scale of classes, in the finest pixels
     pixel_size: float | None  # of those pixels, if a spacing was given
@@ -85,10 +85,10 @@ class Lesson:
         }
 
     @classmethod
-    def from_facts(cls, facts: dict[str, Any]) -> "Lesson":
-        """Raises a ValueError, TypeError or KeyError if they are not those of a lesson."""
+    def from_facts(cls, facts: dict[str, Any]) -> "ModelMetadata":
+        """Raises a ValueError, TypeError or KeyError if they are not those of a model."""
         pixel_size = facts["pixel_size"]
-        lesson = cls(
+        metadata = cls(
             preset=str(facts["preset"]),
             size=float(facts["size"]),
             pixel_size=None if pixel_size is None else float(pixel_size),
@@ -99,8 +99,8 @@ class Lesson:
             classes=tuple(map(int, facts["class_values"])),
             class_names=tuple(map(str, facts["class_names"])),
         )
-        lesson._check()
-        return lesson
+        metadata._check()
+        return metadata
 
     def _check(self) -> None:
         lengths = [self.size] if self.pixel_size is None else [self.size, self.pixel_size]

@@ -1,4 +1,4 @@
-"""The normalised image. However a picture was stored, it comes out as the same numbers."""
+"""The normalised image. However an image was stored, it comes out as the same numbers."""
 
 import warnings
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ Range = tuple[float, float] | None
 
 
 @dataclass(frozen=True)
-class Picture:
+class NormalisedImage:
     channels: np.ndarray  # float32, (n, *spatial shape), mostly within [0, 1]
     spacing: np.ndarray  # in units of the finest axis
     mask: np.ndarray | None = None  # None when every pixel counts
@@ -91,7 +91,7 @@ def _same(first: np.ndarray, second: np.ndarray) -> bool:
 def measure_ranges(channels: np.ndarray, mask: np.ndarray | None) -> tuple[Range, ...]:
     """Each channel's range, all turned over if need be so that the long tail points up.
 
-    An image and its negative thus become the same picture.
+    An image and its negative thus become the same image.
     """
     ranges: list[Range] = []
     skew = 0.0
@@ -111,12 +111,12 @@ def measure_ranges(channels: np.ndarray, mask: np.ndarray | None) -> tuple[Range
 
 
 def turned(ranges: list[Range] | tuple[Range, ...]) -> tuple[Range, ...]:
-    """The ranges that give the negative picture."""
+    """The ranges that give the negative image."""
     return tuple(found and (found[1], found[0]) for found in ranges)
 
 
 def is_turned(ranges: tuple[Range, ...]) -> bool:
-    """Whether dark pixels of the image are the bright ones of the picture."""
+    """Whether dark pixels of the image are the bright ones of the image."""
     return any(found[0] > found[1] for found in ranges if found)
 
 
@@ -158,7 +158,7 @@ def normalise(
     if mask is not None and mask.any():
         from scipy.ndimage import distance_transform_edt
 
-        # Otherwise the rim of the mask would be the strongest edge in the picture.
+        # Otherwise the rim of the mask would be the strongest edge in the image.
         nearest = distance_transform_edt(~mask, return_distances=False, return_indices=True)
         out = np.stack([plane[tuple(nearest)] for plane in out])
     for plane in out:

@@ -15,15 +15,19 @@ from napari_pfe._cues.network.architecture import Output, Weights, forward, kern
 from napari_pfe._cues.network.examples import Batch
 from napari_pfe._runtime.threads import map_threads
 
-_LOG_ODDS = (Output.FOREGROUND, Output.BOUNDARY, Output.AT_SCALE)
+_LENGTHS = (Output.DEPTH, Output.OFFSET_Y, Output.OFFSET_X, Output.OCTAVES)  # the rest are log odds
 _IMPORTANCE = {
     Output.FOREGROUND: 1.0,
-    Output.BOUNDARY: 1.5,
+    Output.BOUNDARY: 1.0,
     Output.DEPTH: 2.0,
     Output.OFFSET_Y: 0.5,
     Output.OFFSET_X: 0.5,
     Output.AT_SCALE: 0.3,
-    Output.OCTAVES: 0.15,
+    Output.OCTAVES: 0.1,
+    Output.SEAM: 1.5,
+    Output.CLICKED: 2.0,
+    Output.CONFIDENCE: 0.15,
+    Output.QUALITY: 0.15,
 }
 _ROUNDING = 0.1  # errors below this are squared, and larger ones count as they are
 _WARM_UP_SHARE = 0.02
@@ -107,25 +111,23 @@ def initial_weights(seed: int) -> Weights:
     return weights
 
 
-def object_loss(weights: Any, batch: Batch) -> tuple[Any, Any]:
-    """The total, and each output's part of it."""
-    outputs = predict(weights, batch.planes, batch.hints)
-    parts = []
-    for output in Output:
-        found = outputs[:, output]
-        wanted = batch.wanted[:, output]
-        if output in _LOG_ODDS:
-            error = optax.sigmoid_binary_cross_entropy(found, wanted)
-        else:
-            error = optax.huber_loss(found, wanted, delta=_ROUNDING) / _ROUNDING
-        parts.append(_IMPORTANCE[output] * jnp.mean(error * batch.weights[:, output]))
-    return sum(parts), jnp.stack(parts)
+def object_loss(outputs: Any, wanted: Any, weights: Any) -> tuple[Any, Any]:
+    """The total, and each output's part of it. All three are (n, outputs, rows, columns)."""
+    is_length = np.isin(list(Output), _LENGTHS)[:, None, None]
+    errors = jnp.where(
+        is_length,
+        optax.huber_loss(outputs, wanted, delta=_ROUNDING) / _ROUNDING,
+        optax.sigmoid_binary_cross_entropy(outputs, wanted),
+    )
+    importance = np.array([_IMPORTANCE[output] for output in Output], np.float32)
+    parts = importance * jnp.mean(errors * weights, axis=(0, 2, 3))
+    return parts.sum(), parts
 
 
-def class_loss(weights: Any, batch: Batch) -> tuple[Any, Any]:
+def class_loss(outputs: Any, wanted: Any, weights: Any) -> tuple[Any, Any]:
     """The cross-entropy of the marked pixels, as the total and as its only part."""
-    chances = jax.nn.log_softmax(predict(weights, batch.planes, batch.hints), axis=1)
-    total = -jnp.sum(chances * batch.wanted * batch.weights) / len(chances)
+    chances = jax.nn.log_softmax(outputs, axis=1)
+    total = -jnp.sum(chances * wanted * weights) / len(chances)
     return total, total[None]
 
 
@@ -175,13 +177,15 @@ def adam(steps: int, rate: float) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Course:
+class TrainingPlan:
     """How a network is trained."""
 
-    loss: Callable[[Any, Batch], tuple[Any, Any]]
+    loss: Callable[[Any, Any, Any], tuple[Any, Any]]
     optimiser: Callable[[int, float], Any]
     steps: int
     rate: float
+    complete: Callable[[np.ndarray, Batch], Batch] | None = None
+    """Adds the targets that depend on the network's own outputs."""
 
 
 @cache
@@ -195,35 +199,55 @@ def _compiler_options() -> dict[str, Any]:
 
 
 class _Compiled:
-    """The functions of a course, each compiled on its first call."""
+    """The functions of a training plan, each compiled on its first call."""
 
-    def __init__(self, course: Course) -> None:
-        optimiser = course.optimiser(course.steps, course.rate)
+    def __init__(self, plan: TrainingPlan) -> None:
+        optimiser = plan.optimiser(plan.steps, plan.rate)
 
         def update(weights: Any, state: Any, gradients: list[Any]) -> tuple[Any, Any]:
             gradient = jax.tree.map(lambda *each: sum(each) / len(each), *gradients)
             change, state = optimiser.update(gradient, state, weights)
             return optax.apply_updates(weights, change), state
 
+        def forward(weights: Any, planes: Any, hints: Any) -> tuple[Any, Any]:
+            return jax.vjp(partial(predict, planes=planes, hints=hints), weights)
+
+        def backward(pullback: Any, outputs: Any, wanted: Any, weights: Any) -> tuple[Any, Any]:
+            slope, losses = jax.grad(plan.loss, has_aux=True)(outputs, wanted, weights)
+            return pullback(slope)[0], losses
+
         options = _compiler_options()
         self.start = jax.jit(optimiser.init)
-        self.gradient = jax.jit(jax.grad(course.loss, has_aux=True), compiler_options=options)
+        self.forward = jax.jit(forward, compiler_options=options)
+        self.backward = jax.jit(backward, compiler_options=options)
         self.update = jax.jit(update, compiler_options=options)
 
 
-_compiled = cache(_Compiled)  # a second run of a course starts at once
+_compiled = cache(_Compiled)  # a second run of a training plan starts at once
 
 
-class Fitting:
-    """One run of a course. `weights` and `state` are all that a checkpoint needs."""
+def _parts_of(batch: Batch) -> list[Batch]:
+    return [
+        Batch._make(field[first : first + _PART] for field in batch)
+        for first in range(0, len(batch.planes), _PART)
+    ]
 
-    def __init__(self, weights: Weights, course: Course) -> None:
-        self._functions = _compiled(course)
+
+class TrainingRun:
+    """One run of a training plan. `weights` and `state` are all that a checkpoint needs."""
+
+    def __init__(self, weights: Weights, plan: TrainingPlan) -> None:
+        self._functions = _compiled(plan)
+        self._complete = plan.complete
         self.weights: Any = {name: jnp.asarray(weights[name], np.float32) for name in weights}
         self.state: Any = self._functions.start(self.weights)
 
     def _gradient(self, part: Batch) -> tuple[Any, Any]:
-        return jax.block_until_ready(self._functions.gradient(self.weights, part))
+        outputs, pullback = self._functions.forward(self.weights, part.planes, part.hints)
+        if self._complete is not None:
+            part = self._complete(np.asarray(outputs), part)
+        found = self._functions.backward(pullback, outputs, part.wanted, part.weights)
+        return jax.block_until_ready(found)
 
     def _compile(self, parts: list[Batch]) -> None:
         """Both functions side by side, rather than one after the other."""
@@ -231,13 +255,14 @@ class Fitting:
         update = partial(self._functions.update, self.weights, self.state, stand_ins)
         map_threads(call, [partial(self._gradient, parts[0]), update])
 
+    def losses(self, batch: Batch) -> np.ndarray:
+        """The loss of each output, without taking a step."""
+        return np.mean([self._gradient(part)[1] for part in _parts_of(batch)], axis=0)
+
     def run(self, batches: Iterable[Batch]) -> Iterator[np.ndarray]:
         """Take one step on each batch, and yield the loss of each output."""
         for step, batch in enumerate(batches):
-            parts = [
-                Batch._make(field[first : first + _PART] for field in batch)
-                for first in range(0, len(batch.planes), _PART)
-            ]
+            parts = _parts_of(batch)
             if step == 0:
                 self._compile(parts)
             gradients, losses = zip(*map_threads(self._gradient, parts), strict=True)

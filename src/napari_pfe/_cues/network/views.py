@@ -1,4 +1,4 @@
-"""A quick look at a picture through the network, at one object size or at every one."""
+"""A quick look at an image through the network, at one object size or at every one."""
 
 import math
 from dataclasses import dataclass
@@ -7,15 +7,15 @@ import numpy as np
 from scipy.special import expit
 
 from napari_pfe._cues.network.architecture import STRIDE, WORKING_SIZE, Output
+from napari_pfe._cues.network.inference import Axis, Inference, to_working
 from napari_pfe._cues.network.maps import Maps, slabs_at, working_step
 from napari_pfe._cues.network.planes import input_planes
 from napari_pfe._cues.network.resampling import resample, triangle_taps
-from napari_pfe._cues.network.scanning import Axis, Scanner, to_working
 from napari_pfe._image.filters import blur, pointwise, shrink
 from napari_pfe._runtime.threads import map_threads
 
 _WINDOW = 96  # working pixels
-_WINDOWS = 5  # at each size, unless the whole picture is no larger than they are
+_WINDOWS = 5  # at each size, unless the whole image is no larger than they are
 _MOST_SECTIONS = 12  # of a volume, among which the windows are chosen
 _DETAIL_BINNING = 4  # working pixels; what is left at this binning is more than noise
 _DETAIL_SIGMA = 2.0  # binned pixels
@@ -23,11 +23,11 @@ _DETAIL_SIGMA = 2.0  # binned pixels
 
 @dataclass(frozen=True, kw_only=True)
 class View:
-    """Some windows on a picture, resized for one object size, and what the network sees in them."""
+    """Some windows on an image, resized for one object size, and what the network sees in them."""
 
     size: float
-    brightness: np.ndarray  # (n_windows, rows, columns); 0 at the picture's median
-    counted: np.ndarray  # the same shape; False outside the picture or its mask
+    brightness: np.ndarray  # (n_windows, rows, columns); 0 at the image's median
+    counted: np.ndarray  # the same shape; False outside the image or its mask
     outputs: np.ndarray  # (n_windows, len(Output), rows, columns)
 
     def probability(self, output: Output) -> np.ndarray:
@@ -39,7 +39,7 @@ class View:
 
 @dataclass(frozen=True, kw_only=True)
 class Sections:
-    """The planes that are surveyed: a 2D picture, or some sections of a volume."""
+    """The planes that are surveyed: a 2D image, or some sections of a volume."""
 
     colours: np.ndarray  # (n_colours, n_planes, rows, columns)
     mask: np.ndarray | None  # (n_planes, rows, columns)
@@ -64,17 +64,17 @@ class Sections:
         )
 
 
-def _detail(scanner: Scanner, sections: Sections, factors: list[int]) -> np.ndarray:
+def _detail(inference: Inference, sections: Sections, factors: list[int]) -> np.ndarray:
     """How much there is to see at the scale of the objects, on a grid coarser by `factors`."""
     total = np.zeros(1, np.float32)
-    for colour, tone in zip(sections.colours, scanner.tones, strict=True):
+    for colour, tone in zip(sections.colours, inference.tones, strict=True):
         toned = pointwise(tone.compress, shrink(colour, [1, *factors]))
         total = total + np.abs(toned - blur(toned, [0, _DETAIL_SIGMA, _DETAIL_SIGMA]))
     return total if sections.mask is None else total * shrink(sections.mask, [1, *factors])
 
 
 def _busiest_windows(
-    scanner: Scanner, sections: Sections, axes: list[Axis], count: int
+    inference: Inference, sections: Sections, axes: list[Axis], count: int
 ) -> list[tuple[int, list[range]]]:
     """The plane and the working pixels of each window."""
     extents = [math.ceil(axis.length / axis.step) for axis in axes]
@@ -89,7 +89,7 @@ def _busiest_windows(
             starts = np.linspace(0, extent - _WINDOW, round(extent / _WINDOW + 0.3)).astype(int)
             spans.append([range(start, start + _WINDOW) for start in starts])
     factors = [max(1, round(_DETAIL_BINNING * axis.step)) for axis in axes]
-    detail = _detail(scanner, sections, factors)
+    detail = _detail(inference, sections, factors)
     for index, (axis, factor) in enumerate(zip(axes, factors, strict=True)):
         middles = np.array([(span.start + span.stop) / 2 for span in spans[index]])
         ratio = axis.step / factor
@@ -113,18 +113,20 @@ def _counted(sections: Sections, plane: int, axes: list[Axis], seen: list[range]
     return counted
 
 
-def look(scanner: Scanner, sections: Sections, size: float, windows: int = _WINDOWS) -> View:
-    """What the network sees in the busiest parts of the picture, if objects have this size."""
+def view_at_size(
+    inference: Inference, sections: Sections, size: float, windows: int = _WINDOWS
+) -> View:
+    """What the network sees in the busiest parts of the image, if objects have this size."""
     axes = [
         Axis(length=length, step=working_step(size) / float(pixel))
         for length, pixel in zip(sections.colours.shape[2:], sections.spacing, strict=True)
     ]
-    chosen = _busiest_windows(scanner, sections, axes, windows)
+    chosen = _busiest_windows(inference, sections, axes, windows)
     resized = np.stack(
         [to_working(sections.colours[:, plane], axes, seen) for plane, seen in chosen], axis=1
     )
-    planes = input_planes(resized, scanner.tones)
-    outputs = map_threads(lambda one: scanner.network.run(one[None], scanner.hints)[0], planes)
+    planes = input_planes(resized, inference.tones)
+    outputs = map_threads(lambda one: inference.network.run(one[None], inference.hints)[0], planes)
     return View(
         size=working_step(size) * WORKING_SIZE,
         brightness=planes[:, : len(resized)].mean(axis=1),

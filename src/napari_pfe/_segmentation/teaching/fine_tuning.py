@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from napari_pfe._cues.network.architecture import HEAD, Weights, weight_shapes
-from napari_pfe._cues.network.lesson import Lesson
+from napari_pfe._cues.network.architecture import HEAD, SUB_PIXELS, Weights, weight_shapes
+from napari_pfe._cues.network.metadata import ModelMetadata
 from napari_pfe._cues.network.model import Model
 from napari_pfe._cues.network.runtime import shipped_network
 from napari_pfe._runtime.progress import Progress
-from napari_pfe._segmentation.teaching.drills import Page, class_batch, object_batch
+from napari_pfe._segmentation.teaching.augmentation import TrainingPlane, class_batch, object_batch
 
 # Chosen on the sets of benchmarks/teaching.py, within half a minute on two cores.
 _STEPS = 200
@@ -19,7 +19,6 @@ _OBJECT_RATE = 2e-3
 _CLASS_RATE = 2.5e-3
 _KEPT_OF_THE_START = 0.25  # in the weights for objects, which then suit unseen images better
 
-_SUB_PIXELS = 4  # the head gives each output for 2 x 2 pixels
 _INSTALL = 'Teaching needs JAX and Optax. Install them with: pip install "napari-pfe[teach]"'
 _INTEL_MAC = (
     "Teaching is not available with Python for Intel Macs, as JAX has no build for it. Teach on "
@@ -35,25 +34,25 @@ def why_not_teachable() -> str | None:
     return _INTEL_MAC if is_intel_mac else _INSTALL
 
 
-def _first_weights(lesson: Lesson, earlier: Model | None) -> Weights:
+def _first_weights(metadata: ModelMetadata, earlier: Model | None) -> Weights:
     """Those to go on from. The output of a class that is new starts at zero."""
     weights = dict((shipped_network() if earlier is None else earlier._network).weights)
-    if not lesson.classes:
+    if not metadata.classes:
         return weights
-    before = () if earlier is None else earlier._lesson.classes
+    before = () if earlier is None else earlier._metadata.classes
     for name in HEAD:
-        shape = weight_shapes(len(lesson.classes))[name]
-        head = np.zeros((*shape[:-1], _SUB_PIXELS, len(lesson.classes)), np.float32)
+        shape = weight_shapes(len(metadata.classes))[name]
+        head = np.zeros((*shape[:-1], SUB_PIXELS, len(metadata.classes)), np.float32)
         if before:
-            kept = weights[name].reshape(*shape[:-1], _SUB_PIXELS, len(before))
-            head[..., np.searchsorted(lesson.classes, before)] = kept
+            kept = weights[name].reshape(*shape[:-1], SUB_PIXELS, len(before))
+            head[..., np.searchsorted(metadata.classes, before)] = kept
         weights[name] = head.reshape(shape)
     return weights
 
 
-def learn(
-    lesson: Lesson,
-    pages: list[Page],
+def fine_tune(
+    metadata: ModelMetadata,
+    training_planes: list[TrainingPlane],
     *,
     fills: bool,
     earlier: Model | None,
@@ -62,29 +61,31 @@ def learn(
 ) -> Model:
     progress(0, "Loading JAX")
     try:
-        from napari_pfe._cues.network import fitting
+        from napari_pfe._cues.network import training_loop as training_loop
     except ImportError as error:
         raise ImportError(f"{_INSTALL} ({error})") from error
 
     random = np.random.default_rng(seed)
-    if lesson.classes:
-        draw = partial(class_batch, random, pages, lesson.classes)
+    if metadata.classes:
+        draw = partial(class_batch, random, training_planes, metadata.classes)
     else:
-        draw = partial(object_batch, random, pages, fills)
-    course = fitting.Course(
-        loss=fitting.class_loss if lesson.classes else fitting.object_loss,
-        optimiser=fitting.adam,
+        draw = partial(object_batch, random, training_planes, fills)
+    plan = training_loop.TrainingPlan(
+        loss=training_loop.class_loss if metadata.classes else training_loop.object_loss,
+        optimiser=training_loop.adam,
         steps=_STEPS,
-        rate=_CLASS_RATE if lesson.classes else _OBJECT_RATE,
+        rate=_CLASS_RATE if metadata.classes else _OBJECT_RATE,
     )
     progress(0, "Preparing the network")
-    start = _first_weights(lesson, earlier)
-    run = fitting.Fitting(start, course)
-    for step, _ in enumerate(run.run(draw() for _ in range(course.steps)), start=1):
-        progress(step / course.steps, "Teaching")
-    kept = 0 if lesson.classes else _KEPT_OF_THE_START
+    start = _first_weights(metadata, earlier)
+    run = training_loop.TrainingRun(start, plan)
+    for step, _ in enumerate(run.run(draw() for _ in range(plan.steps)), start=1):
+        progress(step / plan.steps, "Teaching")
+    kept = 0 if metadata.classes else _KEPT_OF_THE_START
     learned = {name: np.asarray(array) for name, array in run.weights.items()}
-    model = Model({name: (1 - kept) * learned[name] + kept * start[name] for name in start}, lesson)
+    model = Model(
+        {name: (1 - kept) * learned[name] + kept * start[name] for name in start}, metadata
+    )
     if not all(np.isfinite(array).all() for array in model._network.weights.values()):
         raise ValueError("Teaching diverged. Check that the labels fit the images, and try again.")
     return model

@@ -26,7 +26,7 @@ _OFFSET_ALONG = {2: Output.OFFSET_Y, 3: Output.OFFSET_X}
 
 
 @dataclass(frozen=True)
-class Scanner:
+class Inference:
     """The network, with what holds for every part of one image."""
 
     network: Network
@@ -74,7 +74,7 @@ class Axis:
         margin = round((_MARGIN - STRIDE / 2) * self.step)  # whole strides add the rest
         wider = slice(max(0, pixels.start - margin), min(self.length, pixels.stop + margin))
         first, last = self.working_span(wider)
-        # One object that fills the picture gets the mirror images of itself as surroundings.
+        # One object that fills the image gets the mirror images of itself as surroundings.
         padding = STRIDE if last - first < _SHORTEST_SIDE else 0
         return range(first - padding, last + padding)
 
@@ -106,8 +106,8 @@ def _from_working(
     return outputs
 
 
-def scan(
-    scanner: Scanner,
+def predict_in_tiles(
+    inference: Inference,
     colours: np.ndarray,
     axes: tuple[Axis, Axis],
     wanted: Sequence[int],
@@ -125,16 +125,16 @@ def scan(
     ]
     found = np.empty((len(wanted), *colours.shape[1:]), np.float32)
 
-    def scan_tile(job: tuple[slice, tuple[slice, slice]]) -> None:
+    def predict_tile(job: tuple[slice, tuple[slice, slice]]) -> None:
         planes, box = job
         seen = [axis.seen_for(pixels) for axis, pixels in zip(axes, box, strict=True)]
         resized = to_working(colours[:, planes], axes, seen)
-        outputs = scanner.run(input_planes(resized, scanner.tones))
+        outputs = inference.run(input_planes(resized, inference.tones))
         chosen = outputs.swapaxes(0, 1)[list(wanted)]
         found[:, planes, box[0], box[1]] = _from_working(chosen, axes, seen, box)
 
     group = 2 * thread_count()
     for first in range(0, len(jobs), group):
         progress(first / len(jobs), "Finding objects")
-        map_threads(scan_tile, jobs[first : first + group])
+        map_threads(predict_tile, jobs[first : first + group])
     return found

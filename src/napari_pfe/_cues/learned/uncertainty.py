@@ -6,14 +6,14 @@ The constants were chosen on the sets of benchmarks/panel.py and benchmarks/trac
 import numpy as np
 from scipy.special import logit
 
-from napari_pfe._cues.leaves import doubt_from
+from napari_pfe._cues.leaves import uncertainty_from
 
 # Log odds that a candidate loses for each factor of e by which its diameter is too small.
 _ALONE_PENALTY = 0.9  # it may be a nucleus that is dividing
 _FRAGMENT_PENALTY = 2.5  # it touches a far larger one, and is more likely a part of that
 _FAR_LARGER = 2.0  # by area or volume
 
-_EMPTINESS_PENALTY = 1.5  # log odds lost in a picture that looks like mere noise
+_EMPTINESS_PENALTY = 1.5  # log odds lost in an image that looks like mere noise
 _PASSING_ODDS = (-2.5, 0.6, 5.0)  # log odds that pass at the sensitivities 1, 0.5 and 0
 _SUREST = 0.999
 
@@ -25,7 +25,7 @@ def _largest_neighbours(areas: np.ndarray, touching: np.ndarray) -> np.ndarray:
     return largest
 
 
-def doubt_of_objects(
+def uncertainty_of_objects(
     *,
     chances: np.ndarray,
     areas: np.ndarray,
@@ -45,4 +45,4 @@ def doubt_of_objects(
     odds = logit(chances.clip(1 - _SUREST, _SUREST))
     odds -= smallness * np.where(is_fragment, _FRAGMENT_PENALTY, _ALONE_PENALTY)
     odds -= _EMPTINESS_PENALTY * looks_empty
-    return doubt_from(odds, scale=_PASSING_ODDS)
+    return uncertainty_from(odds, scale=_PASSING_ODDS)

@@ -2,16 +2,14 @@
 
 import numpy as np
 
-from napari_pfe._cues.calibration import Calibration, Sample
-from napari_pfe._cues.sizing import Things, calibrate_by_things, median_diameter
+from napari_pfe._cues.sizing import Estimators, median_diameter
 from napari_pfe._image.blobs import OUTLINE, blob_cue, blob_signal
 from napari_pfe._image.filters import blur, depth
-from napari_pfe._image.picture import Picture
+from napari_pfe._image.normalised import NormalisedImage
 from napari_pfe._image.scales import Scales
 from napari_pfe._pfe.graph.arcs import measure_arcs
 from napari_pfe._pfe.graph.linkage import average_linkage
 from napari_pfe._pfe.graph.superpixels import basins
-from napari_pfe._settings import Settings
 
 # Lengths are shares of the guessed size.
 _CUE_SIGMA = 1 / 16
@@ -23,15 +21,15 @@ _FULL_CONTRAST = 0.6  # of the typical one; fainter objects count less
 _EDGE_OVER_OUTLINE = 1.06  # the outline lies a little inside the visible edge
 
 
-def _measure_blobs(picture: Picture, size: float) -> float:
+def _measure_blobs(image: NormalisedImage, size: float) -> float:
     """The median diameter of the bright objects, if they are about `size` across."""
-    brightness = picture.brightness()
-    spacing = picture.spacing
+    brightness = image.brightness()
+    spacing = image.spacing
     blobs = blob_cue(brightness, size, spacing, blob_signal(brightness, size, spacing))
     cue = blur(blobs.cue, _CUE_SIGMA * size / spacing)
     foreground = cue > OUTLINE
-    if picture.mask is not None:
-        foreground &= picture.mask
+    if image.mask is not None:
+        foreground &= image.mask
     if not foreground.any():
         return size
     inward = blur(depth(foreground, spacing, _DEEPEST * size), _DEPTH_SIGMA * size / spacing)
@@ -42,16 +40,12 @@ def _measure_blobs(picture: Picture, size: float) -> float:
     pixels = np.bincount(objects, pieces.sizes)
     contrast = np.bincount(objects, pieces.sizes * pieces.mean(cue * blobs.peak)) / pixels
     trust = np.minimum(contrast, _FULL_CONTRAST) ** 2
-    return _EDGE_OVER_OUTLINE * median_diameter(picture, pixels, size, trust=trust)
+    return _EDGE_OVER_OUTLINE * median_diameter(image, pixels, size, trust=trust)
 
 
-_BLOBS = Things(
+BLOBS = Estimators(
     are_bright=Scales.blobs_are_bright,
     guess_size=Scales.blob_diameter,
     measure_size=_measure_blobs,
     measure_signal=blob_signal,
 )
-
-
-def calibrate_objects(sample: Sample, settings: Settings) -> tuple[Calibration, Picture]:
-    return calibrate_by_things(sample, settings, _BLOBS)
