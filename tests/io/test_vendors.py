@@ -237,6 +237,19 @@ def test_an_nd2s_time_step_lies_within_its_gaps(
     assert nd2_image(planned=planned, gaps=gaps).header.time_step == seconds
 
 
+def test_the_colours_of_an_nd2_are_in_order(nd2_image):
+    rgb = np.dstack(planes(3))
+
+    class Coloured(Nd2):
+        stack = np.broadcast_to(rgb[..., ::-1], (3, 2, *rgb.shape))  # the reader gives BGR
+
+        def __init__(self, path):
+            super().__init__(path)
+            self.sizes = dict(zip("TPYXS", self.stack.shape, strict=True))
+
+    np.testing.assert_array_equal(nd2_image(Coloured).pixels()[0], rgb)
+
+
 def test_a_legacy_nd2_has_the_step_of_its_stack(nd2_image):
     class Legacy(Nd2):
         def __init__(self, path):

@@ -136,3 +136,11 @@ def test_the_flag_of_one_cut_replaces_the_recipes_other_cut(tmp_path, monkeypatc
         main(["segment", "stripes.tif", "--recipe", "recipe.toml", "--k", "3", "--out", "."]) == 0
     )
     assert len(set(tifffile.imread("stripes_labels.tif")[0])) == 3
+
+
+def test_the_least_size_may_equal_the_greatest_but_not_pass_it():
+    labels = [[1, 0, 2, 2]]
+    diameter = pfe.measure(labels)["diameter"][0]
+    assert pfe.clean_up(labels, min_size=diameter, max_size=diameter).tolist() == [[1, 0, 0, 0]]
+    with pytest.raises(ValueError, match="min_size, 3, is above max_size, 2"):
+        pfe.clean_up(labels, min_size=3, max_size=2)
