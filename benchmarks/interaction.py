@@ -12,9 +12,9 @@ from qtpy.QtCore import QEvent, QTimer
 from qtpy.QtWidgets import QApplication
 from speed import example
 
-from napari_pfe._qt.correct_tab import CorrectTab
-from napari_pfe._qt.teach_tab import TeachTab
-from napari_pfe._qt.warming import warming
+from napari_pfe._qt.common.precompile import precompile_thread
+from napari_pfe._qt.correct.correct_tab import CorrectTab
+from napari_pfe._qt.teach.teach_tab import TeachTab
 from napari_pfe._viewer.canvas.canvas_tools import TOOLS
 from napari_pfe._viewer.sessions.attaching import session_of
 
@@ -143,7 +143,7 @@ def teaching(viewer, segment, data):
 
 
 def stage_of(tab):
-    if tab.panel.tabs[0].worker.busy:
+    if tab.state.widget.tabs[0].worker.busy:
         return 2
     return int(tab.controls.bar.native.format() == "Teaching")
 
@@ -163,7 +163,7 @@ if __name__ == "__main__":
     folder, chosen = command_line(__doc__, responses, stalls, teaching, repeats)
     window = napari.Viewer()
     widget = dock(window, "Segment")
-    wait_until(lambda: not warming().is_alive())
+    wait_until(lambda: not precompile_thread().is_alive())
     for part in chosen:
         part(window, widget, folder)
     window.close()

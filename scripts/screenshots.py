@@ -15,11 +15,11 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 from qtpy.QtWidgets import QApplication
 from scipy import ndimage
 
-from napari_pfe._qt.batch_tab import BatchTab
-from napari_pfe._qt.correct_tab import CorrectTab
-from napari_pfe._qt.measure_tab import MeasureTab
-from napari_pfe._qt.teach_tab import TeachTab
-from napari_pfe._qt.warming import warming
+from napari_pfe._qt.batch.batch_tab import BatchTab
+from napari_pfe._qt.common.precompile import precompile_thread
+from napari_pfe._qt.correct.correct_tab import CorrectTab
+from napari_pfe._qt.measure.measure_tab import MeasureTab
+from napari_pfe._qt.teach.teach_tab import TeachTab
 from napari_pfe.viewer import segment_layer
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -67,7 +67,7 @@ def shoot(name):
 
 def settle(widget):
     pause()
-    wait_until(lambda: not (widget.grower.busy or any(tab.worker.busy for tab in widget.tabs)))
+    wait_until(lambda: not (widget.background.busy or any(tab.worker.busy for tab in widget.tabs)))
 
 
 def segmented(viewer, widget, sample):
@@ -171,8 +171,8 @@ def folder_run(viewer, widget):
 
 def cells_and_table(viewer, widget):
     segmented(viewer, widget, "cells")
-    enter(widget.finishing.min_size, "6")
-    widget.finishing.growth.value = "membrane"
+    enter(widget.post_processing.min_size, "6")
+    widget.post_processing.growth.value = "membrane"
     settle(widget)
     shoot("cells")
     view = widget.panel.tab(MeasureTab).view
@@ -183,8 +183,8 @@ def cells_and_table(viewer, widget):
     click_row(view.table, 8)
     shoot("measure")
     view.colour.value = False
-    widget.finishing.growth.value = None
-    enter(widget.finishing.min_size, "")
+    widget.post_processing.growth.value = None
+    enter(widget.post_processing.min_size, "")
 
 
 def tracking(viewer, widget):
@@ -281,7 +281,9 @@ def main():
     viewer.window.set_geometry(0, 0, 1366, 768)
     choose_from_menu(viewer, "Layers", "Segment", COMMAND)
     widget = viewer.window.dock_widgets[COMMAND]
-    wait_until(lambda: not warming().is_alive())  # the time shown is then free of start-up
+    wait_until(
+        lambda: not precompile_thread().is_alive()
+    )  # the time shown is then free of start-up
     for scene in SCENES:
         if scene.__name__ in sys.argv[3:] or not sys.argv[3:]:
             scene(viewer, widget)

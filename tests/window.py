@@ -38,7 +38,7 @@ def press(button):
 
 def run(widget):
     press(widget.controls.run)
-    wait_until(lambda: not (widget.worker.busy or widget.panel.grower.busy))
+    wait_until(lambda: not (widget.worker.busy or widget.state.widget.background.busy))
 
 
 def _canvas(viewer):
@@ -108,13 +108,15 @@ def enter(field, words):
     QTest.keyClick(field.native, Qt.Key.Key_Return)
 
 
-def tick(ticks, *titles):
+def tick(choice, *titles):
     """Click these entries of a button's menu, one after the other."""
     for title in titles:
-        (action,) = (each for each in ticks.menu.actions() if each.text() == title)
-        ticks.menu.popup(ticks.button.native.mapToGlobal(ticks.button.native.rect().bottomLeft()))
+        (action,) = (each for each in choice.menu.actions() if each.text() == title)
+        choice.menu.popup(
+            choice.button.native.mapToGlobal(choice.button.native.rect().bottomLeft())
+        )
         pause()
-        QTest.mouseClick(ticks.menu, LEFT, NO_KEYS, ticks.menu.actionGeometry(action).center())
+        QTest.mouseClick(choice.menu, LEFT, NO_KEYS, choice.menu.actionGeometry(action).center())
 
 
 def click_item(listed, row):

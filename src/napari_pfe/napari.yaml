@@ -5,13 +5,13 @@ contributions:
   commands:
     - id: napari-pfe.segment
       title: Segment by Piecewise Flat Embedding
-      python_name: napari_pfe._qt.segment:SegmentWidget
+      python_name: napari_pfe._qt.widgets:SegmentWidget
     - id: napari-pfe.correct
       title: Correct a segmentation
-      python_name: napari_pfe._qt.correct:CorrectWidget
+      python_name: napari_pfe._qt.widgets:CorrectWidget
     - id: napari-pfe.batch
       title: Segment a folder
-      python_name: napari_pfe._qt.batch:BatchWidget
+      python_name: napari_pfe._qt.widgets:BatchWidget
     - id: napari-pfe.read_work
       title: Open saved work
       python_name: napari_pfe._viewer.files.work_reader:get_reader

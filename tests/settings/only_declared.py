@@ -42,19 +42,19 @@ def panel():
     window = napari.Viewer()
     window.add_image(IMAGE)
     tab = window.window.add_plugin_dock_widget("napari-pfe", "Segment")[1]
-    tab.finishing.growth.value = "distance"
+    tab.post_processing.growth.value = "distance"
     controls = tab.form.controls | tab.granularity.others
-    controls |= tab.finishing.clean_up | tab.finishing.growing
+    controls |= tab.post_processing.clean_up | tab.post_processing.growing
     assert isinstance(controls["ties"], ComboBox)
     assert isinstance(controls["drop_rings"], CheckBox)
     assert controls["halo"].tooltip == "Of a cell."
     for name, value in CHOSEN.items():
-        assert tab.panel.isAncestorOf(controls[name].native), name
+        assert tab.state.widget.isAncestorOf(controls[name].native), name
         controls[name].value = value
-    settings = tab.settings(spacing=None)
+    settings = tab.forms.settings(spacing=None)
     Recipe(settings).save(Path("saved.toml"))
     assert pfe.load_recipe("saved.toml").items() >= CHOSEN.items()
-    tab.load(restated(settings, (0.5, 0.5)))
+    tab.forms.load(restated(settings, (0.5, 0.5)))
     assert controls["halo"].value == "1.5"
     window.close()
 

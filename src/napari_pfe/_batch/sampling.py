@@ -95,7 +95,7 @@ def _equal_boxes(shape: tuple[int, ...], most_pixels: float) -> list[Box]:
 
 
 def _blocks(source: Source, used: list[int], most_pixels: int, progress: Progress) -> list[_Block]:
-    """All of a small image; of a large one, some blocks of one shape that are not blank."""
+    """Return all of a small image, or some equal blocks of a large one that are not blank."""
     shape = source.layout.shape
     if math.prod(shape) <= most_pixels:
         return [_read(source, (slice(None),) * len(shape), used)]

@@ -65,7 +65,7 @@ def worker_count() -> int:
 
 
 def tasks_at_once() -> int:
-    """In one process, whose memory they share."""
+    """Return how many tasks run at once in one process, whose memory they share."""
     client = _active_client()
     return max(client.nthreads().values(), default=1) if client else worker_count()
 

@@ -28,7 +28,7 @@ class Guide:
 
     @classmethod
     def of(cls, guide: Any, shape: tuple[int, ...]) -> "Guide":
-        """From an embedding, an image (channels first or as RGB), or None."""
+        """Make a guide from an embedding, an image (channels first or as RGB), or None."""
         if isinstance(guide, Guide):
             return guide
         if isinstance(guide, Embedding):

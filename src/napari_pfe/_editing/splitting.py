@@ -43,7 +43,7 @@ def _terrain(guide: Guide, box: Box, inside: np.ndarray) -> np.ndarray:
 def _nearest_centre(
     centres: list[np.ndarray], shape: tuple[int, ...], spacing: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each pixel, the number (from 1) of the nearest centre and the distance to it."""
+    """Return each pixel's nearest centre, numbered from 1, and its distance to that."""
     grid = [along.astype(np.float32) for along in np.indices(shape, sparse=True)]
     zones = np.ones(shape, np.uint8)
     least = np.full(shape, np.inf, np.float32)

@@ -20,7 +20,7 @@ _OUTLINE_COLOURS = ((255, 255, 0), (0, 255, 255))  # of the first set, which is 
 
 
 def as_cell(value: Any) -> Any:
-    """A spreadsheet would run "=1+2", and turn "001" or "1-2" into numbers or dates."""
+    """Quote text that a spreadsheet would run, like "=1+2", or take for a number or a date."""
     if isinstance(value, str):
         return "'" + value if _LOOKS_COMPUTABLE.match(value) else value
     return value.item() if isinstance(value, np.generic) else value
@@ -39,7 +39,7 @@ def write_csv(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
 
 
 def unit_name(unit: str | None, spacing: Sequence[float] | None) -> str:
-    """Of a table's lengths."""
+    """Return the name of the unit that a table's lengths are in."""
     is_scaled = any(step != 1 for step in spacing or ())
     return unit or ("unknown" if is_scaled else "pixel")
 

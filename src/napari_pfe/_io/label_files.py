@@ -94,7 +94,7 @@ def _own_description(array: np.ndarray, header: Header) -> str:
 
 
 def write_tiff(path: Path, array: np.ndarray, header: Header) -> None:
-    """As OME-TIFF, which holds 32-bit labels, with a second description for ImageJ."""
+    """Write an OME-TIFF, which holds 32-bit labels, with a second description for ImageJ."""
     letters = header.axes.letters
     options: dict[str, Any] = {"compression": "zlib", "photometric": "minisblack", "maxworkers": 1}
     if header.unit and set(letters[-2:]) <= header.steps.keys():
@@ -109,7 +109,7 @@ def write_tiff(path: Path, array: np.ndarray, header: Header) -> None:
 
 
 def _zarr_axis(header: Header, index: int) -> tuple[dict[str, str], float, float]:
-    """Its entry in the metadata, its step and its origin. An unknown step is 1, without a unit."""
+    """Return an axis's entry in the metadata, its step and its origin. An unknown step is 1."""
     letters = header.axes.letters
     letter = letters[index]
     if letter == "T" and letters.index("T") < index:  # only one axis may be time

@@ -149,7 +149,7 @@ def _feature(outline: Outline, frame: int, class_name: str | None) -> dict[str, 
 
 
 def write_geojson(path: Path, outlined: Outlined) -> None:
-    """Feature by feature, since a slide has millions."""
+    """Write the outlines feature by feature, since a slide has millions."""
     with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
         file.write('{"type": "FeatureCollection", "features": [')
         for index, (frame, outline) in enumerate(outlined.each()):
@@ -163,7 +163,7 @@ WRITERS = {".zip": write_rois, ".geojson": write_geojson}
 
 
 def _checked_lazily(labels: Any, cells: Any) -> tuple[Any, Any]:
-    """As dask arrays, whose chunks are checked and converted as they are read."""
+    """Return both as dask arrays, whose chunks are checked and converted as they are read."""
     labels = da.asarray(labels)
     as_labels(np.zeros(0, labels.dtype))  # a wrong type fails at once
     labels = labels.astype(np.int64)

@@ -176,7 +176,7 @@ def unpack_embedding(facts: Facts, arrays: Mapping[str, np.ndarray]) -> SolvedIm
 
 
 def example_member(name: str, number: int) -> str:
-    """Within the view's members: a scene's "channels", or an example's "labels" or "known"."""
+    """Name a member of the view: a scene's "channels", or an example's "labels" or "known"."""
     return f"examples/{name}/{number}"
 
 

@@ -10,7 +10,7 @@ from napari_pfe._settings import Settings
 
 
 def diameter_of(size: np.ndarray, ndim: int) -> np.ndarray:
-    """Of the discs with these areas, or the balls with these volumes."""
+    """Return the diameters of the discs with these areas, or the balls with these volumes."""
     return (size * 2 * ndim / np.pi) ** (1 / ndim)
 
 
@@ -25,14 +25,14 @@ def compacted(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Census:
+class LabelCensus:
     """What clean-up judges by. Each array is indexed by the label, from 0."""
 
     pixels: np.ndarray
     touches_border: np.ndarray
 
     @classmethod
-    def of(cls, labels: np.ndarray, is_border: np.ndarray | None = None) -> "Census":
+    def of(cls, labels: np.ndarray, is_border: np.ndarray | None = None) -> "LabelCensus":
         """`is_border` says for each axis whether its first and last planes are the image's."""
         pixels = np.bincount(labels.ravel())
         touches_border = np.zeros(len(pixels), bool)
@@ -66,7 +66,7 @@ def cleaned(
     layout = Layout.of_labels(labels.shape)
     plain = labels.reshape(layout.solved_shape)
     objects = connected_parts(plain) if classes else compacted(plain)[0]
-    rejected = Census.of(objects).rejected(settings, layout.solved_spacing(settings.spacing))
+    rejected = LabelCensus.of(objects).rejected(settings, layout.solved_spacing(settings.spacing))
     if kept is not None:
         rejected[objects[kept.reshape(objects.shape)]] = False
     return np.where(rejected[objects], 0, plain).reshape(labels.shape)

@@ -13,8 +13,8 @@ from napari.components import ViewerModel
 from qtpy.QtCore import QEvent, QRect, Qt, QTimer
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QSizePolicy, QVBoxLayout, QWidget
 
+from napari_pfe._qt.common.tab import Tab
 from napari_pfe._qt.panel import Panel
-from napari_pfe._qt.tab import Tab
 from napari_pfe._viewer.compat.dock_titles import rename_dock
 from napari_pfe._viewer.layers import unwrapped
 
@@ -35,13 +35,13 @@ class _Place:
 def _open_panel(viewer: ViewerModel) -> Panel | None:
     for panel in _open_panels:
         with suppress(RuntimeError):  # Qt deleted it with its window
-            if panel.viewer is viewer and panel.is_bound and panel.parent() is not None:
+            if panel.viewer is viewer and panel.state.is_bound and panel.parent() is not None:
                 return panel
     return None
 
 
 class PanelHolder(QWidget):
-    """It has the attributes of its tab, and then those of the other tabs and of the panel."""
+    """A command's widget. It passes on the attributes of its tab, the other tabs and the panel."""
 
     kind: ClassVar[type[Tab]]
 
@@ -61,13 +61,13 @@ class PanelHolder(QWidget):
         self._soon.timeout.connect(self._take_place)
         _open_panels.add(panel)
         panel.bind(True)
-        panel.open_tab(panel.tab(self.kind))
+        panel.tab(self.kind).bring_forward()
         panel.tab_bar.currentChanged.connect(self._on_other_tab)
 
     def __getattr__(self, name: str) -> Any:
         panel = self.__dict__.get("panel")
         if panel is not None and not name.startswith("_"):
-            for owner in (panel.tab(self.kind), *panel.tabs, panel):
+            for owner in (panel.tab(self.kind), *panel.tabs, panel, panel.head, panel.state):
                 if hasattr(owner, name):
                     return getattr(owner, name)
         raise AttributeError(name)

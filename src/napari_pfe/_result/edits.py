@@ -18,7 +18,7 @@ from napari_pfe._editing.corrections import (
     touched_regions,
 )
 from napari_pfe._editing.guide import Guide
-from napari_pfe._result.history import Assignment, Command, Index, Patch
+from napari_pfe._result.history import ArrayPatch, Assignment, Command, Index
 from napari_pfe._result.object_sets import Column, ObjectSet, PointSet
 from napari_pfe._result.provenance import Corrections, Provenance
 from napari_pfe._result.result import Result
@@ -57,9 +57,9 @@ def accept(result: Result, proposal: Proposal) -> Command:
     where = _within(index, box)
     return Command(
         (
-            Patch.of(objects, "labels", where, proposal.labels[box]),
-            Patch.of(objects, "baseline", where, proposal.labels[box]),
-            Patch.of(objects, "marks", where, proposal.marks[box]),
+            ArrayPatch.of(objects, "labels", where, proposal.labels[box]),
+            ArrayPatch.of(objects, "baseline", where, proposal.labels[box]),
+            ArrayPatch.of(objects, "marks", where, proposal.marks[box]),
             provenance,
         )
     )
@@ -140,7 +140,7 @@ def paint(result: Result, where: Any, value: int) -> Command:
     box = bounding_box(painted != objects.labels)
     if box is None:
         return Command((), is_undo_step=False)
-    return Command((Patch.of(objects, "labels", box, painted[box]),))
+    return Command((ArrayPatch.of(objects, "labels", box, painted[box]),))
 
 
 def set_column(objects: ObjectSet, name: str, frame: Frame, ids: Any, value: Any) -> Command:

@@ -28,7 +28,7 @@ class Assignment:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Patch:
+class ArrayPatch:
     """New values for a part of the array in an attribute."""
 
     owner: Any
@@ -52,7 +52,7 @@ class Patch:
 class Command:
     """Changes that are made and undone together. It is built from the state that it will change."""
 
-    changes: tuple[Assignment | Patch, ...]
+    changes: tuple[Assignment | ArrayPatch, ...]
     is_undo_step: bool = True
     group: object = None  # successive commands of one group make one undo step
 

@@ -64,5 +64,5 @@ def with_settings_of(settings: Settings, other: Settings, *stages: Stage) -> Set
 
 
 def model_spacing(size: PixelSize, binning: Any = 1.0) -> Spacing:
-    """A model remembers a length without its unit, so it always meets micrometres, as in files."""
+    """Return the spacing for a model, which takes every known pixel size in micrometres."""
     return size.in_micrometres().steps if size.times(1 / binning).is_known else None

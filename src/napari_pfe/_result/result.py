@@ -27,7 +27,7 @@ MAIN = "labels"
 
 @dataclass(eq=False, kw_only=True)
 class Result:
-    """Its objects change through `do`, with the commands of `edits.py`."""
+    """Labels and further sets of objects. They change through `do`, with commands of `edits.py`."""
 
     source: ResultSource
     sets: dict[str, ObjectSet]

@@ -13,7 +13,7 @@ Frame = tuple[int, ...]
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:
-    """Two runs with equal selections give labels for the same pixels.
+    """A box within one level of an image. Equal selections cover the same pixels.
 
     Saved work holds these fields by name.
     """
@@ -40,7 +40,7 @@ class Selection:
 
     @classmethod
     def from_saved(cls, saved: dict[str, Any]) -> "Selection":
-        """From what `asdict` gave, perhaps by way of JSON."""
+        """Make one from what `asdict` gave, perhaps by way of JSON."""
         return cls(
             letters=saved["letters"],
             full_shape=tuple(saved["full_shape"]),
@@ -53,7 +53,7 @@ class Selection:
 
     @property
     def axes(self) -> Axes:
-        """Of the selected part."""
+        """The axes of the selected part."""
         lengths = np.subtract(self.stops, self.starts)
         return Axes(letters=self.letters, shape=tuple(lengths.tolist()), has_alpha=self.has_alpha)
 
@@ -66,7 +66,7 @@ class Selection:
         return np.divide(self.full_shape, self.shape)
 
     def along(self, letters: str, values: Any) -> np.ndarray:
-        """Of one value for each axis, those of the axes with these letters."""
+        """Take one value for each axis, and return those of the axes with these letters."""
         return np.asarray(values)[self.axes.where(letters)]
 
     def is_cut(self, letters: str) -> bool:
@@ -88,11 +88,11 @@ class Selection:
         return bool(self.along(letters, within).all())
 
     def whole_frame(self, frame: Frame) -> Frame:
-        """Where a frame of this part lies in the whole level."""
+        """Return where a frame of this part lies in the whole level."""
         return tuple((self.along("T", self.starts) + np.array(frame, int)).tolist())
 
     def describe(self) -> str:
-        """In words, as in "frame 3, a crop"; empty for all of a plain image."""
+        """Return words such as "frame 3, a crop", or "" for all of a plain image."""
         words = []
         if self.is_cut("T"):
             words.append("frame " + " x ".join(map(str, self.along("T", self.starts))))

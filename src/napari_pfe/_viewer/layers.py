@@ -77,7 +77,7 @@ def can_mask(layer: Any) -> bool:
 
 
 def owned(viewer: ViewerModel, owner: Any) -> list[Layer]:
-    """From the bottom up."""
+    """Return the owner's layers, from the bottom up."""
     return [layer for layer in viewer.layers if owner_of(layer) is owner]
 
 

@@ -87,7 +87,7 @@ def score_images(
     report: Callable[[Outcome], object],
     progress: Progress,
 ) -> dict[Entry, Counts]:
-    """Of those that could be scored, in their order."""
+    """Return the scores of the images that could be scored, in their order."""
     found: dict[int, Counts] = {}
 
     def finish(index: int, result: tuple[Outcome, Counts | None]) -> None:

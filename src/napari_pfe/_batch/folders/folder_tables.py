@@ -128,7 +128,7 @@ def _summary_rows(
 
 
 def renew_tables(out: Path, outcomes: Sequence[Outcome], overwrite: bool) -> Iterator[Outcome]:
-    """Those of the whole folder, earlier runs included. Yields what needs a look."""
+    """Write the folder's tables, earlier runs included, and yield what needs a look."""
     records = _records_with_results(out)
     flags = outlier_flags({name: each.summary for name, each in records.items() if each.summary})
     for name, notes in flags.items():

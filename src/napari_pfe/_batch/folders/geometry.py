@@ -74,7 +74,7 @@ def _for_long_axes(spacing: tuple[float, ...], shape: tuple[int, ...]) -> tuple[
 
 
 def _with_steps(header: Header, given: tuple[float, ...], job: Job, notes: list[str]) -> Header:
-    """With the `given` pixel size. If that only completes the file's, it has the file's unit."""
+    """Return the header with the `given` pixel size, and the file's unit if the two agree."""
     preview = job.preview
     is_typed = job.is_spacing_given or bool(preview and preview.is_spacing_typed)
     if given == header.spacing and not is_typed:  # it may hold a step that was made up

@@ -44,7 +44,7 @@ class Job:
 
     @property
     def class_names(self) -> dict[int, str]:
-        """By label: the recipe's, or else its model's."""
+        """The recipe's names of the classes, or else its model's, by label."""
         model = self.recipe.settings.model
         return (model.classes if model else {}) | names_by_value(self.recipe.class_names)
 
@@ -54,7 +54,7 @@ class Job:
         return bool(self.class_names or clusters_wanted(self.recipe.settings))
 
     def identity(self) -> list[Any]:
-        """All that decides the labels. The classic cue leaves no trace, so old records match."""
+        """Return all that decides the labels. The classic cue is left out, so old records match."""
         entries = self.recipe.entries()
         entries.pop("cue", None)
         entries |= cue_identity(self.recipe.settings)
@@ -66,7 +66,7 @@ class Job:
         return identity
 
     def files_for(self, image: Entry) -> list[Path]:
-        """All that an image's labels are made from."""
+        """Return the files that an image's labels are made from."""
         return [*image.files, *([boundary_file(image, self.boundaries)] if self.boundaries else [])]
 
     def with_classic_cue(self) -> "Job":

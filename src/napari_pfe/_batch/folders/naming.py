@@ -102,7 +102,7 @@ def output_names(
 def superseded_names(
     entries: Sequence[Entry], records: Mapping[str, Record], out: Path, settings: Sequence[object]
 ) -> list[str]:
-    """Of the records that took a file for one image, where it holds several or a part of one."""
+    """Name the records that took a file for one image, though it holds several or a part."""
     whole = {entry.path for entry in entries if not entry.part}
     files = sorted({file for entry in entries for file in entry.files} - whole)
     earlier = _earlier_names([*entries, *(Entry(path=f) for f in files)], records, out, settings)

@@ -42,14 +42,14 @@ class Opened:
 
     @property
     def needed_memory(self) -> int:
-        """For one frame's run, and for the labels of all."""
+        """The bytes for one frame's run, and for the labels of all frames."""
         label_bytes = np.dtype(np.int32).itemsize * math.prod(self.header.axes.shape)
         stacks = len(set_names(self.settings))
         return frame_memory(self.frames[0], self.settings) + stacks * label_bytes
 
     @property
     def unit(self) -> str:
-        """Of the lengths in its tables."""
+        """The unit of the lengths in its tables."""
         return unit_name(self.header.measuring_unit, self.settings.spacing)
 
     def note_choices(self, choices: Choices) -> None:
@@ -68,7 +68,7 @@ class Opened:
 
 
 def _sample_of(pixels: Any) -> np.ndarray:
-    """All of them; or of a dask array, the chunk in the middle."""
+    """Return all the pixels, or the middle chunk of a dask array."""
     if isinstance(pixels, np.ndarray):
         return pixels
     middle = tuple(count // 2 for count in pixels.numblocks)

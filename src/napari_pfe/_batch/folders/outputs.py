@@ -195,7 +195,7 @@ def _write_linked(
 
 
 def _write_overlay(path: Path, opened: Opened, result: Result) -> None:
-    """Of the first frame's middle plane. Of many channels, the segmented ones come first."""
+    """Draw the first frame's middle plane. Of many channels, the segmented ones are shown."""
     source = standard(opened.frames[0])
     shape = source.layout.shape
     step = slice(None, None, math.ceil(max(shape[-2:]) / _OVERLAY_SIDE))
@@ -270,7 +270,7 @@ def write_outputs(
 
 
 def read_labels(path: Path, opened: Opened) -> Any:
-    """Those that an earlier run wrote for the image."""
+    """Read the labels that an earlier run wrote for the image."""
     shape = opened.header.axes.shape
     labels = lazy_labels(path) if path.is_dir() else only_image(path).values()
     if labels.size != math.prod(shape):

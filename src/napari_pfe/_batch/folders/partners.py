@@ -68,7 +68,7 @@ def with_boundary_files(images: Sequence[Entry], given: Path) -> list[Entry]:
 
 
 def _long(letters: str, shape: tuple[int, ...]) -> tuple[list[str], list[int]]:
-    """Without the axes of length 1."""
+    """Return the shape without its axes of length 1."""
     kept = [axis for axis, length in enumerate(shape) if length > 1]
     return [letters[axis] for axis in kept], [shape[axis] for axis in kept]
 

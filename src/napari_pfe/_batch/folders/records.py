@@ -51,7 +51,7 @@ class Record:
 
 
 def read_record(out: Path, name: str) -> Record | None:
-    """What cannot be read claims nothing, so its outputs are left alone."""
+    """Return an output's record, or None if it cannot be read; its outputs are then left alone."""
     try:
         entries = json.loads((out / FOLDER / f"{name}.json").read_text(encoding="utf-8"))
         return Record(**entries) if entries.pop("version") in (1, VERSION) else None
@@ -60,7 +60,7 @@ def read_record(out: Path, name: str) -> Record | None:
 
 
 def read_records(out: Path) -> dict[str, Record]:
-    """By output name. A draft that a killed run left behind is no record."""
+    """Return the records by output name, without the drafts of killed runs."""
     paths = sorted((out / FOLDER).glob("*.json"))
     names = [path.stem for path in paths if not path.name.startswith(PARTIAL)]
     return {name: record for name in names if (record := read_record(out, name))}
@@ -92,7 +92,7 @@ def _file_digest(path: Path, size: int, time: int) -> str:
 
 
 def contents_of(sources: Sequence[Path]) -> str:
-    """Empty if they are too large to read for this."""
+    """Return a digest of the files, or "" if they are too large to read for this."""
     states = {file: file.stat() for file in _plain_files(sources)}
     if sum(state.st_size for state in states.values()) > _MOST_HASHED:
         return ""

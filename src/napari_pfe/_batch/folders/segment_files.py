@@ -27,7 +27,7 @@ def _with_classic_cue(job: Job) -> Job | None:
 
 
 def _possible_settings(job: Job) -> list[object]:
-    """Those that earlier results of the job may have been made with."""
+    """Return the identities that earlier results of the job may have."""
     return [each.identity() for each in (job, _with_classic_cue(job)) if each]
 
 
@@ -60,7 +60,7 @@ def _targets(
 
 
 def _supersede(targets: Sequence[Target], outcomes: Sequence[Outcome], out: Path, job: Job) -> None:
-    """So that the folder's tables count no object twice. The earlier outputs stay."""
+    """Mark the records that new ones replace, so that no object counts twice. Outputs stay."""
     failed = {outcome.source for outcome in outcomes if outcome.status == "failed"}
     images = [target.image for target in targets if target.image.address not in failed]
     records = read_records(out)
@@ -72,7 +72,7 @@ def _supersede(targets: Sequence[Target], outcomes: Sequence[Outcome], out: Path
 def _attempt_all(
     targets: Sequence[Target], job: Job, report: Callable[[Outcome], object], progress: Progress
 ) -> list[Outcome]:
-    """Side by side; then one by one those that need more, whose frames or tiles are spread out."""
+    """Process the images side by side, and then one by one those that need all the workers."""
     outcomes: list[Outcome] = []
     together = list(targets) if len(targets) > 1 else []
     alone = [] if together else list(targets)

@@ -88,14 +88,14 @@ class Target:
 
 
 def remove_stagings(out: Path, names: Container[str]) -> None:
-    """What killed attempts at the outputs with these `names` left behind."""
+    """Remove what killed attempts at the outputs with these `names` left behind."""
     for path in (out / FOLDER).glob(f"*{_STAGING}*"):
         if path.is_dir() and path.name.rpartition(_STAGING)[0] in names:
             remove(path)
 
 
 def _new_record(target: Target, job: Job) -> Record:
-    """Of the input as it is now, without outputs."""
+    """Return a record of the input as it is now, without outputs."""
     files = job.files_for(target.image)
     return Record(
         source=str(target.image.path),
@@ -210,7 +210,7 @@ def _process(target: Target, job: Job, progress: Progress, sharers: int | None) 
 
 
 def attempt(target: Target, job: Job, progress: Progress, sharers: int | None) -> Outcome | None:
-    """None if the image needs tiles, or more memory than is left for each of so many `sharers`."""
+    """Process an image. Return None if it needs tiles, or more than its share of the memory."""
     try:
         return _process(target, job, progress, sharers)
     except Cancelled:

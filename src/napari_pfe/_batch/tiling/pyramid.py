@@ -19,7 +19,7 @@ def _thin_out(finer: Any, coarser: Any, box: Box, strides: list[int]) -> None:
 
 
 def add_pyramid(path: Path, progress: Progress) -> None:
-    """To the OME-Zarr at `path`, chunk by chunk."""
+    """Add coarser levels to the OME-Zarr at `path`, chunk by chunk."""
     while level := add_level(path, _COARSEST_SIDE):
         finer, coarser, strides = level
         boxes = cores(coarser.shape, coarser.chunks)

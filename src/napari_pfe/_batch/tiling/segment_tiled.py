@@ -36,7 +36,7 @@ _SMALLEST_SIDE = 64  # pixels; tiles are not shrunk further, as their overlap wo
 
 
 def _shrunk_to_fit(plan: TilePlan, source: Source) -> TilePlan:
-    """With smaller tiles, if one would not fit in memory."""
+    """Return the plan with smaller tiles, if one would not fit in memory."""
     free = memory_for_task()
     while max(plan.sides) > _SMALLEST_SIDE:
         if frame_memory(standard(source), plan.settings, plan.largest_seen) <= free:

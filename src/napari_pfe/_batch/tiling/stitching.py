@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_pfe._batch.tiling.tile_plan import Seam, TilePlan
 from napari_pfe._editing.boxes import Box
-from napari_pfe._labels.cleaning import Census
+from napari_pfe._labels.cleaning import LabelCensus
 from napari_pfe._pfe.graph.graph import components
 from napari_pfe._pfe.graph.pair_keys import pack_pairs, unpack_pairs
 
@@ -28,7 +28,7 @@ class Band:
 class TileRim:
     """All that stitching needs of a tile."""
 
-    census: Census  # of the labels in its core, which come first
+    census: LabelCensus  # of the labels in its core, which come first
     classes: np.ndarray | None  # of each of those, if they are the parts of classes
     start_bands: list[Band]  # for each axis, where the core starts ...
     stop_bands: list[Band]  # ... and where it stops
@@ -42,7 +42,7 @@ def core_first(labels: np.ndarray, core: Box) -> np.ndarray:
 
 
 def _band(labels: np.ndarray, core: Box, axis: int, seam: int, plan: TilePlan) -> Band:
-    """Of a tile's `labels`, those near the plane `seam` and beside the `core`."""
+    """Cut out a tile's `labels` near the plane `seam` and beside the `core`."""
     reach = max(1, min(int(plan.overlap[axis]) // _BANDS_PER_OVERLAP, plan.sides[axis]))
     box = list(core)
     box[axis] = slice(max(0, seam - reach), seam + reach)
@@ -52,11 +52,11 @@ def _band(labels: np.ndarray, core: Box, axis: int, seam: int, plan: TilePlan) -
 def rim_of(
     labels: np.ndarray, core: Box, is_border: np.ndarray, plan: TilePlan, classes: np.ndarray | None
 ) -> TileRim:
-    """For labels from `core_first`, with the `core` given within them. See also `Census.of`.
+    """Return the rim of labels from `core_first`, whose `core` is given within them.
 
     `classes` is the image of which the labels are the connected parts, if they are.
     """
-    census = Census.of(labels[core], is_border)
+    census = LabelCensus.of(labels[core], is_border)
     class_of = None
     if classes is not None:
         class_of = np.zeros(len(census.pixels), np.int32)
@@ -70,7 +70,7 @@ def rim_of(
 
 
 def _facing(before: Band, after: Band) -> np.ndarray:
-    """For each place on the seam, the packed pair of labels that meet there."""
+    """Return the packed pair of labels that meet at each place on the seam."""
     return pack_pairs(before.labels[before.seam - 1], after.labels[after.seam])
 
 
@@ -109,7 +109,7 @@ def same_regions(earlier: TileRim, later: TileRim, axis: int, seamless: bool) ->
 def global_ids(
     counts: Sequence[int], seams: Sequence[Seam], joins: Sequence[np.ndarray]
 ) -> list[np.ndarray]:
-    """For each tile, a table from its own labels, 0 to its count, to ids for the whole image.
+    """Return for each tile a table from its own labels to ids for the whole image.
 
     `joins` holds the `same_regions` of each seam.
     """
@@ -125,9 +125,9 @@ def global_ids(
     return [np.r_[0, part].astype(np.int32) for part in np.split(ids, first[1:-1])]
 
 
-def pooled_census(censuses: Sequence[Census], tables: Sequence[np.ndarray]) -> Census:
-    """Of the whole image, from those of the tiles and their tables from `global_ids`."""
+def pooled_census(censuses: Sequence[LabelCensus], tables: Sequence[np.ndarray]) -> LabelCensus:
+    """Return the whole image's census, from the tiles' and their tables from `global_ids`."""
     ids = np.concatenate(tables)
     pixels = np.bincount(ids, np.concatenate([census.pixels for census in censuses]))
     touches = np.bincount(ids, np.concatenate([census.touches_border for census in censuses]))
-    return Census(pixels=pixels, touches_border=touches > 0)
+    return LabelCensus(pixels=pixels, touches_border=touches > 0)

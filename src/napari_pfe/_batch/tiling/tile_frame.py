@@ -25,7 +25,7 @@ from napari_pfe._batch.tiling.stitching import (
 from napari_pfe._batch.tiling.tile_plan import TilePlan, cores, widened, within
 from napari_pfe._editing.boxes import Box, corner
 from napari_pfe._image.layout import Layout
-from napari_pfe._labels.cleaning import Census
+from napari_pfe._labels.cleaning import LabelCensus
 from napari_pfe._labels.growing.growth import Growth
 from napari_pfe._result.cells import CELLS
 from napari_pfe._result.result import MAIN
@@ -58,7 +58,7 @@ class _Joined:
     """The regions of all tiles together."""
 
     tables: list[np.ndarray]  # from `global_ids`
-    census: Census
+    census: LabelCensus
     values: np.ndarray  # the label of each id: itself, or its class
 
 

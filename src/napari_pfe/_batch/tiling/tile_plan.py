@@ -113,7 +113,7 @@ class TilePlan:
         return tuple(np.minimum(sides, self.shape).tolist())
 
     def is_border(self, core: Box) -> np.ndarray:
-        """For each axis, whether the first and the last plane of `core` are the frame's."""
+        """Return for each axis whether the first and the last plane of `core` are the frame's."""
         sides = zip(core, self.shape, strict=True)
         return np.array([(side.start == 0, side.stop == length) for side, length in sides])
 

@@ -11,7 +11,7 @@ from napari_pfe._batch.tiling.tile_plan import cores, widened, within
 from napari_pfe._editing.boxes import Box, corner
 from napari_pfe._labels.measuring.columns import Grid, Table, cell_columns, object_columns, rings_of
 from napari_pfe._labels.measuring.perimeter import line_steps
-from napari_pfe._labels.measuring.sums import Block, Sums
+from napari_pfe._labels.measuring.sums import MeasuredBlock, Sums
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._segmentation.source import Source
 
@@ -27,7 +27,7 @@ def _boxes(grid: Grid) -> Iterator[tuple[Box, Box]]:
 
 
 def _box_sums(labels: np.ndarray, channels: Any, box: Box, seen: Box, grid: Grid) -> Sums:
-    block = Block(surroundings=labels, core=within(box, seen), origin=corner(box))
+    block = MeasuredBlock(surroundings=labels, core=within(box, seen), origin=corner(box))
     return Sums.of(block, channels, grid.spacing, poolable=True)
 
 

@@ -31,7 +31,7 @@ class StainLevels:
 
     @classmethod
     def of(cls, channel: Any, nuclear_share: float) -> "StainLevels":
-        """From a regular sample, so that a lazy image stays lazy. Nuclei cover that share of it."""
+        """Judge a stain by a regular sample, so that a lazy image stays lazy."""
         step = math.ceil((channel.size / _SAMPLED_PIXELS) ** (1 / channel.ndim))
         sample = np.asarray(channel[(slice(None, None, step),) * channel.ndim], float)
         sample = sample[np.isfinite(sample)]

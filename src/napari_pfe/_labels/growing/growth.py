@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage.segmentation import expand_labels
 
 from napari_pfe._image.layout import Layout, masked_as_nan
-from napari_pfe._labels.cleaning import Census, compacted
+from napari_pfe._labels.cleaning import LabelCensus, compacted
 from napari_pfe._labels.growing.cytoplasm import StainLevels, through_cytoplasm
 from napari_pfe._labels.growing.surroundings import Surroundings, smoothing_for
 from napari_pfe._labels.growing.walls import out_to_walls
@@ -19,7 +19,7 @@ _ROUNDING = 1 + 1e-9  # so that 3 pixels of 0.1 are within a distance of 0.3
 
 
 def _covered_share(diameters: np.ndarray, spacing: np.ndarray, pixels: int) -> float:
-    """Of an image with so many `pixels`, by discs or balls with these `diameters`."""
+    """Return the share of so many `pixels` that discs or balls with these `diameters` cover."""
     ndim = len(spacing)
     return float((np.pi / (2 * ndim) * diameters**ndim).sum() / (pixels * spacing.prod()))
 
@@ -41,7 +41,7 @@ class Growth:
     def of(
         cls, settings: Settings, spacing: np.ndarray, diameters: np.ndarray, channel: Any
     ) -> "Growth":
-        """For objects with these `diameters`. Without a `channel` they grow by distance alone."""
+        """Plan how objects with these `diameters` grow: without a `channel`, by distance alone."""
         diameter = float(np.median(diameters) if len(diameters) else spacing.min())
         reach = (settings.grow_distance or _DEFAULT_REACH * diameter) * _ROUNDING
         sight = reach
@@ -100,10 +100,10 @@ def grown(
     shape = layout.solved_shape
     spacing = layout.solved_spacing(settings.spacing)
     seeds, ids = compacted(labels.reshape(shape))
-    diameters = Census.of(seeds).diameters(spacing)[1:]
+    diameters = LabelCensus.of(seeds).diameters(spacing)[1:]
     if uncleaned is not None and settings.cleans_up:
         before = compacted(uncleaned.reshape(shape))[0]
-        census = Census.of(before)
+        census = LabelCensus.of(before)
         is_rival = census.rejected(settings, spacing) & ~census.too_small(settings, spacing)
         seeds = np.where(is_rival[before] & (before > 0) & (seeds == 0), len(ids), seeds)
         ids = np.append(ids, np.zeros(1, ids.dtype))

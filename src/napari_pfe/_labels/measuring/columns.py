@@ -21,7 +21,7 @@ def size_name(ndim: int) -> str:
 
 
 def unit_of(column: str, length_unit: str, ndim: int) -> str:
-    """As in "µm²". Empty for counts, ratios and the image's own values."""
+    """Return a column's unit, such as "µm²", or "" for counts, ratios and intensities."""
     if column == "orientation":
         return "rad"
     powers = {"perimeter": ndim - 1, "density": -ndim, **dict.fromkeys(_LENGTHS, 1)}
@@ -31,7 +31,7 @@ def unit_of(column: str, length_unit: str, ndim: int) -> str:
 
 
 def _orientation(spread: np.ndarray, spacing: np.ndarray) -> np.ndarray:
-    """From the Y axis to the major axis in the YX plane, as scikit-image has it."""
+    """Return the angle from the Y axis to the major axis in the YX plane, as in scikit-image."""
     in_plane = spread[-2:, -2:].round(_MOMENT_DECIMALS) + 0.0  # adding turns -0 into 0
     (down, mixed), (_, across) = in_plane * np.outer(spacing[-2:], spacing[-2:])[..., None]
     return np.arctan2(2 * mixed, down - across) / 2
@@ -98,7 +98,7 @@ def rings_of(labels: np.ndarray, cells: np.ndarray) -> np.ndarray:
 
 
 def cell_columns(nuclei: Sums, rings: Sums, grid: Grid) -> Table:
-    """With a row for each nucleus. Where it has no ring, the ring's mean and the ratio are NaN."""
+    """Return a row for each nucleus. Without a ring, its ring's mean and its ratio are NaN."""
     _, rows, found = np.intersect1d(nuclei.ids, rings.ids, return_indices=True)
 
     def aligned(values: np.ndarray) -> np.ndarray:
@@ -131,7 +131,7 @@ def cell_columns(nuclei: Sums, rings: Sums, grid: Grid) -> Table:
 
 
 def class_columns(objects: Table, class_names: Mapping[int, str]) -> Table:
-    """From the table of labels that are classes. A named class has a row even if it is absent."""
+    """Return a row for each class, from the table of its label. A named class may be absent."""
     ids = np.union1d(objects["label"], np.array(list(class_names), int))
     names = [class_names.get(id_, str(id_)) for id_ in ids.tolist()]
     table = {"label": ids, "name": np.array(names, str)}

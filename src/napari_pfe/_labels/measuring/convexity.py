@@ -80,7 +80,7 @@ def _centres_within(facets: np.ndarray, shape: np.ndarray) -> float:
 
 
 def _convex_volume(ends: np.ndarray) -> float:
-    """Of one object, from the first and last voxels of its runs."""
+    """Return the volume of one object's hull, from the first and last voxels of its runs."""
     ends = ends - ends.min(axis=0)
     is_solid = np.linalg.matrix_rank(ends - ends[0]) == 3
     corners = ends[ConvexHull(ends).vertices] if is_solid else ends
@@ -89,7 +89,7 @@ def _convex_volume(ends: np.ndarray) -> float:
 
 
 def convex_pixels(runs: Runs) -> np.ndarray:
-    """For each object."""
+    """Return the number of pixels in each object's convex hull."""
     first, last = runs.coordinates, runs.last_coordinates
     if len(first) == 2:
         return _convex_areas(runs.bounds, first[0].copy(), first[1].copy(), last[1].copy())

@@ -10,7 +10,7 @@ from napari_pfe._image.channels import checked_names
 from napari_pfe._image.layout import ChannelAxis, Layout, as_array, masked_as_nan
 from napari_pfe._labels.measuring.columns import Grid, Table, cell_columns, object_columns, rings_of
 from napari_pfe._labels.measuring.runs import distinct
-from napari_pfe._labels.measuring.sums import Block, Sums
+from napari_pfe._labels.measuring.sums import MeasuredBlock, Sums
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +26,7 @@ def _changed_ids(before: np.ndarray, after: np.ndarray) -> np.ndarray:
 
 
 def _channels_of(image: Any, channel_axis: ChannelAxis, shape: tuple[int, ...]) -> np.ndarray:
-    """Channels first, for labels of this `shape`."""
+    """Return the image with its channels first, checked against labels of this `shape`."""
     image = as_array(image)
     layout = Layout.of(image.shape, None if image.shape == shape else channel_axis)
     if not layout.fits(shape):
@@ -59,25 +59,25 @@ class Measurer:
     def table(
         self, labels: np.ndarray, cells: np.ndarray | None = None, only: np.ndarray | None = None
     ) -> Table:
-        """Of all objects, or `only` those with some ids."""
+        """Measure all objects, or `only` those with some ids."""
         grid = self._grid
         labels = labels.reshape(grid.shape)
-        sums = Sums.of(Block.whole(labels), self._channels, grid.spacing, only=only)
+        sums = Sums.of(MeasuredBlock.whole(labels), self._channels, grid.spacing, only=only)
         table = object_columns(sums, grid)
         if cells is not None:
-            block = Block.whole(rings_of(labels, cells.reshape(grid.shape)))
+            block = MeasuredBlock.whole(rings_of(labels, cells.reshape(grid.shape)))
             rings = Sums.of(block, self._channels, grid.spacing, only=only, poolable=True)
             table |= cell_columns(sums, rings, grid)
         return table
 
     def geometry(self, labels: np.ndarray) -> Table:
-        """Without the intensities and the solidity, which take the most time."""
+        """Measure all but the intensities and the solidity, which take the most time."""
         grid = replace(self._grid, channel_names=())
-        block = Block.whole(labels.reshape(grid.shape))
+        block = MeasuredBlock.whole(labels.reshape(grid.shape))
         return object_columns(Sums.of(block, [], grid.spacing, poolable=True), grid)
 
     def updated(self, labels: np.ndarray, cells: np.ndarray | None = None) -> Table:
-        """As `table`, but measuring only the objects that changed since the last call."""
+        """Return what `table` would, but measure only the objects that changed since last time."""
         last = self._last
         if last is None or (last.cells is None) != (cells is None):
             table = self.table(labels, cells)

@@ -18,7 +18,7 @@ _LONGEST_STEP = 16  # pixels
 
 
 def _shares(directions: np.ndarray) -> np.ndarray:
-    """For each unit vector, the share of all directions that lie nearest to it or its opposite."""
+    """Return for each unit vector the share of all directions nearest to it or its opposite."""
     areas = SphericalVoronoi(np.vstack([directions, -directions])).calculate_areas()
     return 2 * areas[: len(directions)] / areas.sum()
 
@@ -44,7 +44,7 @@ def line_steps(spacing: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
 def _exits(
     labels: np.ndarray, coordinates: np.ndarray, lengths: np.ndarray, steps: np.ndarray
 ) -> np.ndarray:
-    """For each step and run, the pixels from which that step leaves the object. All is 3D."""
+    """Count, for each step and run, the pixels from which that step leaves the object, in 3D."""
     depth, height, _ = labels.shape
     exits = np.empty((len(steps), len(lengths)), np.int32)
     for run in range(len(lengths)):
@@ -63,7 +63,7 @@ def _exits(
 def perimeters(
     runs: Runs, surroundings: np.ndarray, offset: np.ndarray, spacing: np.ndarray
 ) -> np.ndarray:
-    """Of the objects in `runs`, whose labels lie at `offset` within `surroundings`."""
+    """Return each object's perimeter. The labels of `runs` lie at `offset` in `surroundings`."""
     steps, weights = line_steps(tuple(spacing.tolist()))
     missing = 3 - surroundings.ndim
     exits = _exits(

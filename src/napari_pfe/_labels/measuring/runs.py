@@ -18,7 +18,7 @@ def _begins_a_run(labels: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, kw_only=True)
 class Runs:
-    """In the order of their objects' ids, and within an object in the order of the array."""
+    """Stretches of one label along the last axis, ordered by id and then as in the array."""
 
     ids: np.ndarray  # one for each object, rising
     firsts: np.ndarray  # each object's first run
@@ -28,7 +28,7 @@ class Runs:
 
     @classmethod
     def of(cls, labels: np.ndarray, only: np.ndarray | None = None) -> "Runs":
-        """Of all objects, or `only` those with some ids."""
+        """Find the runs of all objects, or `only` those with some ids."""
         flat = labels.reshape(-1)
         begins = _begins_a_run(flat)
         begins[:: labels.shape[-1]] = True
@@ -53,11 +53,11 @@ class Runs:
 
     @property
     def last_coordinates(self) -> np.ndarray:
-        """Of each run's last pixel."""
+        """The coordinates of each run's last pixel."""
         last = self.coordinates.copy()
         last[-1] += self.lengths - 1
         return last
 
     def summed(self, values: np.ndarray) -> np.ndarray:
-        """For each object, from values whose last axis has one for each run."""
+        """Sum values for each object. Their last axis has one for each run."""
         return np.add.reduceat(values, self.firsts, axis=-1)

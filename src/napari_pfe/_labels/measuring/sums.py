@@ -13,7 +13,7 @@ from napari_pfe._labels.measuring.runs import Runs
 
 
 @dataclass(frozen=True, kw_only=True)
-class Block:
+class MeasuredBlock:
     """Labels to measure: a whole frame, or a tile of one with a margin around it."""
 
     surroundings: np.ndarray
@@ -21,8 +21,8 @@ class Block:
     origin: np.ndarray  # where that part lies in the frame
 
     @classmethod
-    def whole(cls, labels: np.ndarray, origin: Sequence[int] | None = None) -> "Block":
-        """Without a margin, so that the perimeter ends at its sides."""
+    def whole(cls, labels: np.ndarray, origin: Sequence[int] | None = None) -> "MeasuredBlock":
+        """Make a block without a margin, so that the perimeter ends at its sides."""
         core = tuple(slice(0, length) for length in labels.shape)
         return cls(surroundings=labels, core=core, origin=np.array(origin or [0] * labels.ndim))
 
@@ -59,14 +59,14 @@ class Sums:
     @classmethod
     def of(
         cls,
-        block: Block,
+        block: MeasuredBlock,
         channels: Sequence[np.ndarray] | np.ndarray,
         spacing: np.ndarray,
         *,
         only: np.ndarray | None = None,
         poolable: bool = False,
     ) -> "Sums":
-        """Of all objects, or `only` some. The `channels` have the shape of the block's core."""
+        """Sum over all objects, or `only` some. `channels` have the shape of the block's core."""
         runs = Runs.of(block.labels, only)
         pixels = runs.summed(runs.lengths)
         statistics = np.empty((5, len(channels), len(pixels)))
@@ -92,7 +92,7 @@ class Sums:
 
     @classmethod
     def pooled(cls, parts: Sequence["Sums"]) -> "Sums":
-        """With one entry for each id."""
+        """Combine the sums of several blocks, with one entry for each id."""
         all_ids = np.concatenate([part.ids for part in parts])
         order = np.argsort(all_ids, kind="stable")
         ids, starts, owner = np.unique(all_ids[order], return_index=True, return_inverse=True)

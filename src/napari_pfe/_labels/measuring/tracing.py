@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from contourpy import contour_generator
 
-from napari_pfe._labels.measuring.sums import Block, Sums
+from napari_pfe._labels.measuring.sums import MeasuredBlock, Sums
 
 Ring = np.ndarray  # rows of whole x and y; the first point is not repeated
 Polygon = list[Ring]  # the outer ring, then the holes
@@ -30,7 +30,7 @@ class TooLargeToTraceError(ValueError):
 
 
 def _corners(middles: np.ndarray) -> Ring:
-    """Of a ring that is given by the middles of the pixel edges that it follows."""
+    """Return the corners of a ring that is given by the middles of its pixel edges."""
     following = np.roll(middles, -1, axis=0)
     turns = (middles != following).all(axis=1)
     # At a turn, each of the two edges lies at a whole coordinate: one in x, the other in y.
@@ -58,7 +58,7 @@ def _is_hole(ring: Ring) -> bool:
 
 
 def polygons_of(mask: np.ndarray, corner: np.ndarray) -> list[Polygon]:
-    """Of a 2D `mask` whose first pixel lies at the row and column `corner`.
+    """Trace a 2D `mask` whose first pixel lies at the row and column `corner`.
 
     They are valid simple features: no ring touches itself, and two touch only in single points.
     """
@@ -87,7 +87,7 @@ def _box(first: np.ndarray, last: np.ndarray) -> tuple[slice, ...]:
 def _outlines_of(
     label: int, labels: np.ndarray, cells: np.ndarray | None, corner: np.ndarray
 ) -> Iterator[Outline]:
-    """Of one object, from the 3D box around it, which starts at `corner`."""
+    """Trace one object in the 3D box around it, which starts at `corner`."""
     for depth, plane in enumerate(labels):
         own = polygons_of(plane == label, corner[1:])
         cell = [] if cells is None else polygons_of(cells[depth] == label, corner[1:])
@@ -97,14 +97,14 @@ def _outlines_of(
 
 
 def outlines(labels: Any, cells: Any = None) -> Iterator[Outline]:
-    """Of one 2D or 3D frame. Dask arrays are read piece by piece, as their objects need."""
+    """Trace one 2D or 3D frame. Dask arrays are read piece by piece, as their objects need."""
     if labels.ndim == 2:
         labels = labels[None]
         cells = None if cells is None else cells[None]
     outermost = labels if cells is None else cells
     parts = []
     for chunk in _chunks(outermost):
-        block = Block.whole(np.asarray(outermost[chunk]), [side.start for side in chunk])
+        block = MeasuredBlock.whole(np.asarray(outermost[chunk]), [side.start for side in chunk])
         parts.append(Sums.of(block, [], np.ones(3), poolable=True))
     whole = Sums.pooled(parts)
     waiting = np.ones(len(whole.ids), bool)

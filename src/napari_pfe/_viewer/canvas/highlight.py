@@ -1,4 +1,4 @@
-"""Pointing one object out on the canvas, with a ring around it."""
+"""Highlighting one object on the canvas, with a ring around it."""
 
 import numpy as np
 from napari.components import ViewerModel
@@ -25,7 +25,7 @@ def update_highlight(viewer: ViewerModel, current: Session | None) -> None:
 
 
 def highlight(session: Session, label: int, *, go_there: bool) -> None:
-    """A class is all over the image, so it gets no ring."""
+    """Draw a ring around an object. A class gets none, since it is all over the image."""
     viewer = session.viewer
     axes = session.axes
     box = (

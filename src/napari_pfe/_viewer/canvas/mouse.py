@@ -34,7 +34,7 @@ def obstacle(session: Session) -> str | None:
 
 
 def under_cursor(layer: Labels, event: Any) -> np.ndarray | None:
-    """In data coordinates. In the 3D view: the middle of the first region in sight."""
+    """Return the pixel under the cursor; in 3D, the middle of the first region in sight."""
     if len(event.dims_displayed) < 3 or layer.ndim < 3:
         return np.rint(layer.world_to_data(event.position)).astype(int)
     near, far = layer.get_ray_intersections(
@@ -54,7 +54,7 @@ def under_cursor(layer: Labels, event: Any) -> np.ndarray | None:
 
 
 def is_click(event: Any) -> Generator[None, None, bool]:
-    """For a mouse callback: wait for the release, and say whether it was a plain click."""
+    """Wait in a mouse callback for the release, and return whether it was a plain click."""
     pressed = np.array(event.pos)
     is_plain = bool(event.button == LEFT_BUTTON)
     yield

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels
 
-from napari_pfe._result.history import Command, History, Index, Patch
+from napari_pfe._result.history import ArrayPatch, Command, History, Index
 from napari_pfe._result.object_sets import LabelSet
 
 _NO_PIXELS = (slice(0, 0), 0, 0)
@@ -97,8 +97,8 @@ class LayerHistory(History):
     def redo(self) -> None:
         self._layer.redo()
 
-    def _label_patch(self, command: Command) -> Patch | None:
-        patches = (change for change in command.changes if isinstance(change, Patch))
+    def _label_patch(self, command: Command) -> ArrayPatch | None:
+        patches = (change for change in command.changes if isinstance(change, ArrayPatch))
         own = (each for each in patches if each.owner is self._objects)
         return next((each for each in own if each.attribute == "labels"), None)
 

@@ -40,7 +40,7 @@ def _is_rgb(image: StoredImage) -> bool:
 
 
 def _channel_count(image: StoredImage) -> int:
-    """Of those that get a layer each."""
+    """Return how many of the image's channels get a layer each."""
     return 1 if _is_rgb(image) else (image.header.axes.lengths("C") or (1,))[0]
 
 
@@ -115,7 +115,7 @@ def _layers(image: StoredImage, is_alone: bool) -> list[LayerData]:
 
 
 def _stacked_layers(images: list[StoredImage]) -> list[LayerData]:
-    """For images that are alike in all but their names and places."""
+    """Return shared layers for images that differ only in their names and places."""
     first = images[0]
     axes = first.header.axes
     stacked = replace(axes, letters=f"T{axes.letters}", shape=(len(images), *axes.shape))
@@ -156,7 +156,7 @@ def _readable(path: Path) -> list[StoredImage]:
 
 
 def _grouped(images: list[StoredImage]) -> list[list[StoredImage]]:
-    """Those of a group share their layers."""
+    """Group the images that are to share their layers."""
     if sum(map(_channel_count, images)) <= _MOST_LAYERS:
         return [[image] for image in images]
     by_kind = defaultdict(list)

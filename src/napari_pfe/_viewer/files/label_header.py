@@ -13,7 +13,7 @@ from napari_pfe._viewer.sessions.session import Session
 
 
 def _origin(session: Session, pixels: Pixels | None, stated: Header | None) -> dict[str, Any]:
-    """Where the image's layer was not moved, its file's origin holds."""
+    """Return the labels' origin. The file's counts where the image's layer was not moved."""
     layer = session.layer
     size = session.pixel_size.in_micrometres()
     spatial = session.axes.where("ZYX")
@@ -31,7 +31,7 @@ def _origin(session: Session, pixels: Pixels | None, stated: Header | None) -> d
 
 
 def _time_step(session: Session, stated: Header | None) -> tuple[Any, Any]:
-    """The layer's, or else its file's."""
+    """Return the layer's time step and its unit, or else those of its file."""
     for axis in session.axes.where("T"):
         if (unit := session.layer.units[axis]).is_compatible_with("s"):
             return (world_steps(session.layer)[axis] * unit).to("s").magnitude, "s"

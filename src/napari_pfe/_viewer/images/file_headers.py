@@ -69,7 +69,7 @@ def _by_shape(layer: Image, shape: tuple[int, ...]) -> list[tuple[str, Header]]:
 
 
 def file_header(layer: Image) -> Header | None:
-    """None if it has no file, or if that has images of its shape which differ in their sizes."""
+    """Return the header of the layer's file, or None if there is none or several differ."""
     shape = tuple(layer.data.shape)
     own = layer.metadata.get(HEADER)
     if isinstance(own, Header) and own.axes.shape == shape:

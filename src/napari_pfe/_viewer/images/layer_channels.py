@@ -17,21 +17,21 @@ from napari_pfe._viewer.layers import is_source
 
 
 @dataclass(frozen=True)
-class Channel:
+class LayerChannel:
     layer: Image
     index: int  # along the layer's own channel axis; 0 if it has none
 
 
 def channel_count(axes: Axes) -> int:
-    """Of one layer, without the alpha of RGBA."""
+    """Return the number of channels in one layer, without the alpha of RGBA."""
     return Layout.of(axes.lengths("CZYX"), axes.channel_axis).n_channels
 
 
-def channels_of(images: Iterable[Image], axes: Axes) -> list[Channel]:
-    return [Channel(image, index) for image in images for index in range(channel_count(axes))]
+def channels_of(images: Iterable[Image], axes: Axes) -> list[LayerChannel]:
+    return [LayerChannel(image, index) for image in images for index in range(channel_count(axes))]
 
 
-def name_in_file(channel: Channel, axes: Axes) -> str | None:
+def name_in_file(channel: LayerChannel, axes: Axes) -> str | None:
     if split := split_of(channel.layer):
         return split.channel_name
     header = file_header(channel.layer)
@@ -42,7 +42,7 @@ def name_in_file(channel: Channel, axes: Axes) -> str | None:
     return names[channel.index] if fits else None
 
 
-def _name_among_layers(channel: Channel, axes: Axes) -> str:
+def _name_among_layers(channel: LayerChannel, axes: Axes) -> str:
     layer = channel.layer
     if channel_count(axes) > 1:
         return f"{layer.name} {name_in_file(channel, axes) or channel.index}"
@@ -62,7 +62,7 @@ def names_of(images: Sequence[Image], axes: Axes) -> tuple[str, ...]:
 
 
 def titles_of(images: Sequence[Image], axes: Axes) -> list[str]:
-    """For the screen."""
+    """Return the channels' names as the panel shows them."""
     return [f"channel {name}" if name.isdigit() else name for name in names_of(images, axes)]
 
 
@@ -96,7 +96,9 @@ def candidates(viewer: ViewerModel, image: Image) -> list[Image]:
     return sorted(alike if image in alike else [image, *alike], key=place)
 
 
-def layers_for(viewer: ViewerModel, image: Image, wanted: Iterable[Channel] = ()) -> list[Image]:
+def layers_for(
+    viewer: ViewerModel, image: Image, wanted: Iterable[LayerChannel] = ()
+) -> list[Image]:
     """The layers that are known to be channels of this image, and those of the `wanted` ones."""
     chosen = {image, *(channel.layer for channel in wanted)}
     return [
@@ -120,7 +122,7 @@ def places_in_file(images: Sequence[Image], axes: Axes) -> list[int]:
 
 
 def names_in_file(images: Sequence[Image], axes: Axes) -> list[str]:
-    """Of all the channels of the layers' file; none if they have several, or it has no names."""
+    """Return the names of all channels in the layers' file, if they have one file with names."""
     if splits := _of_one_stack(images, axes):
         return list(splits[0].channel_names)
     own = channels_of(images, axes) if len(images) == 1 else []

@@ -30,12 +30,12 @@ def length_unit(name: str) -> str:
 
 
 def level_data(layer: Layer, level: int = 0) -> Any:
-    """Unread. A multiscale layer's `data` must be indexed, or NumPy takes its coarsest level."""
+    """Return a level's data, unread. Unless it is indexed, NumPy takes the coarsest level."""
     return layer.data[level] if layer.multiscale else layer.data
 
 
 def read_axes(layer: Image) -> Axes:
-    """From the layer's axis labels, else xarray's dimensions, else its file, else its shape."""
+    """Read the axes from the layer's axis labels, else xarray, else its file, else its shape."""
     data = level_data(layer)
     header = file_header(layer)
     sources = [layer.axis_labels, getattr(data, "dims", ()), remembered(layer).axis_labels]
@@ -67,7 +67,7 @@ def world_steps(layer: Layer) -> np.ndarray:
 
 
 def scene_factors(viewer: ViewerModel, layer: Layer) -> np.ndarray:
-    """From the layer's units to the scene's, along each axis. Layers can differ in their units."""
+    """Return the factor from the layer's unit to the scene's, for each axis."""
     scene_units = viewer.layers.extent.units
     if scene_units is None:
         return np.ones(layer.ndim)
@@ -76,7 +76,7 @@ def scene_factors(viewer: ViewerModel, layer: Layer) -> np.ndarray:
 
 
 def _with_units(steps: Any, units: list[Any], shape: tuple[int, ...]) -> PixelSize:
-    """Without a unit, unless every axis that matters has one."""
+    """Return the pixel size, which has a unit only if every axis that matters has one."""
     common = units[-1]
     needed = [unit for unit, length in zip(units, shape, strict=True) if length > 1]
     if not all(unit.is_compatible_with("m") for unit in (common, *needed)):
@@ -89,7 +89,7 @@ def _with_units(steps: Any, units: list[Any], shape: tuple[int, ...]) -> PixelSi
 
 
 def own_pixel_size(layer: Layer, axes: Axes) -> PixelSize:
-    """By the layer's transform and units alone."""
+    """Return the pixel size by the layer's transform and units alone."""
     spatial = axes.where("ZYX")
     units = [layer.units[axis] for axis in spatial]
     return _with_units(world_steps(layer)[spatial], units, axes.lengths("ZYX"))
@@ -105,7 +105,7 @@ def _unit_by_file(own: PixelSize, stated: PixelSize, shape: tuple[int, ...]) -> 
 
 
 def read_pixel_size(layer: Image, axes: Axes) -> PixelSize:
-    """The layer's own, or else what napari dropped on reading its file or splitting its stack."""
+    """Return the layer's pixel size, or else that of its file or the stack it was split from."""
     own = own_pixel_size(layer, axes)
     shape = axes.lengths("ZYX")
     lost_units = remembered(layer).units

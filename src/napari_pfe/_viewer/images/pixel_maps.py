@@ -49,7 +49,7 @@ class PixelMap:
     def from_frames(
         cls, name: str, part: Selection, frames: np.ndarray, *, is_same_in_all_frames: bool
     ) -> "PixelMap":
-        """From what `frames` returned."""
+        """Make a map from the array that `frames` returned."""
         spatial = part.axes.lengths("ZYX")
         steps = part.axes.lengths("T")
         if is_same_in_all_frames:
@@ -64,7 +64,7 @@ class PixelMap:
         )
 
     def frames(self) -> np.ndarray:
-        """Along the first axis; only one if they are all the same."""
+        """Return the frames along a first axis, or only one if they are all the same."""
         positions = list(self.selection.axes.frames())
         if self.is_same_in_all_frames:
             positions = positions[:1]

@@ -14,7 +14,7 @@ from napari_pfe._io.work import fingerprint
 from napari_pfe._result.selection import Frame, Selection
 from napari_pfe._segmentation.source import Source
 from napari_pfe._viewer.images.layer_channels import (
-    Channel,
+    LayerChannel,
     channel_count,
     names_of,
     places_in_file,
@@ -56,20 +56,20 @@ class Pixels:
         )
 
     def _in_order(self, values: Sequence[Any]) -> list[Any]:
-        """From one value for each of `references`."""
+        """Put values that go with `references` into the order of the channels."""
         return [*values[1 : self.place + 1], values[0], *values[self.place + 1 :]]
 
     @property
     def ordered_layers(self) -> list[Image]:
-        """Those that still exist, in the order of the channels."""
+        """The layers that still exist, in the order of the channels."""
         found = self._in_order([reference() for reference in self.references])
         return [layer for layer in found if layer is not None]
 
-    def channels(self) -> list[Channel | None]:
-        """None for those whose layer is gone."""
+    def channels(self) -> list[LayerChannel | None]:
+        """Return each channel, with None for those whose layer is gone."""
         count = channel_count(self.selection.full_axes)
         found = self._in_order([reference() for reference in self.references])
-        return [layer and Channel(layer, index) for layer in found for index in range(count)]
+        return [layer and LayerChannel(layer, index) for layer in found for index in range(count)]
 
     @property
     def layer(self) -> Image | None:
@@ -89,7 +89,7 @@ class Pixels:
         return fingerprint(cut_out(self.selection, self.arrays[0]))
 
     def _now_held(self, index: int) -> Any:
-        """What one of the layers holds now; None if it is gone or has another shape."""
+        """Return the data of one of the layers, or None if it is gone or has another shape."""
         layer = self.references[index]()
         if layer is None or not fits(self.selection, layer):
             return None
@@ -100,7 +100,7 @@ class Pixels:
         return self._now_held(0) is self.arrays[0]
 
     def renewed(self) -> "Pixels":
-        """With the data that the layers hold now, as far as these fit."""
+        """Return these pixels with the data that the layers hold now, where those fit."""
         held = [self._now_held(index) for index in range(len(self.arrays))]
         arrays = [old if new is None else new for old, new in zip(self.arrays, held, strict=True)]
         if all(map(operator.is_, arrays, self.arrays)):

@@ -37,14 +37,14 @@ class Inputs:
         return self.pixels is not None and len(self.pixels.names) == 1 + len(self.layer_names)
 
     def index_of(self, channel: int | str) -> int:
-        """Of a `grow_channel`."""
+        """Return the index of a `grow_channel` among the run's channels."""
         names = self.channel_names or (self.pixels.channel_names if self.pixels else ())
         if not names:
             raise ValueError("The image of these labels is not open. Open it first.")
         return channel_index("grow_channel", channel, names)
 
     def place_now(self, channel: int | str) -> int | None:
-        """Where a channel of the run lies in `pixels`, which may lack layers that are not open."""
+        """Return the index of a run's channel in `pixels`, or None if its layer is not open."""
         if self.pixels is None:
             return None
         names = self.channel_names or self.pixels.channel_names

@@ -43,14 +43,14 @@ def _find_split(layer: Image) -> Split | None:
 
 
 def split_of(layer: Image) -> Split | None:
-    """None for a layer that has all the channels of its image, as far as is known."""
+    """Return which channel of which image the layer is, or None if it is not known to be one."""
     if layer not in _found:
         _found[layer] = _find_split(layer)
     return _found[layer]
 
 
 def given_name(layer: Image) -> str | None:
-    """What a batch calls this part of a stack; None once the user has renamed it."""
+    """Return what a batch calls this channel, or None once the user has renamed its layer."""
     split = split_of(layer)
     if split is None:
         return None

@@ -65,7 +65,7 @@ def looks_split(layer: Image) -> bool:
 
 
 def header_for(layer: Image) -> Header | None:
-    """That of the layer's file, also if the layer is a duplicate or a part of a stack."""
+    """Return the header of the layer's file, also for a duplicate or a part of a stack."""
     parent: Any = layer.source.parent  # a weak reference
     header = remembered(layer).header
     if header is None and parent is not None and isinstance(parent(), Image):
@@ -89,7 +89,7 @@ def _header_without(header: Header | None, axis: int) -> Header | None:
 
 
 def _channel(stack: Hashable, header: Header, axis: int, index: int) -> Split | None:
-    """None if the axis is known to be one of depth or time."""
+    """Return which channel a part is, or None if the axis is known to be depth or time."""
     is_named = header.axes.letters[axis] == "C"
     if not is_named and (not header.axes.guessed or "C" in header.axes.letters):
         return None
@@ -98,7 +98,7 @@ def _channel(stack: Hashable, header: Header, axis: int, index: int) -> Split | 
 
 
 def _from_recent_folders(layer: Image) -> Remembered:
-    """By a TIFF with the stack's name, if it holds this layer's first plane."""
+    """Look for a TIFF with the stack's name that holds this layer's first plane."""
     name = _SPLIT_NAME.fullmatch(layer.name)
     if name is None or layer.multiscale:
         return Remembered(header=None)

@@ -91,9 +91,9 @@ class Request:
             first.check_memory(first.cue(settings), settings)
             check_editable(part.axes.lengths("TZYX"))
         current = choices.current or labels_behind(viewer.layers.selection.active)
-        earlier = (
-            None if choices.tiled else session_to_update(viewer, image, part, settings, current)
-        )
+        earlier = None
+        if not choices.tiled:
+            earlier = session_to_update(viewer, image, part, settings, current)
         return cls(
             image=image,
             pixels=pixels,
@@ -111,7 +111,7 @@ class Request:
 
 
 def _by_index(settings: Settings, source: Source) -> Settings:
-    """With the channels as indices, since layers can be renamed."""
+    """Return the settings with their channels as indices, since layers can be renamed."""
     used = tuple(source.used_channels(settings))
     is_chosen = settings.use_channels is not None or len(used) < len(source.names)
     return replace(
@@ -128,7 +128,7 @@ def session_to_update(
     settings: Settings,
     preferred: Labels | None = None,
 ) -> Session | None:
-    """The result of this image and part. Reopening work can make two; then the later counts."""
+    """Return the session of this image and part. Of several, the preferred or latest counts."""
     classes = preset_for(settings).gives_classes
     same = [session for session in own_sessions(viewer, image) if session.part == part]
     same = [

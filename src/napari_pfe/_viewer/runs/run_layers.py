@@ -46,7 +46,7 @@ class _TiledResult:
 
 
 def _may_replace(part: Selection, earlier: Session) -> bool:
-    """Only a trial in which nobody has put any work makes way for a result of another part."""
+    """Return whether an earlier result is an untouched trial, which this part may replace."""
     return not (
         earlier.part is None
         or earlier.part.is_wider_than(part)

@@ -20,7 +20,7 @@ MULTISCALE = "Multiscale labels cannot be edited. Add one level as a layer of it
 
 
 def _make_editable(layer: Labels) -> None:
-    """New ids must fit, and edits need memory."""
+    """Load the labels into memory, in a type that has room for new ids."""
     if layer.multiscale:
         raise ValueError(MULTISCALE)
     data = layer.data
@@ -70,7 +70,7 @@ def session_of(viewer: ViewerModel, layer: Labels) -> Session:
 
 
 def own_sessions(viewer: ViewerModel, image: Image | None = None) -> list[Session]:
-    """Our own results, the earliest first; with `image`, only those that were made from it."""
+    """Return the sessions of our results, the earliest first; with `image`, only its own."""
     known = [layer for layer in viewer.layers if isinstance(layer, Labels) and known_session(layer)]
     sessions = [session_of(viewer, layer) for layer in known]
     ours = [session for session in sessions if session.source.inputs is not None]

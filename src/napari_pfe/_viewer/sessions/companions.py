@@ -67,7 +67,7 @@ def derived(name: str, data: np.ndarray) -> Companion:
 
 
 def linked(data: np.ndarray) -> Companion:
-    """Opaque, since the labels beneath have other colours."""
+    """Return the linked labels. They are opaque, since the labels beneath have other colours."""
     options = {"opacity": 1}
     return Companion(role=layers.LINKED, data=data, kind="labels", options=options, is_derived=True)
 
@@ -134,7 +134,7 @@ def stand_in(solved: SolvedImage) -> Companion:
 
 
 def embedding(solved: SolvedImage) -> Iterator[Companion]:
-    """Each channel, and a colour view of them all; hidden."""
+    """Yield a hidden layer for each channel, and a colour view of them all."""
     for index in range(solved.n_channels):
         channel = solved.channel(index)
         low = float(channel.min())

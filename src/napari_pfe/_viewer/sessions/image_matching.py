@@ -12,7 +12,7 @@ from napari.layers import Image, Labels
 from napari_pfe._image.axes import Axes
 from napari_pfe._result.selection import Selection
 from napari_pfe._viewer import layers
-from napari_pfe._viewer.images.layer_channels import Channel, layers_for
+from napari_pfe._viewer.images.layer_channels import LayerChannel, layers_for
 from napari_pfe._viewer.images.layer_metadata import read_axes, read_pixel_size
 from napari_pfe._viewer.images.parts import fits
 from napari_pfe._viewer.images.pixels import Pixels
@@ -34,7 +34,7 @@ def _fingerprint(image: Image, part: Selection) -> str:
 
 
 def _images(viewer: ViewerModel) -> list[Image]:
-    """The topmost first."""
+    """Return the user's images, the topmost first."""
     return [layer for layer in reversed(viewer.layers) if layers.is_source(layer)]
 
 
@@ -87,7 +87,7 @@ def measure_on(session: Session, image: Image | None) -> None:
     session.refresh()
 
 
-def measure_channels(session: Session, channels: Sequence[Channel]) -> None:
+def measure_channels(session: Session, channels: Sequence[LayerChannel]) -> None:
     """Measure these from now on: of the image that is measured, or of layers of its shape."""
     assert session.source.intensities is not None
     earlier = session.source.intensities.pixels
@@ -101,7 +101,7 @@ def measure_channels(session: Session, channels: Sequence[Channel]) -> None:
 
 
 def chosen_channels(session: Session) -> list[Any]:
-    """For saved work: each one's layer, with None for the image's own, and its index in that."""
+    """Return each measured channel's layer name, or None for the image's, and its index."""
     intensities = session.source.intensities
     if session.source.awaited_channels or intensities is None or not session.source.is_image_chosen:
         return session.source.awaited_channels
@@ -117,10 +117,10 @@ def _measure_awaited(session: Session, image: Image, part: Selection) -> None:
     by_name |= {other.name: other for other in _images(session.viewer) if fits(part, other)}
     awaited = session.source.awaited_channels
     if awaited and session.source.intensities and all(name in by_name for name, _ in awaited):
-        measure_channels(session, [Channel(by_name[name], index) for name, index in awaited])
+        measure_channels(session, [LayerChannel(by_name[name], index) for name, index in awaited])
 
 
-def index_in_run(session: Session, channel: Channel) -> int:
+def index_in_run(session: Session, channel: LayerChannel) -> int:
     """A channel's index among those of the result. Its layer joins them if need be."""
     inputs = session.source.inputs
     assert inputs is not None
@@ -140,7 +140,7 @@ def index_in_run(session: Session, channel: Channel) -> int:
 
 
 def likeliest_pixels(viewer: ViewerModel, layer: Labels) -> Pixels | None:
-    """For labels that are not ours. A duplicate of ours names its image; the rest is a guess."""
+    """Guess the image of labels that are not ours. A duplicate of ours names its image."""
     shape = tuple(layer.data.shape)
     origin = layer.metadata.get(ORIGIN, {})
     known = Selection.from_saved(origin["selection"]) if "selection" in origin else None

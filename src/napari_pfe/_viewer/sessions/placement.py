@@ -28,7 +28,7 @@ class Placement:
 
     @classmethod
     def of(cls, layer: Layer, letters: str, first_axis: int = 0) -> "Placement":
-        """That of the layer itself."""
+        """Return the placement of the layer itself."""
         kept = range(first_axis, layer.ndim)
         return cls(
             letters=letters[first_axis:],
@@ -38,7 +38,7 @@ class Placement:
 
     @classmethod
     def over(cls, layer: Image, selection: Selection) -> "Placement":
-        """That of labels for a part of the layer."""
+        """Return the placement of labels for a part of the layer."""
         ndim = layer.ndim  # without the colour axis of RGB
         letters = selection.letters[:ndim]
         shape = list(selection.axes.shape[:ndim])
@@ -66,7 +66,7 @@ class Placement:
         return Axes(letters=self.letters, shape=self.shape)
 
     def keywords(self) -> dict[str, Any]:
-        """For a new layer."""
+        """Return the transform as keywords for a new layer."""
         return {
             name: np.array(value) if name in _MATRICES else value
             for name, value in self.transform.items()

@@ -104,7 +104,7 @@ class Session(LayerGroup):
 
     @property
     def labels(self) -> np.ndarray:
-        """Those of the frame that is shown, with the spatial axes alone."""
+        """The labels of the frame that is shown, with the spatial axes alone."""
         return self.result.objects.frame(self.frame)
 
     def show(self, proposal: edits.Proposal, *, preview: bool = False) -> None:

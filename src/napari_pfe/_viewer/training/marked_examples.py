@@ -24,14 +24,14 @@ NO_IMAGE = "An example needs its image. Open it, or choose it in Measure."
 
 
 def pixels_to_teach(session: Session) -> Pixels | None:
-    """Those that the labels were made from; for anyone else's, those that they are measured on."""
+    """Return the pixels that the labels were made from, or else those that are measured."""
     if session.source.inputs is not None and session.result.is_from_run:
         return session.source.inputs.pixels if session.source.inputs.has_all_layers else None
     return session.source.intensities.pixels if session.source.intensities else None
 
 
 def strokes_of(session: Session, frame: Frame) -> np.ndarray | None:
-    """With any corrections of their classes. Anyone else's labels are taken to be strokes."""
+    """Return a frame's strokes and corrected classes. Another plugin's labels count as strokes."""
     index = session.result.objects.index(frame)
     labels = session.result.objects.frame(frame)
     layer = session.scribbles_layer()
@@ -43,7 +43,7 @@ def strokes_of(session: Session, frame: Frame) -> np.ndarray | None:
 
 
 def _corrections(session: Session, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
-    """Of the objects, also while classes are shown: the labels, and where they are corrected."""
+    """Return the objects' labels and where they are corrected, also while classes are shown."""
     labels = session.result.objects.frame(frame)
     if not session.provenance.holds_own_classes:
         return labels, session.result.marks(frame) > 0
@@ -53,7 +53,7 @@ def _corrections(session: Session, frame: Frame) -> tuple[np.ndarray, np.ndarray
 
 
 def _judged(session: Session, frame: Frame) -> np.ndarray:
-    """What is masked, or was dropped for touching the border, is not known to be background."""
+    """Return where the labels are complete: not what is masked, or was dropped at the border."""
     inputs = session.source.inputs
     labels = session.result.objects.frame(frame)
     judged = np.ones(labels.shape, bool)

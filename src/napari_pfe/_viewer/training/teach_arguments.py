@@ -47,7 +47,7 @@ def _labelled(examples: list[MarkedExample]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _seams(labels: np.ndarray, owners: np.ndarray) -> np.ndarray:
-    """Where parts that were marked after different Runs may have two ids for one object."""
+    """Return where two examples meet within an object, which may then have two ids."""
     seams = np.zeros(labels.shape, bool)
     for axis in range(labels.ndim):
         first = (*[slice(None)] * axis, slice(None, -1))
@@ -60,7 +60,7 @@ def _seams(labels: np.ndarray, owners: np.ndarray) -> np.ndarray:
 
 
 def _images(scenes: list[ExampleFrame]) -> tuple[list[np.ndarray], dict[str, Any]]:
-    """With the keywords for their channels. Given all, a model remembers which of them it uses."""
+    """Return the images, and the keywords of `teach` that describe their channels."""
     first = scenes[0]
     for other in scenes:
         is_other_choice = other.channel_names == first.channel_names and other.used != first.used

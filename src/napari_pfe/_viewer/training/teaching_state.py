@@ -53,7 +53,7 @@ class TeachingState:
         self.class_names: dict[int, str] = {}  # the latest, which the next image starts with
 
     def add(self, session: Session, box: Box, *, part: str, is_strokes: bool) -> MarkedExample:
-        """Of the frame that is shown. It takes the place of any that it covers."""
+        """Add an example from the frame that is shown, in place of any that it covers."""
         frame = session.frame
         scenes = (each.scene for each in self.examples_of(session))
         same = (scene for scene in scenes if scene.frame == frame and scene.follow() is session)
@@ -110,7 +110,7 @@ class TeachingState:
         return [each for each in self.examples if each.is_strokes == TEACHABLE[preset].classes]
 
     def know(self, model: Model, name: str, before: Settings | None = None) -> None:
-        """One from a file, a recipe or saved work."""
+        """List a model that comes from a file, a recipe or saved work."""
         if model not in self.models:
             self.models[model] = KnownModel(name=name, start=model, before=before)
             self.rename(model, name)
@@ -137,7 +137,7 @@ class TeachingState:
         return self.models[in_use].start
 
     def teaching_task(self, preset: str, start: Model | None) -> Callable[[Progress], Model]:
-        """What teaches from the examples as they are now, on any thread."""
+        """Return a function that teaches from the examples as they are now, on any thread."""
         self.follow()
         examples = [copy.copy(example) for example in self.examples_for(preset)]
         scenes = {example.scene: copy.copy(example.scene) for example in examples}

@@ -1,0 +1,1 @@
+"""What the tabs share: the state that they observe, workers, and small widgets."""

@@ -1,0 +1,133 @@
+"""The Correct tab: proofreading and classes from strokes, for any Labels layer."""
+
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import PushButton
+from napari.layers import Labels
+from qtpy.QtCore import Qt
+
+from napari_pfe._qt.common.elements import allow, grid, heading, text
+from napari_pfe._qt.common.precompile import precompile_thread
+from napari_pfe._qt.common.state import NO_RESULT, PanelState
+from napari_pfe._qt.common.tab import Tab
+from napari_pfe._qt.correct.class_painter import ClassPainter
+from napari_pfe._viewer.canvas.canvas_tools import TOOLS, CanvasTools, why_not
+from napari_pfe._viewer.canvas.mouse import obstacle
+from napari_pfe._viewer.sessions.attaching import MULTISCALE
+
+_HOW = (
+    "Pick a tool, or press its key in the canvas. "
+    "Esc puts it down, Space and drag pans, and Ctrl+Z undoes."
+)
+_TOOLS_IN_A_ROW = 2
+
+
+class CorrectTab(Tab):
+    title = "Correct"
+
+    def __init__(self, state: PanelState) -> None:
+        super().__init__(state)
+        self._canvas: CanvasTools | None = None
+        self.tools = {
+            name: PushButton(text=f"{name} ({tool.key})", tooltip=tool.hint)
+            for name, tool in TOOLS.items()
+        }
+        self.release_all = PushButton(
+            text="Release all", tooltip="Let the next result replace every correction."
+        )
+        self.remark = text()
+        self.classes = ClassPainter(self)
+        self.scribble = self.classes.paint
+        for name, button in self.tools.items():
+            button.native.setCheckable(True)
+            button.native.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # or Space would press it
+            button.changed.connect(partial(self._on_tool, name))
+        self.release_all.changed.connect(self._release_all)
+        self.lay_out(
+            heading("Proofread"),
+            grid(list(self.tools.values()), across=_TOOLS_IN_A_ROW),
+            self.release_all,
+            self.remark,
+            heading("Classes from strokes"),
+            self.classes.widget,
+        )
+        precompile_thread()
+
+    def layers_changed(self) -> None:
+        self._bind_tools(self.state.layer)
+        if self._canvas and self.viewer.layers.selection.active is not self._canvas.layer:
+            self._put_down()  # clicks go to the active layer
+        self.classes.follow(self.state.session)
+
+    def left(self) -> None:
+        super().left()
+        self._bind_tools(None)
+        self.classes.follow(None)
+
+    def _bind_tools(self, layer: Labels | None) -> None:
+        if layer is (self._canvas.layer if self._canvas else None):
+            return
+        if self._canvas is not None:
+            self._put_down()
+            self._canvas.unbind()
+        self._canvas = None
+        if layer is not None:
+            self._canvas = CanvasTools(
+                layer,
+                session=self.state.require_session,
+                chosen=self._on_chosen,
+                tell=self._hint,
+                fail=self.fail,
+            )
+
+    def _put_down(self) -> None:
+        if self._canvas is not None and self._canvas.active:
+            self._canvas.choose(None)
+
+    def update_controls(self) -> None:
+        if not self.is_in_front:
+            self._put_down()  # a tool that is out of sight would edit by surprise
+        layer = self.state.layer
+        session = self.state.session
+        if layer is None:
+            for_all: str | None = NO_RESULT
+        elif session is None:
+            for_all = MULTISCALE if layer.multiscale else None
+        else:
+            for_all = obstacle(session)
+        reasons = {
+            name: for_all or (why_not(tool, session) if session else None)
+            for name, tool in TOOLS.items()
+        }
+        for name, button in self.tools.items():
+            allow(button, reasons[name])
+        allow(self.release_all, for_all)
+        for_one = (f"{name} is off. {reason}" for name, reason in reasons.items() if reason)
+        self.remark.value = for_all or next(for_one, _HOW)
+        self.classes.update_controls(for_all)
+
+    def _on_tool(self, name: str, *_: Any) -> None:
+        if self._canvas is not None:
+            self.viewer.layers.selection.active = self._canvas.layer
+            self._canvas.toggle(name)
+            if canvas := self.state.canvas():
+                canvas.setFocus()
+
+    def _on_chosen(self, name: str | None) -> None:
+        hints = [words for tool in TOOLS.values() for words in (tool.hint, tool.second_hint)]
+        for other, button in self.tools.items():
+            button.native.setChecked(other == name)
+        if name is not None:
+            self.bring_forward()
+            self._hint(TOOLS[name].hint)
+        elif self.message.value in hints:
+            self._hint("")
+
+    def _hint(self, words: str) -> None:
+        self.tell(words)
+        self.viewer.help = words
+
+    def _release_all(self) -> None:
+        with self.reporting():
+            self.state.require_session().mark(None, 0)

@@ -1,0 +1,203 @@
+"""The Measure tab: what is measured, the table and histogram, linking, and the exports."""
+
+from typing import Any
+
+from magicgui.widgets import PushButton
+from napari.layers import Labels
+
+from napari_pfe._qt.common.elements import LayerChoice, allow, column, grid, row, symbol_of, text
+from napari_pfe._qt.common.multi_choice import MultiChoice
+from napari_pfe._qt.common.state import NO_RESULT, PanelState
+from napari_pfe._qt.common.tab import Tab
+from napari_pfe._qt.measure.export_buttons import ExportButtons
+from napari_pfe._qt.measure.results_view import ResultsView
+from napari_pfe._qt.measure.wide_table import FeatureTables
+from napari_pfe._result import derived
+from napari_pfe._result.link_frames import linking_task, why_not_linkable
+from napari_pfe._result.tracks import OUTDATED, LinkedFrames
+from napari_pfe._viewer.images import layer_channels
+from napari_pfe._viewer.images.pixels import Pixels
+from napari_pfe._viewer.layers import is_source
+from napari_pfe._viewer.sessions.attaching import MULTISCALE
+from napari_pfe._viewer.sessions.image_matching import (
+    can_measure,
+    likeliest_pixels,
+    measure_channels,
+    measure_on,
+    part_under,
+)
+from napari_pfe._viewer.sessions.session import Session
+from napari_pfe._viewer.sessions.track_layers import show_tracks
+
+_BUTTONS_IN_A_ROW = 3
+
+
+class MeasureTab(Tab):
+    title = "Measure"
+
+    def __init__(self, state: PanelState) -> None:
+        super().__init__(state)
+        self.measured = LayerChoice(
+            self.viewer,
+            self._fits,
+            optional=True,
+            label="Image",
+            tooltip="The image whose intensities are in the table.",
+        )
+        self.channels = MultiChoice(
+            tooltip="The channels or layers whose intensities are in the table.",
+            changed=self._on_channels,
+        )
+        self._channels_row = row(self.channels.button, label="Measure")
+        self.summary = text()
+        self.view = ResultsView(self)
+        self.start = PushButton(
+            text="Measure these labels", tooltip="They are loaded into memory as 32-bit integers."
+        )
+        self.show_table = PushButton(
+            text="Wide table", tooltip="napari's own table, beneath the canvas."
+        )
+        self.link = PushButton(
+            text="Link frames", tooltip="Give each object one id in all frames, and draw its track."
+        )
+        self._exports = ExportButtons(self)
+        self.saves = self._exports.buttons
+        self._tables = FeatureTables(self.viewer, self.page)
+        self.measured.changed.connect(self._on_image)
+        self.start.changed.connect(self._start)
+        self.show_table.changed.connect(self._show_table)
+        self.link.changed.connect(self._link)
+        *exports, save_work = self.saves.values()
+        buttons = [*exports, self.show_table, self.link, save_work]
+        self.lay_out(
+            column(self.measured, self._channels_row, self.view.row, labels=True),
+            self.start,
+            self.view.widget,
+            self.summary,
+            pinned=[grid(buttons, across=_BUTTONS_IN_A_ROW)],
+            stretched=self.view.widget,
+        )
+
+    def _fits(self, image: Any) -> bool:
+        labels: Labels | None = self.state.layer
+        session = self.state.session
+        if labels is None or not is_source(image):
+            return False
+        if session is not None:
+            return can_measure(session, image)
+        guess = self._pixels()
+        known = guess.selection if guess else None
+        return part_under(image, tuple(labels.data.shape), known) is not None
+
+    def _pixels(self) -> Pixels | None:
+        """Return the pixels that are measured, or that will be for another plugin's labels."""
+        labels = self.state.layer
+        session = self.state.session
+        if session is not None:
+            return session.source.intensities.pixels if session.source.intensities else None
+        return None if labels is None else likeliest_pixels(self.viewer, labels)
+
+    def layers_changed(self) -> None:
+        pixels = self._pixels()
+        if pixels is None:
+            self.measured.show_choice(None)
+        elif pixels.layer in list(self.viewer.layers) and self._fits(pixels.layer):
+            self.measured.show_choice(pixels.layer)
+        else:
+            self.measured.show_choice(pixels, extra_name=f"{pixels.name} (as it was)")
+        self._offer_channels()
+
+    def _offer_channels(self) -> None:
+        session = self.state.session
+        intensities = session.source.intensities if session else None
+        image = intensities.pixels.layer if intensities else None
+        if intensities is None or image is None or image not in self.viewer.layers:
+            self.channels.show([], [])
+            self._channels_row.visible = False
+            return
+        axes = intensities.pixels.selection.full_axes
+        measured = [intensities.pixels.channels()[index] for index in intensities.chosen]
+        images = layer_channels.candidates(self.viewer, image)
+        offered = layer_channels.channels_of(images, axes)
+        self.channels.show(
+            list(zip(layer_channels.titles_of(images, axes), offered, strict=True)), measured
+        )
+        self._channels_row.visible = len(offered) > 1
+
+    def left(self) -> None:
+        super().left()
+        self.view.follow(None, NO_RESULT)
+
+    def update_controls(self) -> None:
+        labels = self.state.layer
+        session = self.state.session
+        why_not = NO_RESULT if labels is None else MULTISCALE if labels.multiscale else None
+        for control in (self.measured, self.show_table):
+            allow(control, why_not)
+        self._exports.update_controls(why_not)
+        self.start.visible = why_not is None and session is None
+        not_measured = why_not or (None if session else "Press Measure these labels first.")
+        self.view.follow(session, not_measured)
+        not_linkable = why_not_linkable(session.result) if session else not_measured
+        allow(
+            self.link, "It is linking. Wait, or press Cancel." if self.worker.busy else not_linkable
+        )
+        self.summary.value = why_not or self._in_words()
+        if self.is_in_front:
+            self._offer_channels()
+        self._tables.watch(self.state.canvas)
+
+    def _in_words(self) -> str:
+        session = self.state.session
+        if session is None:
+            return "These labels are not ours, so check the image above."
+        size = session.pixel_size
+        steps = " x ".join(f"{step:g}" for step in size.steps)
+        words = [f"A pixel is {steps} {symbol_of(size)}." if size.is_known else "Sizes are in px."]
+        if session.part and (part := session.part.describe()):
+            words.append(f"The labels cover {part}; positions are those in the whole image.")
+        if session.result.why_unfinished:
+            words.append(session.result.why_unfinished)
+        if session.source.intensities is None:
+            words.append("Without an image, only sizes and shapes are measured.")
+        for name, kind in derived.DERIVATIONS.items():
+            if reason := derived.lacks_input(session.result, name):
+                words.append(reason)
+            elif (name, session.frame) in derived.outdated(session.result):
+                words.append(kind.under_way)
+        if session.result.tracks is not None and not session.result.tracks.hold:
+            words.append(OUTDATED)
+        return " ".join(words)
+
+    def _on_image(self, image: Any) -> None:
+        if not isinstance(image, Pixels):
+            with self.reporting():
+                measure_on(self.state.require_session(), image)
+            self.layers_changed()
+
+    def _show_table(self) -> None:
+        with self.reporting():
+            self.viewer.layers.selection.active = self.state.require_session().layer
+            self._tables.open()
+
+    def _start(self) -> None:
+        with self.reporting():
+            self.state.require_session()
+
+    def _on_channels(self) -> None:
+        with self.reporting():
+            measure_channels(self.state.require_session(), self.channels.value)
+
+    def _link(self) -> None:
+        with self.reporting():
+            session = self.state.require_session()
+            task = linking_task(session.result)
+            self.tell("Linking.")
+            self.worker.start(lambda *_: task(), lambda tracks: self._show_tracks(session, tracks))
+
+    def _show_tracks(self, session: Session, tracks: LinkedFrames) -> None:
+        if session.is_open:
+            show_tracks(session, tracks)
+            parents = tracks.lineage.tracks["parent"]
+            divisions = len(set(parents[parents > 0].tolist()))
+            self.tell(f"Linked. Tracks: {len(parents):,}; divisions: {divisions:,}.")

@@ -1,0 +1,252 @@
+"""The Segment tab: from an image layer to labels."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import PushButton
+from napari.layers import Image
+
+from napari_pfe._image.limits import TooLargeError
+from napari_pfe._qt.common.elements import collapsible, column, row
+from napari_pfe._qt.common.precompile import NOTICE, precompile_thread
+from napari_pfe._qt.common.state import PanelState
+from napari_pfe._qt.common.tab import RunControls, Tab
+from napari_pfe._qt.common.worker import Post, Worker
+from napari_pfe._qt.segment.inspect_buttons import InspectButtons
+from napari_pfe._qt.segment.recipe_buttons import RecipeButtons
+from napari_pfe._qt.segment.segment_forms import SegmentForms
+from napari_pfe._qt.segment.sizes import Sizes
+from napari_pfe._result.lengths import converted
+from napari_pfe._result.selection import Selection
+from napari_pfe._runtime.progress import Progress
+from napari_pfe._segmentation.presets import preset_for
+from napari_pfe._settings import Settings
+from napari_pfe._viewer.layers import SUGGESTED_PRESET, is_source
+from napari_pfe._viewer.runs import run_layers, running
+from napari_pfe._viewer.runs.request import Request
+from napari_pfe._viewer.sessions.placement import TRANSFORM
+from napari_pfe._viewer.sessions.session import Session
+
+_NO_IMAGE = "There is no image to segment. Open one first."
+_NO_MODEL = "Classes need a model. Paint strokes in Correct and press Teach, or load one."
+
+
+class SegmentTab(Tab):
+    title = "Segment"
+
+    def __init__(self, state: PanelState) -> None:
+        super().__init__(state)
+        self._loaded: tuple[Session, Image | None] | None = None  # whose inputs the forms show
+        self.forms = SegmentForms(self, source_changed=lambda: self.sizes.show())
+        self.source = self.forms.source
+        self.form = self.forms.form
+        self.models = self.forms.models
+        self.post_processing = self.forms.post_processing
+        self.granularity = self.forms.granularity
+        self.sizes: Sizes = Sizes(self, self.forms)
+        self.recipes = RecipeButtons(self, self.forms)
+        self.controls = RunControls(self, self.run)
+        self.inspect = InspectButtons(self)
+        self.in_tiles = PushButton(
+            text="Segment in tiles",
+            visible=False,
+            tooltip="Needs little memory. The result is shown from disk, and cannot be corrected.",
+        )
+        self._advanced = column(
+            self.inspect.widget,
+            column(self.source.boundaries, *self.form.advanced, labels=True),
+            self.form.switches,
+        )
+        self.advanced, advanced_holder = collapsible("Advanced", self._advanced)
+        rows = [self.form.rows[0], self.models.row, *self.form.rows[1:]]
+        self.lay_out(
+            column(*self.source.rows, *rows, *self.post_processing.rows, labels=True),
+            row(self.post_processing.exclude_border, self.source.visible_only),
+            self.source.all_frames,
+            self.recipes.widget,
+            advanced_holder,
+            pinned=[self.controls.run, self.in_tiles, self.granularity.widget],
+        )
+        self.source.image.changed.connect(self._on_choice)
+        self.source.spacing.native.editingFinished.connect(self._on_pixel_size)
+        self.source.spacing_unit.native.activated.connect(lambda _: self._on_pixel_size())
+        self.form.preset.changed.connect(self._on_preset)
+        self.form.object_size.changed.connect(self.sizes.show)
+        self.form.show_size.changed.connect(self.sizes.show)
+        self.in_tiles.changed.connect(lambda: self.run(tiled=True))
+        self.models.show(None)
+        self.source.read(None)
+        if precompile_thread().is_alive():
+            self.tell(NOTICE)
+            Worker(state.widget).start(
+                lambda *_: precompile_thread().join(), lambda _: self._end_notice()
+            )
+
+    def _end_notice(self) -> None:
+        if self.message.value == NOTICE:
+            self.tell("")
+
+    def layers_changed(self) -> None:
+        active = self.viewer.layers.selection.active
+        session = self.state.session
+        wanted = active if is_source(active) else session and session.image
+        self.source.image.show_choice(
+            self.state.image if self.worker.busy else wanted or self.state.image
+        )
+        self._watch(self.source.image.layer)
+        self.source.refresh_choices()
+        own = self.state.run_session
+        if own is not None and not self.worker.busy and self._loaded != (own, own.image):
+            self._load(own)
+
+    def _load(self, session: Session) -> None:
+        self._loaded = (session, session.image)
+        self.forms.load(session.settings)
+        if session.image is not None:
+            self.source.load_result(session)
+        self.sizes.load(session, with_object_size=True)
+
+    def _on_choice(self) -> None:
+        self._watch(self.source.image.layer)
+        if self.state.image is not None:
+            self.viewer.layers.selection.active = self.state.image
+
+    def _image_events(self) -> list[tuple[Any, Any]]:
+        if self.state.image is None:
+            return []
+        events = self.state.image.events
+        moves = [(getattr(events, name), self.sizes.follow_image) for name in TRANSFORM]
+        return [*moves, (events.data, self._read_anew)]
+
+    def _watch(self, image: Image | None) -> None:
+        if image is self.state.image:
+            return
+        for event, react in self._image_events():
+            event.disconnect(react)
+        self.state.image = image
+        for event, react in self._image_events():
+            event.connect(react, position="last")  # after the results have followed it
+        if image is not None and self.models.model is None:
+            self.form.preset.value = image.metadata.get(SUGGESTED_PRESET, self.form.preset.value)
+        self._read_anew()
+
+    def _read_anew(self) -> None:
+        if self.worker.busy:
+            self.worker.cancel()
+            self.tell("Stopped, since the image was removed or changed.")
+        self.in_tiles.visible = False
+        self._loaded = None
+        self.source.read(self.state.image)
+        self.state.refresh()
+
+    def _on_pixel_size(self) -> None:
+        if not self.worker.busy:  # or else the run passes it on when it ends
+            with self.reporting():
+                self.sizes.pass_on_typed()
+
+    def _on_preset(self) -> None:
+        if self.models.model and self.models.model.preset != self.form.preset.value:
+            self.models.show(None)
+        self.granularity.load(Settings(preset=self.form.preset.value))
+        self.update_controls()
+
+    def left(self) -> None:
+        super().left()
+        self._watch(None)
+        self.sizes.show()
+
+    def update_controls(self) -> None:
+        self.controls.allow(self._why_not())
+        self.post_processing.follow(self.state.run_session)
+        self.granularity.follow(
+            self.state.run_session, self.form.chosen_preset, self._why_not_live()
+        )
+        self.inspect.update_controls()
+        self.sizes.show()
+
+    def _why_not(self) -> str | None:
+        if self.state.image is None:
+            return _NO_IMAGE
+        lacks_model = self.form.chosen_preset.gives_classes and self.models.model is None
+        return _NO_MODEL if lacks_model else None
+
+    def _why_not_live(self) -> str | None:
+        """Why the sliders cannot change the labels at once."""
+        session = self.state.run_session
+        if session is None or session.source.inputs is None:
+            return "After a Run, these change the labels at once."
+        if session.result.solved is None:
+            return "These labels keep no embedding, so these apply at the next Run."
+        if preset_for(session.result.solved.settings).gives_classes:
+            return "These labels are a model's classes, so these apply at the next Run."
+        pixels = session.source.inputs.pixels
+        if session.image and pixels and not pixels.is_current():
+            return "The image has changed, so these apply at the next Run."
+        return None
+
+    def run_again(self, lead: str) -> None:
+        """Run on the part that the current result covers. `lead` begins the message."""
+        session = self.state.run_session
+        if self.state.image is None:
+            self.tell(f"{lead} Open an image, and press Run in Segment.")
+        else:
+            self.run(part=session.part if session and session.image else None, lead=lead)
+
+    def run(self, tiled: bool = False, part: Selection | None = None, lead: str = "") -> None:
+        self.in_tiles.visible = False
+        with self.reporting():
+            if self.state.image is None or self._why_not():
+                raise ValueError(self._why_not())
+            typed = self.source.typed_size()
+            settings = self.forms.settings(spacing=typed.steps if typed else None)
+            choices = self.source.choices(
+                channels=self.forms.channel_layers(),
+                tiled=tiled,
+                current=self.state.layer,
+                part=part,
+            )
+            request = Request.of(self.viewer, self.state.image, settings, choices)
+            self.source.channels.note_run()
+            filler = run_layers.SeriesFiller(self.viewer, request)
+            started = time.perf_counter()
+
+            def work(progress: Progress, post: Post) -> running.RunOutput:
+                return running.compute(request, progress, on_frame=partial(post, filler.show))
+
+            self.tell(NOTICE if precompile_thread().is_alive() else lead)
+            self.worker.start(work, lambda output: self._show(request, output, started, lead))
+
+    def _show(
+        self, request: Request, output: running.RunOutput, started: float, lead: str
+    ) -> Iterator[Any]:
+        yield from run_layers.show(self.viewer, request, output)
+        self.state.refresh()
+        if session := self.state.run_session:
+            self._loaded = (session, session.image)
+        self.sizes.pass_on_typed()
+        part = request.part.describe()
+        seconds = time.perf_counter() - started
+        done = f"Done in {seconds:.1f} s" + (f" ({part})." if part else ".")
+        words = [lead, done, self._chosen_in_words(request, output)]
+        if request.tiled:
+            words.append("For a table and files of tiled labels, use Batch.")
+        self.tell(" ".join(filter(None, words)))
+
+    def _chosen_in_words(self, request: Request, output: running.RunOutput) -> str:
+        choices = output.choices
+        if choices is None:
+            return ""
+        if request.settings.model is not None:
+            choices = replace(choices, cue=None)
+        if choices.object_size is not None:
+            spacing = self.source.spacing_of_part(request.part) or request.settings.spacing
+            size = converted(choices.object_size, request.settings.spacing, spacing)
+            choices = replace(choices, object_size=size)
+        return choices.describe(self.source.unit.value)
+
+    def fail(self, error: Exception) -> None:
+        super().fail(error)
+        self.in_tiles.visible = isinstance(error, TooLargeError) and not self.form.exact.value
