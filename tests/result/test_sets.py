@@ -75,6 +75,15 @@ def test_cells_from_the_background_are_refused_after_a_change(changed):
     assert not result.sets["cells"].labels.any()
 
 
+def test_cells_of_an_earlier_rule_are_cleared_from_every_frame():
+    result = nuclei(grow_distance=1)
+    derived.update(result, [FIRST, SECOND])
+    relabelling.regrow(result, replace(result.settings, grow_distance=2))
+    derived.update(result, [FIRST])
+    first, second = result.sets["cells"].labels
+    assert np.array_equal(first > 0, within(4, result.objects.labels[0])) and not second.any()
+
+
 def test_the_live_table_has_no_numbers_for_outdated_cells():
     result, grow = grown_in_the_background()
     table = LiveTable(result)
