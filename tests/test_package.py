@@ -93,6 +93,16 @@ def test_the_examples_and_links_of_a_page_work(page, tmp_path, monkeypatch):
     ] == []
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_to_headings_lead_to_one(page):
+    def anchors(path):
+        headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+        return {re.sub(r"[^\w\- ]", "", each.lower()).replace(" ", "-") for each in headings}
+
+    links = re.findall(r"\]\(([\w./]*)#([^)]+)\)", page.read_text("utf-8"))
+    assert [link for link in links if link[1] not in anchors(page.parent / (link[0] or page))] == []
+
+
 def test_the_tutorial_finds_the_ratios_that_it_simulated(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
