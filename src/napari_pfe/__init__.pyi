@@ -24,4 +24,6 @@ from ._segmentation.api import hierarchy as hierarchy
 from ._segmentation.api import segment as segment
 from ._segmentation.embedding import Embedding as Embedding
 from ._segmentation.hierarchy import Hierarchy as Hierarchy
+from ._segmentation.readings import Reading as Reading
+from ._segmentation.readings import readings as readings
 from ._segmentation.teaching.api import teach as teach

@@ -71,6 +71,11 @@ class Cue(Protocol):
     ) -> tuple[ImageStatistics, NormalisedImage]:
         """Measure what holds for a whole image, series or slide, and normalise the sample."""
 
+    def likely_sizes(self, sample: Sample, settings: Settings) -> list[float]:
+        """Object sizes that are worth a try, the one that `estimate` would choose first."""
+        size = self.estimate(sample, settings)[0].object_size
+        return [size, size * 2, size / 2]
+
     def build_problem(self, prepared: PreparedImage, progress: Progress) -> Problem:
         """The superpixels, affinities and start that the solver is given."""
 

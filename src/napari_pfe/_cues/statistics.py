@@ -18,6 +18,7 @@ class ImageStatistics:
     object_size: float  # in the units of the spacing
     signal: IntensityStatistics
     colouring: Colouring | None = None  # how the network is shown the image, if it is used
+    quality: float | None = None  # from 0 to 1, how good the cue expects its labels to be
 
     @property
     def polarity(self) -> str:

@@ -7,6 +7,8 @@ from napari_pfe._cues.statistics import ImageStatistics
 from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._settings import Settings
 
+UNSURE_BELOW = 0.4  # a cue's own estimate of its quality; see docs/benchmarks.md
+
 
 @dataclass(frozen=True, kw_only=True)
 class Choices:
@@ -15,6 +17,7 @@ class Choices:
     object_size: float | None
     polarity: str | None
     cue: str | None
+    is_unsure: bool = False  # whether the cue expects its own labels to be poor
 
     @classmethod
     def of(cls, asked: Settings, cue: Cue, statistics: ImageStatistics) -> "Choices":
@@ -25,6 +28,7 @@ class Choices:
             object_size=statistics.object_size if asked.object_size is None else None,
             polarity=statistics.polarity if asked.polarity == "auto" else None,
             cue=cue.name if asked.cue is None else None,
+            is_unsure=statistics.quality is not None and statistics.quality < UNSURE_BELOW,
         )
 
     def describe(self, unit: str) -> str:

@@ -16,6 +16,13 @@ from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings
 
 
+def read_sample(source: Source, settings: Settings) -> Sample:
+    """All the pixels of the channels that are segmented."""
+    spacing = source.layout.solved_spacing(settings.spacing)
+    channels, mask = source.read(settings)
+    return Sample(channels=channels, mask=mask, spacing=spacing, full_shape=channels.shape[1:])
+
+
 def prepare(
     source: Source,
     settings: Settings,
@@ -27,12 +34,10 @@ def prepare(
     """Read and normalise the image. The keywords are those of `embed_source`."""
     cue = cue or source.cue(settings)
     layout = source.layout
-    spacing = layout.solved_spacing(settings.spacing)
     source.grow_channel(settings)  # so that a wrong one fails before the solve
     source.check_memory(cue, settings)
     boundaries = source.read_boundaries()
-    channels, mask = source.read(settings)
-    pixels = Sample(channels=channels, mask=mask, spacing=spacing, full_shape=channels.shape[1:])
+    pixels = read_sample(source, settings)
     if statistics is None:
         statistics, image = cue.estimate(pixels, settings)
     else:
@@ -42,7 +47,7 @@ def prepare(
         settings=completed(settings, cue),
         statistics=statistics,
         image=replace(image, boundaries=boundaries),
-        size=in_pixels(statistics.object_size, spacing),
+        size=in_pixels(statistics.object_size, pixels.spacing),
         shape=layout.shape,
         origin=tuple(corner[layout.solved_axes]),
     )

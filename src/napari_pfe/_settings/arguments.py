@@ -15,6 +15,7 @@ _KINDS: dict[str, Kind] = {
     "max_distance": Positive(),
     "link": Switch(),
     "class_names": Names(),
+    "n": Whole(1),
     "tile_size": Whole(16),
 }
 
