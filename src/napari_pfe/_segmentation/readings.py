@@ -157,10 +157,10 @@ class _Candidates:
     def others(self) -> Iterator[_Candidate]:
         """Each varies one of the settings that were left open."""
         given = self._given
-        if given.object_size is None:
-            yield from self._other_sizes()
         if given.polarity == "auto" and self._preset.has_polarity:
             yield from self._polarities()
+        if given.object_size is None:
+            yield from self._other_sizes()
         if given.cue is None and given.model is None:
             yield from self._other_cues()
 
