@@ -6,6 +6,7 @@ from napari_pfe._qt.segment.size_circle import SizeCircle, scene_diameters
 from napari_pfe._result.lengths import converted, restated
 from napari_pfe._settings import Settings
 from napari_pfe._viewer.sessions.session import Session
+from napari_pfe._viewer.sessions.voxel_shape import show_voxel_shape
 
 
 class Sizes:
@@ -15,6 +16,7 @@ class Sizes:
         self._source = forms.source
         self._form = forms.form
         self.circle: SizeCircle | None = None
+        self._is_stretching = False
 
     def as_in_form(self, session: Session) -> Settings:
         return restated(session.settings, self._source.spacing_of(session))
@@ -28,6 +30,8 @@ class Sizes:
 
     def follow_image(self) -> None:
         """Update the lengths after the image's scale, units or place have changed."""
+        if self._is_stretching:  # the typed size stays, as it is the cause
+            return
         session = self._tab.state.run_session
         if session is None:
             self._source.recalibrate()
@@ -40,6 +44,24 @@ class Sizes:
         self.load(session, with_object_size=is_as_run)
 
     def pass_on_typed(self) -> None:
+        """Apply the pixel size that was typed, or the lack of one, to the result and the view."""
+        self._give_result_typed()
+        image = self._tab.state.image
+        if image is None or self._source.pixel_size is None:
+            return
+        self._is_stretching = True
+        try:
+            show_voxel_shape(
+                self._tab.viewer,
+                image,
+                axes=self._source.chosen_axes(),
+                typed=self._source.typed_size(),
+                mask=self._source.mask.layer,
+            )
+        finally:
+            self._is_stretching = False
+
+    def _give_result_typed(self) -> None:
         """Give the result the pixel size that was typed, or its image's again if none is."""
         session = self._tab.state.run_session
         inputs = session.source.inputs if session and session.image else None

@@ -13,6 +13,7 @@ from napari_pfe._qt.common.elements import Choice, LayerChoice, row, symbol_of, 
 from napari_pfe._qt.segment.channel_form import ChannelForm
 from napari_pfe._result.lengths import PixelSize, Spacing
 from napari_pfe._result.selection import Selection
+from napari_pfe._settings.typed_spacing import parse_spacing
 from napari_pfe._viewer.images.layer_metadata import read_axes, read_pixel_size
 from napari_pfe._viewer.images.pixel_maps import PixelMap
 from napari_pfe._viewer.images.splits import looks_split
@@ -51,7 +52,7 @@ class SourceForm:
         self.reading = text()
         self.spacing = LineEdit(
             label="Pixel size",
-            tooltip="One number, or one for each spatial axis with spaces between.\n"
+            tooltip="One number, or one for each spatial axis with spaces or commas between.\n"
             "Empty takes the layer's, or its file's.",
         )
         self.spacing_unit = ComboBox(
@@ -176,20 +177,12 @@ class SourceForm:
         return replace(read_axes(self.image.layer), letters=letters, guessed=False)
 
     def typed_size(self) -> PixelSize | None:
-        words = [word.strip(",").replace(",", ".") for word in self.spacing.value.split()]
-        if not words:
+        typed = self.spacing.value
+        if not typed.strip():
             return None
-        count = len(self.chosen_axes().where("ZYX")) if self.image.layer else max(len(words), 2)
-        try:
-            steps = tuple(map(float, words))
-        except ValueError:
-            steps = ()
-        if len(steps) not in (1, count) or not all(0 < step < float("inf") for step in steps):
-            raise ValueError(
-                f"Pixel size must be one number above 0, or {count} with spaces between, or empty. "
-                "Choose its unit beside it."
-            )
-        return PixelSize(steps=steps * (count // len(steps)), unit=self.spacing_unit.value or None)
+        guessed_count = max(len(typed.split()), 2)
+        count = len(self.chosen_axes().where("ZYX")) if self.image.layer else guessed_count
+        return PixelSize(steps=parse_spacing(typed, count), unit=self.spacing_unit.value or None)
 
     def describe(self) -> None:
         """Say how the axes are read, and in which unit lengths are."""

@@ -13,6 +13,7 @@ from napari_pfe._image.layout import ChannelAxis, Layout
 from napari_pfe._result.lengths import PixelSize, rounded
 from napari_pfe._viewer.images.file_headers import file_header
 from napari_pfe._viewer.images.splits import remembered
+from napari_pfe._viewer.images.stretch import stretch_of
 
 _SAME_STEP = 1e-3  # relatively; readers round in their own ways
 _PER_MICROMETRE = {"micrometer": 1, "nanometer": 1e3, "angstrom": 1e4, "millimeter": 1e-3}
@@ -88,11 +89,11 @@ def _with_units(steps: Any, units: list[Any], shape: tuple[int, ...]) -> PixelSi
     return PixelSize(steps=tuple(map(rounded, steps)), unit=str(common))
 
 
-def own_pixel_size(layer: Layer, axes: Axes) -> PixelSize:
-    """Return the pixel size by the layer's transform and units alone."""
+def own_pixel_size(layer: Layer, axes: Axes, factors: Any = 1) -> PixelSize:
+    """Return the size by the layer's transform and units alone, times `factors` for its axes."""
     spatial = axes.where("ZYX")
     units = [layer.units[axis] for axis in spatial]
-    return _with_units(world_steps(layer)[spatial], units, axes.lengths("ZYX"))
+    return _with_units((world_steps(layer) * factors)[spatial], units, axes.lengths("ZYX"))
 
 
 def _unit_by_file(own: PixelSize, stated: PixelSize, shape: tuple[int, ...]) -> str | None:
@@ -106,7 +107,7 @@ def _unit_by_file(own: PixelSize, stated: PixelSize, shape: tuple[int, ...]) -> 
 
 def read_pixel_size(layer: Image, axes: Axes) -> PixelSize:
     """Return the layer's pixel size, or else that of its file or the stack it was split from."""
-    own = own_pixel_size(layer, axes)
+    own = own_pixel_size(layer, axes, factors=1 / stretch_of(layer))
     shape = axes.lengths("ZYX")
     lost_units = remembered(layer).units
     if own.unit is None and len(lost_units) == layer.ndim:

@@ -51,6 +51,11 @@ class Alignment:
             self._borrow_pixel_size()
         self._record_origin()
 
+    def restate_typed(self, typed: PixelSize) -> None:
+        """Give back a typed pixel size, which any change of the layer's scale ends."""
+        self.align_with(self._pixels, typed)
+        self._changed()
+
     def _events(self, image: Image | None) -> list[tuple[Any, Any]]:
         if image is None:
             return []
