@@ -1,7 +1,7 @@
 """One image's outputs in a folder: whether they are finished, and putting new ones in place."""
 
 import uuid
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -29,7 +29,7 @@ from napari_pfe._batch.folders.records import (
 )
 from napari_pfe._io.stored import Entry
 from napari_pfe._result.derived import set_names
-from napari_pfe._runtime.atomic import exchange, remove
+from napari_pfe._runtime.atomic import exchange, remove, without_length_limit
 from napari_pfe._runtime.progress import Cancelled, Progress
 from napari_pfe._runtime.resources import available_memory
 
@@ -37,6 +37,11 @@ _STAGING = ".partial"
 _STAGING_DIGITS = 8
 
 Status = Literal["done", "skipped", "failed", "flagged"]  # a flag is only reported
+
+
+def _short(name: str) -> str:
+    """Return a stand-in for an output's name, so that a staged path fits where the output does."""
+    return digest_of(name)[:_STAGING_DIGITS]
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,8 @@ class Target:
     def staging(self) -> Iterator[Path]:
         """A folder of its own for each attempt, as a cluster may run one task twice at once."""
         unique = uuid.uuid4().hex[:_STAGING_DIGITS]
-        folder = self.out / FOLDER / f"{self.name}{_STAGING}-{unique}"
+        name = f"{_short(self.name)}{_STAGING}-{unique}"
+        folder = without_length_limit(self.out.resolve() / FOLDER / name)
         folder.mkdir()
         try:
             yield folder
@@ -87,10 +93,11 @@ class Target:
             remove(folder)
 
 
-def remove_stagings(out: Path, names: Container[str]) -> None:
+def remove_stagings(out: Path, names: Collection[str]) -> None:
     """Remove what killed attempts at the outputs with these `names` left behind."""
-    for path in (out / FOLDER).glob(f"*{_STAGING}*"):
-        if path.is_dir() and path.name.rpartition(_STAGING)[0] in names:
+    stems = {*map(_short, names), *names}  # earlier releases used the whole name
+    for path in without_length_limit(out.resolve() / FOLDER).glob(f"*{_STAGING}*"):
+        if path.is_dir() and path.name.rpartition(_STAGING)[0] in stems:
             remove(path)
 
 
