@@ -13,6 +13,7 @@ from napari_pfe._io.formats.tiff.makers import metadata_of
 from napari_pfe._io.header import calibrated_header
 from napari_pfe._io.images import open_image
 from napari_pfe._io.truths import read_truths
+from napari_pfe.viewer import segment_layer
 
 import writers
 from writers import discs, label_names, objects, planes, read, segment
@@ -180,6 +181,13 @@ def test_imagejs_straight_line_applies_to_intensities_and_not_to_labels():
     image = calibrated(discs(), 0, "-1.5E-1", 0.25)
     np.testing.assert_allclose(image.pixels(), discs() / 4 - 0.15, rtol=1e-6)
     np.testing.assert_array_equal(read_truths(Path("a.tif"))[0], discs())
+
+
+def test_a_layer_with_imagejs_stored_intensities_gets_a_warning(model):
+    calibrated(discs() + np.uint16(32768), 0, -32768.0, 1.0)
+    model.open("a.tif")
+    with pytest.warns(UserWarning, match="a has calibrated intensities in ImageJ"):
+        segment_layer(model, preset="objects", cue="classic")
 
 
 def test_imagejs_other_calibrations_are_mentioned():

@@ -112,6 +112,7 @@ class StoredImage(Entry):
     levels: tuple[Any, ...]  # dask arrays, from the full resolution to the coarsest
     indices: Any = None  # the stored values, where the pixels are their colours or calibrated
     notes: tuple[str, ...] = ()  # what a user should know about the reading
+    is_calibrated: bool = False  # whether the pixels are a function of the stored intensities
     is_labels: bool = False  # by the file's own word
     whole_axes: Axes | None = None  # of the array with all positions, as other readers give it
 

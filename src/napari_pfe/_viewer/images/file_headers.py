@@ -4,6 +4,7 @@ Readers differ: they split channels, add or drop axes of length 1, and order the
 """
 
 import itertools
+import warnings
 import weakref
 from collections.abc import Iterator
 from dataclasses import replace
@@ -47,11 +48,23 @@ def _fitted(axes: Axes, shape: tuple[int, ...]) -> Axes | None:
     return None
 
 
+def _warn_of_stored_intensities(layer: Image, images: list[StoredImage]) -> None:
+    """Plain TIFF is left to napari's reader, which does not apply ImageJ's calibration."""
+    if any(image.is_calibrated for image in images) and layer.dtype.kind == "u":
+        warnings.warn(
+            f"{layer.name} has calibrated intensities in ImageJ, but the layer and its table have "
+            "the stored ones. Measure it with Batch, or convert it to 32 bits in ImageJ.",
+            UserWarning,
+            stacklevel=2,
+        )
+
+
 def images_behind(layer: Image) -> list[StoredImage]:
     if layer not in _images:
         parent: Any = layer.source.parent  # a weak reference, if the layer is a duplicate
         if layer.source.path:
             _images[layer] = readable_images(Path(layer.source.path))
+            _warn_of_stored_intensities(layer, _images[layer])
         elif parent is not None and isinstance(parent(), Image):
             return images_behind(parent())
     return _images.get(layer, [])

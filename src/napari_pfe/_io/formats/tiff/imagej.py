@@ -103,6 +103,7 @@ def with_calibrated_intensities(image: StoredImage, tiff: tifffile.TiffFile) -> 
             ["Its intensities are as stored, since its calibration in ImageJ is no straight line."]
         )
     offset, slope = line
+    image = replace(image, is_calibrated=True)
     levels = tuple(level.astype(np.float32) * slope + offset for level in image.levels)
     if line == _SIGNED_16_BITS:
         return replace(image, levels=tuple(level.astype(np.int16) for level in levels))
