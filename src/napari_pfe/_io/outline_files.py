@@ -44,6 +44,16 @@ def _in_whole_frame(labels: Any, part: Selection | None) -> Any:
     return whole
 
 
+def _upside_down(frame: Any, part: Selection | None) -> Any:
+    """Mirror a frame of `_in_whole_frame` within the whole image, which may have more rows."""
+    mirrored = frame[..., ::-1, :]
+    below = part.full_axes.lengths("Y")[0] - frame.shape[-2] if part else 0
+    if not below:
+        return mirrored
+    blank = da.zeros((*frame.shape[:-2], below, frame.shape[-1]), dtype=frame.dtype)
+    return da.concatenate([blank, mirrored], axis=-2)
+
+
 def _in_whole_image(result: Result, objects: LabelSet) -> list[Any]:
     """Return the set's frames with their axes as ZYX, each at its number in the series."""
     spatial = result.axes.label_letters.replace("T", "")
@@ -52,6 +62,8 @@ def _in_whole_image(result: Result, objects: LabelSet) -> list[Any]:
         _in_whole_frame(objects.frame(frame), result.source.part).transpose(order)
         for frame in result.axes.frames()
     ]
+    if result.source.is_bottom_up:
+        frames = [_upside_down(frame, result.source.part) for frame in frames]
     numbers = result.frame_numbers() or [0]
     empty = np.zeros([min(length, 2) for length in frames[0].shape], np.int32)
     return [empty] * numbers[0] + frames

@@ -39,6 +39,10 @@ class ResultSource(Protocol):
         """The specimen's axes that the image's Y and X stand for, as in `Header`."""
 
     @property
+    def is_bottom_up(self) -> bool:
+        """Whether Fiji and QuPath show the image's first row at the bottom, as in `Header`."""
+
+    @property
     def knows_inputs(self) -> bool:
         """Whether it is known what the labels were made from, unlike another plugin's."""
 
@@ -85,6 +89,7 @@ class FixedSource:
     frames: Mapping[Frame, Source] = field(default_factory=dict)  # empty without an image
     part: Selection | None = None
     section: str = "YX"
+    is_bottom_up: bool = False
     knows_inputs: bool = True
 
     @property

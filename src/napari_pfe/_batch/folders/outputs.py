@@ -70,6 +70,7 @@ class FileLabels:
             pixel_size=PixelSize(steps=steps, unit=header.measuring_unit),
             frames=dict(zip(header.axes.frames(), opened.frames, strict=True)),
             section=header.section,
+            is_bottom_up=header.is_bottom_up,
         )
         result = Result.of(
             self.sets[MAIN],

@@ -9,6 +9,7 @@ import numpy as np
 from napari.layers import Labels
 
 from napari_pfe._image.axes import Axes
+from napari_pfe._io.header import Header
 from napari_pfe._result.lengths import PixelSize
 from napari_pfe._result.result_source import Guidance, one_channel
 from napari_pfe._result.selection import Frame, Selection
@@ -116,10 +117,17 @@ class LayerSource:
         return self.intensities.pixels.selection if self.intensities else None
 
     @property
-    def section(self) -> str:
+    def _header(self) -> Header | None:
         image = self.intensities.pixels.layer if self.intensities else None
-        header = None if image is None else file_header(image)
-        return header.section if header else "YX"
+        return None if image is None else file_header(image)
+
+    @property
+    def section(self) -> str:
+        return self._header.section if self._header else "YX"
+
+    @property
+    def is_bottom_up(self) -> bool:
+        return self._header is not None and self._header.is_bottom_up
 
     @property
     def knows_inputs(self) -> bool:
