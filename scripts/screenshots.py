@@ -281,9 +281,8 @@ def main():
     viewer.window.set_geometry(0, 0, 1366, 768)
     choose_from_menu(viewer, "Layers", "Segment", COMMAND)
     widget = viewer.window.dock_widgets[COMMAND]
-    wait_until(
-        lambda: not precompile_thread().is_alive()
-    )  # the time shown is then free of start-up
+    # The time that is shown is then free of start-up.
+    wait_until(lambda: not precompile_thread().is_alive())
     for scene in SCENES:
         if scene.__name__ in sys.argv[3:] or not sys.argv[3:]:
             scene(viewer, widget)

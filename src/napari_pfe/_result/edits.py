@@ -20,6 +20,7 @@ from napari_pfe._editing.corrections import (
 from napari_pfe._editing.guide import Guide
 from napari_pfe._result.history import ArrayPatch, Assignment, Command, Index
 from napari_pfe._result.object_sets import Column, ObjectSet, PointSet
+from napari_pfe._result.packed import Packed
 from napari_pfe._result.provenance import Corrections, Provenance
 from napari_pfe._result.result import Result
 from napari_pfe._result.selection import Frame
@@ -55,14 +56,14 @@ def accept(result: Result, proposal: Proposal) -> Command:
     if box is None:
         return Command((provenance,), is_undo_step=False)
     where = _within(index, box)
-    return Command(
-        (
-            ArrayPatch.of(objects, "labels", where, proposal.labels[box]),
-            ArrayPatch.of(objects, "baseline", where, proposal.labels[box]),
-            ArrayPatch.of(objects, "marks", where, proposal.marks[box]),
-            provenance,
-        )
-    )
+    labels = Packed(proposal.labels[box])
+    patches = [
+        ArrayPatch.of(objects, "labels", where, labels),
+        ArrayPatch.of(objects, "baseline", where, labels),
+    ]
+    if not np.array_equal(objects.marks[where], proposal.marks[box]):
+        patches.append(ArrayPatch.of(objects, "marks", where, Packed(proposal.marks[box])))
+    return Command((*patches, provenance))
 
 
 def with_corrections(
@@ -140,7 +141,7 @@ def paint(result: Result, where: Any, value: int) -> Command:
     box = bounding_box(painted != objects.labels)
     if box is None:
         return Command((), is_undo_step=False)
-    return Command((ArrayPatch.of(objects, "labels", box, painted[box]),))
+    return Command((ArrayPatch.of(objects, "labels", box, Packed(painted[box])),))
 
 
 def set_column(objects: ObjectSet, name: str, frame: Frame, ids: Any, value: Any) -> Command:

@@ -3,8 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-import numpy as np
-
 from napari_pfe._result.packed import Packed
 
 Index = tuple[Any, ...]
@@ -38,11 +36,9 @@ class ArrayPatch:
     after: Packed
 
     @classmethod
-    def of(cls, owner: Any, attribute: str, where: Index, values: np.ndarray) -> Self:
+    def of(cls, owner: Any, attribute: str, where: Index, values: Packed) -> Self:
         before = Packed(getattr(owner, attribute)[where])
-        return cls(
-            owner=owner, attribute=attribute, where=where, before=before, after=Packed(values)
-        )
+        return cls(owner=owner, attribute=attribute, where=where, before=before, after=values)
 
     def apply(self) -> None:
         getattr(self.owner, self.attribute)[self.where] = self.after

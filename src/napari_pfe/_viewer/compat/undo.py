@@ -7,6 +7,7 @@ in less than 24 bytes a pixel. So this file works on its two queues directly.
 import weakref
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ _NO_PIXELS = (slice(0, 0), 0, 0)
 
 
 class _CommandAtom(tuple):
-    """One of napari's atoms, (where, before, after), with the command that it stands for."""
+    """One of napari's atoms, (where, before, after), with the rest of its command."""
 
     command: Command
 
@@ -106,7 +107,8 @@ class LayerHistory(History):
         layer = self._layer
         patch = self._label_patch(command)
         atom = _CommandAtom((patch.where, patch.before, patch.after) if patch else _NO_PIXELS)
-        atom.command = command
+        others = tuple(change for change in command.changes if change is not patch)
+        atom.command = replace(command, changes=others)
         steps = layer._undo_history
         earlier = steps[-1][-1] if steps else None
         joins = isinstance(earlier, _CommandAtom) and command.joins(earlier.command)
