@@ -67,7 +67,8 @@ def shoot(name):
 
 def settle(widget):
     pause()
-    wait_until(lambda: not (widget.background.busy or any(tab.worker.busy for tab in widget.tabs)))
+    workers = [widget.background, widget.readings.worker, *(tab.worker for tab in widget.tabs)]
+    wait_until(lambda: not any(worker.busy for worker in workers))
 
 
 def segmented(viewer, widget, sample):
@@ -82,6 +83,18 @@ def segmented(viewer, widget, sample):
 def first_run(viewer, widget):
     segmented(viewer, widget, "nuclei")
     shoot("panel")
+
+
+def other_readings(viewer, widget):
+    segmented(viewer, widget, "cells")
+    press(widget.readings.button)
+    settle(widget)
+    shown = widget.readings.thumbnails.shown
+    next(each for each in shown if "grow_channel" in each.reading.settings).click()
+    settle(widget)
+    shoot("readings")
+    widget.form.object_size.value = ""  # so that the next pictures start with nothing set
+    widget.post_processing.growth.value = None
 
 
 def gallery(viewer, widget):
@@ -171,10 +184,12 @@ def folder_run(viewer, widget):
 
 def cells_and_table(viewer, widget):
     segmented(viewer, widget, "cells")
+    press(widget.folds.clean_up.header)
     enter(widget.post_processing.min_size, "6")
     widget.post_processing.growth.value = "membrane"
     settle(widget)
     shoot("cells")
+    press(widget.folds.clean_up.header)
     view = widget.panel.tab(MeasureTab).view
     click_tab(widget.panel, "Measure")
     pause(1)
@@ -263,6 +278,7 @@ def teaching(viewer, widget):
 
 SCENES = (
     first_run,
+    other_readings,
     gallery,
     volume,
     proofreading,

@@ -31,6 +31,11 @@ def pause(seconds=0.1):
     wait_until(lambda: time.monotonic() > end)
 
 
+def is_in_sight(widget):
+    native = widget.native
+    return native.isVisible() and native.visibleRegion().boundingRect() == native.rect()
+
+
 def press(button):
     assert button.enabled
     QTest.mouseClick(button.native, LEFT)

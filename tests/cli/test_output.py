@@ -1,5 +1,6 @@
 import io
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 import tifffile
 
 from napari_pfe._cli.main import main
+from napari_pfe._segmentation.choices import Choices
 
 from writers import discs
 
@@ -44,3 +46,26 @@ def test_the_help_is_printed(logged_in_a_code_page):
     status, output = logged_in_a_code_page("segment", "--help")
     assert status == 0
     assert "--stiffness" in output
+
+
+@pytest.mark.parametrize(
+    ("image", "quality", "said"),
+    [
+        (discs(), 0.9, []),
+        (discs(), 0.1, ["Unsure of these labels."]),
+        (0 * discs(), None, ["Found nothing."]),
+    ],
+)
+def test_a_poor_result_is_said_to_be_so(image, quality, said, tmp_path, monkeypatch, capsys):
+    real = Choices.of
+
+    def judged(asked, cue, statistics):
+        return real(asked, cue, replace(statistics, quality=quality))
+
+    monkeypatch.setattr(Choices, "of", judged)
+    tifffile.imwrite(tmp_path / "a.tif", image)
+    words = ["segment", str(tmp_path / "a.tif"), "--preset", "objects", "--cue", "classic"]
+    assert main([*words, "--out", str(tmp_path / "out")]) == 0
+    notes = capsys.readouterr().err
+    assert [each for each in ("Unsure of these labels.", "Found nothing.") if each in notes] == said
+    assert ("Try Other readings" in notes) == bool(said)

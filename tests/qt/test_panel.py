@@ -11,17 +11,12 @@ from napari_pfe.metrics import object_f1
 from napari_pfe.viewer import save_layer
 
 from scenes import NUCLEI, TRUTH, find_nuclei, reopened
-from window import choose_from_menu, click_tab, dock, pause, run
+from window import choose_from_menu, click_tab, dock, is_in_sight, pause, press, run
 
 
 def our_docks(viewer):
     docks = viewer.window._qt_window.findChildren(QDockWidget)
     return [each for each in docks if each.isVisible() and each.findChild(Panel)]
-
-
-def is_in_sight(widget):
-    native = widget.native
-    return native.isVisible() and native.visibleRegion().boundingRect() == native.rect()
 
 
 def test_each_command_opens_the_one_panel_at_its_tab(viewer):
@@ -44,7 +39,8 @@ def test_each_command_opens_the_one_panel_at_its_tab(viewer):
 def test_run_sliders_and_progress_stay_in_sight_and_the_wheel_only_scrolls(viewer, segment):
     viewer.add_image(NUCLEI)
     run(segment)
-    segment.advanced.expand(animate=False)
+    for section in segment.folds.sections:
+        press(section.header)
     pause()
     assert viewer.window._qt_window.height() <= 768
     sliders = segment.granularity

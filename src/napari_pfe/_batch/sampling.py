@@ -12,6 +12,7 @@ import numpy as np
 from napari_pfe._cues.cue import Cue
 from napari_pfe._cues.statistics import ImageStatistics, Sample
 from napari_pfe._editing.boxes import Box
+from napari_pfe._image.limits import fits_in_memory
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._runtime.threads import one_blas_thread
 from napari_pfe._segmentation.source import Source
@@ -22,6 +23,7 @@ Item = TypeVar("Item")
 # These bound the time and memory of calibration.
 _MOST_FRAMES = 6
 _MOST_PIXELS = 4_200_000  # of all frames together; 2048 x 2048 is still taken whole
+_FEWEST_PIXELS = 4096  # of a part; if that does not fit in memory, the run says so
 _BLOCKS = 8  # taken from a frame that is larger than its share ...
 _CANDIDATES = 32  # ... out of so many that are looked at
 _BLANK_BELOW = 0.3  # of the best candidate's contrast
@@ -94,12 +96,10 @@ def _equal_boxes(shape: tuple[int, ...], most_pixels: float) -> list[Box]:
     return list(itertools.product(*along_each_axis))
 
 
-def _blocks(source: Source, used: list[int], most_pixels: int, progress: Progress) -> list[_Block]:
-    """Return all of a small image, or some equal blocks of a large one that are not blank."""
-    shape = source.layout.shape
-    if math.prod(shape) <= most_pixels:
-        return [_read(source, (slice(None),) * len(shape), used)]
-    boxes = _equal_boxes(shape, most_pixels / _BLOCKS)
+def _contrasts(
+    source: Source, boxes: list[Box], used: list[int], progress: Progress
+) -> dict[int, float]:
+    """Return the contrast in some of the boxes, by their index."""
     contrast: dict[int, float] = {}
     for index in np.random.default_rng(0).permutation(len(boxes)):
         # Beyond the first few, only until something is found.
@@ -107,9 +107,43 @@ def _blocks(source: Source, used: list[int], most_pixels: int, progress: Progres
             break
         progress(0, "Sampling the image")
         contrast[index] = _read(source, boxes[index], used).contrast()
+    return contrast
+
+
+def _blocks(source: Source, used: list[int], most_pixels: int, progress: Progress) -> list[_Block]:
+    """Return all of a small image, or some equal blocks of a large one that are not blank."""
+    shape = source.layout.shape
+    if math.prod(shape) <= most_pixels:
+        return [_read(source, (slice(None),) * len(shape), used)]
+    boxes = _equal_boxes(shape, most_pixels / _BLOCKS)
+    contrast = _contrasts(source, boxes, used, progress)
     least = _BLANK_BELOW * max(contrast.values())
     telling = sorted(index for index, value in contrast.items() if value >= least)
     return [_read(source, boxes[index], used) for index in _spread(telling, _BLOCKS)]
+
+
+def busy_part(source: Source, settings: Settings, progress: Progress) -> Source:
+    """Return a small image as it is, or else a part with much contrast that fits in memory."""
+    layout = source.layout
+    pixels = math.prod(layout.shape)
+    most_pixels = min(pixels, _MOST_PIXELS)
+    while most_pixels > _FEWEST_PIXELS and not fits_in_memory((most_pixels,), layout.n_channels):
+        most_pixels //= 2
+    if most_pixels == pixels:
+        return source
+    whole = standard(source)
+    boxes = _equal_boxes(whole.layout.shape, most_pixels)
+    contrast = _contrasts(whole, boxes, source.used_channels(settings), progress)
+    image, mask, boundaries = crop(whole, boxes[max(contrast, key=contrast.__getitem__)])
+    shape = np.ones(len(layout.shape), int)  # with the axes of length 1, which have a spacing too
+    shape[layout.solved_axes] = image.shape[1:]
+    return Source.of(
+        np.asarray(image).reshape(-1, *shape),
+        channel_axis=0,
+        mask=None if mask is None else np.asarray(mask).reshape(shape),
+        boundaries=None if boundaries is None else np.asarray(boundaries).reshape(shape),
+        channel_names=source.channel_names,
+    )
 
 
 def shared_statistics(

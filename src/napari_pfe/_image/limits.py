@@ -55,6 +55,11 @@ def needed_memory(
     return int(needed) + pixels * n_channels * _BYTES_PER_CHANNEL
 
 
+def fits_in_memory(shape: tuple[int, ...], n_channels: int) -> bool:
+    """Whether a run on superpixels does, with any cue."""
+    return needed_memory(shape, n_channels) <= available_memory()
+
+
 def require_memory(needed: int, shape: tuple[int, ...], way_out: str = _TILES) -> None:
     free = available_memory()
     if needed > free or math.prod(shape) > _MOST_PIXELS:

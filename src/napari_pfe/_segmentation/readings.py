@@ -24,7 +24,7 @@ _SAME_READING = 0.7  # an F1 score between two readings, from which only the bet
 _SAME_SIZE = 1.25  # a factor between two sizes, below which only the likelier is tried
 _NEAR_SIZES = (1.5, 1 / 1.5)  # times the likeliest size
 _OTHER_SIZES = 2  # that are tried beside those
-_MOST_CHANNELS = 4  # that are each tried alone
+MOST_CHANNELS = 4  # that are each tried alone
 _ALIKE_CHANNELS = 0.6  # a correlation, above which three channels are colours of one picture
 _SMALLEST_SIZE = 3  # pixels
 
@@ -116,7 +116,7 @@ class _Candidates:
         """The best first. The colours of a photograph or a stain are not tried apart."""
         source = self._source
         used = source.used_channels(self._given)
-        if self._given.model is not None or not 2 <= len(used) <= _MOST_CHANNELS:
+        if self._given.model is not None or not 2 <= len(used) <= MOST_CHANNELS:
             return []
         samples = samples_of(*source.read(self._given))
         is_varying = np.ptp(samples.astype(float), axis=1) > 0

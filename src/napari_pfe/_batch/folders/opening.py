@@ -26,6 +26,8 @@ _LARGEST_FRAME = 40_000_000
 _LARGEST_TIFF = 500_000_000  # all frames together; 2 GB of labels
 _ALPHA = RGBA - 1  # the channel's index
 
+TRY_READINGS = "Try Other readings in the panel, or napari_pfe.readings in a script."
+
 
 @dataclass(frozen=True, kw_only=True)
 class Opened:
@@ -56,6 +58,8 @@ class Opened:
         unit = self.header.unit or ("pixels" if self.settings.spacing is None else "spacing units")
         if said := choices.describe(unit):
             self.notes.append(said)
+        if choices.is_unsure:
+            self.warn(f"Unsure of these labels. {TRY_READINGS}")
 
     def is_tiled(self, job: Job) -> bool:
         large = math.prod(self.frames[0].layout.shape) > _LARGEST_FRAME

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_pfe._batch.folders.job import EXTRAS, Job
-from napari_pfe._batch.folders.opening import Opened
+from napari_pfe._batch.folders.opening import TRY_READINGS, Opened
 from napari_pfe._batch.folders.summary import Row, frame_rows
 from napari_pfe._batch.frames import SegmentedFrame, each_frame
 from napari_pfe._batch.sampling import standard
@@ -249,10 +249,13 @@ def write_outputs(
     labels = _segment(folder, opened, job, finished, progress)
     result = labels.result(opened, job)
     measured = _measure(result, opened, in_full="measurements" in job.extras, progress=progress)
-    if opened.settings.cleans_up and not any(len(table["label"]) for table in measured):
+    is_empty = not any(len(table["label"]) for table in measured)
+    if is_empty and opened.settings.cleans_up:
         opened.warn(
             f"No object is left after clean-up. Check its sizes, whose unit is: {opened.unit}."
         )
+    elif is_empty:  # the summary has a warning of its own for each empty frame
+        opened.notes.append(f"Found nothing. {TRY_READINGS}")
     if links:
         lineage = lineage_of(measured)
         result.objects.columns[TRACK] = track_column(lineage, result.axes.frames())

@@ -61,6 +61,18 @@ class Controls(dict[str, Any]):
     def keywords(self, *, leave_out: Iterable[str] = ()) -> dict[str, Any]:
         return {name: self.value(name) for name in self if name not in leave_out}
 
+    def what_is_set(self, names: Iterable[str]) -> list[str]:
+        """Words for each of these controls that is not at its default, whether valid or not."""
+        words = []
+        for name in names:
+            declaration = DECLARATIONS[name]
+            value = self[name].value
+            if value == declaration.default or not str(value).strip():
+                continue
+            shown = {True: "on", False: "off"}[value] if isinstance(value, bool) else value
+            words.append(f"{declaration.label}: {shown}")
+        return words
+
     def show(self, name: str, value: Any) -> None:
         """A field that holds this value already is left as it was typed."""
         with suppress(ValueError):

@@ -5,7 +5,7 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, Widget
 from napari.components import ViewerModel
-from qtpy.QtCore import QEvent, QObject, QSize, Qt
+from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QComboBox,
@@ -14,7 +14,6 @@ from qtpy.QtWidgets import (
     QSlider,
     QTabBar,
 )
-from superqt import QCollapsible
 
 from napari_pfe._result.lengths import PixelSize
 
@@ -112,20 +111,6 @@ def line_up(labels: Sequence[QLabel]) -> None:
     """Make each label as wide as the widest."""
     if labels:
         _EqualWidths(labels)
-
-
-def collapsible(title: str, contents: Container) -> tuple[QCollapsible, Container]:
-    """The section, and a magicgui widget that holds it."""
-    # Its own arrows are black in every theme, so they are written as text.
-    section = QCollapsible(f"▸ {title}")
-    section.toggleButton().setIconSize(QSize(0, 0))  # with PySide6, it fails on an empty icon
-    section.toggled.connect(lambda is_open: section.setText(f"{'▾' if is_open else '▸'} {title}"))
-    section.addWidget(contents.native)
-    for layout in filter(None, (section.layout(), section.content().layout())):
-        layout.setContentsMargins(0, 0, 0, 0)
-    holder = column()
-    holder.native.layout().addWidget(section)
-    return section, holder
 
 
 class Choice(ComboBox):

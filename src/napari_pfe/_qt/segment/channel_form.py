@@ -12,6 +12,7 @@ from napari_pfe._cues.network.model import Model
 from napari_pfe._image.axes import Axes
 from napari_pfe._qt.common.elements import Choice, row
 from napari_pfe._qt.common.multi_choice import MultiChoice
+from napari_pfe._segmentation.readings import MOST_CHANNELS
 from napari_pfe._settings import Settings
 from napari_pfe._viewer.images import layer_channels
 from napari_pfe._viewer.images.layer_channels import LayerChannel
@@ -38,6 +39,7 @@ class ChannelForm:
         self._wanted = _Wanted(used=None, stain=None, count=None)
         # The layers that it was applied to. Selecting another of them means: segment on that one.
         self._settled: weakref.WeakSet[Image] = weakref.WeakSet()
+        self._chosen_before_reading: list[LayerChannel] = []  # while a reading's ticks are shown
         self.used = MultiChoice(
             tooltip="The channels or layers that decide the labels.\n"
             "Which ones are measured is chosen in Measure.",
@@ -57,6 +59,7 @@ class ChannelForm:
         self._remember_choice()
 
     def _on_used(self) -> None:
+        self._chosen_before_reading = []
         self._show(self.used.value, self._kept_stain)
         self._remember_choice()
 
@@ -64,6 +67,7 @@ class ChannelForm:
         """Follow the chosen image and the layers. `axes` is None while they are being typed."""
         if image is None or image not in self._viewer.layers:
             self._image = None
+            self._chosen_before_reading = []
             self._offered = []
             self._show([], None)
             return
@@ -81,6 +85,7 @@ class ChannelForm:
         if not is_new:
             self._show(ticked, stain)
             return
+        self._chosen_before_reading = []
         self._show([], stain if earlier in self._own_layers() else None)
         is_sibling = earlier is not image and earlier in self._own_layers()
         is_selected = is_sibling and image in self._settled  # or else its file is being opened
@@ -179,6 +184,27 @@ class ChannelForm:
         used = map(channel, settings.use_channels) if settings.use_channels else found
         self._show([each for each in used if each], channel(settings.grow_channel))
         self._remember_choice()
+
+    def load_reading(self, used: list[LayerChannel], stain: LayerChannel | None) -> None:
+        self._chosen_before_reading = self._chosen_by_user()
+        self._show(used, stain)
+        self._remember_choice()
+
+    def _chosen_by_user(self) -> list[LayerChannel]:
+        stain = [self._kept_stain] if self._kept_stain else []
+        return self._chosen_before_reading or [*self.used.value, *stain]
+
+    def for_readings(self) -> tuple[list[Image], tuple[int, ...] | None]:
+        """Return the layers that other readings choose from, and `use_channels` among them.
+
+        That is left open, unless there are too many channels to try each.
+        """
+        assert self._image is not None and self._axes is not None
+        chosen = self._chosen_by_user()
+        images = layer_channels.layers_for(self._viewer, self._image, chosen)
+        taken = layer_channels.channels_of(images, self._axes)
+        used = tuple(index for index, channel in enumerate(taken) if channel in chosen)
+        return images, used if used and len(taken) > MOST_CHANNELS else None
 
     def layers(self, *, with_stain: bool) -> list[Image]:
         """Return the layers that a run takes, in the order of their channels."""

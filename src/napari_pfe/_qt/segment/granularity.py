@@ -58,7 +58,7 @@ class Granularity:
         self.sensitivity = _slider("sensitivity", DEFAULT_SENSITIVITY)
         others = (name for name in names_in(Stage.CUT) if name not in _HAND_BUILT)
         self.others = Controls(others, remark=_REMARK)
-        self.by_clusters = CheckBox(text="or k clusters", tooltip=DECLARATIONS["k"].help)
+        self.by_clusters = CheckBox(text="k clusters", tooltip=DECLARATIONS["k"].help)
         self.k = SpinBox(min=1, max=_LARGEST_K, value=_FIRST_K)
         self.remark = text()
         self._sensitivity_row = _between("fewer", self.sensitivity, "more")
@@ -66,7 +66,8 @@ class Granularity:
         line_up([each[0].native for each in rows])
         line_up([each[-1].native for each in rows])
         sliders = column(*rows, *self.others.values(), labels=True)
-        self.widget = column(sliders, row(self.by_clusters, self.k), self.remark)
+        self.widget = column(sliders, self.remark)
+        self.clusters_row = row(self.by_clusters, self.k)
         self._tab = tab
         self._session: Session | None = None
         self._shown: Settings | None = None  # the session's, when they were last loaded
@@ -89,6 +90,9 @@ class Granularity:
     def keywords(self) -> dict[str, Any]:
         return {**self._cut, "sensitivity": self._sensitivity, **self.others.keywords()}
 
+    def clusters_in_words(self) -> list[str]:
+        return [f"k clusters: {self.k.value}"] if self.by_clusters.value else []
+
     def follow(self, session: Session | None, preset: Preset, why_not_live: str | None) -> None:
         """Show the session's cut whenever that changes, as it does on undo."""
         self._session = None if why_not_live else session
@@ -97,12 +101,13 @@ class Granularity:
             self.load(settings)
         self._shown = settings
         self.widget.visible = not preset.gives_classes
+        self.clusters_row.visible = not preset.gives_classes
         self._sensitivity_row.visible = "sensitivity" not in preset.refused_settings
         self._allow_sensitivity()
         say(self.remark, why_not_live)
 
     def _allow_sensitivity(self) -> None:
-        why_not = 'It does not apply to clusters. Untick "or k clusters".'
+        why_not = 'It does not apply to clusters. Untick "k clusters" in Advanced.'
         allow(self.sensitivity, why_not if self.by_clusters.value else None)
 
     def load(self, settings: Settings) -> None:

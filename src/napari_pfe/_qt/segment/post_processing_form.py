@@ -91,10 +91,22 @@ class PostProcessingForm:
                 raise ValueError("Type how far the cells reach, or choose none.")
         return chosen
 
+    def in_words(self) -> list[str]:
+        """Say what is not at its default."""
+        words = self.clean_up.what_is_set(self.clean_up)
+        if self._grows:
+            stain = f" in {self._stain.current_choice}" if self.has_stain else ""
+            words.append(f"Cells: {self.growth.current_choice}{stain}")
+            words += self.growing.what_is_set(self.growing)
+        return words
+
     def load(self, settings: Settings) -> None:
         """Show settings without applying them. Their lengths must be in the form's unit."""
         self._soon.stop()
         self.clean_up.load_silently(settings)
+        self.load_growth(settings)
+
+    def load_growth(self, settings: Settings) -> None:
         if settings.grows:
             self.growing.load_silently(settings)
         growth = _BY_DISTANCE if settings.grow_channel is None else settings.grow_stain

@@ -12,7 +12,10 @@ from napari_pfe._qt.segment.post_processing_form import PostProcessingForm
 from napari_pfe._qt.segment.settings_form import SettingsForm
 from napari_pfe._qt.segment.source_form import SourceForm
 from napari_pfe._result.lengths import Spacing, restated
-from napari_pfe._settings import Settings
+from napari_pfe._settings import DECLARATIONS, Settings
+from napari_pfe._viewer.images.layer_channels import LayerChannel
+
+_VARIED_BY_READINGS = ("object_size", "polarity", "cue")  # beside the channels and growing
 
 
 class SegmentForms:
@@ -54,6 +57,35 @@ class SegmentForms:
         self.form.polarity.value = settings.polarity
         self.granularity.load(settings)
         self._tab.update_controls()
+
+    def load_reading(self, settings: Settings, channels: list[LayerChannel | None]) -> None:
+        """Show what sets a reading apart. Its settings refer to the `channels` by index."""
+        for name in _VARIED_BY_READINGS:
+            self.form.controls.show(name, getattr(settings, name))
+        places = settings.use_channels or range(len(channels))
+        used = [channels[int(place)] for place in places]
+        stain = None if settings.grow_channel is None else channels[int(settings.grow_channel)]
+        self.source.channels.load_reading([each for each in used if each], stain)
+        self.post_processing.load_growth(settings)
+        self._tab.update_controls()
+
+    def open_settings(self) -> Settings:
+        """Return the settings for a Run, with no size, polarity, cue or growing."""
+        typed = self.source.typed_size()
+        model = self.models.model
+        channels = self.source.channels.keywords(
+            with_stain=self.post_processing.has_stain,
+            is_explicit=model is not None,
+            for_files=False,
+        )
+        return self.form.settings(
+            spacing=typed.steps if typed else None,
+            model=model,
+            use_channels=channels["use_channels"],
+            **{name: DECLARATIONS[name].default for name in _VARIED_BY_READINGS},
+            **self.granularity.keywords(),
+            **self.post_processing.clean_up.keywords(),
+        )
 
     def settings(self, spacing: Spacing, *, for_files: bool = False) -> Settings:
         """Return the settings for a Run, or `for_files` with the channels as in their file."""

@@ -10,13 +10,16 @@ from magicgui.widgets import PushButton
 from napari.layers import Image
 
 from napari_pfe._image.limits import TooLargeError
-from napari_pfe._qt.common.elements import collapsible, column, row
+from napari_pfe._qt.common.elements import row
 from napari_pfe._qt.common.precompile import NOTICE, precompile_thread
 from napari_pfe._qt.common.state import PanelState
 from napari_pfe._qt.common.tab import RunControls, Tab
 from napari_pfe._qt.common.worker import Post, Worker
+from napari_pfe._qt.segment.folds import Folds
 from napari_pfe._qt.segment.inspect_buttons import InspectButtons
+from napari_pfe._qt.segment.other_readings import OtherReadings
 from napari_pfe._qt.segment.recipe_buttons import RecipeButtons
+from napari_pfe._qt.segment.run_report import RunReport, has_objects
 from napari_pfe._qt.segment.segment_forms import SegmentForms
 from napari_pfe._qt.segment.sizes import Sizes
 from napari_pfe._result.lengths import converted
@@ -40,7 +43,7 @@ class SegmentTab(Tab):
     def __init__(self, state: PanelState) -> None:
         super().__init__(state)
         self._loaded: tuple[Session, Image | None] | None = None  # whose inputs the forms show
-        self.forms = SegmentForms(self, source_changed=lambda: self.sizes.show())
+        self.forms = SegmentForms(self, source_changed=self._on_source)
         self.source = self.forms.source
         self.form = self.forms.form
         self.models = self.forms.models
@@ -55,21 +58,20 @@ class SegmentTab(Tab):
             visible=False,
             tooltip="Needs little memory. The result is shown from disk, and cannot be corrected.",
         )
-        self._advanced = column(
-            self.inspect.widget,
-            column(self.source.boundaries, *self.form.advanced, labels=True),
-            self.form.switches,
-        )
-        self.advanced, advanced_holder = collapsible("Advanced", self._advanced)
-        rows = [self.form.rows[0], self.models.row, *self.form.rows[1:]]
+        self.readings: OtherReadings = OtherReadings(self, self.forms, self.run)
+        self.folds: Folds = Folds(self.forms, self.recipes, self.inspect)
         self.lay_out(
-            column(*self.source.rows, *rows, *self.post_processing.rows, labels=True),
-            row(self.post_processing.exclude_border, self.source.visible_only),
-            self.source.all_frames,
-            self.recipes.widget,
-            advanced_holder,
-            pinned=[self.controls.run, self.in_tiles, self.granularity.widget],
+            self.folds.main,
+            self.readings.thumbnails.widget,
+            *(section.widget for section in self.folds.sections),
+            pinned=[
+                row(self.controls.run, self.readings.button),
+                self.in_tiles,
+                self.granularity.widget,
+            ],
         )
+        for control in (self.source.level, self.source.mask, self.source.boundaries):
+            control.changed.connect(lambda _: self.state.update_controls())
         self.source.image.changed.connect(self._on_choice)
         self.source.spacing.native.editingFinished.connect(self._on_pixel_size)
         self.source.spacing_unit.native.activated.connect(lambda _: self._on_pixel_size())
@@ -84,6 +86,11 @@ class SegmentTab(Tab):
             Worker(state.widget).start(
                 lambda *_: precompile_thread().join(), lambda _: self._end_notice()
             )
+
+    def _on_source(self) -> None:
+        self.sizes.show()
+        self.folds.update()
+        self.readings.update_controls(self._why_not())
 
     def _end_notice(self) -> None:
         if self.message.value == NOTICE:
@@ -138,6 +145,7 @@ class SegmentTab(Tab):
             self.worker.cancel()
             self.tell("Stopped, since the image was removed or changed.")
         self.in_tiles.visible = False
+        self.readings.clear()
         self._loaded = None
         self.source.read(self.state.image)
         self.state.refresh()
@@ -165,7 +173,7 @@ class SegmentTab(Tab):
             self.state.run_session, self.form.chosen_preset, self._why_not_live()
         )
         self.inspect.update_controls()
-        self.sizes.show()
+        self._on_source()
 
     def _why_not(self) -> str | None:
         if self.state.image is None:
@@ -197,6 +205,8 @@ class SegmentTab(Tab):
 
     def run(self, tiled: bool = False, part: Selection | None = None, lead: str = "") -> None:
         self.in_tiles.visible = False
+        self.readings.offer(False)
+        self.readings.thumbnails.mark(None)
         with self.reporting():
             if self.state.image is None or self._why_not():
                 raise ValueError(self._why_not())
@@ -213,27 +223,36 @@ class SegmentTab(Tab):
             filler = run_layers.SeriesFiller(self.viewer, request)
             started = time.perf_counter()
 
-            def work(progress: Progress, post: Post) -> running.RunOutput:
-                return running.compute(request, progress, on_frame=partial(post, filler.show))
+            def work(progress: Progress, post: Post) -> tuple[running.RunOutput, bool]:
+                output = running.compute(request, progress, on_frame=partial(post, filler.show))
+                return output, output.labels is not None and has_objects(output.labels)
 
             self.tell(NOTICE if precompile_thread().is_alive() else lead)
-            self.worker.start(work, lambda output: self._show(request, output, started, lead))
+            self.worker.start(work, lambda done: self._show(request, started, lead, *done))
 
     def _show(
-        self, request: Request, output: running.RunOutput, started: float, lead: str
+        self, request: Request, started: float, lead: str, output: running.RunOutput, found: bool
     ) -> Iterator[Any]:
-        yield from run_layers.show(self.viewer, request, output)
+        for labels in run_layers.show(self.viewer, request, output):
+            if output.labels is None:  # a series, whose frames have gone straight to the layer
+                found = has_objects(labels.data)
+            yield
         self.state.refresh()
         if session := self.state.run_session:
             self._loaded = (session, session.image)
         self.sizes.pass_on_typed()
-        part = request.part.describe()
-        seconds = time.perf_counter() - started
-        done = f"Done in {seconds:.1f} s" + (f" ({part})." if part else ".")
-        words = [lead, done, self._chosen_in_words(request, output)]
-        if request.tiled:
-            words.append("For a table and files of tiled labels, use Batch.")
-        self.tell(" ".join(filter(None, words)))
+        report = RunReport(
+            seconds=time.perf_counter() - started,
+            part=request.part.describe(),
+            chosen=self._chosen_in_words(request, output),
+            is_empty=not found,
+            is_unsure=output.choices is not None and output.choices.is_unsure,
+            cleans_up=request.settings.cleans_up,
+            is_tiled=request.tiled,
+            has_other_readings=self.readings.why_not() is None,
+        )
+        self.readings.offer(report.offers_readings)
+        self.tell(f"{lead} {report.describe()}".strip())
 
     def _chosen_in_words(self, request: Request, output: running.RunOutput) -> str:
         choices = output.choices

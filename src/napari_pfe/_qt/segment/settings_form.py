@@ -35,8 +35,7 @@ class SettingsForm:
         self.show_size = CheckBox(
             text="Show", value=True, tooltip="Draw this size as a circle on the image."
         )
-        size_row = row(self.object_size, unit, self.show_size, label=self.object_size.label)
-        self.rows = [self.preset, self.cue, size_row, self.polarity]
+        self.size_row = row(self.object_size, unit, self.show_size, label=self.object_size.label)
         others = self.controls.other_than(self.cue, self.object_size, self.polarity)
         self.advanced = [each for each in others if not isinstance(each, CheckBox)]
         self.switches = column(*(each for each in others if isinstance(each, CheckBox)))
@@ -81,9 +80,22 @@ class SettingsForm:
             return None
         return size if size is not None and 0 < size < float("inf") else None
 
-    def settings(self, **more: Any) -> Settings:
+    def polarity_and_cue_in_words(self) -> list[str]:
         preset = self.chosen_preset
-        chosen = self.controls.keywords(leave_out=preset.refused_settings)
+        applies = {
+            "polarity": preset.has_polarity,
+            "cue": preset.has_choice_of_cue and not self._has_model,
+        }
+        return self.controls.what_is_set(name for name in applies if applies[name])
+
+    def advanced_in_words(self) -> list[str]:
+        left_out = ("object_size", "polarity", "cue", *self.chosen_preset.refused_settings)
+        return self.controls.what_is_set(name for name in self.controls if name not in left_out)
+
+    def settings(self, **more: Any) -> Settings:
+        """The fields that `more` replaces are not read, so they need not be valid."""
+        preset = self.chosen_preset
+        chosen = self.controls.keywords(leave_out=(*preset.refused_settings, *more))
         chosen["preset"] = self.preset.value
         if not preset.has_choice_of_cue or self._has_model:
             chosen["cue"] = None

@@ -83,16 +83,26 @@ class SourceForm:
         self.all_frames = CheckBox(
             text="All frames", tooltip="Every frame, with one normalisation and object size."
         )
-        self.rows = [
-            self.image,
-            row(self.axes, self.reading, label="Axes"),
-            row(self.spacing, self.spacing_unit, label="Pixel size"),
-            self.level,
-            self.channels.row,
-            self.mask,
-        ]
+        self.axes_row = row(self.axes, self.reading, label="Axes")
+        self.spacing_row = row(self.spacing, self.spacing_unit, label="Pixel size")
         for field in (self.axes, self.spacing, self.spacing_unit):
             field.changed.connect(self.describe)
+
+    @property
+    def has_guessed_axes(self) -> bool:
+        return self._read is not None and self._read.guessed
+
+    def in_words(self) -> list[str]:
+        """Say how the pixel size, axes and crop differ from the image's own."""
+        words = []
+        if typed := self.spacing.value.strip():
+            words.append(f"Pixel size: {typed} {unit_symbol(self.spacing_unit.value)}".strip())
+        letters = self.axes.value.strip().upper()
+        if self._read and not self._read.guessed and letters != self._read.letters:
+            words.append(f"Axes: {letters}")
+        if self.visible_only.value:
+            words.append(self.visible_only.text)
+        return words
 
     def refresh_choices(self) -> None:
         for choice in (self.mask, self.boundaries):
@@ -204,7 +214,7 @@ class SourceForm:
 
     def _described_axes(self) -> Axes | None:
         if self._read is None or self.image.layer is None:
-            self.reading.value = "Open an image, or a sample from the File menu."
+            self.reading.value = ""
             return None
         try:
             axes = self.chosen_axes()
