@@ -24,6 +24,7 @@ EXAMPLES = "examples"
 RECTANGLE = "new example"
 SELECTED = "selected"
 EMBEDDING = "embedding"
+CHANNEL = "channel"  # of the embedding; its number follows
 STAND_IN = "(normalised copy)"
 
 
@@ -65,6 +66,10 @@ def owner_of(layer: Layer | None) -> Any:
 def is_source(layer: Any) -> bool:
     """Whether it is an image of the user's, rather than one of ours."""
     return isinstance(layer, Image) and role_of(layer) is None
+
+
+def is_embedding_channel(layer: Layer) -> bool:
+    return (role_of(layer) or "").startswith(CHANNEL)
 
 
 def is_segmentation(layer: Any) -> bool:

@@ -66,7 +66,7 @@ def test_run_gives_the_layers_and_the_slider_and_k_do_not_solve(viewer, regions,
     assert (labels.data.max(), controls.slider.value) == (4, 100)
     controls.k.value = 3
     assert np.array_equal(labels.data, pfe.cluster(embedding, 3))
-    press(regions.folds.advanced.header)
+    press(regions.folds.embedding.header)
     pause()
     press(regions.inspect.contours)
     assert viewer.layers["x contours"].data.max() > 0.5

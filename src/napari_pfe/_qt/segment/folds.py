@@ -6,7 +6,7 @@ from magicgui.widgets import PushButton, Widget
 from qtpy.QtWidgets import QCheckBox, QComboBox, QLineEdit
 
 from napari_pfe._qt.common.elements import column, say, text
-from napari_pfe._qt.segment.inspect_buttons import InspectButtons
+from napari_pfe._qt.segment.embedding_buttons import EmbeddingButtons
 from napari_pfe._qt.segment.recipe_buttons import RecipeButtons
 from napari_pfe._qt.segment.segment_forms import SegmentForms
 
@@ -54,7 +54,7 @@ class Folds:
     """`main` has what every Run needs and what the image calls for. `sections` have the rest."""
 
     def __init__(
-        self, forms: SegmentForms, recipes: RecipeButtons, inspect: InspectButtons
+        self, forms: SegmentForms, recipes: RecipeButtons, inspect: EmbeddingButtons
     ) -> None:
         self._forms = forms
         source = forms.source
@@ -97,10 +97,10 @@ class Folds:
             post_processing.exclude_border,
             what_is_set=post_processing.in_words,
         )
+        self.embedding = Section("Embedding", inspect.widget)
         self.recipe = Section("Recipe", recipes.widget)
         self.advanced = Section(
             "Advanced",
-            inspect.widget,
             forms.granularity.clusters_row,
             column(source.boundaries, *form.advanced, labels=True),
             form.switches,
@@ -110,6 +110,7 @@ class Folds:
             self.pixels,
             self.polarity_and_cue,
             self.clean_up,
+            self.embedding,
             self.recipe,
             self.advanced,
         ]

@@ -15,8 +15,8 @@ from napari_pfe._qt.common.precompile import NOTICE, precompile_thread
 from napari_pfe._qt.common.state import PanelState
 from napari_pfe._qt.common.tab import RunControls, Tab
 from napari_pfe._qt.common.worker import Post, Worker
+from napari_pfe._qt.segment.embedding_buttons import EmbeddingButtons
 from napari_pfe._qt.segment.folds import Folds
-from napari_pfe._qt.segment.inspect_buttons import InspectButtons
 from napari_pfe._qt.segment.other_readings import OtherReadings
 from napari_pfe._qt.segment.recipe_buttons import RecipeButtons
 from napari_pfe._qt.segment.run_report import RunReport, has_objects
@@ -52,7 +52,7 @@ class SegmentTab(Tab):
         self.sizes: Sizes = Sizes(self, self.forms)
         self.recipes = RecipeButtons(self, self.forms)
         self.controls = RunControls(self, self.run)
-        self.inspect = InspectButtons(self)
+        self.inspect = EmbeddingButtons(self)
         self.in_tiles = PushButton(
             text="Segment in tiles",
             visible=False,
@@ -105,6 +105,7 @@ class SegmentTab(Tab):
         )
         self._watch(self.source.image.layer)
         self.source.refresh_choices()
+        self.inspect.update_layer_list()
         own = self.state.run_session
         if own is not None and not self.worker.busy and self._loaded != (own, own.image):
             self._load(own)
@@ -164,6 +165,7 @@ class SegmentTab(Tab):
     def left(self) -> None:
         super().left()
         self._watch(None)
+        self.inspect.update_layer_list()
         self.sizes.show()
 
     def update_controls(self) -> None:

@@ -13,9 +13,9 @@ from napari_pfe._editing.corrections import EDITED, LOCKED
 from napari_pfe._image.axes import Axes
 from napari_pfe._result.history import Index
 from napari_pfe._viewer import layers
+from napari_pfe._viewer.sessions.colour_view import colour_view
 from napari_pfe._viewer.sessions.placement import Placement
 
-_SHOWN_PERCENTILES = (1, 99)  # become black and full colour in the view of the embedding
 _LABELS_OPACITY = 0.5
 _DERIVED_OPACITY = 0.3
 # The pattern on marked regions is measured in dots, of which an image has about so many a side.
@@ -141,20 +141,6 @@ def embedding(solved: SolvedImage) -> Iterator[Companion]:
         high = float(channel.max())
         limits = (low, high if high > low else low + 1)
         options = {"visible": False, "rgb": False, "contrast_limits": limits}
-        yield Companion(role=f"channel {index + 1}", data=channel, options=options)
+        yield Companion(role=f"{layers.CHANNEL} {index + 1}", data=channel, options=options)
     options = {"visible": False, "rgb": True}
-    yield Companion(role=layers.EMBEDDING, data=_colour_view(solved), options=options)
-
-
-def _colour_view(solved: SolvedImage) -> np.ndarray:
-    """The three directions in which the channels vary most, as red, green and blue."""
-    values = solved.values - solved.values.mean(axis=0) if len(solved.values) else solved.values
-    directions = np.linalg.eigh(values.T @ values)[1][:, ::-1]
-    planes = []
-    for index in range(3):
-        direction = directions[:, index % len(directions)]
-        shades = values @ (direction * np.sign(direction.sum()))
-        low, high = np.percentile(shades, _SHOWN_PERCENTILES) if len(shades) else (0, 1)
-        shades = np.clip((shades - low) / max(high - low, np.finfo(np.float32).tiny), 0, 1)
-        planes.append(solved.superpixels.paint((255 * shades).astype(np.uint8)))
-    return np.stack(planes, axis=-1)
+    yield Companion(role=layers.EMBEDDING, data=colour_view(solved), options=options)
