@@ -36,6 +36,7 @@ from window import (  # noqa: E402
     rename_item,
     run,
     stroke,
+    tick,
     type_into,
     type_key,
     wait_until,
@@ -89,12 +90,11 @@ def other_readings(viewer, widget):
     segmented(viewer, widget, "cells")
     press(widget.readings.button)
     settle(widget)
-    shown = widget.readings.thumbnails.shown
-    next(each for each in shown if "grow_channel" in each.reading.settings).click()
+    widget.readings.thumbnails.shown[0].click()
     settle(widget)
     shoot("readings")
     widget.form.object_size.value = ""  # so that the next pictures start with nothing set
-    widget.post_processing.growth.value = None
+    tick(widget.source.channels.used, "membrane")
 
 
 def gallery(viewer, widget):

@@ -73,8 +73,8 @@ def test_a_click_runs_a_reading_and_the_others_stay_on_offer(viewer, segment):
     viewer.add_image(TWO_CHANNELS, channel_axis=0, name=["<b>actin", "DAPI"])
     shown = search(segment)
     expected = pfe.readings(TWO_CHANNELS, channel_axis=0, channel_names=["<b>actin", "DAPI"])
-    described = [each.description for each in expected]
-    assert [each.description.value for each in shown] == described
+    described = [each.description.value for each in shown]
+    assert [each.replace(" px", "") for each in described] == [r.description for r in expected]
     assert [each.count.value for each in shown] == [f"{each.count} found" for each in expected]
     grown = next(each for each in shown if "cells in <b>actin" in each.description.value)
     assert grown.description.native.textFormat() == Qt.TextFormat.PlainText
