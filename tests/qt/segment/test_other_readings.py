@@ -15,6 +15,7 @@ from napari_pfe._segmentation.choices import Choices
 from napari_pfe._segmentation.readings import Reading
 from napari_pfe.metrics import object_f1
 
+import models
 import pictures
 from scenes import MOVIE, NUCLEI, TRUTH, add_movie
 from window import LEFT, enter, is_in_sight, pause, press, run, tick, wait_until
@@ -213,3 +214,13 @@ def test_an_unsure_run_says_so(viewer, nuclei, monkeypatch):
         run(nuclei)
         assert nuclei.message.value.startswith(start)
         assert ("Try Other readings." in nuclei.message.value) == (start != "Done")
+
+
+def test_a_model_stays_in_use_and_its_sizes_are_put_in_the_forms_unit(viewer, segment, offered):
+    viewer.add_image(NUCLEI, scale=(500, 500), units="nm")
+    model = models.untaught()
+    segment.models.use(model)
+    offered.changes = [{"object_size": 8}]  # a model takes micrometres
+    click(segment, search(segment)[0])
+    assert (offered.given.model, offered.given.spacing) == (model, (0.5, 0.5))
+    assert (segment.form.object_size.value, segment.session.settings.model) == ("8000", model)
