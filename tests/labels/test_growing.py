@@ -108,3 +108,42 @@ def test_cells_grow_across_the_seams_of_tiles(stain, bright):
     cells = pfe.segment_tiled(image, 48, **settings)
     renumbered = sum(each * (cells == cells[tuple(at)]) for each, at in enumerate(CENTRES, 1))
     assert worst_overlap(renumbered, CELLS) > 0.8
+
+
+GRID = [(32 + 64 * row, 32 + 64 * column) for row in range(4) for column in range(4)]
+GRID_NUCLEI = discs(GRID, 9, side=256)
+GRID_CELLS = discs(GRID, 24, side=256)
+DOWN, ACROSS = np.indices((256, 256)) / 256
+UNEVEN_STAINS = {
+    "tenfold": np.r_[0, np.tile([10, 1], 8)][GRID_CELLS],
+    "every brightness": np.r_[0, np.geomspace(0.5, 15, 16)][GRID_CELLS],
+    "bright nuclei": (GRID_CELLS > 0) + 9 * (GRID_NUCLEI > 0),
+    "slope": (GRID_CELLS > 0) + 3 * ACROSS + DOWN,
+    "vignetting": (GRID_CELLS > 0) + 5 - 8 * ((ACROSS - 0.5) ** 2 + (DOWN - 0.5) ** 2),
+    "all at once": np.r_[0, np.tile([10, 1], 8)][GRID_CELLS] + 20 * (GRID_NUCLEI > 0) + 3 * DOWN,
+}
+
+
+@pytest.mark.parametrize("name", UNEVEN_STAINS)
+def test_every_cell_grows_in_an_uneven_stain(name):
+    cells = pfe.grow(GRID_NUCLEI, image=photographed(UNEVEN_STAINS[name]))
+    assert worst_overlap(cells, GRID_CELLS) > 0.8
+
+
+def test_a_dim_cell_keeps_its_own_where_it_touches_a_bright_one():
+    cells = pfe.grow(NUCLEI, image=photographed(np.array([0, 10, 1, 1, 10])[CELLS]))
+    assert worst_overlap(cells, CELLS) > 0.8
+
+
+def test_an_unstained_cell_does_not_grow_into_the_noise():
+    cells = pfe.grow(GRID_NUCLEI, image=photographed(GRID_CELLS > 1))
+    assert (cells == 1).sum() < 1.3 * (GRID_NUCLEI == 1).sum()
+
+
+def test_tiles_share_one_sloping_background():
+    image = np.stack([photographed(GRID_NUCLEI > 0), photographed(UNEVEN_STAINS["slope"])])
+    settings = {"preset": "objects", "cue": "classic", "object_size": 18, "use_channels": 0}
+    settings |= {"channel_axis": 0, "grow_channel": 1, "grow_distance": 20}
+    cells = pfe.segment_tiled(image, 128, **settings)
+    renumbered = sum(each * (cells == cells[at]) for each, at in enumerate(GRID, 1))
+    assert worst_overlap(renumbered, GRID_CELLS) > 0.8

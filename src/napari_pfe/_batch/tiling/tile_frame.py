@@ -102,7 +102,7 @@ def _write_cells(
 ) -> None:
     seen = widened(core, growth.margin, seeds.shape)
     nuclei = np.asarray(seeds[seen])
-    cells = growth.applied(nuclei, channel)
+    cells = growth.applied(nuclei, channel, origin=[side.start for side in seen])
     if mask is not None:
         cells = np.where(mask != 0, cells, nuclei)
     out.write(core, np.where(cells == _RIVAL, 0, cells)[within(core, seen)])

@@ -1,6 +1,7 @@
 """Growing nuclei through a stain that fills the cells."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from scipy import ndimage
 from skimage.filters import threshold_li
 from skimage.segmentation import watershed
 
+from napari_pfe._labels.growing.backdrop import Backdrop
 from napari_pfe._labels.growing.surroundings import Surroundings
 
 _SAMPLED_PIXELS = 1_000_000
@@ -18,6 +20,7 @@ _PIXELS_PER_NUCLEAR_PIXEL = 50  # enough for the cells and some background
 # The dimming, as a share of the stain's contrast, that weighs as much as one nuclear diameter of
 # distance. It was chosen on the Cellpose samples and on discs with and without dim borders.
 _DISTANCE_WEIGHT = 0.5
+_FAINTEST_STAIN = 3  # noise steps above the background; a dimmer cell is unstained
 
 
 def _threshold(values: np.ndarray) -> float:
@@ -26,7 +29,11 @@ def _threshold(values: np.ndarray) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class StainLevels:
-    threshold: float  # between background and stain
+    """Brightness counts from the `backdrop`."""
+
+    backdrop: Backdrop
+    noise: float  # the median step between neighbours
+    threshold: float  # between background and stain, for the image as a whole
     contrast: float  # how far the typical stained pixel lies above it
 
     @classmethod
@@ -34,17 +41,41 @@ class StainLevels:
         """Judge a stain by a regular sample, so that a lazy image stays lazy."""
         step = math.ceil((channel.size / _SAMPLED_PIXELS) ** (1 / channel.ndim))
         sample = np.asarray(channel[(slice(None, None, step),) * channel.ndim], float)
-        sample = sample[np.isfinite(sample)]
+        is_known = np.isfinite(sample)
+        pixels = step * np.array(np.nonzero(is_known))
+        sample = sample[is_known]
         if sample.size < 2:
-            return cls(threshold=float(sample.max(initial=0)), contrast=1)
+            flat = Backdrop(shape=channel.shape, degree=0, weights=np.array([sample.sum()]))
+            return cls(backdrop=flat, noise=0, threshold=0, contrast=1)
+        noise = float(np.median(np.abs(np.diff(sample))))
+        backdrop = Backdrop.of(sample, pixels=pixels, shape=channel.shape, noise=noise)
+        sample = sample - backdrop.at(list(pixels))
         threshold = _threshold(sample)
-        noise = np.median(np.abs(np.diff(sample)))
         if abs(threshold - np.median(sample)) <= _NOISE_STEPS * noise:
             # A few cells in a wide field are outvoted by the background, so most of that must go.
             count = math.ceil(_PIXELS_PER_NUCLEAR_PIXEL * nuclear_share * sample.size)
             threshold = _threshold(np.sort(sample)[-count:])
         above = sample[sample > threshold] - threshold
-        return cls(threshold=threshold, contrast=float(np.median(above)) if len(above) else 1)
+        contrast = float(np.median(above)) if len(above) else 1
+        return cls(backdrop=backdrop, noise=noise, threshold=threshold, contrast=contrast)
+
+    def flattened(self, channel: np.ndarray, origin: Sequence[int]) -> np.ndarray:
+        """A part of the channel that begins at `origin`, without its background."""
+        indices: Sequence[np.ndarray] = np.indices(channel.shape, sparse=True)
+        pixels = [row + start for row, start in zip(indices, origin, strict=True)]
+        return np.asarray(channel - self.backdrop.at(pixels))
+
+
+def _thresholds(around: Surroundings, levels: StainLevels) -> np.ndarray:
+    """By nucleus, where its cell ends: for a dim one, at half of its own cytoplasm's brightness."""
+    thresholds = np.full(around.nuclei.max() + 1, levels.threshold, np.float32)
+    collars = np.where(around.in_collar & around.is_known, around.zones, 0)
+    for number, box in enumerate(ndimage.find_objects(collars), 1):
+        if box is not None:
+            cytoplasm = np.median(around.brightness[box][collars[box] == number])
+            if cytoplasm > _FAINTEST_STAIN * levels.noise:
+                thresholds[number] = min(levels.threshold, cytoplasm / 2)
+    return thresholds
 
 
 def through_cytoplasm(around: Surroundings, levels: StainLevels, reach: float) -> np.ndarray:
@@ -53,7 +84,9 @@ def through_cytoplasm(around: Surroundings, levels: StainLevels, reach: float) -
     Neighbours meet where the stain is dimmest, or halfway if it is even.
     """
     is_nucleus = around.nuclei > 0
-    is_stained = (around.brightness > levels.threshold) | ndimage.binary_dilation(is_nucleus)
+    is_core = ndimage.binary_dilation(is_nucleus)
+    thresholds = _thresholds(around, levels)
+    is_stained = (around.brightness > thresholds[around.zones]) | is_core
     # A nucleus may lie in a hole of the stain, which its cell must be able to cross.
     is_open = ndimage.binary_fill_holes(is_stained) & (around.distance <= reach) & around.is_known
     height = np.arcsinh((around.brightness - levels.threshold) / levels.contrast)
@@ -61,4 +94,4 @@ def through_cytoplasm(around: Surroundings, levels: StainLevels, reach: float) -
     # Else a neighbour would take the whole cell, while that is still held back by its dim halo.
     terrain[around.in_halo] = terrain.min() - 1
     cells = watershed(terrain, around.nuclei, mask=is_open | is_nucleus)
-    return np.where(is_stained, cells, 0)
+    return np.where((around.brightness > thresholds[cells]) | is_core, cells, 0)

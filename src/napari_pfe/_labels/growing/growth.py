@@ -1,5 +1,6 @@
 """Cells from nuclei: by a distance, or out to the borders that another channel shows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,12 +59,19 @@ class Growth:
         length = self.sight + smoothing_for(self.diameter, self.spacing)
         return np.ceil(2 * length / self.spacing).astype(int)
 
-    def applied(self, seeds: np.ndarray, channel: np.ndarray | None) -> np.ndarray:
-        """The cells, with the ids of their `seeds`, which are not negative."""
+    def applied(
+        self, seeds: np.ndarray, channel: np.ndarray | None, origin: Sequence[int]
+    ) -> np.ndarray:
+        """The cells, with the ids of their `seeds`, which are not negative.
+
+        `origin` is where the arrays begin in the frame.
+        """
         if not seeds.any():
             return seeds.copy()
         if channel is None:
             return expand_labels(seeds, self.reach, spacing=self.spacing)
+        if self.stain is not None:
+            channel = self.stain.flattened(channel, origin)
         around = Surroundings.of(seeds, channel, self.spacing, self.diameter)
         if self.stain is None:
             cells = out_to_walls(around, self.sight / self.diameter)
@@ -109,4 +117,4 @@ def grown(
         ids = np.append(ids, np.zeros(1, ids.dtype))
     pixels = None if channel is None else np.asarray(masked_as_nan(channel)).reshape(shape)
     growth = Growth.of(settings, spacing, diameters[diameters > 0], pixels)
-    return ids[growth.applied(seeds, pixels)].reshape(labels.shape)
+    return ids[growth.applied(seeds, pixels, origin=[0] * len(shape))].reshape(labels.shape)

@@ -25,6 +25,7 @@ class Surroundings:
     zones: np.ndarray  # the number of the nearest nucleus
     distance: np.ndarray  # to that nucleus, in median diameters
     in_halo: np.ndarray  # within a nucleus or right beside it
+    in_collar: np.ndarray  # in a band around the halo, and as wide
     is_known: np.ndarray  # whether the channel has a value
     brightness: np.ndarray  # smoothed
 
@@ -37,6 +38,7 @@ class Surroundings:
             nuclei == 0, spacing, return_indices=True
         )
         sigma = smoothing_for(diameter, spacing)
+        halo = max(_HALO * diameter, _HALO_SIGMAS * sigma)
         is_known = np.isfinite(channel)
         darkest = channel[is_known].min() if is_known.any() else 0
         values = np.where(is_known, channel, darkest).astype(np.float32)
@@ -44,7 +46,8 @@ class Surroundings:
             nuclei=nuclei,
             zones=nuclei[tuple(nearest)],
             distance=distance / diameter,
-            in_halo=distance <= max(_HALO * diameter, _HALO_SIGMAS * sigma),
+            in_halo=distance <= halo,
+            in_collar=(distance > halo) & (distance <= 2 * halo),
             is_known=is_known,
             brightness=ndimage.gaussian_filter(values, sigma / spacing),
         )
