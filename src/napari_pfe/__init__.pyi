@@ -5,6 +5,8 @@ from ._batch.frames import segment_frames as segment_frames
 from ._batch.tiling.segment_tiled import segment_tiled as segment_tiled
 from ._cues.network.model import Model as Model
 from ._cues.network.model import load_model as load_model
+from ._editing.classify import classify as classify
+from ._editing.classify import teach_classifier as teach_classifier
 from ._editing.linking import Linked as Linked
 from ._editing.linking import link as link
 from ._editing.measure import measure as measure
@@ -12,11 +14,14 @@ from ._editing.measure import measure_classes as measure_classes
 from ._editing.post_processing import clean_up as clean_up
 from ._editing.post_processing import grow as grow
 from ._editing.scribbles import propagate as propagate
+from ._editing.spots import find_spots as find_spots
 from ._io.outline_files import save_outlines as save_outlines
 from ._io.recipes import load_recipe as load_recipe
 from ._io.work import Work as Work
 from ._io.work import load_work as load_work
 from ._io.work import save_work as save_work
+from ._labels.classifier import Classifier as Classifier
+from ._labels.classifier import load_classifier as load_classifier
 from ._pfe.solver.api import embed_graph as embed_graph
 from ._segmentation.api import cluster as cluster
 from ._segmentation.api import embed as embed

@@ -1,6 +1,6 @@
 """Tables of the regions' sizes, positions, shapes and intensities, and of classes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,11 @@ import numpy as np
 from napari_pfe._editing.boxes import as_labels
 from napari_pfe._image.layout import ChannelAxis, Layout
 from napari_pfe._labels.measuring.columns import Table, class_columns, size_name
-from napari_pfe._labels.measuring.measurer import Measurer
+from napari_pfe._labels.measuring.measurer import EXTRAS, Measurer
+from napari_pfe._labels.measuring.nesting import child_columns, parents_of_labels, values_under
 from napari_pfe._labels.measuring.runs import Runs
-from napari_pfe._settings import ClassNames, names_by_value
+from napari_pfe._settings import ClassNames, check_choice, names_by_value
+from napari_pfe._settings.kinds import Name
 
 
 def stacked(tables: Sequence[Table], numbers: Sequence[int] | None = None) -> Table:
@@ -39,6 +41,69 @@ def checked_cells(cells: Any, labels: np.ndarray) -> np.ndarray:
     return cells
 
 
+def _background_levels(given: Any, measurer: Measurer, occupied: np.ndarray) -> dict[str, float]:
+    """The background of each channel, by its name."""
+    names = measurer.grid.channel_names
+    if not names:
+        raise ValueError("background is taken off an image's intensities. Give that image too.")
+    if isinstance(given, str) and given == "auto":
+        levels = measurer.median_outside(occupied)
+        if np.isnan(levels).any():
+            raise ValueError(
+                'background="auto" needs pixels outside the objects, and there are none. '
+                "Give it as a number."
+            )
+    else:
+        levels = np.asarray(given)
+        fits = levels.dtype.kind in "iuf" and levels.shape in ((), (len(names),))
+        if not (fits and np.isfinite(levels).all()):
+            raise ValueError(
+                f'background must be "auto", a number, or one for each of the {len(names)} '
+                f"channels, not {given!r}."
+            )
+    return dict(zip(names, np.broadcast_to(levels, len(names)).astype(float), strict=True))
+
+
+def _are_points(objects: Any, shape: tuple[int, ...]) -> bool:
+    """Whether `objects` are rows of coordinates for labels of this `shape`, and not labels."""
+    given = np.shape(objects)
+    return given != shape and (given == (0,) or given[1:] == (len(shape),))
+
+
+def _nested_table(measurer: Measurer, objects: Any, parents: np.ndarray, name: str) -> Table:
+    """The table of points or labels, with each one's `parent`."""
+    if _are_points(objects, parents.shape):
+        points = np.reshape(objects, (-1, parents.ndim))
+        if points.dtype.kind not in "iuf" or not np.isfinite(points).all():
+            raise ValueError(f"The points of {name} must be finite numbers. Remove the others.")
+        table = measurer.point_table(points[:, Layout.of_labels(parents.shape).solved_axes])
+        return table | {"parent": values_under(points, parents, outside=0)}
+    if np.shape(objects) != parents.shape:
+        raise ValueError(
+            f"{name} has shape {np.shape(objects)}. Give labels of shape {parents.shape}, or "
+            f"points of shape (n, {parents.ndim})."
+        )
+    labels = as_labels(objects, name)
+    return measurer.totals(labels) | {"parent": parents_of_labels(labels, parents)}
+
+
+def _with_children(table: Table, children: Any, measurer: Measurer, labels: np.ndarray) -> Table:
+    if not isinstance(children, Mapping):
+        raise TypeError('children must be a dict by name, such as {"foci": points}.')
+    for name, objects in children.items():
+        columns = child_columns(
+            Name().checked("A key of children", name),
+            children=_nested_table(measurer, objects, labels, f"children[{name!r}]"),
+            parents=table,
+            channel_names=measurer.grid.channel_names,
+            ndim=len(measurer.grid.shape),
+        )
+        if taken := sorted(columns.keys() & table.keys()):
+            raise ValueError(f"children[{name!r}] would replace {taken[0]}. Give it another name.")
+        table = table | columns
+    return table
+
+
 def measure(
     labels: Any,
     image: Any = None,
@@ -47,13 +112,18 @@ def measure(
     spacing: Sequence[float] | None = None,
     channel_names: Sequence[str] | None = None,
     cells: Any = None,
+    extra: str | Sequence[str] = (),
+    background: str | float | Sequence[float] | None = None,
+    children: Mapping[str, Any] | None = None,
+    within: Any = None,
 ) -> Table:
     """Measure each region's size, position, shape and intensities.
 
     Parameters
     ----------
     labels : 2D or 3D integer array
-        The regions. Label 0 is background and is not measured.
+        The regions. Label 0 is background and is not measured. With `within`, they may be
+        points, which get ``label`` from 1, their position, and their pixel's value.
     image : array, optional
         The image whose intensities to measure, of the labels' shape apart from its channels.
     channel_axis : "auto", int or None
@@ -65,6 +135,16 @@ def measure(
         A name for each channel's columns; by default, the channel's index.
     cells : integer array of the labels' shape, optional
         The cells of which `labels` are the nuclei, as from `grow`.
+    extra : str or sequence of str
+        Slower columns to add: "length", "feret", "texture" and "neighbourhood".
+    background : "auto", float or one for each channel, optional
+        Is taken off the image first. "auto" is each channel's median outside `labels`, `cells`
+        and `within`.
+    children : dict of str to array, optional
+        By name, objects to count in each region: labels of the same shape, or (n, ndim) points in
+        pixels, as from `find_spots`. A child belongs whole to the region that it overlaps most.
+    within : integer array of the labels' shape, optional
+        The regions' parents.
 
     Returns
     -------
@@ -82,18 +162,60 @@ def measure(
           3D), ``solidity``, ``orientation`` in radians from the Y axis, and ``touches_border``;
         - with `cells`, ``cell_area`` and ``ring_area`` (or volumes), ``cell_touches_border``,
           ``cell_mean_C``, ``cell_sum_C``, ``ring_mean_C``, ``ring_sum_C``, and ``ratio_C``: the
-          mean in the nucleus over that in the ring, which is the cell without its nucleus.
+          mean in the nucleus over that in the ring, which is the cell without its nucleus;
+        - for "length", ``length`` from tip to tip along the skeleton, and the mean ``width``;
+        - for "feret", ``feret_max`` and ``feret_min``, the caliper diameters;
+        - for "texture", ``gradient_C`` and ``granularity_C``;
+        - for "neighbourhood", ``nearest_distance``, ``around_C``, and as means over the 8 nearest
+          regions ``neighbour_distance``, ``neighbour_diameter``, ``neighbour_eccentricity``,
+          ``neighbour_solidity`` and ``neighbour_mean_C``;
+        - with `within`, ``parent``: the id that the region overlaps most, or 0 for none;
+        - with `background`, ``background_C``;
+        - for each name N of `children`, ``N_count``, ``N_density`` and ``N_sum_C``, and for
+          labels ``N_area`` or ``N_volume``.
 
     Examples
     --------
     >>> measure([[1, 1, 0], [0, 2, 0]], spacing=(0.5, 2))["area"].tolist()
     [2.0, 1.0]
     """
-    labels = as_labels(labels)
+    extras = [extra] if isinstance(extra, str) else list(extra)
+    for name in extras:
+        check_choice("extra", name, EXTRAS)
+    parents = None if within is None else as_labels(within, "within")
+    are_points = parents is not None and _are_points(labels, parents.shape)
+    if are_points and (extras or cells is not None or children):
+        raise ValueError(
+            "Points have no extra columns, cells or children. Measure labels for those."
+        )
+    covered = parents if parents is not None and are_points else as_labels(labels)
+    if parents is not None and parents.shape != covered.shape:
+        raise ValueError(f"within has shape {parents.shape}, but labels has shape {covered.shape}.")
     measurer = Measurer(
-        labels.shape, image, channel_axis=channel_axis, spacing=spacing, channel_names=channel_names
+        covered.shape,
+        image,
+        channel_axis=channel_axis,
+        spacing=spacing,
+        channel_names=channel_names,
     )
-    return measurer.table(labels, None if cells is None else checked_cells(cells, labels))
+    if cells is not None:
+        cells = checked_cells(cells, covered)
+    levels = {}
+    if background is not None:
+        occupied = np.any([each != 0 for each in (covered, cells, parents) if each is not None], 0)
+        levels = _background_levels(background, measurer, occupied)
+        measurer = measurer.above(np.array(list(levels.values())))
+
+    if are_points:
+        table = _nested_table(measurer, labels, covered, "labels")
+    else:
+        table = measurer.table(covered, cells)
+        table |= measurer.extra_columns(covered, table, extras)
+        if parents is not None:
+            table["parent"] = parents_of_labels(covered, parents)
+    for name, level in levels.items():
+        table[f"background_{name}"] = np.full(len(table["label"]), level)
+    return table if children is None else _with_children(table, children, measurer, covered)
 
 
 def measure_classes(

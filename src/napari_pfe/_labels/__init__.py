@@ -1,1 +1,1 @@
-"""What is done with labels once they exist: clean-up, growing, measuring and tracking."""
+"""What is done with labels once they exist: clean-up, growing, measuring, classes and tracking."""

@@ -12,7 +12,20 @@ Table = dict[str, np.ndarray]
 
 _POINT_AXIS = 1e-12  # added to both axes, so that a single pixel is round rather than 0 / 0
 _MOMENT_DECIMALS = 6  # of squared pixels; rounding errors must not turn a symmetric object
-_LENGTHS = ("diameter", "median_diameter", "object_size", "major_axis", "minor_axis")
+_LENGTHS = (
+    "diameter",
+    "median_diameter",
+    "object_size",
+    "major_axis",
+    "minor_axis",
+    "length",
+    "width",
+    "feret_max",
+    "feret_min",
+    "nearest_distance",
+    "neighbour_distance",
+    "neighbour_diameter",
+)
 _POWERS = {-3: "⁻³", -2: "⁻²", 1: "", 2: "²", 3: "³"}
 
 

@@ -1,0 +1,1 @@
+"""Finding spots, such as foci and single molecules, as points."""
