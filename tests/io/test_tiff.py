@@ -9,6 +9,7 @@ import tifffile
 from PIL import Image
 
 from napari_pfe._image.axes import Axes
+from napari_pfe._image.channels import channel_index
 from napari_pfe._io.formats.tiff.makers import metadata_of
 from napari_pfe._io.header import calibrated_header
 from napari_pfe._io.images import open_image
@@ -153,14 +154,19 @@ def test_an_akoya_slide_has_its_size_and_channel_names():
     assert (found.spacing, found.channel_names) == ((0.5, 0.5), ("DAPI", "Cy5"))
 
 
-def test_an_akoya_slides_channels_go_by_their_markers():
+def test_an_akoya_slides_channels_go_by_their_markers_and_filters():
     markers = [("DAPI", "--"), ("Cy5", "CD8"), ("Cy5", "H&amp;E"), ("Cy3", "none"), ("Cy7", "none")]
     tags = {"software": "PerkinElmer-QPI", "metadata": None}
     with tifffile.TiffWriter("a.qptiff") as tiff:
         for name, marker in markers:
             said = f"<Image><Name>{name}</Name><Biomarker>{marker}</Biomarker></Image>"
             tiff.write(discs(), description=said, **tags)
-    assert header("a.qptiff").channel_names == ("DAPI", "CD8", "H&E", "none-3", "none-4")
+    names = header("a.qptiff").channel_names
+    assert names == ("DAPI", "CD8 (Cy5)", "H&E (Cy5)", "none (Cy3)", "none (Cy7)")
+    asked = ["DAPI", "CD8", "H&E (Cy5)", "Cy3", "Cy7"]
+    assert [channel_index("use_channels", name, names) for name in asked] == [0, 1, 2, 3, 4]
+    with pytest.raises(ValueError, match="asks for the channel 'Cy5'"):
+        channel_index("use_channels", "Cy5", names)
 
 
 def calibrated(stored, function, offset, slope):

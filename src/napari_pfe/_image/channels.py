@@ -1,6 +1,9 @@
 """Channels by index or by name."""
 
+import re
 from collections.abc import Sequence
+
+_TWO_NAMES = re.compile(r"(.+?) \((.+)\)")
 
 
 def checked_names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
@@ -19,12 +22,24 @@ def checked_names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
     return listed
 
 
+def indices_by_name(names: Sequence[str]) -> dict[str, int]:
+    """A channel such as "CD8 (Cy5)" also goes by "CD8" and by "Cy5", unless another does."""
+    claims: dict[str, set[int]] = {}
+    for index, name in enumerate(names):
+        if match := _TWO_NAMES.fullmatch(name):
+            for part in match.groups():
+                claims.setdefault(part, set()).add(index)
+    parts = {part: min(indices) for part, indices in claims.items() if len(indices) == 1}
+    return parts | {name: index for index, name in enumerate(names)}
+
+
 def channel_index(setting: str, channel: int | str, names: Sequence[str]) -> int:
     """Which of the channels with these `names` the value of a `setting` means."""
     if isinstance(channel, int) and channel < len(names):
         return channel
-    if str(channel) in names:  # a name may be a number, such as a wavelength
-        return names.index(str(channel))
+    by_name = indices_by_name(names)
+    if str(channel) in by_name:  # a name may be a number, such as a wavelength
+        return by_name[str(channel)]
     numbered = [str(index) for index in range(len(names))]
     if list(names) == numbered:
         known = f"{', '.join(numbered)}, without names"

@@ -10,6 +10,7 @@ from napari.layers import Image
 
 from napari_pfe._cues.network.model import Model
 from napari_pfe._image.axes import Axes
+from napari_pfe._image.channels import indices_by_name
 from napari_pfe._qt.common.elements import Choice, row
 from napari_pfe._qt.common.multi_choice import MultiChoice
 from napari_pfe._segmentation.readings import MOST_CHANNELS
@@ -120,12 +121,10 @@ class ChannelForm:
         assert self._axes is not None
         own = self._own_channels()
         images = self._own_layers()
-        known: dict[int | str, LayerChannel] = {}
-        names = layer_channels.names_in_file(images, self._axes)
-        for place, channel in zip(
-            layer_channels.places_in_file(images, self._axes), own, strict=True
-        ):
-            known |= dict.fromkeys([place, *names[place : place + 1]], channel)
+        places = layer_channels.places_in_file(images, self._axes)
+        known: dict[int | str, LayerChannel] = dict(zip(places, own, strict=True))
+        by_name = indices_by_name(layer_channels.names_in_file(images, self._axes))
+        known |= {name: known[place] for name, place in by_name.items() if place in known}
         for name in (*(wanted.used or ()), wanted.stain):
             if name is not None and name not in known:
                 raise ValueError(f"This image has no channel {name!r}, so check the channels.")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from napari_pfe._image.channels import channel_index
+from napari_pfe._image.channels import channel_index, indices_by_name
 from napari_pfe._result.selection import Frame, Selection
 from napari_pfe._segmentation.source import Source
 from napari_pfe._viewer.images.pixel_maps import PixelMap
@@ -48,7 +48,7 @@ class Inputs:
         if self.pixels is None:
             return None
         names = self.channel_names or self.pixels.channel_names
-        if channel not in names and channel not in range(len(names)):
+        if channel not in indices_by_name(names) and channel not in range(len(names)):
             return None  # a script's work, whose channels had names that the layer lacks
         index = self.index_of(channel)
         if self.has_all_layers:

@@ -53,12 +53,15 @@ def _zeiss_sem_sizes(tags: dict[str, Any], page: tifffile.TiffPage) -> Quantitie
 
 
 def _akoya_channel_name(description: str) -> str | None:
-    """Its marker, or else its filter, which repeats from cycle to cycle."""
+    """Such as "CD8 (Cy5)": its marker, and its filter, which repeats from cycle to cycle."""
+    names = []
     for element in ("Biomarker", "Name"):
         match = re.search(f"<{element}>([^<]*)</{element}>", description)
         if match and any(sign.isalnum() for sign in match[1]):
-            return html.unescape(match[1])
-    return None
+            names.append(html.unescape(match[1]))
+    if len(set(names)) == 2:
+        return f"{names[0]} ({names[1]})"
+    return names[0] if names else None
 
 
 def _akoya_channel_names(series: tifffile.TiffPageSeries) -> list[str]:
