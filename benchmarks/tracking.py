@@ -2,18 +2,21 @@
 
 import importlib.util
 import itertools
+import math
 import time
 
 import numpy as np
 from scipy import ndimage
+from skimage.util import map_array
 
 import napari_pfe as pfe
-from napari_pfe._labels.tracking.lineage import lineage_from, spots_of
-from napari_pfe._labels.tracking.matching import NONE
+from napari_pfe._labels.tracking.lineage import tracks_from
+from napari_pfe._labels.tracking.spots import NONE, spots_of
 
 from datasets import command_line, header, micrographs, row
 
 LAPTRACK_REACHES = (1, 1.5, 2)  # in median diameters
+CROWDS = (1_000, 10_000, 100_000)  # objects in a frame
 
 
 def found_objects(markers, labels):
@@ -42,9 +45,8 @@ def scores(labels, tracks, markers, true_tracks):
             parents = {parent_of.get(found[first].get(each)) for each, first, _, _ in daughters}
             right.append(mother in found[last_frame] and parents == {found[last_frame][mother]})
     divisions = len(set(tracks["parent"]) - {0})
-    return [f"{np.mean(hits):.3f} ({sum(hits)} of {len(hits)})" for hits in (kept, right)] + [
-        divisions
-    ]
+    shares = [f"{np.mean(hits):.3f} ({sum(hits)} of {len(hits)})" for hits in (kept, right)]
+    return [*shares, f"{sum(right) / max(divisions, 1):.3f} ({sum(right)} of {divisions})"]
 
 
 def with_link(labels):
@@ -61,8 +63,34 @@ def with_laptrack(labels, reach):
     before = np.full(len(spots.frames), NONE)
     for earlier, later in tracker.predict([spots.positions[each] for each in rows]).edges:
         before[rows[later[0]][later[1]]] = rows[earlier[0]][earlier[1]]
-    lineage = lineage_from(objects, before)
-    return [lineage.relabelled(frame, index) for index, frame in enumerate(labels)], lineage.tracks
+    track, tracks = tracks_from(objects, before)
+    linked = [
+        map_array(frame, objects["label"][each], track[each])
+        for frame, each in zip(labels, rows, strict=True)
+    ]
+    return linked, tracks
+
+
+def crowd(count, step):
+    """Three frames of squares 4 pixels wide and 8 apart, each up to `step` from its place."""
+    side = math.isqrt(count - 1) + 1
+    random = np.random.default_rng(0)
+    places = 8 * np.indices((side, side)).reshape(2, -1)[:, :count] + 2
+    labels = np.zeros((3, 8 * side, 8 * side), np.int32)
+    for frame in labels:
+        rows, columns = places + random.integers(-step, step + 1, places.shape)
+        for down, across in np.ndindex(4, 4):
+            frame[rows + down, columns + across] = np.arange(1, count + 1)
+    return labels
+
+
+def time_crowds():
+    header("Objects in a frame", "Jitter in pixels", "CPU seconds")
+    for count, step in itertools.product(CROWDS, (0, 2)):
+        labels = crowd(count, step)
+        start = time.process_time()
+        pfe.link(labels)
+        row(f"{count:,}", step, f"{time.process_time() - start:.2f}")
 
 
 def main(data):
@@ -79,7 +107,7 @@ def main(data):
     if importlib.util.find_spec("laptrack"):
         for reach in LAPTRACK_REACHES:
             linkers[f"laptrack, {reach}"] = lambda labels, reach=reach: with_laptrack(labels, reach)
-    header("Objects", "Linker", "Links kept", "Divisions right", "Divisions reported", "Seconds")
+    header("Objects", "Linker", "Links kept", "Divisions right", "Precision", "Seconds")
     for (source, labels), (name, linker) in itertools.product(
         segmentations.items(), linkers.items()
     ):
@@ -91,3 +119,4 @@ def main(data):
 
 if __name__ == "__main__":
     main(command_line(__doc__)[0])
+    time_crowds()

@@ -17,6 +17,7 @@ from ._editing.scribbles import propagate as propagate
 from ._editing.spots import find_spots as find_spots
 from ._io.outline_files import save_outlines as save_outlines
 from ._io.recipes import load_recipe as load_recipe
+from ._io.track_files import save_tracks as save_tracks
 from ._io.work import Work as Work
 from ._io.work import load_work as load_work
 from ._io.work import save_work as save_work

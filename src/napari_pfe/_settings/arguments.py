@@ -13,6 +13,8 @@ _KINDS: dict[str, Kind] = {
     **{name: declaration.kind for name, declaration in DECLARATIONS.items()},
     "distance": Positive(),
     "max_distance": Positive(),
+    "interval": Positive(),
+    "keep_shift": Switch(),
     "link": Switch(),
     "class_names": Names(),
     "n": Whole(1),

@@ -87,6 +87,8 @@ def test_linking_gives_each_nucleus_one_track(tiles, capsys):
     assert table.groupby("track").size().tolist() == [3] * 20
     assert table.groupby("track").centroid_y.std().max() < 0.5
     assert pd.read_csv("out/movie_tracks.csv").last_frame.tolist() == [2] * 20
+    times = pd.read_csv("out/movie_tracks.csv")[["duration", "time_unit"]]
+    assert times.to_numpy().tolist() == [[2, "frame"]] * 20
     expected = pfe.link(labels_of("movie_labels"), (0.5, 0.5)).labels
     np.testing.assert_array_equal(labels_of("movie_linked"), expected)
     Path("out/movie_tracks.csv").unlink()

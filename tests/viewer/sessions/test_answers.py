@@ -167,6 +167,19 @@ def test_a_division_is_in_the_graph_of_the_tracks(model):
     assert model.layers["x tracks"].graph == {2: [1], 3: [1]}
 
 
+def test_exported_tracks_have_the_layers_units(model, tmp_path):
+    series = np.zeros((3, 12, 30), np.int32)
+    for frame in range(3):
+        series[frame, 2:10, 2 * frame : 2 * frame + 8] = 1
+    labels = model.add_labels(
+        series, axis_labels=("t", "y", "x"), scale=(2, 0.5, 0.5), units=("min", "um", "um")
+    )
+    save_layer(model, link_layer(model, labels), tmp_path / "tracks.csv")
+    (track,) = pd.read_csv(tmp_path / "tracks.csv").itertuples()
+    assert (track.duration, track.time_unit) == (240, "second")
+    assert (track.path_length, track.unit) == (2, "micrometer")
+
+
 @pytest.mark.parametrize(
     ("layer", "spacing"), [({}, None), ({"scale": (250, 250), "units": "nm"}, (0.25, 0.25))]
 )

@@ -18,15 +18,12 @@ from napari_pfe._batch.tiling.segment_tiled import lazy_labels, tile_frames
 from napari_pfe._batch.tiling.tile_plan import cores
 from napari_pfe._batch.tiling.tile_tables import measure_tiled
 from napari_pfe._image.axes import Axes
-from napari_pfe._io.exports import (
-    write_csv,
-    write_overlay,
-    write_table,
-)
+from napari_pfe._io.exports import write_overlay, write_table
 from napari_pfe._io.header import Header
 from napari_pfe._io.images import only_image
 from napari_pfe._io.label_files import create_zarr, write_tiff
 from napari_pfe._io.outline_files import WRITERS, Outlined
+from napari_pfe._io.track_files import write_tracks
 from napari_pfe._labels.measuring.columns import Table
 from napari_pfe._labels.measuring.tracing import TooLargeToTraceError
 from napari_pfe._labels.tracking.lineage import Lineage, lineage_of
@@ -179,7 +176,6 @@ def _write_linked_chunk(
 def _write_linked(
     folder: Path, opened: Opened, labels: Any, lineage: Lineage, progress: Progress
 ) -> None:
-    write_csv(folder / TRACKS, lineage.tracks)
     frames = list(opened.header.axes.frames())
     if isinstance(labels, np.ndarray):
         linked = [lineage.relabelled(labels[frame], number) for number, frame in enumerate(frames)]
@@ -259,6 +255,7 @@ def write_outputs(
     if links:
         lineage = lineage_of(measured)
         result.objects.columns[TRACK] = track_column(lineage, result.axes.frames())
+        write_tracks(folder / TRACKS, lineage, result.source.pixel_size, opened.header)
         _write_linked(folder, opened, result.objects.labels, lineage, progress)
     if "measurements" in job.extras:
         table = whole_table(result, measured=measured)

@@ -1,18 +1,35 @@
 """Tracks and their lineage, from the table of each frame."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from napari_pfe._labels.measuring.columns import Table
-from napari_pfe._labels.tracking.matching import NONE, Spots, predecessors
+from napari_pfe._labels.tracking.links import Decisions, Link
+from napari_pfe._labels.tracking.matching import predecessors
+from napari_pfe._labels.tracking.shifts import field_shifts
+from napari_pfe._labels.tracking.spots import NONE, spots_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class Doubt:
+    """A place where the neighbouring frames suggest that the labels are wrong."""
+
+    frame: int
+    mend: Literal["split", "merge"]
+    labels: list[int]  # the one to split, or those to merge
+    parts: np.ndarray  # for a split, a row for each part's centroid, in the units of the table
 
 
 @dataclass(frozen=True, kw_only=True)
 class Lineage:
     objects: Table  # frame, label, track and the centroid, in the order of the frames' tables
     tracks: Table  # track, first_frame, last_frame and parent
+    before: np.ndarray  # for each object, the row of the one that it follows, or NONE
+    shifts: np.ndarray  # a row for each frame: how far the field has moved since the first
+    doubts: Sequence[Doubt]
 
     def relabelled(self, labels: np.ndarray, frame: int) -> np.ndarray:
         """The labels of a frame, or any part of them, with their tracks' ids."""
@@ -24,26 +41,8 @@ class Lineage:
         return tracks
 
 
-def spots_of(tables: Sequence[Table]) -> tuple[Table, Spots, float]:
-    """The objects of all frames: as one table, as spots, and their median diameter."""
-
-    def column(name: str) -> np.ndarray:
-        return np.concatenate([table[name] for table in tables])
-
-    frames = np.repeat(np.arange(len(tables)), [len(table["label"]) for table in tables])
-    centroid = {name: column(name) for name in tables[0] if name.startswith("centroid_")}
-    diameter = float(np.median(column("diameter"))) if len(frames) else 1.0
-    spots = Spots(
-        frames=frames,
-        positions=np.column_stack(list(centroid.values())) / diameter,
-        diameters=column("diameter") / diameter,
-        sizes=column("pixels"),
-    )
-    return {"frame": frames, "label": column("label"), **centroid}, spots, diameter
-
-
-def lineage_from(objects: Table, before: np.ndarray) -> Lineage:
-    """From each object's predecessor. A track ends where it divides, and two new ones start."""
+def tracks_from(objects: Table, before: np.ndarray) -> tuple[np.ndarray, Table]:
+    """Each object's track, and the table of tracks. One ends where it divides, and two start."""
     follows = before != NONE
     followers = np.bincount(before[follows], minlength=len(before))
     starts = np.flatnonzero(~follows | (followers[before] > 1))
@@ -59,11 +58,34 @@ def lineage_from(objects: Table, before: np.ndarray) -> Lineage:
         "last_frame": last_frames,
         "parent": np.where(follows[starts], track[before[starts]], 0),
     }
-    return Lineage(objects={"track": track, **objects}, tracks=tracks)
+    return track, tracks
 
 
-def lineage_of(tables: Sequence[Table], max_distance: float | None = None) -> Lineage:
+def lineage_of(
+    tables: Sequence[Table],
+    max_distance: float | None = None,
+    *,
+    joined: Iterable[Link] = (),
+    cut: Iterable[Link] = (),
+) -> Lineage:
     """It needs no pixels, so it serves tiled series too."""
     objects, spots, diameter = spots_of(tables)
+    decisions = Decisions.of(objects, joined, cut)
     reach = None if max_distance is None else max_distance / diameter
-    return lineage_from(objects, predecessors(spots, reach))
+    shifts = field_shifts(spots, n_frames=len(tables))
+    steadied = replace(spots, positions=spots.positions - shifts[spots.frames])
+    before, faults = predecessors(steadied, reach, decisions)
+    track, tracks = tracks_from(objects, before)
+    doubts = []
+    for fault in faults:
+        frame = int(spots.frames[fault.spots[0]])
+        labels = sorted(objects["label"][fault.spots].tolist())
+        parts = (fault.parts + shifts[frame]) * diameter
+        doubts.append(Doubt(frame=frame, mend=fault.mend, labels=labels, parts=parts))
+    return Lineage(
+        objects={"track": track, **objects},
+        tracks=tracks,
+        before=before,
+        shifts=shifts * diameter,
+        doubts=doubts,
+    )

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._io.exports import write_csv, write_table
+from napari_pfe._io.exports import write_table
 from napari_pfe._io.label_files import write_tiff
 from napari_pfe._io.outline_files import WRITERS, Outlined
+from napari_pfe._io.track_files import write_tracks
 from napari_pfe._io.work import SUFFIX, Work, write_work
 from napari_pfe._result.derived import DERIVATIONS, lacks_input
 from napari_pfe._result.table import whole_table
@@ -118,7 +119,8 @@ def _export_linked(session: Session, path: Path) -> None:
 
 
 def _export_lineage(session: Session, path: Path) -> None:
-    write_csv(path, _current_tracks(session).lineage.tracks)
+    header = label_header(session, _inputs(session).pixels)
+    write_tracks(path, _current_tracks(session).lineage, session.pixel_size, header)
 
 
 def _export_table(session: Session, path: Path) -> None:
