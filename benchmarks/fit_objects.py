@@ -1,4 +1,4 @@
-"""Fit the coefficients of "objects" on the nuclei, for _cues/classic/objects/leaves.py.
+"""Fit the coefficients of "objects" on the nuclei, for _cues/classic/objects/splits.py.
 
 Also reports F1 by two-fold cross-validation, since the benchmark scores the same images.
 """
@@ -7,8 +7,8 @@ import numpy as np
 
 import napari_pfe as pfe
 from napari_pfe._cues.classic.evidence import weigh
-from napari_pfe._cues.classic.objects import leaves
-from napari_pfe._cues.classic.objects.pieces import cut_pieces
+from napari_pfe._cues.classic.objects import splits as leaves
+from napari_pfe._cues.classic.objects.waists import cut_pieces
 from napari_pfe._pfe.graph.linkage import average_linkage
 
 from datasets import command_line, each, fit_logistic, micrographs, overlap_table

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from training.simulator.catalogue import LOOKS
+from training.simulator.catalogue import ALL_LOOKS
 from training.simulator.scenes import Scene, draw_scene
 
 
@@ -25,8 +25,8 @@ def main() -> None:
     options = parser.parse_args()
     random = np.random.default_rng(options.seed)
     rows = [
-        np.hstack([_shown(draw_scene(random, {look: LOOKS[look]})) for _ in range(options.columns)])
-        for look in LOOKS
+        np.hstack([_shown(draw_scene(random, {look: odds})) for _ in range(options.columns)])
+        for look, odds in ALL_LOOKS.items()
     ]
     Image.fromarray(np.vstack(rows)).save(options.picture)
 

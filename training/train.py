@@ -25,6 +25,7 @@ from napari_pfe._runtime.atomic import replacing
 from napari_pfe._runtime.threads import one_blas_thread, single_threaded
 from training.examples import as_example, cropped
 from training.grading import graded
+from training.simulator.catalogue import CURRICULUM, Looks
 from training.simulator.scenes import draw_scene
 
 SHIPPED = Path(__file__).parents[1] / "src" / "napari_pfe" / "_cues" / "network" / "weights.npz"
@@ -40,8 +41,12 @@ _ROUNDS_PER_VALIDATION = 20
 def round_of_batches(seed: int, number: int) -> Iterator[Batch]:
     """The batches of one round, which depend on nothing but the arguments."""
     random = np.random.default_rng([seed, number])
+    looks: Looks = {}
+    for first_step, joining in CURRICULUM.items():
+        if number * _ROUND >= first_step:
+            looks |= joining
     count = -(-_ROUND * _BATCH // _CROPS_PER_SCENE)
-    examples = [as_example(random, draw_scene(random)) for _ in range(count)]
+    examples = [as_example(random, draw_scene(random, looks)) for _ in range(count)]
     order = np.concatenate([random.permutation(count) for _ in range(_CROPS_PER_SCENE)])
     for chosen in order[: _ROUND * _BATCH].reshape(_ROUND, _BATCH):
         yield Batch.of([cropped(random, examples[index]) for index in chosen])

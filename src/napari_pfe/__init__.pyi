@@ -23,7 +23,7 @@ from ._io.work import load_work as load_work
 from ._io.work import save_work as save_work
 from ._labels.classifier import Classifier as Classifier
 from ._labels.classifier import load_classifier as load_classifier
-from ._pfe.solver.api import embed_graph as embed_graph
+from ._pfe.solver.embed_graph import embed_graph as embed_graph
 from ._segmentation.api import cluster as cluster
 from ._segmentation.api import embed as embed
 from ._segmentation.api import hierarchy as hierarchy
@@ -32,4 +32,4 @@ from ._segmentation.embedding import Embedding as Embedding
 from ._segmentation.hierarchy import Hierarchy as Hierarchy
 from ._segmentation.readings import Reading as Reading
 from ._segmentation.readings import readings as readings
-from ._segmentation.teaching.api import teach as teach
+from ._segmentation.teaching.teach import teach as teach

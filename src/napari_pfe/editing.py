@@ -5,8 +5,9 @@ their ids. Points are pixel indices. A `guide` is the embedding or the image tha
 belong to; without one, only the regions' shapes count.
 """
 
+from napari_pfe._editing.adding import add
 from napari_pfe._editing.corrections import keep_corrections
 from napari_pfe._editing.splitting import refine, split
-from napari_pfe._editing.tools import add, coarsen, delete, merge
+from napari_pfe._editing.tools import coarsen, delete, merge
 
 __all__ = ["add", "coarsen", "delete", "keep_corrections", "merge", "refine", "split"]

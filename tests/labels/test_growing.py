@@ -147,3 +147,9 @@ def test_tiles_share_one_sloping_background():
     cells = pfe.segment_tiled(image, 128, **settings)
     renumbered = sum(each * (cells == cells[at]) for each, at in enumerate(GRID, 1))
     assert worst_overlap(renumbered, GRID_CELLS) > 0.8
+
+
+def test_a_thin_bright_cytoplasm_is_not_taken_for_a_wide_dim_one():
+    thin = discs(GRID, 13, side=256)
+    cells = pfe.grow(GRID_NUCLEI, image=1.0 * (thin > 0) + (GRID_NUCLEI > 0))
+    assert worst_overlap(cells, thin) > 0.85

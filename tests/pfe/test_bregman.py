@@ -9,8 +9,8 @@ from scipy.linalg import eigh
 
 import napari_pfe as pfe
 from napari_pfe._pfe.solver import factor
-from napari_pfe._pfe.solver.api import graph_of
 from napari_pfe._pfe.solver.bregman import Schedule, flattening, solve
+from napari_pfe._pfe.solver.embed_graph import graph_of
 from napari_pfe._pfe.solver.spectral import eigenmaps
 
 import transcription

@@ -5,6 +5,7 @@ import pytest
 from scipy.ndimage import maximum_filter, minimum_filter
 
 import napari_pfe as pfe
+from napari_pfe._cues import solving
 from napari_pfe.metrics import covering, object_f1
 
 import pictures
@@ -140,6 +141,20 @@ def test_the_labels_come_from_the_embedding(embeddings):
         blanked("membranes").contours().sum()
         < 0.9 * pfe.hierarchy(embeddings["membranes"]).contours().sum()
     )
+
+
+def test_learned_objects_are_cut_from_what_the_solver_returns(monkeypatch):
+    def without_right_half(graph, start, schedule, progress):
+        solution = solve(graph, start, schedule, progress)
+        is_right = solution.values[:, 2] > np.median(solution.values[start[:, 0] > 0, 2])
+        return replace(solution, values=solution.values * ~is_right[:, None])
+
+    image, truth = pictures.nuclei()
+    solve = solving.solve
+    monkeypatch.setattr(solving, "solve", without_right_half)
+    labels = pfe.segment(image, "objects", cue="learned")
+    assert labels.max() == pytest.approx(truth.max() / 2, abs=1)
+    assert not labels[:, -40:].any()
 
 
 def test_more_than_65535_regions_keep_their_ids(tmp_path):

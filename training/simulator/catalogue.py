@@ -20,9 +20,11 @@ from training.simulator.layouts import (
 from training.simulator.looks import (
     abstract,
     electrons,
+    faint,
     fluorescence,
     reflected,
     rings,
+    rough,
     stains,
     transmitted,
 )
@@ -31,6 +33,7 @@ from training.simulator.mixtures import (
     bundle,
     many_sizes,
     pile,
+    scattered_spots,
     sheathed_bundle,
     sparse,
     tissue_nuclei,
@@ -107,3 +110,35 @@ LOOKS: Looks = {
     decoys.blank: (2, {empty: 1}),
     decoys.enlarged_noise: (3, {empty: 1}),
 }
+
+ROUGH_LOOKS: Looks = {
+    rough.clumped_chromatin: (7, {tissue_nuclei: 5, nuclei: 1}),
+    rough.gravel: (5, {pile: 2, many_sizes: 2, particles: 0.5}),
+    rough.thin_lamellae: (6, {fibroblasts: 6, adherent_cells: 3, spindles: 1}),
+    partial(rough.roughened, rings.ring_insides): (4, {sheathed_bundle: 1}),
+    partial(rough.roughened, stains.tissue_section): (2, {scattered_nuclei: 1, tissue_nuclei: 1}),
+    partial(rough.roughened, electrons.scanned_surface): (1, {particles: 2, pile: 1}),
+    partial(rough.roughened, transmitted.absorbing_bodies): (1.5, _ANY | {worms: 8}),
+    partial(rough.roughened, transmitted.dark_in_phase): (2, {bacteria: 1}),
+    partial(rough.roughened, transmitted.flat_cells): (2, {adherent_cells: 1, colonies: 1}),
+    partial(rough.roughened, abstract.anything): (2, _ANY),
+    partial(rough.roughened, abstract.mosaic): (1, {sheet: 1, foam: 2}),
+}
+
+FAINT_LOOKS: Looks = {
+    faint.dim_beside_bright: (3, {scattered_nuclei: 5, nuclei: 1, spindles: 0.5}),
+    faint.point_sources: (3, {scattered_spots: 1}),
+    faint.spoilt_blank: (1.5, {empty: 1}),
+    # `partial` makes a new key, so these add to the odds that the same looks have above.
+    partial(abstract.plain): (3, {neurons: 3, spindles: 1, two_sizes: 2, many_sizes: 1}),
+    partial(transmitted.dark_in_phase): (3, {bacteria: 1}),
+    partial(transmitted.flat_cells): (7, {adherent_cells: 7, colonies: 3}),
+    partial(stains.tissue_section): (4, {nuclei: 1, scattered_nuclei: 1}),
+    partial(fluorescence.glowing_bodies): (4, {nuclei: 1}),
+    partial(fluorescence.whole_cells): (3, {adherent_cells: 1, colonies: 1}),
+}
+
+CURRICULUM = {0: LOOKS, 6_000: ROUGH_LOOKS, 10_500: FAINT_LOOKS}
+"""The step from which each set of looks is drawn, beside the earlier ones."""
+
+ALL_LOOKS: Looks = LOOKS | ROUGH_LOOKS | FAINT_LOOKS

@@ -59,6 +59,11 @@ def sparse(dice: Dice, size: float) -> Layout:
     return arrange(dice, size, family, habit)
 
 
+def scattered_spots(dice: Dice, size: float) -> Layout:
+    habit = Habit(cover=dice.scale(0.03, 0.35), spread=0.06, clinging=dice.sometimes(0.3, 0, 0.4))
+    return arrange(dice, size, shapes.spheres, habit)
+
+
 def _long_and_round(dice: Dice, radii: np.ndarray) -> shapes.Shapes:
     """Blobs, of which a share are drawn out."""
     blobs = shapes.blobs(dice, radii)

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from napari_pfe._cues.editing_aids import EditingAids
 from napari_pfe._cues.leaves import Leaves
+from napari_pfe._cues.network.model import Model
 from napari_pfe._cues.problem import PreparedImage, Problem
 from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._cues.statistics import ImageStatistics, Sample
@@ -59,8 +60,11 @@ class Cue(Protocol):
     colour_softness: float = 1
     """The width of `affinity="colour"`, as a multiple of the mean squared colour difference."""
 
-    takes_model: bool = False
     runs_network: bool = False
+
+    def takes(self, model: Model | None) -> bool:
+        """Whether it runs with this model, or with none."""
+        return model is None
 
     def is_default_for(self, *, ndim: int, has_boundaries: bool) -> bool:
         """Whether to prefer it, for such an image, to the cues that follow it in the registry."""

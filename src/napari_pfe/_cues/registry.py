@@ -1,19 +1,19 @@
 """The cues of each preset, the preferred one first, and the choice among them."""
 
 from napari_pfe._cues.classic import paper, regions
-from napari_pfe._cues.classic.membranes import ClassicMembranes
+from napari_pfe._cues.classic.classic_membranes import ClassicMembranes
 from napari_pfe._cues.classic.objects.classic_objects import ClassicObjects
 from napari_pfe._cues.cue import Cue
 from napari_pfe._cues.learned.classes import TaughtClasses
 from napari_pfe._cues.learned.membranes import LearnedMembranes, TaughtMembranes
-from napari_pfe._cues.learned.objects import LearnedObjects, TaughtObjects
+from napari_pfe._cues.learned.objects import Format1Objects, LearnedObjects, TaughtObjects
 from napari_pfe._cues.network.model import model_of
 from napari_pfe._settings import Settings
 
 Cues = tuple[Cue, ...]
 
 REGIONS: Cues = (regions.FROM_BOUNDARIES, regions.FROM_IMAGE)
-OBJECTS: Cues = (LearnedObjects(), TaughtObjects(), ClassicObjects())
+OBJECTS: Cues = (LearnedObjects(), TaughtObjects(), Format1Objects(), ClassicObjects())
 MEMBRANES: Cues = (LearnedMembranes(), TaughtMembranes(), ClassicMembranes())
 PAPER_CLUSTERING: Cues = (paper.CLUSTERING_FROM_BOUNDARIES, paper.CLUSTERING)
 PAPER_CONTOURS: Cues = (paper.CONTOURS_FROM_BOUNDARIES, paper.CONTOURS)
@@ -29,7 +29,7 @@ def allowed_cues(cues: Cues, settings: Settings) -> list[Cue]:
             f'The model was taught for the preset "{model.preset}", not "{preset}". Choose that '
             "preset, or leave the model out."
         )
-    possible = [cue for cue in cues if cue.takes_model == (model is not None)]
+    possible = [cue for cue in cues if cue.takes(model)]
     if not possible:
         raise ValueError(f'The preset "{preset}" needs a model. Paint strokes and teach one first.')
     allowed = [cue for cue in possible if settings.cue in (None, cue.name)]

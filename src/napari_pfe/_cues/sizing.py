@@ -1,4 +1,4 @@
-"""Two ways to calibrate: on the field of view alone, or on things of one size and polarity."""
+"""Two ways to estimate a size: from the field of view, or by measuring objects with filters."""
 
 import math
 from collections.abc import Callable

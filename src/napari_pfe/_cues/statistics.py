@@ -27,7 +27,7 @@ class ImageStatistics:
 
 @dataclass(frozen=True, kw_only=True)
 class Sample:
-    """The pixels to calibrate on, as they were read: all of an image, or blocks of a large one."""
+    """The pixels to estimate from, as they were read: all of an image, or blocks of a large one."""
 
     channels: np.ndarray
     mask: np.ndarray | None

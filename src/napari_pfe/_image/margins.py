@@ -3,6 +3,7 @@
 import numpy as np
 
 from napari_pfe._image.normalised import sample_of
+from napari_pfe._image.padding import find_padding
 
 _LEAST_SHARE = 0.001  # of the pixels; fewer lie within the tails that a range leaves out anyway
 _MOST_SHARE = 0.5  # more are the background of the objects, not a margin
@@ -28,8 +29,7 @@ def _lone_extremes(plane: np.ndarray, mask: np.ndarray | None) -> list[float]:
     ]
 
 
-def without_margins(channels: np.ndarray, mask: np.ndarray | None) -> np.ndarray | None:
-    """`mask` less the pixels that software, rather than the camera, seems to have set."""
+def _without_extremes(channels: np.ndarray, mask: np.ndarray | None) -> np.ndarray | None:
     if channels.dtype == bool:
         return mask
     extremes = []
@@ -41,3 +41,12 @@ def without_margins(channels: np.ndarray, mask: np.ndarray | None) -> np.ndarray
     for plane, values in zip(channels, extremes, strict=True):
         drawn &= np.isin(plane, values)
     return ~drawn if mask is None else mask & ~drawn
+
+
+def without_margins(channels: np.ndarray, mask: np.ndarray | None) -> np.ndarray | None:
+    """`mask` less the pixels that software, rather than the camera, seems to have set."""
+    padding = find_padding(channels)
+    if padding is not None:
+        unpadded = np.broadcast_to(~padding, channels.shape[1:])
+        mask = unpadded if mask is None else mask & unpadded
+    return _without_extremes(channels, mask)

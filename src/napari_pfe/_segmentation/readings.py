@@ -26,6 +26,7 @@ _NEAR_SIZES = (1.5, 1 / 1.5)  # times the likeliest size
 _OTHER_SIZES = 2  # that are tried beside those
 MOST_CHANNELS = 4  # that are each tried alone
 _ALIKE_CHANNELS = 0.6  # a correlation, above which three channels are colours of one picture
+_GROWTH = {"cytoplasm": "grown into cells", "membrane": "grown to the walls"}
 _SMALLEST_SIZE = 3  # pixels
 
 
@@ -145,13 +146,12 @@ class _Candidates:
         grown = []
         for nuclei, cells in itertools.permutations(nuclei_first, 2):
             (channel,) = cells.settings.use_channels or ()
-            grown.append(
-                replace(
-                    nuclei,
-                    settings=replace(nuclei.settings, grow_channel=channel),
-                    words=(*nuclei.words, f"grown into cells in {self._name(int(channel))}"),
+            name = self._name(int(channel))
+            for stain, words in _GROWTH.items():
+                settings = replace(nuclei.settings, grow_channel=channel, grow_stain=stain)
+                grown.append(
+                    replace(nuclei, settings=settings, words=(*nuclei.words, f"{words} in {name}"))
                 )
-            )
         return grown
 
     def others(self) -> Iterator[_Candidate]:

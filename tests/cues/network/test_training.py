@@ -16,9 +16,9 @@ from napari_pfe._cues.network.architecture import (
 from napari_pfe._cues.network.examples import Example
 from napari_pfe._cues.network.runtime import Network, shipped_network
 from napari_pfe._cues.network.targets import object_targets, outline_distance
-from training import export, train
+from training import export, grading, train
 from training.simulator import scenes
-from training.simulator.catalogue import LOOKS
+from training.simulator.catalogue import ALL_LOOKS
 from training.simulator.layouts import empty
 
 import pictures
@@ -72,20 +72,34 @@ def test_a_turned_example_has_the_targets_of_its_turned_labels():
 
 @pytest.mark.parametrize(
     "look",
-    [look for look in LOOKS if empty not in LOOKS[look][1]],
-    ids=lambda look: getattr(look, "__name__", "soiled"),
+    [look for look in ALL_LOOKS if empty not in ALL_LOOKS[look][1]],
+    ids=lambda look: getattr(look, "func", look).__name__,
 )
 def test_each_look_is_seeded_and_drawn_at_the_size_that_it_states(look):
     ratios = []
     for seed in range(6):
-        scene = scenes.draw_scene(np.random.default_rng(seed), {look: LOOKS[look]})
+        scene = scenes.draw_scene(np.random.default_rng(seed), {look: ALL_LOOKS[look]})
         assert np.isfinite(scene.channels).all()
         areas = np.bincount(scene.labels.ravel())[1:]
         if areas.any():
             ratios.append(np.sqrt(np.median(areas[areas > 0]) * 4 / np.pi) / scene.size)
     assert 0.7 < np.median(ratios) < 1.3
-    again = scenes.draw_scene(np.random.default_rng(5), {look: LOOKS[look]})
+    again = scenes.draw_scene(np.random.default_rng(5), {look: ALL_LOOKS[look]})
     assert np.array_equal(again.channels, scene.channels)
+
+
+def test_the_network_is_graded_by_the_f1_score_of_its_own_objects():
+    truth = np.kron([[1, 0, 2, 0, 3]], np.ones((6, 6), int))
+    found = np.kron([[1, 0, 2, 2, 2]], np.ones((6, 6), int))  # one right, and two joined
+    (confidence, quality), weights = grading.grades(found, truth)
+    assert confidence[0, [0, 12]].tolist() == [1, 0]
+    assert quality == pytest.approx(2 * 1 / (2 + 3))
+    assert not weights[:, found == 0].any()
+
+
+def test_a_seam_lies_between_two_objects_but_not_beside_the_background():
+    labels = np.repeat([[1, 1, 2, 2, 0, 3, 3, 0, 0, 0]], 3, axis=0)
+    assert targets_of(labels).wanted[Output.SEAM, 1].tolist() == [0, 1, 1, 0, 1, 0, 0, 0, 0, 0]
 
 
 def test_a_stopped_training_goes_on_to_the_same_weights(tmp_path, monkeypatch):

@@ -18,7 +18,7 @@ from scipy import ndimage
 
 import napari_pfe as pfe
 from napari_pfe._cli.main import main
-from napari_pfe._cues.learned import size_search as sizing
+from napari_pfe._cues.learned import model_size
 from napari_pfe._io.recipes import Recipe
 from napari_pfe._settings import Settings
 from napari_pfe.metrics import object_f1
@@ -56,6 +56,13 @@ def test_each_version_opens_and_is_saved_as_it_was(version):
     assert pfe.load_model("again.pfemodel") == model
     assert (model.preset, model.classes) == ("classes", {2: "dark", 7: "bright"})
     assert agreement(pfe.segment(IMAGE, model=model)) > 0.95
+
+
+def test_a_model_of_objects_in_version_1_gives_the_labels_that_it_gave():
+    model = pfe.load_model(FIXTURES / "model_v1_objects.pfemodel")
+    with np.load(FIXTURES / "model_v1_objects_result.npz") as released:
+        labels = pfe.segment(released["image"], model=model)
+        assert pfe.metrics.covering(labels, released["labels"]) > 0.999
 
 
 @pytest.mark.parametrize("settings", [{}, {"exact": True}, {"radius": 2}], ids=str)
@@ -232,27 +239,25 @@ def test_a_model_follows_an_image_at_another_magnification(zoom):
     ],
 )
 def test_a_remembered_size_is_raised_while_the_network_gets_surer(sureness, wanted, monkeypatch):
-    monkeypatch.setattr(sizing, "fitness", lambda view, extent: sureness[view])
-    size, view = sizing._raised(10, view_at=round, extent=1000)
-    assert size == pytest.approx(wanted)
-    assert view == wanted
+    monkeypatch.setattr(model_size, "sureness", sureness.get)
+    search = SimpleNamespace(view=round, extent=1000)
+    assert model_size._raised(10, search) == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize(("seen_from_afar", "wanted"), [(17, 13), (21, 28)])
 def test_a_remembered_size_yields_to_a_surer_view_only_if_objects_measure_small(
     seen_from_afar, wanted, monkeypatch
 ):
-    stand_ins = {
-        "view_at_size": lambda scanner, sections, size: size,
-        "fitness": lambda size, extent: {13: 0.9, 28: 0.78}.get(round(size), 0.5),
-        "measured_size": lambda size, fills: seen_from_afar if size == 28 else 13,
-        "_doubt_of_few": lambda size: 0,
-        "_FINEST_TRIED": 6.5,
-    }
-    for name, stand_in in stand_ins.items():
-        monkeypatch.setattr(sizing, name, stand_in)
-    scanner = SimpleNamespace(hints=())
-    assert sizing.estimate_size(scanner, IMAGE[None], None, np.ones(2), expected=28) == wanted
+    monkeypatch.setattr(model_size, "sureness", lambda size: {13: 0.9, 28: 0.78}.get(size, 0.5))
+    monkeypatch.setattr(model_size, "_shows_nothing", lambda search: False)
+    search = SimpleNamespace(
+        view=round,
+        extent=1000,
+        measured=lambda size: seen_from_afar,
+        ranked=lambda merit: [13],
+        refined=lambda size: size,
+    )
+    assert model_size.size_for_model(search, remembered=28) == wanted
 
 
 def test_a_spacing_in_another_unit_gives_no_wrong_scale():

@@ -9,12 +9,12 @@ from training.simulator.layouts import Layout
 from training.simulator.looks.specimen import Specimen, chromatin, grain, partly_blurred, walls
 
 # How much red, green and blue light each dye takes.
-_HAEMATOXYLIN = (0.62, 0.74, 0.3)
-_EOSIN = (0.15, 0.9, 0.33)
+HAEMATOXYLIN = (0.62, 0.74, 0.3)
+EOSIN = (0.15, 0.9, 0.33)
 _DAB = (0.3, 0.57, 0.78)
 
 
-def _dye(dice: Dice, usual: tuple[float, float, float] | None = None) -> np.ndarray:
+def dye(dice: Dice, usual: tuple[float, float, float] | None = None) -> np.ndarray:
     """A known dye as some laboratory mixed it, or any dye at all."""
     if usual is None:
         absorption = dice.random.uniform(0.1, 1, 3)
@@ -28,7 +28,7 @@ def _seen(dice: Dice, density: np.ndarray) -> list[np.ndarray]:
     return [light.mean(axis=0)] if dice.chance(0.1) else list(light)
 
 
-def _stroma(dice: Dice, nuclei: Layout) -> np.ndarray:
+def stroma(dice: Dice, nuclei: Layout) -> np.ndarray:
     """What lies between nuclei: cytoplasm, fibres and empty clefts, with density about 1."""
     size = nuclei.size
     tissue = (
@@ -64,8 +64,8 @@ def tissue_section(dice: Dice, nuclei: Layout) -> Specimen:
     """Nuclei, from solid to open and pale, in counterstained tissue."""
     size = nuclei.size
     usual = dice.chance(0.8)
-    nuclear_dye = _dye(dice, _HAEMATOXYLIN if usual else None)
-    counter_dye = _dye(dice, dice.pick({_EOSIN: 5, _HAEMATOXYLIN: 1, _DAB: 1}) if usual else None)
+    nuclear_dye = dye(dice, HAEMATOXYLIN if usual else None)
+    counter_dye = dye(dice, dice.pick({EOSIN: 5, HAEMATOXYLIN: 1, _DAB: 1}) if usual else None)
     crowded = dice.chance(0.65)  # by deeply stained tissue, in which nuclei stand out little
     strength = dice.scale(1.3, 3.2) if crowded else dice.scale(0.7, 2.8)
 
@@ -80,22 +80,20 @@ def tissue_section(dice: Dice, nuclei: Layout) -> Specimen:
         stained = partly_blurred(dice, stained, size * dice.between(0.03, 0.09), size)
     density = nuclear_dye * stained
     if dice.chance(0.15):
-        density = density + (_dye(dice, _DAB) * 1.3 - nuclear_dye) * stained * nuclei.some(
-            dice, 0.5
-        )
+        density = density + (dye(dice, _DAB) * 1.3 - nuclear_dye) * stained * nuclei.some(dice, 0.5)
 
-    stroma = _stroma(dice, nuclei)
-    stroma = stroma + nuclei.inside * (dice.between(0.4, 1) - stroma)
+    between = stroma(dice, nuclei)
+    between = between + nuclei.inside * (dice.between(0.4, 1) - between)
     bluish = dice.between(0.1, 0.9 if crowded else 0.5) * step(dice.field(size) + 1, 3)
     mixed = counter_dye * (1 - bluish) + nuclear_dye * bluish
     counterstain = dice.between(0.35, 0.85) if crowded else dice.between(0.05, 0.45)
-    density = density + counterstain * mixed * stroma
+    density = density + counterstain * mixed * between
     if dice.chance(0.3):
         ghosts = dice.spots(min(size * dice.between(0.3, 0.5), 20), dice.scale(0.03, 0.2))
         density = density + dice.between(0.1, 0.3) * nuclear_dye * ghosts
     if usual and dice.chance(0.2):
         blood = step(dice.spots(min(size * 0.3, 20), 0.2) - 0.5, 0.3) * dice.patches(size, 0.7)
-        density = density + dice.between(0.4, 1) * _dye(dice, _EOSIN) * blood * (1 - nuclei.inside)
+        density = density + dice.between(0.4, 1) * dye(dice, EOSIN) * blood * (1 - nuclei.inside)
     contrast = 0.2 if crowded else 0.35
     return Specimen(_seen(dice, strength * density), contrast, polarity=Hint.DARK, noisiest=0.18)
 
@@ -108,12 +106,12 @@ def smear(dice: Dice, cells: Layout) -> Specimen:
     if dice.chance(0.35):
         pallor = step(cells.depth - dice.between(0.45, 0.75), dice.between(0.3, 0.7))
         stained = stained * (1 - dice.between(0.3, 0.9) * pallor * cells.some(dice, 0.9))
-    density = _dye(dice, dice.pick({_EOSIN: 1, None: 2})) * stained
+    density = dye(dice, dice.pick({EOSIN: 1, None: 2})) * stained
     if dice.chance(0.45):
         nuclei = layouts.nuclei_within(dice, cells)
         nuclear = chromatin(dice, nuclei) * cells.some(dice, dice.pick({0.1: 1, 1.0: 1}))
-        density = density + dice.between(0.4, 1.5) * _dye(dice, _HAEMATOXYLIN) * nuclear
-    density = density + dice.sometimes(0.5, 0, 0.2) * _dye(dice) * grain(dice, 2 * size, most=0.5)
+        density = density + dice.between(0.4, 1.5) * dye(dice, HAEMATOXYLIN) * nuclear
+    density = density + dice.sometimes(0.5, 0, 0.2) * dye(dice) * grain(dice, 2 * size, most=0.5)
     return Specimen(_seen(dice, dice.scale(0.4, 2) * density), 0.3, Hint.DARK, noisiest=0.2)
 
 
@@ -122,17 +120,17 @@ def stained_walls(dice: Dice, cells: Layout) -> Specimen:
     size = cells.size
     lines = walls(dice, cells, size * dice.scale(0.02, 0.1), dice.between(0.2, 0.9))
     filling = np.exp(cells.each(dice, dice.between(0.02, 0.4))) * grain(dice, size, most=0.25)
-    filling = _dye(dice, dice.pick({_EOSIN: 1, None: 1})) * filling * cells.inside
+    filling = dye(dice, dice.pick({EOSIN: 1, None: 1})) * filling * cells.inside
     pale_gaps = dice.chance(0.35)
     if pale_gaps:
         density = filling * (1 - dice.between(0.6, 1) * lines)
     else:
-        density = dice.between(0, 0.5) * filling + _dye(dice) * lines * grain(dice, size, most=0.3)
+        density = dice.between(0, 0.5) * filling + dye(dice) * lines * grain(dice, size, most=0.3)
     if dice.chance(0.4):
         dots = dice.spots(size * dice.between(0.05, 0.12), 0.15) * cells.rim(size * 0.1)
         if dice.chance(0.5):
             dots = smooth(layouts.nuclei_within(dice, cells).inside, 1) * dice.between(0.2, 0.7)
-        density = density + _dye(dice, _HAEMATOXYLIN) * dots
+        density = density + dye(dice, HAEMATOXYLIN) * dots
     polarity = Hint.BRIGHT if pale_gaps else Hint.DARK
     channels = _seen(dice, dice.scale(0.4, 2) * density)
     return Specimen(channels, contrast=0.3, wall_polarity=polarity, noisiest=0.2)
@@ -141,8 +139,8 @@ def stained_walls(dice: Dice, cells: Layout) -> Specimen:
 def open_nuclei(dice: Dice, nuclei: Layout) -> Specimen:
     """Tumour and stroma: large nuclei are as pale as the tissue, but for an envelope and specks."""
     size = nuclei.size
-    nuclear_dye = _dye(dice, _HAEMATOXYLIN)
-    counter_dye = _dye(dice, dice.pick({_EOSIN: 6, _DAB: 0.5, None: 0.5}))
+    nuclear_dye = dye(dice, HAEMATOXYLIN)
+    counter_dye = dye(dice, dice.pick({EOSIN: 6, _DAB: 0.5, None: 0.5}))
     largeness = nuclei.radius / np.float32(nuclei.width / 2) - 1
     openness = step(2 * largeness + nuclei.each(dice, 0.6) + dice.between(-0.3, 1.2), 1.5)
     envelope = nuclei.rim(size * dice.between(0.025, 0.05), at=size * 0.04)
@@ -154,10 +152,10 @@ def open_nuclei(dice: Dice, nuclei: Layout) -> Specimen:
     stained = nuclei.inside * (solid + openness * (pale - solid))
     stained *= np.exp(nuclei.each(dice, dice.between(0.1, 0.35)))
     stained = partly_blurred(dice, stained, size * dice.between(0.02, 0.07), size)
-    stroma = _stroma(dice, nuclei)
+    between = stroma(dice, nuclei)
     crowding = smooth(nuclei.inside, min(size * 0.7, 14))
     bluish = dice.between(0.05, 0.3) + dice.between(0, 0.7) * crowding
     around = counter_dye * dice.between(0.25, 0.6) + nuclear_dye * bluish * dice.between(0.4, 1)
-    stroma += nuclei.inside * (dice.between(0.2, 0.7) - stroma)
-    density = dice.scale(1, 2.4) * (nuclear_dye * stained + around * stroma)
+    between += nuclei.inside * (dice.between(0.2, 0.7) - between)
+    density = dice.scale(1, 2.4) * (nuclear_dye * stained + around * between)
     return Specimen(_seen(dice, density), contrast=0.2, polarity=Hint.DARK, noisiest=0.15)

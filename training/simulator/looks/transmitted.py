@@ -37,7 +37,7 @@ def _through_optics(dice: Dice, delay: np.ndarray, layout: Layout) -> np.ndarray
     return _unit(image, layout)
 
 
-def _on_glass(dice: Dice, image: np.ndarray, layout: Layout) -> list[np.ndarray]:
+def on_glass(dice: Dice, image: np.ndarray, layout: Layout) -> list[np.ndarray]:
     """With dirt out of focus; in grey, or as a colour camera sees it."""
     size = layout.size
     image = image + dice.sometimes(0.4, 0, 0.2) * dice.clouds(size * 0.08, size * 0.6)
@@ -78,7 +78,7 @@ def flat_cells(dice: Dice, cells: Layout) -> Specimen:
         marker = 2 * stained_nuclei(dice, nuclei)
         return Specimen([marker, image] if dice.chance(0.5) else [image, marker], contrast=1)
     contrast = dice.scale(0.4, 1)  # the cells' edges are fainter than their granules
-    return Specimen(_on_glass(dice, image / contrast, cells), contrast=1)
+    return Specimen(on_glass(dice, image / contrast, cells), contrast=1)
 
 
 def round_cells(dice: Dice, cells: Layout) -> Specimen:
@@ -102,7 +102,7 @@ def round_cells(dice: Dice, cells: Layout) -> Specimen:
         image = image + dice.between(0.2, 1) * (smooth(image, size * 0.08) - image) * step(
             dice.field(size), 1
         )
-    return Specimen(_on_glass(dice, image, cells), contrast=1)
+    return Specimen(on_glass(dice, image, cells), contrast=1)
 
 
 def dark_in_phase(dice: Dice, cells: Layout) -> Specimen:
@@ -127,7 +127,7 @@ def lit_walls(dice: Dice, cells: Layout) -> Specimen:
     image = image + dice.scale(0.02, 0.2) * dice.clouds(0.7, size * 0.2)
     pits = dice.spots(size * dice.between(0.04, 0.14), dice.scale(0.005, 0.06))
     image = image - dice.sometimes(0.5, 0.2, 1.2) * pits
-    return Specimen(_on_glass(dice, image, cells), contrast=0.8, wall_polarity=Hint.DARK)
+    return Specimen(on_glass(dice, image, cells), contrast=0.8, wall_polarity=Hint.DARK)
 
 
 def haloed_cells(dice: Dice, cells: Layout) -> Specimen:
@@ -151,7 +151,7 @@ def haloed_cells(dice: Dice, cells: Layout) -> Specimen:
     image += dice.between(2, 6) * smooth(rounded * cells.rim(size * 0.06), size * 0.04)
     crumbs = dice.spots(size * dice.between(0.03, 0.09), dice.scale(0.001, 0.02))
     image += dice.between(0, 3) * (smooth(crumbs, size * 0.05) - 1.2 * crumbs)
-    return Specimen(_on_glass(dice, image, cells), contrast=0.7, noisiest=0.25)
+    return Specimen(on_glass(dice, image, cells), contrast=0.7, noisiest=0.25)
 
 
 def absorbing_bodies(dice: Dice, layout: Layout) -> Specimen:

@@ -16,7 +16,7 @@ from napari_pfe._io.stored import Entry
 from napari_pfe._io.truths import read_truths
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._segmentation.source import Source
-from napari_pfe._segmentation.teaching.api import teach
+from napari_pfe._segmentation.teaching.teach import teach
 from napari_pfe._settings import Settings
 
 

@@ -18,6 +18,7 @@ from napari_pfe._cues.leaves import Leaves
 from napari_pfe._cues.network.architecture import WORKING_SIZE
 from napari_pfe._cues.network.inference import Inference
 from napari_pfe._cues.network.maps import predict_classes
+from napari_pfe._cues.network.model import Model
 from napari_pfe._cues.problem import PreparedImage, Problem
 from napari_pfe._cues.sizing import check_size
 from napari_pfe._cues.solved import SolvedImage
@@ -51,13 +52,15 @@ def _edges(inference: Inference, colours: np.ndarray, sigmas: np.ndarray) -> np.
 
 class TaughtClasses(Cue):
     name = "learned"
-    takes_model = True
     runs_network = True
     network = TaughtNetwork()
     defaults = Defaults(n_channels=1, p=1, init="random", affinity="contour", radius=1)
     middle_strength = 0.5
     tiling = Tiling(overlap={2: 4.0, 3: 2.0}, seamless=False)
     editing = FOR_ANY_IMAGE
+
+    def takes(self, model: Model | None) -> bool:
+        return model is not None
 
     def completed(self, settings: Settings) -> Settings:
         """There is one channel for each class, whatever `n_channels` says."""

@@ -1,14 +1,20 @@
 """What the cues of "objects" and "membranes" share when they run a network."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from napari_pfe._cues.cue import Cue
-from napari_pfe._cues.learned.estimates import estimate_with_network
+from napari_pfe._cues.learned.estimator import Estimator
 from napari_pfe._cues.learned.networks import NetworkSource, ShippedNetwork
-from napari_pfe._cues.network.maps import Maps, predict_maps
+from napari_pfe._cues.network.architecture import Output
+from napari_pfe._cues.network.maps import SHAPE_OUTPUTS, Maps, predict_maps
 from napari_pfe._cues.problem import PreparedImage
 from napari_pfe._cues.statistics import ImageStatistics, Sample
+from napari_pfe._image.filters import shrink
 from napari_pfe._image.normalised import NormalisedImage
+from napari_pfe._image.padding import find_padding
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._settings import Settings
 
@@ -24,21 +30,38 @@ class LearnedCue(Cue):
     def estimate(
         self, sample: Sample, settings: Settings
     ) -> tuple[ImageStatistics, NormalisedImage]:
-        return estimate_with_network(sample, settings, network=self.network, fills=self.fills)
+        return Estimator(sample, settings, network=self.network, fills=self.fills).estimates()
+
+    def likely_sizes(self, sample: Sample, settings: Settings) -> list[float]:
+        return list(
+            Estimator(sample, settings, network=self.network, fills=self.fills).object_sizes()
+        )
 
     def identity(self, settings: Settings) -> dict[str, Any]:
         return self.network.identity(settings)
 
-    def maps(self, prepared: PreparedImage, size: float, progress: Progress) -> Maps:
-        """What the network sees in the image, if objects are `size` pixels across."""
+    def outputs(self, ndim: int) -> Sequence[Output]:
+        """Those of the network's that the cue needs."""
+        return SHAPE_OUTPUTS
+
+    def maps(
+        self, prepared: PreparedImage, size: float, progress: Progress, factors: Sequence[int] = ()
+    ) -> Maps:
+        """What the network sees if objects are `size` pixels across, binned by any `factors`."""
         colouring = prepared.statistics.colouring
         assert colouring is not None  # `estimate` made it
         image = prepared.image
-        return predict_maps(
+        factors = factors or [1] * len(image.shape)
+        maps = predict_maps(
             self.network.inference(colouring, prepared.settings),
-            colouring.colours(image.channels),
-            spacing=image.spacing,
+            shrink(colouring.colours(image.channels), [1, *factors]),
+            spacing=image.spacing * factors,
             size=size,
-            origin=prepared.origin,
+            origin=tuple(np.floor_divide(prepared.origin, factors)),
+            wanted=self.outputs(len(image.shape)),
             progress=progress,
         )
+        padding = find_padding(image.channels)
+        if padding is not None:
+            maps.foreground[..., padding[:: factors[-2], :: factors[-1]]] = 0
+        return maps

@@ -5,7 +5,6 @@ It cannot see the centre of a cell far larger than the rest, so further channels
 which evens out within any cell. The constants were chosen on the sets of benchmarks/panel.py.
 """
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,7 +17,9 @@ from napari_pfe._cues.learned.networks import TaughtNetwork
 from napari_pfe._cues.learned.pieces import cell_pieces
 from napari_pfe._cues.leaves import Leaves
 from napari_pfe._cues.multiscale import across_scales
+from napari_pfe._cues.network.architecture import Output
 from napari_pfe._cues.network.maps import Maps
+from napari_pfe._cues.network.model import Model
 from napari_pfe._cues.problem import PreparedImage, Problem
 from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._cues.solving import local_solver
@@ -65,13 +66,9 @@ class LearnedMembranes(LearnedCue):
         """The mean of the `near` view and a wider one."""
         wide = self.maps(prepared, _WIDER_VIEW * prepared.size, progress)
         gain = _CLEAR_WALL / prepared.statistics.signal.contrast / 2
-        return replace(
-            near,
-            boundary=pointwise(
-                lambda a, b: np.minimum(gain * (a + b), 1), near.boundary, wide.boundary
-            ),
-            depth=pointwise(lambda a, b: (a + b) / 2, near.depth, wide.depth),
-        )
+        walls = pointwise(lambda a, b: np.minimum(gain * (a + b), 1), near.boundary, wide.boundary)
+        depth = pointwise(lambda a, b: (a + b) / 2, near.depth, wide.depth)
+        return near.with_planes({Output.BOUNDARY: walls, Output.DEPTH: depth})
 
     def build_problem(self, prepared: PreparedImage, progress: Progress) -> Problem:
         image = prepared.image
@@ -79,7 +76,7 @@ class LearnedMembranes(LearnedCue):
         if image.boundaries is None:
             maps = self._with_walls(maps, prepared, part_of(progress, 0.6, 0.85))
         else:
-            maps = replace(maps, boundary=image.boundaries)
+            maps = maps.with_planes({Output.BOUNDARY: image.boundaries})
         progress(0.85, "Finding superpixels")
         pieces = cell_pieces(maps, prepared.size, image.spacing, image.mask)
         smallest = _SLIVER[len(image.shape)] * image.pixels_in_ball(prepared.size)
@@ -108,10 +105,12 @@ class LearnedMembranes(LearnedCue):
 
 
 class TaughtMembranes(LearnedMembranes):
-    takes_model = True
     network = TaughtNetwork()
+
+    def takes(self, model: Model | None) -> bool:
+        return model is not None
 
     def _with_walls(self, near: Maps, prepared: PreparedImage, progress: Progress) -> Maps:
         """A model has learned what counts as a wall, and needs no wider view."""
         gain = _CLEAR_TAUGHT_WALL / prepared.statistics.signal.contrast
-        return replace(near, boundary=np.minimum(np.float32(gain) * near.boundary, 1))
+        return near.with_planes({Output.BOUNDARY: np.minimum(np.float32(gain) * near.boundary, 1)})

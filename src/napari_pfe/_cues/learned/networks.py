@@ -1,16 +1,21 @@
 """The two networks that a learned cue can run: the shipped one, and a user's model."""
 
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import Any, Protocol
 
-import numpy as np
-
-from napari_pfe._cues.learned.inputs import NetworkInput, as_taught, shipped_input, upright_input
-from napari_pfe._cues.learned.size_search import estimate_size, shows_objects_at_any_size
+from napari_pfe._cues.learned.model_size import size_for_model, sureness
+from napari_pfe._cues.learned.network_input import (
+    NetworkInput,
+    as_taught,
+    shipped_input,
+    upright_input,
+)
+from napari_pfe._cues.learned.size_search import SizeSearch, quality
 from napari_pfe._cues.network.colouring import Colouring
 from napari_pfe._cues.network.inference import Inference
 from napari_pfe._cues.network.model import Model, model_of
 from napari_pfe._cues.network.runtime import shipped_network
+from napari_pfe._cues.network.views import View
 from napari_pfe._cues.sizing import rounded_size
 from napari_pfe._cues.statistics import Sample
 from napari_pfe._settings import Settings
@@ -23,10 +28,13 @@ class NetworkSource(Protocol):
     def inference(self, colouring: Colouring, settings: Settings) -> Inference:
         """The network, ready to run on any part of an image with this colouring."""
 
-    def object_size(
-        self, sample: Sample, settings: Settings, network_input: NetworkInput, colours: np.ndarray
-    ) -> float:
-        """An estimate, in units of the sample's spacing."""
+    def object_sizes(
+        self, sample: Sample, settings: Settings, search: SizeSearch
+    ) -> Iterator[float]:
+        """Estimates in units of the sample's spacing, the best first."""
+
+    def quality(self, view: View) -> float:
+        """From 0 to 1, how good the labels will be for an image of which this is a view."""
 
     def identity(self, settings: Settings) -> dict[str, Any]:
         """See `Cue.identity`."""
@@ -44,14 +52,13 @@ class ShippedNetwork(NetworkSource):
     def inference(self, colouring: Colouring, settings: Settings) -> Inference:
         return Inference(network=shipped_network(), tones=colouring.tones, hints=colouring.hints)
 
-    def object_size(
-        self, sample: Sample, settings: Settings, network_input: NetworkInput, colours: np.ndarray
-    ) -> float:
-        inference = self.inference(network_input.colouring, settings)
-        pixels = estimate_size(
-            inference, colours, network_input.specimen, network_input.image.spacing
-        )
-        return _in_units(pixels, sample)
+    def object_sizes(
+        self, sample: Sample, settings: Settings, search: SizeSearch
+    ) -> Iterator[float]:
+        return (_in_units(search.refined(size), sample) for size in search.ranked())
+
+    def quality(self, view: View) -> float:
+        return quality(view)
 
     def identity(self, settings: Settings) -> dict[str, Any]:
         return {"cue": settings.cue, "network": shipped_network().checksum}
@@ -83,23 +90,17 @@ class TaughtNetwork(NetworkSource):
         pixel = None if settings.spacing is None else float(sample.spacing.min())
         return given_model(settings)._metadata.size_in(pixel)
 
-    def object_size(
-        self, sample: Sample, settings: Settings, network_input: NetworkInput, colours: np.ndarray
-    ) -> float:
-        """The model's own, unless the image is clearly at another scale."""
+    def object_sizes(
+        self, sample: Sample, settings: Settings, search: SizeSearch
+    ) -> Iterator[float]:
         remembered = self.remembered_size(sample, settings)
-        expected = remembered / float(sample.spacing.min())
-        inference = self.inference(network_input.colouring, settings)
-        spacing = network_input.image.spacing
-        pixels = estimate_size(inference, colours, network_input.specimen, spacing, expected)
-        if pixels == expected:
-            return remembered
-        if pixels < expected:
-            # To a taught model, enlarged noise can look like a crowd. The shipped network knows it.
-            untaught = replace(inference, network=shipped_network(), mirrored=False)
-            if not shows_objects_at_any_size(untaught, colours, network_input.specimen, spacing):
-                return remembered
-        return _in_units(pixels, sample)
+        in_pixels = remembered / float(sample.spacing.min())
+        pixels = size_for_model(search, in_pixels)
+        yield remembered if pixels == in_pixels else _in_units(pixels, sample)
+        yield from (_in_units(search.refined(size), sample) for size in search.ranked(sureness))
+
+    def quality(self, view: View) -> float:
+        return sureness(view)
 
     def identity(self, settings: Settings) -> dict[str, Any]:
         return {"model": given_model(settings)._checksum}

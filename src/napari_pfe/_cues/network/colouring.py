@@ -9,10 +9,10 @@ from napari_pfe._cues.network.architecture import Hint
 from napari_pfe._cues.network.planes import Tone
 from napari_pfe._image.filters import pointwise
 from napari_pfe._image.normalised import sample_of
+from napari_pfe._image.padding import find_padding, mirrored_into
 
 _MOST_COLOURS = 3
 _SAMPLE = 40_000  # pixels
-_GLARING = 10  # spreads from a colour's centre
 
 Groups = tuple[tuple[int, ...], ...]
 """The channels whose mean is each of the network's colours."""
@@ -70,14 +70,7 @@ class Colouring:
         return np.stack([pointwise(mixed, *(channels[i] for i in group)) for group in self.groups])
 
     def colours(self, channels: np.ndarray) -> np.ndarray:
-        """Glaring rows and columns are padding, which would drown the objects beside it."""
+        """Padding would drown the objects beside it, so their mirror image takes its place."""
         colours = self._mixed(channels)
-        for index, tone in enumerate(self.tones):
-            glare = _GLARING * tone.spread
-            if max(colours[index].max() - tone.centre, tone.centre - colours[index].min()) > glare:
-                far = np.abs(colours[index] - tone.centre) > glare
-                padding = far.all(axis=-1, keepdims=True) | far.all(axis=-2, keepdims=True)
-                if padding.any():
-                    colours = colours.copy()
-                    colours[index][padding] = tone.centre
-        return colours
+        padding = find_padding(channels)
+        return colours if padding is None else mirrored_into(colours, padding)

@@ -94,7 +94,7 @@ def to_working(colours: np.ndarray, axes: Sequence[Axis], seen: Sequence[range])
     return resized
 
 
-def _from_working(
+def from_working(
     outputs: np.ndarray, axes: Sequence[Axis], seen: Sequence[range], box: Sequence[slice]
 ) -> np.ndarray:
     for index in (1, 0):
@@ -131,7 +131,7 @@ def predict_in_tiles(
         resized = to_working(colours[:, planes], axes, seen)
         outputs = inference.run(input_planes(resized, inference.tones))
         chosen = outputs.swapaxes(0, 1)[list(wanted)]
-        found[:, planes, box[0], box[1]] = _from_working(chosen, axes, seen, box)
+        found[:, planes, box[0], box[1]] = from_working(chosen, axes, seen, box)
 
     group = 2 * thread_count()
     for first in range(0, len(jobs), group):

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit
 
 from napari_pfe._cues.network.architecture import WORKING_SIZE, Output
 from napari_pfe._cues.network.inference import Axis, Inference, predict_in_tiles
@@ -13,8 +12,9 @@ from napari_pfe._cues.network.resampling import resample, triangle_taps
 from napari_pfe._image.filters import pointwise
 from napari_pfe._runtime.progress import Progress, part_of, silent
 
-_WANTED = (Output.FOREGROUND, Output.BOUNDARY, Output.DEPTH, Output.OFFSET_Y, Output.OFFSET_X)
-_N_SCALARS = 3  # those of `_WANTED` that have no direction
+SHAPE_OUTPUTS = (Output.FOREGROUND, Output.BOUNDARY, Output.DEPTH)
+OBJECT_OUTPUTS = (*SHAPE_OUTPUTS, Output.SEAM, Output.CONFIDENCE)
+OFFSETS = (Output.OFFSET_Y, Output.OFFSET_X)
 _GREATEST_ZOOM = 4.0
 _SECTIONS_PER_OBJECT = 7
 SECTION_SHARE = 0.87  # the median section of a ball has this share of its diameter
@@ -24,23 +24,43 @@ _FEWEST_PLANES_PER_OBJECT = 2.5  # with fewer, a section across the planes shows
 
 @dataclass(frozen=True)
 class Maps:
-    foreground: np.ndarray  # the probability of lying in an object
-    boundary: np.ndarray  # the probability of lying on an outline
-    depth: np.ndarray  # from 0 on an object's outline to 1 at its middle
+    """Some of the network's outputs, each from 0 to 1; and its offsets."""
+
+    planes: dict[Output, np.ndarray]
     offsets: np.ndarray  # for each axis, the way to the object's centre, in object sizes
 
     @classmethod
-    def of(cls, outputs: np.ndarray) -> "Maps":
-        """From the network's first outputs, which are overwritten to save memory."""
-        for output in (Output.FOREGROUND, Output.BOUNDARY):
-            outputs[output] = pointwise(expit, outputs[output])
-        outputs[_N_SCALARS:] /= 2  # from radii
-        return cls(
-            foreground=outputs[Output.FOREGROUND],
-            boundary=outputs[Output.BOUNDARY],
-            depth=outputs[Output.DEPTH].clip(0, 1, out=outputs[Output.DEPTH]),
-            offsets=outputs[_N_SCALARS:],
-        )
+    def of(cls, outputs: np.ndarray, wanted: Sequence[Output]) -> "Maps":
+        """From the `wanted` outputs and then the offsets, which are overwritten to save memory."""
+        planes = dict(zip(wanted, outputs, strict=False))
+        for output, plane in planes.items():
+            if output == Output.DEPTH:
+                plane.clip(0, 1, out=plane)
+            else:
+                plane[...] = pointwise(lambda odds: 0.5 + 0.5 * np.tanh(0.5 * odds), plane)
+        offsets = outputs[len(wanted) :]
+        offsets /= 2  # from radii
+        return cls(planes=planes, offsets=offsets)
+
+    @property
+    def foreground(self) -> np.ndarray:
+        return self.planes[Output.FOREGROUND]
+
+    @property
+    def boundary(self) -> np.ndarray:
+        return self.planes[Output.BOUNDARY]
+
+    @property
+    def depth(self) -> np.ndarray:
+        return self.planes[Output.DEPTH]
+
+    def part(self, box: tuple[slice, ...]) -> "Maps":
+        """Views on the maps within `box`."""
+        planes = {output: plane[box] for output, plane in self.planes.items()}
+        return Maps(planes=planes, offsets=self.offsets[:, *box])
+
+    def with_planes(self, planes: dict[Output, np.ndarray]) -> "Maps":
+        return replace(self, planes=self.planes | planes)
 
 
 def working_step(size: float) -> float:
@@ -92,20 +112,21 @@ def _predict_volume(
     colours: np.ndarray,
     axes: list[Axis],
     normals: list[int],
+    wanted: Sequence[Output],
     progress: Progress,
 ) -> np.ndarray:
     """The mean of what the families of sections say. Each knows two of the three offsets.
 
     Sections that run along a wall cannot see it, so the boundary is the strongest that any sees.
     """
-    sums = np.zeros((_N_SCALARS + 3, *colours.shape[1:]), np.float32)
+    sums = np.zeros((len(wanted) + 3, *colours.shape[1:]), np.float32)
     counts = np.zeros(len(sums))
     for number, normal in enumerate(normals):
         share = part_of(progress, number / len(normals), (number + 1) / len(normals))
-        outputs = _predict_sections(inference, colours, axes, normal, _WANTED, share)
-        targets = [index for index in range(len(sums)) if index != _N_SCALARS + normal]
+        outputs = _predict_sections(inference, colours, axes, normal, [*wanted, *OFFSETS], share)
+        targets = [index for index in range(len(sums)) if index != len(wanted) + normal]
         for target, filled in zip(targets, outputs, strict=True):
-            if target == Output.BOUNDARY:
+            if target == wanted.index(Output.BOUNDARY):
                 sums[target] = np.maximum(sums[target], filled) if number else filled
             else:
                 sums[target] += filled
@@ -148,6 +169,7 @@ def predict_maps(
     spacing: np.ndarray,
     size: float,
     origin: tuple[int, ...],
+    wanted: Sequence[Output],
     progress: Progress = silent,
 ) -> Maps:
     """`size` is in units of `spacing`, and `origin` is the image's place in the whole image."""
@@ -155,11 +177,11 @@ def predict_maps(
     axes = _working_axes(shape, spacing, size, origin)
     if len(shape) == 2:
         outputs = predict_in_tiles(
-            inference, colours[:, None], (axes[0], axes[1]), _WANTED, progress
+            inference, colours[:, None], (axes[0], axes[1]), [*wanted, *OFFSETS], progress
         )[:, 0]
     else:
         outputs = _predict_volume(
-            inference, colours, axes, section_normals(shape, spacing, size), progress
+            inference, colours, axes, section_normals(shape, spacing, size), wanted, progress
         )
-    outputs[_N_SCALARS:] *= np.float32(working_step(size) * WORKING_SIZE / size)
-    return Maps.of(outputs)
+    outputs[len(wanted) :] *= np.float32(working_step(size) * WORKING_SIZE / size)
+    return Maps.of(outputs, wanted)

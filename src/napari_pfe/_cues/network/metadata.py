@@ -10,13 +10,13 @@ from napari_pfe._image.limits import check_declared_size
 MOST_CLASSES = 254  # with the masked pixels, they fill the 8 bits of a watershed's zones
 
 # Times the remembered size. The network copes better with small objects than with large ones.
-_SAME_SIZE = (0.58, 1.5)
+SAME_SIZE = (0.58, 1.5)
 _SAME_UNIT = 100  # pixel sizes that differ by a greater factor are taken to be in different units
 
 
 def is_same_size(size: float, remembered: float) -> bool:
     """Whether objects of this `size` are best seen as if they had the `remembered` one."""
-    least, most = _SAME_SIZE
+    least, most = SAME_SIZE
     return least < size / remembered < most
 
 

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from napari_pfe._cues.network.architecture import STRIDE, WORKING_SIZE, Output
 from napari_pfe._cues.network.inference import Axis, Inference, to_working
-from napari_pfe._cues.network.maps import Maps, slabs_at, working_step
+from napari_pfe._cues.network.maps import OBJECT_OUTPUTS, OFFSETS, Maps, slabs_at, working_step
 from napari_pfe._cues.network.planes import input_planes
 from napari_pfe._cues.network.resampling import resample, triangle_taps
 from napari_pfe._image.filters import blur, pointwise, shrink
@@ -34,7 +34,7 @@ class View:
         return np.asarray(expit(self.outputs[:, output]) * self.counted)
 
     def maps(self, window: int) -> Maps:
-        return Maps.of(self.outputs[window, : Output.AT_SCALE].copy())
+        return Maps.of(self.outputs[window, [*OBJECT_OUTPUTS, *OFFSETS]], OBJECT_OUTPUTS)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -72,8 +72,10 @@ def _thresholds(around: Surroundings, levels: StainLevels) -> np.ndarray:
     collars = np.where(around.in_collar & around.is_known, around.zones, 0)
     for number, box in enumerate(ndimage.find_objects(collars), 1):
         if box is not None:
-            cytoplasm = np.median(around.brightness[box][collars[box] == number])
-            if cytoplasm > _FAINTEST_STAIN * levels.noise:
+            collar = around.brightness[box][collars[box] == number]
+            dimmer, cytoplasm = np.percentile(collar, [25, 50])
+            # A collar that is not level lies on the fading edge of a thin cell, not in a dim one.
+            if cytoplasm > _FAINTEST_STAIN * levels.noise and dimmer > cytoplasm / 2:
                 thresholds[number] = min(levels.threshold, cytoplasm / 2)
     return thresholds
 

@@ -1,4 +1,4 @@
-"""The short course of training that teaching is."""
+"""Fine-tuning: the short training that teaching is."""
 
 import importlib.util
 import platform

@@ -1,4 +1,4 @@
-"""From labelled images to the lesson that a model remembers, and the planes that it learns from."""
+"""From labelled images to a model's metadata, and the planes that it is trained on."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from skimage.segmentation import expand_labels
 
-from napari_pfe._cues.learned.inputs import NetworkInput, as_taught, grey_skew, upright_input
+from napari_pfe._cues.learned.network_input import NetworkInput, as_taught, grey_skew, upright_input
 from napari_pfe._cues.network.colouring import Groups, alike_channels, samples_of
 from napari_pfe._cues.network.maps import section_normals, slabs_at
 from napari_pfe._cues.network.metadata import MOST_CLASSES, ModelMetadata, is_same_size
@@ -119,7 +119,7 @@ def plan_model(
     object_size: float | None,
     earlier: ModelMetadata | None,
 ) -> tuple[ModelMetadata, list[NetworkInput]]:
-    """The lesson, and each image as it is shown. `class_names` is None for objects."""
+    """The metadata, and each image as it is shown. `class_names` is None for objects."""
     check_channels(examples)
     first = examples[0]
     pixel_size = _pixel_size(first)

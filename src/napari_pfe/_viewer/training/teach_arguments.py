@@ -7,7 +7,7 @@ import numpy as np
 from napari_pfe._cues.network.model import Model
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._segmentation.presets import TEACHABLE
-from napari_pfe._segmentation.teaching.api import teach
+from napari_pfe._segmentation.teaching.teach import teach
 from napari_pfe._viewer.training.marked_examples import ExampleFrame, MarkedExample
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from napari_pfe._cues.classic.objects.estimates import BLOBS
-from napari_pfe._cues.classic.objects.leaves import object_leaves
-from napari_pfe._cues.classic.objects.problem import object_problem
+from napari_pfe._cues.classic.objects.blob_estimates import BLOBS
+from napari_pfe._cues.classic.objects.foreground import object_problem
+from napari_pfe._cues.classic.objects.splits import object_leaves
 from napari_pfe._cues.cue import Cue, Defaults, Tiling
 from napari_pfe._cues.editing_aids import EditingAids, Patch
 from napari_pfe._cues.leaves import Leaves

@@ -33,7 +33,7 @@ _LEAST_CONTRAST = 0.01  # of the typical one; keeps logarithms finite
 
 
 @dataclass(frozen=True, kw_only=True)
-class Pieces:
+class ForegroundPieces:
     """Arrays have one value for each piece. Methods take the group that each piece is in."""
 
     partition: Partition
@@ -79,7 +79,7 @@ def _without_holes(foreground: np.ndarray, cue: np.ndarray, largest: float) -> n
     return gaps.paint(filled, masked=True)
 
 
-def cut_pieces(solved: SolvedImage) -> Pieces:
+def cut_pieces(solved: SolvedImage) -> ForegroundPieces:
     """The pieces of the foreground, which is where the first channel exceeds the outline."""
     image = solved.image
     size = solved.size
@@ -107,7 +107,7 @@ def cut_pieces(solved: SolvedImage) -> Pieces:
     rim_slope = partition.mean(
         pointwise(lambda squared, on: np.sqrt(squared) * on, gradient_squared(smooth, unit), rim)
     )
-    return Pieces(
+    return ForegroundPieces(
         partition=partition,
         neck=measure_arcs(partition, inward, spacing),
         saddle=measure_arcs(partition, pointwise(lambda deep: deep**SADDLE_POWER, inward), spacing),

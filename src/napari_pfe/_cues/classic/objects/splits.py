@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_pfe._cues.classic.evidence import Coefficients, Evidence, weigh
-from napari_pfe._cues.classic.objects.pieces import SADDLE_POWER, Pieces, cut_pieces
+from napari_pfe._cues.classic.objects.waists import SADDLE_POWER, ForegroundPieces, cut_pieces
 from napari_pfe._cues.leaves import Leaves, uncertainty_from
 from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._pfe.graph.arcs import Arcs, measure_arcs
@@ -45,7 +45,7 @@ _SUREST_WAIST = 0.7  # the most that it comes to
 _FULL_SIZED = 0.7  # of the typical area; the waist of a smaller part counts less
 
 
-def split_evidence(pieces: Pieces, groups: np.ndarray) -> tuple[Arcs, Evidence]:
+def split_evidence(pieces: ForegroundPieces, groups: np.ndarray) -> tuple[Arcs, Evidence]:
     """The borders between groups of pieces, and the evidence that each parts two objects."""
     neck, _ = pieces.neck.between(groups)
     valley, _ = pieces.valley.between(groups)
@@ -61,7 +61,7 @@ def split_evidence(pieces: Pieces, groups: np.ndarray) -> tuple[Arcs, Evidence]:
     }
 
 
-def keep_evidence(pieces: Pieces, groups: np.ndarray) -> Evidence:
+def keep_evidence(pieces: ForegroundPieces, groups: np.ndarray) -> Evidence:
     """For each group of pieces, the evidence that it is an object."""
     contrast = pieces.contrast_of(groups)
     rim = pieces.mean_of(pieces.rim, groups)
@@ -74,7 +74,7 @@ def keep_evidence(pieces: Pieces, groups: np.ndarray) -> Evidence:
     }
 
 
-def _waist(pieces: Pieces, groups: np.ndarray) -> np.ndarray:
+def _waist(pieces: ForegroundPieces, groups: np.ndarray) -> np.ndarray:
     """A clear waist between two full-sized parts divides them, even where the light is even."""
     saddle, _ = pieces.saddle.between(groups)
     sides = saddle.pairs.T
@@ -86,7 +86,7 @@ def _waist(pieces: Pieces, groups: np.ndarray) -> np.ndarray:
 
 
 def judge_splits(
-    pieces: Pieces, coefficients: Coefficients, given: Arcs | None = None
+    pieces: ForegroundPieces, coefficients: Coefficients, given: Arcs | None = None
 ) -> tuple[Arcs, np.ndarray]:
     """Each arc's probability of parting two objects; and each piece's object at even odds.
 
