@@ -33,7 +33,7 @@ def test_only_as_many_run_at_once_as_memory_holds(module, set_free, monkeypatch)
         return real(*arguments, **keywords)
 
     monkeypatch.setattr(module, "embed_source", noting_the_thread)
-    set_free(int(1.5 * needed_memory(discs().shape, 1, learned=False)))
+    set_free(int(1.5 * needed_memory(discs().shape, 1, runs_network=False)))
     with dask.config.set(num_workers=4):
         if module is frames:
             pfe.segment_frames(planes(6), "objects", cue="classic")
@@ -45,7 +45,7 @@ def test_only_as_many_run_at_once_as_memory_holds(module, set_free, monkeypatch)
 def test_an_image_beyond_the_memory_gets_tiles_that_fit(set_free, tmp_path, capsys):
     image = np.tile(discs(), (6, 4))
     tifffile.imwrite(tmp_path / "a.tif", image)
-    set_free(int(0.9 * needed_memory(image.shape, 1, learned=False)))
+    set_free(int(0.9 * needed_memory(image.shape, 1, runs_network=False)))
     assert segment(tmp_path / "a.tif", out=tmp_path) == 0
     assert "segmented in tiles" in capsys.readouterr().err
     assert zarr.open_array(tmp_path / "a_labels.ome.zarr/0").chunks == (144, 144)

@@ -179,7 +179,11 @@ def test_threads_are_only_used_where_memory_holds_them(write, free, threads):
 )
 def test_the_estimate_covers_the_networks_peaks(monkeypatch, shape, threads, measured):
     monkeypatch.setattr(limits, "thread_count", lambda: threads)
-    assert limits.needed_memory(shape, 1, learned=False) < measured < limits.needed_memory(shape, 1)
+    assert (
+        limits.needed_memory(shape, 1, runs_network=False)
+        < measured
+        < limits.needed_memory(shape, 1)
+    )
 
 
 def test_a_run_beyond_the_jobs_memory_is_refused(write):

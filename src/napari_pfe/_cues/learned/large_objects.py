@@ -12,16 +12,20 @@ from napari_pfe._image.filters import local_maximum, stretch
 
 Box = tuple[slice, ...]
 
-WIDER_VIEW = 4.0  # times the object size; objects over half as large as that count as large
+WIDER_VIEW = 4.0  # times the object size
+_LARGE = 2.0  # likewise
 _SURE = 0.6  # the confidence that a large object needs, and a small one that lies within it
-_WHOLE = 0.85  # an object of which the near view has found this share is left as it is
+_WHOLE = 0.7  # an object is left as it is if the near view has found this share of it ...
+_SOLID = 0.9  # ... with this mean foreground
 
 
-def _sure_sizes(near: Maps, region: np.ndarray, size: float, spacing: np.ndarray) -> np.ndarray:
-    """The number of pixels in each sure object within a `region`. The maps are of its box."""
+def _sure_objects(
+    near: Maps, region: np.ndarray, size: float, spacing: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The pixels and mean foreground of each sure object in a `region`, from its box's maps."""
     objects = rough_objects(near, size, spacing, region)
     is_sure = objects.mean(near.planes[Output.CONFIDENCE]) > _SURE
-    return np.asarray(objects.sizes[is_sure])
+    return objects.sizes[is_sure], objects.mean(near.foreground)[is_sure]
 
 
 def _enlarged(plane: np.ndarray, factors: Sequence[int], box: Box) -> np.ndarray:
@@ -40,7 +44,7 @@ def add_large_objects(
     wide_spacing = spacing * factors
     objects = rough_objects(wide, WIDER_VIEW * size, wide_spacing, None)
     ndim = len(spacing)
-    large = np.pi / (2 * ndim) * (WIDER_VIEW * size / 2) ** ndim / spacing.prod()  # in pixels
+    large = np.pi / (2 * ndim) * (_LARGE * size) ** ndim / spacing.prod()  # in pixels
     is_sure = objects.mean(wide.planes[Output.CONFIDENCE]) > _SURE
     candidates = np.flatnonzero(is_sure & (objects.sizes * np.prod(factors) > large))
     boxes = ndimage.find_objects(objects.nodes + 1)
@@ -54,10 +58,10 @@ def add_large_objects(
         )
         nodes = objects.nodes[wide_box]
         region = _enlarged(nodes == index, factors, box) > 0.5
-        found = _sure_sizes(near.part(box), region, size, spacing)
+        found, chances = _sure_objects(near.part(box), region, size, spacing)
         if np.any(found < min(large, region.sum() / 2)):
             n_containers += 1
-        elif found.sum() < _WHOLE * region.sum():
+        elif found[chances > _SOLID].sum() < _WHOLE * region.sum():
             # The outline itself lies in the pixels around the region, where those are free.
             rim = local_maximum((nodes == index).astype(np.float32), [1] * ndim) * (nodes < 0)
             is_free = near.foreground[box] < 0.5

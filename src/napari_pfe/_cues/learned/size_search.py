@@ -19,7 +19,8 @@ SMALLEST_SIZE = 4.0
 _CUT_WEIGHT = 0.1  # of an object that a window's edge cuts, beside a whole one
 _PRIOR_OBJECTS = 0.6  # of quality 0, so that one sure object, maybe a well, says less than ten
 _COARSER_COST = 0.03  # of quality for each octave, since a colony can pass for one object
-_FINEST_COST = 0.25  # of quality, since the granules in large cells pass for spots
+_SURE_OF_SPOTS = 0.75  # a quality
+_NOISE_QUALITY = 0.1  # a view below this shows nothing that could be measured
 _FAR_AWAY = 0.2  # a size, over the image's longest side
 _EDGE_SIGMA = 1.5  # working pixels
 _LEAST_SHARPNESS = 0.23  # the edges' share of the contrast, at a size as large as the image
@@ -36,7 +37,9 @@ def quality(view: View) -> float:
 
 
 def _merit(view: View) -> float:
-    return quality(view) - _FINEST_COST * (view.size <= _FINEST_TRIED)
+    """The granules in large cells pass for spots, so the finest view must be sure of its own."""
+    shortfall = max(_SURE_OF_SPOTS - quality(view), 0) if view.size <= _FINEST_TRIED else 0
+    return quality(view) - 2 * shortfall
 
 
 def _measured_size(view: View, fills: bool) -> float | None:
@@ -107,4 +110,6 @@ class SizeSearch:
 
     def refined(self, size: float) -> float:
         """A tried size may be half an octave off, and objects are measured best at their own."""
+        if quality(self.view(size)) < _NOISE_QUALITY:
+            return size
         return self.measured(self.measured(size))
