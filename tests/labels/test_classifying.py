@@ -84,7 +84,8 @@ def test_version_1_opens():
 
 
 @pytest.mark.parametrize(
-    "damage", [{"version": 2}, {"format": 1}, {"weights": [1]}, {"spreads": [0]}, {"classes": 3}]
+    "damage",
+    [{"version": 2}, {"format": 1}, {"weights": [1]}, {"spreads": [0]}, {"class_names": 3}],
 )
 def test_a_damaged_file_is_refused(damage, tmp_path):
     path = tmp_path / "damaged.json"

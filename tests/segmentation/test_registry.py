@@ -58,6 +58,8 @@ def test_a_renamed_copy_of_a_preset_gives_identical_labels(name, tmp_path):
     as_dask_sends_it = pickle.loads(pickle.dumps(PRESETS[name]))
     PRESETS["copy"] = replace(as_dask_sends_it, name="copy")
     del PRESETS[name]
+    # The default preset must exist, so another one takes its name.
+    PRESETS.setdefault("regions", PRESETS.get("membranes"))
     for part, found in outcomes(image, "copy", tmp_path).items():
         assert np.array_equal(found, expected[part]), part
 

@@ -64,7 +64,7 @@ class Classifier:
         content = {
             "format": _FORMAT,
             "version": _VERSION,
-            "classes": self.classes,
+            "class_names": self.classes,
             "columns": self.columns,
             "means": self._means.tolist(),
             "spreads": self._spreads.tolist(),
@@ -135,7 +135,7 @@ def _from_content(content: Any) -> Classifier:
         raise ValueError("it is another kind of file")
     if content["version"] != _VERSION:
         raise ValueError(f"it has version {content['version']}, which needs a newer napari-pfe")
-    classes = _names_in(content, "classes")
+    classes = _names_in(content, "class_names")
     columns = _names_in(content, "columns")
     spreads = _array_in(content, "spreads", len(columns))
     if (spreads <= 0).any():

@@ -23,7 +23,7 @@ _TAUGHT = "These classes are the model's. Paint where they are wrong, and press 
 _NO_EMBEDDING = "Classes need an embedding. Press Run in Segment, on one frame."
 
 
-def _is_taught(session: Session | None) -> bool:
+def _has_model_classes(session: Session | None) -> bool:
     return (
         session is not None
         and session.provenance.holds_own_classes
@@ -99,15 +99,15 @@ class ClassPainter:
         if session is None or session.result.solved is None:
             why_not = _NO_EMBEDDING
         allow(self.paint, why_not)
-        is_taught = _is_taught(session)
-        how = _TAUGHT if is_taught else _HOW
+        has_model_classes = _has_model_classes(session)
+        how = _TAUGHT if has_model_classes else _HOW
         self.remark.value = _NO_EMBEDDING if why_not == _NO_EMBEDDING else how
         if session is None or session.result.solved is None:
             self.names.show_classes({}, None)
         else:
             self.names.show_classes(self._named_classes(session), self._strokes or session.layer)
         self.names.setEnabled(why_not is None)
-        if why_not is None and is_taught:
+        if why_not is None and has_model_classes:
             why_not = _TAUGHT
         if why_not is None and len(self._painted) < 2:
             why_not = "Paint two classes first."
@@ -117,7 +117,7 @@ class ClassPainter:
 
     def _next_class(self) -> None:
         session = self._tab.state.require_session()
-        taught = session.result.class_names if _is_taught(session) else {}
+        taught = session.result.class_names if _has_model_classes(session) else {}
         self._take_brush(max([0, *self._painted, *taught]) + 1)
 
     def _take_brush(self, value: int) -> None:
@@ -141,7 +141,9 @@ class ClassPainter:
             tab.update_controls()
             name = self._named_classes(session)[value]
             tab.tell(f"Paint strokes on {name}. Press Paint a class for the next.")
-            if not (tab.worker.busy or _is_taught(session)):  # or the first stroke would wait
+            if not (
+                tab.worker.busy or _has_model_classes(session)
+            ):  # or the first stroke would wait
                 tab.worker.start(lambda *_: node_features(solved), lambda _: None)
 
     def _on_stroke(self) -> None:
@@ -157,7 +159,7 @@ class ClassPainter:
         session = tab.state.require_session()
         embedding = session.result.embedding
         solved = session.result.solved
-        if _is_taught(session):
+        if _has_model_classes(session):
             tab.update_controls()
             tab.tell("Press Teach, in the next tab, to learn from the new strokes.")
             return
