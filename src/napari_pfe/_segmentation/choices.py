@@ -7,7 +7,7 @@ from napari_pfe._cues.statistics import ImageStatistics
 from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._settings import Settings
 
-UNSURE_BELOW = 0.4  # a cue's own estimate of its quality; see docs/benchmarks.md
+UNSURE_BELOW = 0.4  # a cue's own estimate of its quality; see docs/method.md
 
 
 @dataclass(frozen=True, kw_only=True)
