@@ -71,7 +71,7 @@ def test_truncated_newer_and_mismatched_work_say_so(saved):
     saved.write_bytes(whole)
     with pytest.raises(ValueError, match="newer napari-pfe"):
         pfe.load_work(
-            rewritten(saved, "work.json", json.dumps({"format": "napari-pfe work", "version": 3}))
+            rewritten(saved, "work.json", json.dumps({"format": "napari-pfe work", "version": 4}))
         )
 
 

@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 import napari_pfe as pfe
+from napari_pfe._io.recipe_text import read_entries, text_of
 from napari_pfe._io.recipes import Recipe
 from napari_pfe._settings import Settings
 
@@ -30,8 +31,9 @@ def test_recipes_as_editors_save_them(tmp_path, encoding):
         ("object_size", "objectsize", "'objectsize'. Did you mean 'object_size'"),
         ("8.5", '"big"', "object_size must be a number above 0, not 'big'"),
         ("8.5", "8,5", "line 3"),
-        ("version = 2", "version = 3", "newer"),
-        ("version = 2", "", "version = 2"),
+        ("version = 2", "version = 2\nsettings.level = 1", "unknown key 'settings'"),
+        ("version = 2", "version = 4", "newer"),
+        ("version = 2", "", "version = 3"),
         ("version = 2", 'version = 2\naxes = "QX"', "axes must be"),
     ],
 )
@@ -94,10 +96,9 @@ def test_the_hint_for_a_windows_path_works():
     ("line", "words"),
     [
         ("#" * 70_000, "at most 65,536"),
-        ("spacing = " + "[" * 2000 + "]" * 2000, "list within a list"),
-        ("level = " + "{a = " * 2000, "a table"),
-        ("a." * 20_000 + "a = 1", "a table"),
-        ("[settings]\nlevel = 0.5", "a table"),
+        ("spacing = " + "[" * 2000 + "]" * 2000, "nested over 5 deep"),
+        ("level = " + "{a = " * 2000, "nested over 5 deep"),
+        ("a." * 20_000 + "a = 1", "nested over 5 deep"),
         ("object_size = 1" + "0" * 400, r"object_size is too large. Give at most 1e\+12"),
         ("spacing = [1e-300, 1e-300]", "spacing is too small. Give at least 1e-12"),
         ("seed = 1" + "0" * 400, "seed must be a whole number from 0 to 2147483647"),
@@ -109,6 +110,16 @@ def test_a_recipe_past_the_limits_is_refused_briefly_and_by_name(line, words):
     with pytest.raises(ValueError, match=f"Recipe r.toml: .*{words}") as raised:
         loaded(line)
     assert len(str(raised.value)) < 200
+
+
+def test_tables_come_back_as_they_were_written():
+    entries = {
+        "classes": {"CD3+ [a.b]": {"mean_1": [40.0, float("inf")]}, "rest": {}},
+        "steps": [{"name": "a", "spacing": [0.1] * 7}, {"name": "b"}],
+        "level": 1e-05,
+    }
+    Path("r.toml").write_text(text_of(entries), "utf-8")
+    assert read_entries(Path("r.toml")) == entries
 
 
 def test_a_recipe_that_could_not_be_read_is_not_saved():

@@ -15,7 +15,7 @@ from napari_pfe._runtime.atomic import replacing
 from napari_pfe._segmentation.presets import PRESETS, preset_for
 from napari_pfe._settings import DECLARATIONS, Settings, checked
 
-VERSION = 2
+VERSION = 3
 
 _OWN_KEYS = ("axes", "link", "class_names")  # of a recipe, beside its settings
 KEYS = (*DECLARATIONS, *_OWN_KEYS)
@@ -131,7 +131,7 @@ def load_recipe(path: str | os.PathLike[str]) -> dict[str, Any]:
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = Path(folder, "nuclei.toml")
-    ...     _ = path.write_text('version = 2\\npreset = "objects"\\nobject_size = 12')
+    ...     _ = path.write_text('version = 3\\npreset = "objects"\\nobject_size = 12')
     ...     load_recipe(path)
     {'preset': 'objects', 'object_size': 12.0}
     """

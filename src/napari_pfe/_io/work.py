@@ -25,7 +25,7 @@ from napari_pfe._io.work_parts import (
     check_view,
     require,
 )
-from napari_pfe._io.work_result import pack_solution, pack_view, unpack_result
+from napari_pfe._io.work_result import pack_parts, pack_view, unpack_result
 from napari_pfe._result.object_sets import plain_letters
 from napari_pfe._result.result import Result
 from napari_pfe._runtime.archives import (
@@ -40,7 +40,7 @@ from napari_pfe._segmentation.embedding import Embedding, solved_of
 from napari_pfe._segmentation.hierarchy import Hierarchy
 
 FORMAT = "napari-pfe work"
-VERSION = 2
+VERSION = 3
 SUFFIX = ".pfe"
 
 _FACTS = "work.json"
@@ -121,10 +121,10 @@ class Work:
 def _pack(work: Work) -> tuple[Facts, Arrays]:
     result = work._result
     view, view_arrays = pack_view(result, work._view, work._view_arrays) if work._view else ({}, {})
-    solution, solution_arrays = pack_solution(result)
+    parts, part_arrays = pack_parts(result)
     facts = {"format": FORMAT, "version": VERSION, "fingerprint": work._fingerprint, "view": view}
     arrays = {"labels": work.labels, "marks": result.all_marks(), "scribbles": work.scribbles}
-    return facts | solution, arrays | view_arrays | solution_arrays
+    return facts | parts, arrays | view_arrays | part_arrays
 
 
 def write_work(path: Path, work: Work) -> None:

@@ -43,6 +43,16 @@ def require(sound: object, part: str) -> None:
         raise ValueError(f"its {part} is inconsistent")
 
 
+def prefixed(folder: str, arrays: Arrays) -> Arrays:
+    return {f"{folder}/{name}": array for name, array in arrays.items()}
+
+
+def beneath(folder: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Return the members in a folder, by their names within it."""
+    start = f"{folder}/"
+    return {name.removeprefix(start): arrays[name] for name in arrays if name.startswith(start)}
+
+
 def _pack_graph(prefix: str, partition: Partition, arcs: Arcs) -> Arrays:
     return {
         f"{prefix}/nodes": partition.nodes,

@@ -4,7 +4,9 @@ Every name that reaches the file is spelt out here, so that renaming a field cha
 Derived sets and tracks are not saved, since they are computed again from the labels.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +15,14 @@ from napari_pfe._io.work_parts import (
     VIEW,
     Arrays,
     Facts,
+    beneath,
     pack_embedding,
     pack_hierarchy,
+    prefixed,
     unpack_embedding,
     unpack_hierarchy,
 )
+from napari_pfe._io.work_sets import pack_sets, unpack_sets
 from napari_pfe._result.lengths import PixelSize
 from napari_pfe._result.link_frames import check_tracks
 from napari_pfe._result.object_sets import plain_letters
@@ -38,9 +43,29 @@ _VIEW_ORDER = (
 )
 
 
-def pack_solution(result: Result) -> tuple[Facts, Arrays]:
+@dataclass(frozen=True, kw_only=True)
+class Part:
+    """Something that a result holds beside its labels and embedding."""
+
+    pack: Callable[[Result], tuple[Any, Arrays]]  # plain facts, or None if there is nothing to save
+    unpack: Callable[[Any, Mapping[str, np.ndarray], Result], None]  # into the result
+
+
+# By its key in work.json, which is also the folder of its arrays. They are unpacked in this order.
+_PARTS = {
+    "sets": Part(pack=pack_sets, unpack=unpack_sets),
+}
+
+
+def pack_parts(result: Result) -> tuple[Facts, Arrays]:
+    """Return the embedding, the hierarchy and each `Part` that the result has."""
     facts: Facts = {}
     arrays: Arrays = {}
+    for name, part in _PARTS.items():
+        part_facts, members = part.pack(result)
+        if part_facts is not None:
+            facts[name] = part_facts
+            arrays |= prefixed(name, members)
     if result.solved is not None:
         facts["embedding"], members = pack_embedding(result.solved)
         arrays |= members
@@ -121,4 +146,7 @@ def unpack_result(facts: Facts, arrays: Mapping[str, np.ndarray]) -> Result:
     if VIEW + "uncleaned" in arrays:
         packed = map(Packed, arrays[VIEW + "uncleaned"])
         result.uncleaned = dict(zip(result.axes.frames(), packed, strict=True))
+    for name, part in _PARTS.items():
+        if name in facts:
+            part.unpack(facts[name], beneath(name, arrays), result)
     return result

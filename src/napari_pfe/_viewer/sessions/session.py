@@ -15,6 +15,7 @@ from napari_pfe._result.lengths import PixelSize
 from napari_pfe._result.link_frames import check_tracks
 from napari_pfe._result.live_table import LiveTable
 from napari_pfe._result.provenance import Provenance
+from napari_pfe._result.renewal import renew
 from napari_pfe._result.result import Result
 from napari_pfe._result.selection import Selection
 from napari_pfe._settings import Settings
@@ -160,8 +161,7 @@ class Session(LayerGroup):
 
     def complete(self) -> None:
         """Bring all frames up to date now, rather than in the background or when they are shown."""
-        check_tracks(self.result)
-        derived.update(self.result, self.axes.frames())
+        renew(self.result)
         if self.is_open:
             self.drawing.draw_derived(add_missing=True)
         if derived.derived_sets(self.result) or self.result.tracks is not None:
