@@ -54,3 +54,4 @@ class Problem:
     start: Callable[[Partition, Graph], np.ndarray]  # the nodes' initial channels
     solve: Callable[[Partition, Graph, np.ndarray, Progress], NodeChannels]  # from such a start
     outlines: np.ndarray | None = None  # the network's boundary map, to keep for the editing tools
+    ratings: np.ndarray | None = None  # for each superpixel, the chance that its object is right

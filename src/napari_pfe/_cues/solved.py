@@ -26,6 +26,7 @@ class SolvedImage:
     pixel_values: np.ndarray | None  # (n_channels, *image.shape), from an exact solve
     energy: np.ndarray  # after each of the solver's iterations
     outlines: np.ndarray | None = None  # the network's boundary probabilities, from 0 to 255
+    ratings: np.ndarray | None = None  # for each superpixel, the chance that its object is right
 
     @property
     def n_channels(self) -> int:

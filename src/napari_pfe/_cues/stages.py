@@ -59,7 +59,8 @@ def solve_image(cue: Cue, prepared: PreparedImage, progress: Progress) -> Solved
         return blank_embedding(prepared, Partition.of_pixels(image.shape, image.mask), NO_ARCS)
     problem = cue.build_problem(prepared, part_of(progress, 0, 0.5))
     superpixels = problem.superpixels
-    blank = replace(blank_embedding(prepared, superpixels, problem.arcs), outlines=problem.outlines)
+    blank = blank_embedding(prepared, superpixels, problem.arcs)
+    blank = replace(blank, outlines=problem.outlines, ratings=problem.ratings)
     is_constant = not any(prepared.statistics.ranges)
     if is_constant and image.boundaries is None:
         return blank

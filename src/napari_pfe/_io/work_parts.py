@@ -140,6 +140,7 @@ def pack_embedding(solved: SolvedImage) -> tuple[Facts, Arrays]:
         "embedding/pixel_values": solved.pixel_values,
         "embedding/energy": solved.energy,
         "embedding/outlines": solved.outlines,
+        "embedding/ratings": solved.ratings,
     }
     return facts, arrays
 
@@ -159,6 +160,8 @@ def unpack_embedding(facts: Facts, arrays: Mapping[str, np.ndarray]) -> SolvedIm
     for plane in (superpixels.nodes, image.mask, image.boundaries, first_channel, outlines):
         require(plane is None or plane.shape == image.shape, "embedding")
     require(values.ndim == 2 and len(values) == superpixels.n_nodes, "embedding")
+    ratings = arrays.get("embedding/ratings")
+    require(ratings is None or ratings.shape == (superpixels.n_nodes,), "embedding")
     require(pixel_values is None or len(pixel_values) == values.shape[1], "embedding")
     require(len(image.channels) and image.spacing.shape == (len(image.shape),), "embedding")
     require(
@@ -182,6 +185,7 @@ def unpack_embedding(facts: Facts, arrays: Mapping[str, np.ndarray]) -> SolvedIm
         pixel_values=pixel_values,
         energy=arrays["embedding/energy"],
         outlines=outlines,
+        ratings=ratings,
     )
 
 

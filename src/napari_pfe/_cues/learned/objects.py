@@ -123,7 +123,11 @@ class LearnedObjects(LearnedCue):
             start=start,
             solve=local_solver(prepared, _SCHEDULE),
             outlines=problem_parts.as_outlines(maps.boundary),
+            ratings=self._ratings(maps, superpixels),
         )
+
+    def _ratings(self, maps: Maps, superpixels: Partition) -> np.ndarray | None:
+        return superpixels.mean(maps.planes[Output.CONFIDENCE])
 
     def _with_jumps(self, solved: SolvedImage) -> Arcs:
         """Pieces whose plateaus stand for different centres are different objects."""
@@ -185,6 +189,10 @@ class TaughtObjects(LearnedObjects):
     def _all_sizes(self, prepared: PreparedImage, progress: Progress) -> Maps:
         """A model knows only the sizes of its examples."""
         return self.maps(prepared, prepared.size, progress)
+
+    def _ratings(self, maps: Maps, superpixels: Partition) -> np.ndarray | None:
+        """Teaching does not keep the network's judgement of itself true."""
+        return None
 
 
 class Format1Objects(TaughtObjects):
