@@ -16,8 +16,9 @@ from napari_pfe._result.cells import CELLS
 from napari_pfe._result.result import MAIN
 from napari_pfe._runtime.progress import Progress, silent
 from napari_pfe._segmentation.choices import Choices
+from napari_pfe._segmentation.doubts.evidence import Evidence
 from napari_pfe._segmentation.embedding import Embedding
-from napari_pfe._segmentation.labelling import Segmented, label_and_grow
+from napari_pfe._segmentation.labelling import Segmented, label_and_grow, tree_to_cut
 from napari_pfe._segmentation.pipeline import embed_source
 from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import SegmentKeywords, Settings
@@ -26,6 +27,7 @@ from napari_pfe._settings import SegmentKeywords, Settings
 @dataclass(frozen=True, kw_only=True)
 class SegmentedFrame(Segmented):
     channels: np.ndarray | None  # of the embedding, if they were asked for
+    evidence: Evidence | None  # for the confidence; classes have none
     choices: Choices
     object_size: float  # as given or estimated
 
@@ -58,11 +60,13 @@ def _segment_frame(image: Any, mask: Any, boundaries: Any, plan: _SeriesPlan) ->
     solved = embed_source(
         source, plan.settings, checkpoint, cue=plan.cue, statistics=plan.statistics
     )
-    found = label_and_grow(solved, source, plan.settings, checkpoint)
+    tree = tree_to_cut(solved, plan.settings, checkpoint)
+    found = label_and_grow(solved, source, plan.settings, checkpoint, tree)
     return SegmentedFrame(
         labels=found.labels,
         cells=found.cells,
         channels=Embedding(solved).channels if plan.with_embedding else None,
+        evidence=tree and tree.evidence,
         choices=Choices.of(plan.settings, plan.cue, solved.statistics),
         object_size=solved.statistics.object_size,
     )

@@ -99,7 +99,9 @@ class Work:
     @cached_property
     def hierarchy(self) -> Hierarchy | None:
         """The hierarchy, if it was saved."""
-        return None if self._result.tree is None else Hierarchy(self._result.tree)
+        tree = self._result.tree
+        evidence = next(iter(self._result.evidence.values()), None)
+        return None if tree is None else Hierarchy(tree, evidence)
 
     @property
     def model(self) -> Model | None:
@@ -277,6 +279,8 @@ def save_work(
         tree=hierarchy and hierarchy._tree,
     )
     result.objects.marks[...] = marks
+    if hierarchy and hierarchy._evidence:
+        result.evidence = dict.fromkeys(result.axes.frames(), hierarchy._evidence)
     work = Work(
         _result=result,
         scribbles=strokes,

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from napari_pfe._cues.network.model import model_of
+from napari_pfe._io.work_evidence import pack_evidence, unpack_evidence
 from napari_pfe._io.work_parts import (
     VIEW,
     Arrays,
@@ -54,6 +55,7 @@ class Part:
 # By its key in work.json, which is also the folder of its arrays. They are unpacked in this order.
 _PARTS = {
     "sets": Part(pack=pack_sets, unpack=unpack_sets),
+    "evidence": Part(pack=pack_evidence, unpack=unpack_evidence),
 }
 
 

@@ -96,6 +96,8 @@ class LabelSet(ObjectSet):
 
     def marks_with_paint(self, frame: Frame, *, classes: bool) -> np.ndarray:
         """Return one frame's marks, with EDITED also on what was painted."""
+        if self._baseline is None:  # so nothing was painted, and no copy is needed
+            return self.marks[self.index(frame)].copy()
         before = self.baseline[self.index(frame)]
         now = self.frame(frame)
         painted = before != now if classes else touched_regions(before, now, both_sides=False)

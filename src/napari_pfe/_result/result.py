@@ -17,6 +17,7 @@ from napari_pfe._result.provenance import Provenance
 from napari_pfe._result.result_source import FixedSource, ResultSource
 from napari_pfe._result.selection import Frame
 from napari_pfe._result.tracks import LinkedFrames
+from napari_pfe._segmentation.doubts.evidence import Evidence
 from napari_pfe._segmentation.embedding import Embedding
 from napari_pfe._segmentation.hierarchy import RegionTree, build_tree
 from napari_pfe._settings import DEFAULT_SENSITIVITY, Settings, Stage
@@ -37,6 +38,7 @@ class Result:
     class_names: dict[int, str] = field(default_factory=dict)  # by the value of their strokes
     unfinished: set[Frame] = field(default_factory=set)  # frames that the last Run has not reached
     tracks: LinkedFrames | None = None
+    evidence: dict[Frame, Evidence] = field(default_factory=dict)  # for the objects' confidence
     history: History = field(default_factory=History)
     # From these, new labels are made without solving again. A series has only `uncleaned`.
     solved: SolvedImage | None = None

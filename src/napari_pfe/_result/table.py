@@ -9,6 +9,7 @@ from napari_pfe._image.axes import Axes
 from napari_pfe._image.layout import Layout
 from napari_pfe._labels.measuring.columns import Table, class_columns
 from napari_pfe._labels.measuring.measurer import Measurer
+from napari_pfe._result.confidence import CONFIDENCE, confidence_of
 from napari_pfe._result.object_sets import PointSet
 from napari_pfe._result.result import MAIN, Result
 from napari_pfe._result.selection import Frame
@@ -93,6 +94,8 @@ def frame_table(result: Result, frame: Frame, measured: Table, name: str = MAIN)
         classes = class_columns(table, result.shown_class_names)
         occur = np.isin(classes["label"], table["label"])
         table |= {column: classes[column][occur] for column in CLASS_COLUMNS}
+    if name == MAIN and (trust := confidence_of(result, frame, table["label"])) is not None:
+        table[CONFIDENCE] = trust
     for heading, column in result.sets[name].columns.items():
         table[heading] = column.values(frame, table["label"])
     return _with_centroids_named_by_axes(table, result)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,18 +14,27 @@ from napari_pfe._pfe.graph.linkage import MergeOrder, average_linkage
 from napari_pfe._pfe.graph.partition import Partition
 from napari_pfe._runtime.progress import Progress, silent
 from napari_pfe._runtime.threads import one_blas_thread
+from napari_pfe._segmentation.doubts.confidence import confidence
+from napari_pfe._segmentation.doubts.evidence import Evidence
 from napari_pfe._segmentation.presets import cue_of
 from napari_pfe._settings import DEFAULT_LEVEL, DEFAULT_SENSITIVITY, checked
+
+_HIGHEST_INDEX = 2**24  # of labels with gaps; a table by label then takes 130 MB
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Candidates:
     """Every leaf that some sensitivity admits, and what else it takes to merge them."""
 
+    solved: SolvedImage
     leaves: Leaves
     middle_strength: float
-    shape: tuple[int, ...]
     outlined: bool
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        levels = _levels(self.leaves.arcs.strength, self.middle_strength)
+        return Evidence.of(self.solved, self.leaves, levels)
 
     def tree(self, sensitivity: float) -> "RegionTree":
         admitted = self.leaves.admitted(sensitivity)
@@ -35,7 +45,7 @@ class Candidates:
             arcs=admitted.arcs,
             merges=merges,
             ids=merges.lasting_ids(admitted.partition.sizes),
-            shape=self.shape,
+            shape=self.solved.shape,
             outlined=self.outlined,
             sensitivity=sensitivity,
             candidates=self,
@@ -63,6 +73,10 @@ class RegionTree:
         if self.candidates is None:
             raise ValueError("Another sensitivity needs the embedding. Run again.")
         return self.candidates.tree(wanted)
+
+    @property
+    def evidence(self) -> Evidence | None:
+        return None if self.candidates is None else self.candidates.evidence
 
     def n_merges(self, level: float) -> int:
         return self.merges.merges_up_to(level)
@@ -96,10 +110,13 @@ class RegionTree:
         return drawn.reshape(self.shape)
 
 
-def _as_levels(merges: MergeOrder, middle_strength: float) -> MergeOrder:
+def _levels(strengths: np.ndarray, middle_strength: float) -> np.ndarray:
     """Map strengths to levels, in two straight pieces that meet at the default level."""
-    strength = merges.heights.clip(0, 1)
-    levels = np.interp(strength, [0, middle_strength, 1], [0, DEFAULT_LEVEL, 1])
+    return np.asarray(np.interp(strengths, [0, middle_strength, 1], [0, DEFAULT_LEVEL, 1]))
+
+
+def _as_levels(merges: MergeOrder, middle_strength: float) -> MergeOrder:
+    levels = _levels(merges.heights, middle_strength)
     never = np.isinf(merges.heights)
     return MergeOrder(parents=merges.parents, heights=np.where(never, np.inf, levels))
 
@@ -120,9 +137,9 @@ def build_tree(
             leaves = cue.leaves(solved, multiscale=multiscale, progress=progress)
         progress(1, "Merging regions")
         candidates = Candidates(
+            solved=solved,
             leaves=leaves,
             middle_strength=cue.middle_strength,
-            shape=solved.shape,
             outlined=cue.outlined,
         )
         return candidates.tree(DEFAULT_SENSITIVITY if sensitivity is None else sensitivity)
@@ -143,8 +160,13 @@ class Hierarchy:
     (40, 60)
     """
 
-    def __init__(self, tree: RegionTree) -> None:
+    def __init__(self, tree: RegionTree, saved_evidence: Evidence | None = None) -> None:
         self._tree = tree
+        self._saved_evidence = saved_evidence
+
+    @property
+    def _evidence(self) -> Evidence | None:
+        return self._saved_evidence or self._tree.evidence
 
     def cut(self, level: float | None = None, *, n_regions: int | None = None) -> np.ndarray:
         """The labels at a level, or with a number of regions.
@@ -179,3 +201,53 @@ class Hierarchy:
             On each border, the level at which it disappears; 0 elsewhere.
         """
         return self._tree.contours()
+
+    def confidence(self, labels: Any) -> np.ndarray:
+        """How likely each object is to be right.
+
+        An object is doubtful if a large jump of the embedding runs through it, if only a small
+        one parts it from a neighbour, or if its foreground is weak.
+
+        Parameters
+        ----------
+        labels : integer array of the spatial shape
+            A cut of this hierarchy, or any other labels of its image.
+
+        Returns
+        -------
+        confidence : float array of length ``labels.max() + 1``
+            From 0 to 1, indexed by the label. It is NaN for 0, and for ids that no object has.
+
+        Examples
+        --------
+        >>> from napari_pfe import embed, hierarchy
+        >>> image = np.zeros((40, 60))
+        >>> image[:, 30:] = 1
+        >>> regions = hierarchy(embed(image))
+        >>> (regions.confidence(regions.cut()) > 0.5).tolist()
+        [False, True, True]
+        >>> bool(regions.confidence(np.ones((40, 60), int))[1] > 0.5)
+        False
+        """
+        labels = np.asarray(labels)
+        if labels.dtype.kind not in "biu":
+            raise TypeError(f"labels must hold integers, not {labels.dtype}. Use .astype(int).")
+        if labels.shape != self._tree.shape:
+            raise ValueError(
+                f"labels has shape {labels.shape}, but the hierarchy has {self._tree.shape}. "
+                "Use labels of the same image."
+            )
+        if labels.min() < 0 or int(labels.max()) > max(labels.size, _HIGHEST_INDEX):
+            raise ValueError(
+                f"labels from {labels.min()} to {labels.max()} cannot index an array. "
+                "Number the objects from 1, as skimage.measure.label does."
+            )
+        if self._evidence is None:
+            raise ValueError(
+                "This hierarchy was saved without what confidence needs. "
+                "Make it again, with hierarchy(embedding)."
+            )
+        ids, values = confidence(self._evidence, labels)
+        by_label = np.full(int(labels.max()) + 1, np.nan)
+        by_label[ids.astype(np.intp)] = values
+        return by_label

@@ -49,6 +49,13 @@ def clusters_wanted(settings: Settings) -> int | None:
     return preset_for(settings).clusters_wanted(settings)
 
 
+def tree_to_cut(solved: SolvedImage, settings: Settings, progress: Progress) -> RegionTree | None:
+    """The hierarchy that the labels are a cut of; None for classes and clusters."""
+    if preset_for(solved.settings).labels_are_classes(settings):
+        return None
+    return build_tree(solved, settings.multiscale, progress, settings.sensitivity)
+
+
 def label(
     solved: SolvedImage,
     settings: Settings,

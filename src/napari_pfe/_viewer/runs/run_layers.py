@@ -14,6 +14,7 @@ from napari_pfe._result.packed import Packed
 from napari_pfe._result.provenance import Provenance
 from napari_pfe._result.relabelling import cleaned_up
 from napari_pfe._result.selection import Frame, Selection
+from napari_pfe._segmentation.doubts.evidence import Evidence
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.runs.request import Request, session_to_update
 from napari_pfe._viewer.runs.running import RunOutput
@@ -85,6 +86,11 @@ def _take_inputs(session: Session, request: Request) -> None:
     session.alignment.align_with(request.pixels, request.typed)
 
 
+def _take_evidence(session: Session, output: RunOutput) -> None:
+    if output.evidence is not None:
+        session.result.evidence = dict.fromkeys(session.axes.frames(), output.evidence)
+
+
 def _new_session(viewer: ViewerModel, request: Request, output: RunOutput) -> Session:
     """The layer has its labels and its table before anything in the window listens to it."""
     _make_room(viewer, request)
@@ -98,6 +104,7 @@ def _new_session(viewer: ViewerModel, request: Request, output: RunOutput) -> Se
         solved=output.solved,
         tree=output.tree,
     )
+    _take_evidence(session, output)
     layers.claim(layer, session, layers.LABELS)
     session.attach(viewer)
     _take_inputs(session, request)
@@ -130,7 +137,7 @@ class SeriesFiller:
         session.result.unfinished = set(frames)
         return session
 
-    def show(self, frame: Frame, labels: np.ndarray) -> None:
+    def show(self, frame: Frame, labels: np.ndarray, evidence: Evidence | None = None) -> None:
         """`labels` are those before clean-up."""
         self._session = self._session or self._start()
         if not self._session.is_open:
@@ -140,6 +147,8 @@ class SeriesFiller:
         is_first = frame in self._lacking and not result.objects.frame(frame).any()
         result.unfinished.discard(frame)
         result.uncleaned[frame] = Packed(labels)
+        if evidence is not None:
+            result.evidence[frame] = evidence
         labels = cleaned_up(result, labels, settings)
         command = edits.accept(result, edits.propose(result, frame, labels, settings=settings))
         if is_first:  # undo would empty a frame, perhaps one that is out of sight
@@ -159,6 +168,7 @@ def show(viewer: ViewerModel, request: Request, output: RunOutput) -> Iterator[L
     session = earlier or _new_session(viewer, request, output)
     session.result.solved = output.solved
     session.result.tree = output.tree
+    _take_evidence(session, output)
     if earlier is not None and output.labels is not None:
         _take_inputs(session, request)
         proposal = edits.propose(

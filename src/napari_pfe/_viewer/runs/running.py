@@ -14,6 +14,7 @@ from napari_pfe._io.header import Header
 from napari_pfe._result.selection import Frame
 from napari_pfe._runtime.progress import Progress, part_of
 from napari_pfe._segmentation.choices import Choices
+from napari_pfe._segmentation.doubts.evidence import Evidence
 from napari_pfe._segmentation.embedding import Embedding
 from napari_pfe._segmentation.hierarchy import RegionTree, build_tree
 from napari_pfe._segmentation.labelling import label
@@ -33,12 +34,15 @@ class RunOutput:
     labels: Any = None  # None for a series, whose frames have been handed over already
     solved: SolvedImage | None = None
     tree: RegionTree | None = None
+    evidence: Evidence | None = None
     views: tuple[companions.Companion, ...] = ()  # of the embedding
     choices: Choices | None = None
 
 
 def compute(
-    request: Request, progress: Progress, on_frame: Callable[[Frame, np.ndarray], object]
+    request: Request,
+    progress: Progress,
+    on_frame: Callable[[Frame, np.ndarray, Evidence | None], object],
 ) -> RunOutput:
     frames = list(request.part.axes.frames())
     sources = [request.inputs.source(frame) for frame in frames]
@@ -51,7 +55,7 @@ def compute(
 
     def finished(index: int, frame: SegmentedFrame) -> None:
         chosen.append(frame.choices)
-        on_frame(frames[index], frame.labels)
+        on_frame(frames[index], frame.labels, frame.evidence)
 
     # The result cleans up and grows for itself, since those can be changed afterwards.
     each_frame(sources, request.settings.without_clean_up().without_growth(), finished, progress)
@@ -80,6 +84,7 @@ def _one_frame(request: Request, source: Source, progress: Progress) -> RunOutpu
         labels=labels,
         solved=solved,
         tree=tree,
+        evidence=tree.evidence,
         views=tuple(companions.embedding(solved)),
         choices=Choices.of(settings, cue_of(solved), solved.statistics),
     )

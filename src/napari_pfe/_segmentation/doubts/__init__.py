@@ -1,0 +1,1 @@
+"""How far each object can be trusted, and what would mend the doubtful ones."""
