@@ -65,6 +65,7 @@ def _segment_frame(image: Any, mask: Any, boundaries: Any, plan: _SeriesPlan) ->
     return SegmentedFrame(
         labels=found.labels,
         cells=found.cells,
+        uncleaned=found.uncleaned,
         channels=Embedding(solved).channels if plan.with_embedding else None,
         evidence=tree and tree.evidence,
         choices=Choices.of(plan.settings, plan.cue, solved.statistics),

@@ -56,9 +56,8 @@ def write_table(path: Path, table: Mapping[str, np.ndarray], result: Result) -> 
     write_csv(path, columns)
 
 
-def write_overlay(path: Path, channels: np.ndarray, sets: Sequence[np.ndarray]) -> None:
-    """Write a PNG of each set's outlines on a 2D image of shape (n_channels, rows, columns)."""
-    from PIL import Image
+def overlay_picture(channels: np.ndarray, sets: Sequence[np.ndarray]) -> np.ndarray:
+    """Return RGB bytes: each set's outlines on a 2D image of shape (n_channels, rows, columns)."""
     from skimage.segmentation import find_boundaries
 
     shown = np.nan_to_num(channels[:3].astype(np.float32), posinf=0, neginf=0)
@@ -69,5 +68,4 @@ def write_overlay(path: Path, channels: np.ndarray, sets: Sequence[np.ndarray]) 
     picture = (255 * np.dstack([shown[index % len(shown)] for index in range(3)])).astype(np.uint8)
     for labels, colour in reversed(list(zip(sets, itertools.cycle(_OUTLINE_COLOURS)))):
         picture[find_boundaries(labels, mode="inner")] = colour
-    with replacing(path) as draft:
-        Image.fromarray(picture).save(draft, format="PNG")
+    return picture

@@ -93,6 +93,7 @@ def cells_of(
 class Segmented:
     labels: np.ndarray
     cells: np.ndarray | None
+    uncleaned: np.ndarray | None = None  # the labels before any clean-up
 
     @property
     def outermost(self) -> np.ndarray:
@@ -112,4 +113,8 @@ def label_and_grow(
     labels = cleaned(
         uncleaned, settings, classes=preset_for(solved.settings).labels_are_classes(settings)
     )
-    return Segmented(labels=labels, cells=cells_of(labels, source, settings, uncleaned))
+    return Segmented(
+        labels=labels,
+        cells=cells_of(labels, source, settings, uncleaned),
+        uncleaned=uncleaned if settings.cleans_up else None,
+    )

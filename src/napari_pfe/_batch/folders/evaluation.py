@@ -10,7 +10,7 @@ import numpy as np
 from napari_pfe._batch.folders.job import Job
 from napari_pfe._batch.folders.opening import Opened, open_for
 from napari_pfe._batch.folders.partners import partner
-from napari_pfe._batch.folders.target import Outcome
+from napari_pfe._batch.records.staging import Outcome
 from napari_pfe._batch.tasks import WORKERS_DIED, checkpoint, compute, task
 from napari_pfe._io.exports import write_csv
 from napari_pfe._io.stored import Entry

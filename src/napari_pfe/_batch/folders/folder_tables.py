@@ -1,147 +1,138 @@
-"""summary.csv and objects.csv: the tables of all that an output folder holds."""
+"""summary.csv, objects.csv and report.html, which cover all that a results folder holds."""
 
 import csv
-import hashlib
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
 from napari_pfe._batch.folders.job import EXTRAS
-from napari_pfe._batch.folders.outputs import LABELS
-from napari_pfe._batch.folders.records import FOLDER, UNFINISHED, Record, read_records
+from napari_pfe._batch.folders.recorded import finished_records
+from napari_pfe._batch.folders.stored_jobs import current_versions, read_job
 from napari_pfe._batch.folders.summary import Row, outlier_flags
-from napari_pfe._batch.folders.target import Outcome
-from napari_pfe._io.exports import as_cell, open_csv, write_csv
-from napari_pfe._runtime.atomic import remove, replacing
+from napari_pfe._batch.records.listed import FAILED, ListedImage
+from napari_pfe._batch.records.objects_table import ImageTable, all_columns, write_objects
+from napari_pfe._batch.records.record import FOLDER, PREVIEW, Place
+from napari_pfe._batch.records.shared_files import Write, renew_file
+from napari_pfe._batch.records.staging import Outcome
+from napari_pfe._batch.report.methods import Method
+from napari_pfe._batch.report.page import write_report
+from napari_pfe._io.exports import write_csv
+from napari_pfe._runtime.atomic import replacing
+from napari_pfe._runtime.progress import Progress, silent
 
 SUMMARY = "summary.csv"
 OBJECTS = "objects.csv"
+REPORT = "report.html"
+FOLDER_FILES = (SUMMARY, OBJECTS, REPORT)
 
-_STAMP_VERSION = 1
-_LAST_COLUMNS = ("object_size", "unit", "warning")
-
-
-def _all_columns(headers: Iterable[Iterable[str]]) -> list[str]:
-    """Images can differ in their channels, classes and dimensions."""
-    names = dict.fromkeys(name for header in headers for name in header)
-    return [name for name in names if name not in _LAST_COLUMNS] + [
-        name for name in _LAST_COLUMNS if name in names
-    ]
+_FAILURES = "failures"  # of the last run
 
 
-def _write_summary(path: Path, rows: Sequence[Row]) -> None:
-    names = _all_columns([("image", "output", "frame", "count"), *rows])
-    write_csv(path, {name: [row.get(name) for row in rows] for name in names})
+def note_failures(out: Path, outcomes: Sequence[Outcome]) -> None:
+    failed = sorted((each for each in outcomes if each.status == "failed"), key=lambda e: e.source)
+    entries = [[str(each.source), each.title, " ".join(each.notes)] for each in failed]
+    with replacing(out / FOLDER / _FAILURES) as draft:
+        draft.write_text(json.dumps(entries))
 
 
-def _write_objects(path: Path, tables: Mapping[str, Path]) -> None:
-    """The `tables`, by output name, as one. Row by row, since a plate has millions."""
-    headers = []
-    for table in tables.values():
-        with open_csv(table, "r") as part:
-            headers.append(next(csv.reader(part), []))
-    names = _all_columns([("image", "output", "frame"), *headers])
-    with open_csv(path, "w") as file:
-        writer = csv.DictWriter(file, names, extrasaction="ignore")
-        writer.writeheader()
-        for name, table in tables.items():
-            with open_csv(table, "r") as part:
-                rows = csv.DictReader(part)
-                writer.writerows({"output": as_cell(name), "frame": 0, **row} for row in rows)
-
-
-def _measurement_files(out: Path, records: Mapping[str, Record]) -> dict[str, Path]:
-    ending = EXTRAS["measurements"]
-    paths = {name: out / f"{name}_{ending}" for name in records if ending in records[name].outputs}
-    return {name: path for name, path in paths.items() if path.is_file()}
-
-
-def _digest(path: Path) -> str | None:
-    if not path.exists():
-        return None
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _our_digests(stamp: Path) -> list[str]:
+def _failed_images(out: Path, with_results: set[Path]) -> list[ListedImage]:
+    """A run that was refused leaves the earlier results, which stand for those images."""
     try:
-        entries = json.loads(stamp.read_text(encoding="utf-8"))
-        return list(entries["digests"]) if entries["version"] == _STAMP_VERSION else []
-    except (OSError, ValueError, TypeError, KeyError):
+        return [
+            ListedImage(name="", title=title, state=FAILED, warning=f"Failed: {reason}")
+            for source, title, reason in json.loads((out / FOLDER / _FAILURES).read_text())
+            if Path(source) not in with_results
+        ]
+    except (OSError, ValueError, TypeError):
         return []
 
 
-def _renew(path: Path, write: Callable[[Path], None] | None, overwrite: bool) -> None:
-    """Replace a table of ours, or without `write` remove it. One that a user changed stays."""
-    folder = path.parent / FOLDER
-    stamp = folder / f"{path.name}.stamp"
-    present = _digest(path)
-    is_ours = present in _our_digests(stamp)
-    if write is None:
-        if is_ours:
-            remove(path)
-        return
-    draft = folder / f"{path.name}.draft"
-    try:
-        write(draft)
-        fresh = _digest(draft)
-        if present not in (None, fresh) and not (is_ours or overwrite):
-            raise FileExistsError("it was changed, or is from elsewhere. Rename it and run again")
-        with replacing(stamp) as new_stamp:  # both, in case the run ends before the next step
-            digests = [fresh, present] if is_ours else [fresh]
-            new_stamp.write_text(json.dumps({"version": _STAMP_VERSION, "digests": digests}))
-        if fresh != present:
-            with replacing(path) as new_table:
-                draft.replace(new_table)
-    finally:
-        remove(draft)
-
-
-def _records_with_results(out: Path) -> dict[str, Record]:
-    return {
-        name: record
-        for name, record in sorted(read_records(out).items())
-        if record.signature != UNFINISHED and not record.is_superseded
-        if any((out / f"{name}_{ending}").exists() for ending in LABELS)
-    }
-
-
-def _address(record: Record) -> Path:
-    return Path(f"{record.source}/{record.image}")
-
-
-def _summary_rows(
-    records: Mapping[str, Record], flags: Mapping[str, list[str]], outcomes: Sequence[Outcome]
-) -> list[Row]:
-    rows = []
+def listed_images(out: Path) -> list[ListedImage]:
+    """Return the folder's images by name, and then those that failed. No pixel is read."""
+    records = finished_records(out)
+    counted = {name: each for name, each in records.items() if each.state != "excluded"}
+    flags = outlier_flags({name: each.summary for name, each in counted.items() if each.summary})
+    images = []
     for name, record in records.items():
-        for row in record.summary:
-            warning = " ".join([row["warning"], *flags.get(name, ())]).strip()
-            rows.append(row | {"output": name, "warning": warning})
-    # A run that was refused leaves the earlier results, and so their rows too.
-    with_results = {_address(record) for record in records.values()}
-    for outcome in sorted(outcomes, key=lambda each: each.source):
-        if outcome.status == "failed" and outcome.source not in with_results:
-            rows.append({"image": outcome.title, "warning": " ".join(["Failed:", *outcome.notes])})
+        warnings = dict.fromkeys(row["warning"] for row in record.summary)
+        listed = ListedImage(
+            name=name,
+            title=record.title,
+            state=record.state,
+            warning=" ".join([*warnings, *flags.get(name, ())]).strip(),
+            record=record,
+            preview=Place(out=out, name=name).hidden(PREVIEW),
+            flags=flags.get(name, []),
+        )
+        images.append(listed)
+    return images + _failed_images(out, {record.address for record in records.values()})
+
+
+def _summary_rows(image: ListedImage) -> list[Row]:
+    if image.state == FAILED:
+        return [{"image": image.title, "warning": image.warning, "state": FAILED}]
+    rows = []
+    for row in image.rows:
+        warning = " ".join([row["warning"], *image.flags]).strip()
+        rows.append(row | {"output": image.name, "warning": warning, "state": image.state})
     return rows
 
 
-def renew_tables(out: Path, outcomes: Sequence[Outcome], overwrite: bool) -> Iterator[Outcome]:
-    """Write the folder's tables, earlier runs included, and yield what needs a look."""
-    records = _records_with_results(out)
-    flags = outlier_flags({name: each.summary for name, each in records.items() if each.summary})
-    for name, notes in flags.items():
-        record = records[name]
-        title = record.summary[0]["image"]
-        yield Outcome(source=_address(record), status="flagged", notes=notes, image=title)
-    tables = _measurement_files(out, records)
-    writers = {
-        SUMMARY: partial(_write_summary, rows=_summary_rows(records, flags, outcomes)),
-        OBJECTS: partial(_write_objects, tables=tables) if tables else None,
+def _write_summary(path: Path, images: Sequence[ListedImage]) -> None:
+    rows = [row for image in images for row in _summary_rows(image)]
+    names = all_columns([("image", "output", "frame", "count"), *rows])
+    write_csv(path, {name: [row.get(name) for row in rows] for name in names})
+
+
+def _objects_writer(out: Path, images: Sequence[ListedImage], progress: Progress) -> Write | None:
+    ending = EXTRAS["measurements"]
+    measured = [
+        (image, path)
+        for image in images
+        if image.record and ending in image.record.outputs
+        if (path := Place(out=out, name=image.name).output(ending)).is_file()
+    ]
+    tables = [
+        ImageTable(path=path, cells={"image": each.title, "output": each.name, "state": each.state})
+        for each, path in measured
+        if each.state != "excluded"
+    ]
+    return partial(write_objects, tables=tables, progress=progress) if measured else None
+
+
+def _methods(out: Path, images: Sequence[ListedImage]) -> dict[str, Method]:
+    methods = {}
+    for key in dict.fromkeys(image.record.job for image in images if image.record):
+        if stored := read_job(out, key):
+            methods[key] = Method(
+                recipe=stored.job.recipe,
+                recipe_text=stored.recipe_text,
+                options=stored.job.options_in_words(),
+                has_boundary_maps=stored.job.boundaries is not None,
+                versions=stored.versions,
+            )
+    return methods
+
+
+def renew_tables(
+    out: Path, *, overwrite: bool = False, progress: Progress = silent
+) -> Iterator[Outcome]:
+    """Write the folder's files, earlier runs included, and yield what needs a look."""
+    images = listed_images(out)
+    for image in images:
+        if image.record and image.flags and not image.is_reviewed:
+            yield Outcome(image.record.address, "flagged", notes=image.flags, image=image.title)
+    writers: dict[str, Write | None] = {
+        SUMMARY: lambda path, _: _write_summary(path, images),
+        OBJECTS: _objects_writer(out, images, progress),
+        REPORT: lambda path, _: write_report(
+            path, images, _methods(out, images), title=out.name, versions=current_versions()
+        ),
     }
     for name, write in writers.items():
+        progress(0, f"Writing {name}")
         try:
-            _renew(out / name, write, overwrite)
+            renew_file(out / name, write, overwrite=overwrite)
         except (OSError, csv.Error) as error:  # such as a table that is open in Excel
             yield Outcome(source=out / name, status="flagged", notes=[f"Not renewed: {error}."])

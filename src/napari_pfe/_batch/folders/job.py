@@ -1,5 +1,6 @@
 """What is to be done with each image."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,9 @@ EXTRAS = {
     "rois": "rois.zip",
     "geojson": "outlines.geojson",
 }
+
+# The checksums of the networks that earlier releases shipped. Their results count as finished.
+_EARLIER_NETWORKS = ("f2f9ff080dd2291a332df4d6cc48de35afb831b39b830fa7c2e9df46ca736577",)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +57,11 @@ class Job:
         """Whether a label stands for a kind of region, not for one object."""
         return bool(self.class_names or clusters_wanted(self.recipe.settings))
 
+    def with_extras_among(self, endings: Collection[str]) -> "Job":
+        """Return the job with its own extras, and those that have these endings."""
+        found = [name for name in EXTRAS if name in self.extras or EXTRAS[name] in endings]
+        return replace(self, extras=tuple(found))
+
     def identity(self) -> list[Any]:
         """Return all that decides the labels. The classic cue is left out, so old records match."""
         entries = self.recipe.entries()
@@ -64,6 +73,25 @@ class Job:
         if self.boundaries:
             identity += ["boundaries", self.boundary_channel]
         return identity
+
+    def earlier_identities(self) -> list[list[Any]]:
+        """Return the identities that the job had with the networks of earlier releases."""
+        entries, *rest = self.identity()
+        networks = _EARLIER_NETWORKS if "network" in entries else ()
+        return [[entries | {"network": network}, *rest] for network in networks]
+
+    def options_in_words(self) -> list[str]:
+        """Return a sentence for each choice that is not in the recipe."""
+        options = {
+            "The axes were given as": self.axes,
+            "The side of a tile, in pixels, was": self.tile_size,
+            "The boundary maps were from": self.boundaries and self.boundaries.name,
+            "Their channel was": self.boundary_channel,
+        }
+        said = [f"{words} {value}." for words, value in options.items() if value is not None]
+        if self.preview and not self.preview.is_spacing_typed:
+            said.append("Files with a pixel size of their own kept it.")
+        return said
 
     def files_for(self, image: Entry) -> list[Path]:
         """Return the files that an image's labels are made from."""

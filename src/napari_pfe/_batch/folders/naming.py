@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path, PureWindowsPath
 from typing import cast
 
-from napari_pfe._batch.folders.records import FOLDER, Record
+from napari_pfe._batch.records.record import FOLDER, Record
 from napari_pfe._io.images import VENDOR_SUFFIXES
 from napari_pfe._io.stored import Entry
 

@@ -24,6 +24,7 @@ from napari_pfe._settings import Settings
 # Beyond either of these numbers of pixels, the work is done in tiles.
 _LARGEST_FRAME = 40_000_000
 _LARGEST_TIFF = 500_000_000  # all frames together; 2 GB of labels
+_STACKS_FOR_KEEPING = 2  # copies of the labels while they are saved as work
 _ALPHA = RGBA - 1  # the channel's index
 
 TRY_READINGS = "Try Other readings in the panel, or napari_pfe.readings in a script."
@@ -46,13 +47,19 @@ class Opened:
     def needed_memory(self) -> int:
         """The bytes for one frame's run, and for the labels of all frames."""
         label_bytes = np.dtype(np.int32).itemsize * math.prod(self.header.axes.shape)
-        stacks = len(set_names(self.settings))
+        stacks = len(set_names(self.settings)) + _STACKS_FOR_KEEPING
         return frame_memory(self.frames[0], self.settings) + stacks * label_bytes
 
     @property
     def unit(self) -> str:
         """The unit of the lengths in its tables."""
         return unit_name(self.header.measuring_unit, self.settings.spacing)
+
+    @property
+    def extent(self) -> float:
+        """The area or volume of one frame, in that unit."""
+        layout = self.frames[0].layout
+        return float(math.prod(layout.shape) * layout.solved_spacing(self.settings.spacing).prod())
 
     def note_choices(self, choices: Choices) -> None:
         unit = self.header.unit or ("pixels" if self.settings.spacing is None else "spacing units")

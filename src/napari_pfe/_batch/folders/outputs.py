@@ -1,6 +1,6 @@
 """From one opened image file to its outputs."""
 
-import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,18 +9,18 @@ import numpy as np
 
 from napari_pfe._batch.folders.job import EXTRAS, Job
 from napari_pfe._batch.folders.opening import TRY_READINGS, Opened
+from napari_pfe._batch.folders.overlays import write_overlay
 from napari_pfe._batch.folders.summary import Row, frame_rows
 from napari_pfe._batch.frames import SegmentedFrame, each_frame
-from napari_pfe._batch.sampling import standard
+from napari_pfe._batch.report.distributions import binned
 from napari_pfe._batch.tasks import results, task
 from napari_pfe._batch.tiling.pyramid import add_pyramid
 from napari_pfe._batch.tiling.segment_tiled import lazy_labels, tile_frames
 from napari_pfe._batch.tiling.tile_plan import cores
 from napari_pfe._batch.tiling.tile_tables import measure_tiled
 from napari_pfe._image.axes import Axes
-from napari_pfe._io.exports import write_overlay, write_table
+from napari_pfe._io.exports import write_table
 from napari_pfe._io.header import Header
-from napari_pfe._io.images import only_image
 from napari_pfe._io.label_files import create_zarr, write_tiff
 from napari_pfe._io.outline_files import WRITERS, Outlined
 from napari_pfe._io.track_files import write_tracks
@@ -30,12 +30,13 @@ from napari_pfe._labels.tracking.lineage import Lineage, lineage_of
 from napari_pfe._result.derived import DERIVATIONS, add_finished, set_names
 from napari_pfe._result.lengths import PixelSize
 from napari_pfe._result.link_frames import TRACK
+from napari_pfe._result.packed import Packed
 from napari_pfe._result.provenance import Provenance
 from napari_pfe._result.result import MAIN, Result
 from napari_pfe._result.result_source import FixedSource
 from napari_pfe._result.table import CLASS_COLUMNS, measure_frame, measurer_for, whole_table
 from napari_pfe._result.tracks import track_column
-from napari_pfe._runtime.progress import Progress, silent
+from napari_pfe._runtime.progress import Progress
 
 
 def endings(name: str) -> tuple[str, str]:
@@ -47,39 +48,42 @@ LABELS = endings(MAIN)
 LINKED = endings("linked")
 TRACKS = "tracks.csv"
 
-_OVERLAY_SIDE = 4096  # pixels, at most
-_OVERLAY_CHANNELS = 3
-
 
 @dataclass(frozen=True, kw_only=True)
-class FileLabels:
-    """The labels of a file's sets, with the T axes first. Those of tiles are dask arrays."""
+class Findings:
+    """What an image's record keeps of its measurements."""
 
-    sets: dict[str, Any]
-    object_size: float | None = None
+    rows: list[Row]
+    diameters: dict[str, int]
 
-    def result(self, opened: Opened, job: Job) -> Result:
-        header = opened.header
-        unknown = PixelSize.unknown(len(header.axes.where("ZYX")))
-        steps = opened.settings.spacing or unknown.steps
-        source = FixedSource(
-            name=opened.image.title,
-            pixel_size=PixelSize(steps=steps, unit=header.measuring_unit),
-            frames=dict(zip(header.axes.frames(), opened.frames, strict=True)),
-            section=header.section,
-            is_bottom_up=header.is_bottom_up,
-        )
-        result = Result.of(
-            self.sets[MAIN],
-            header.axes.letters,
-            source,
-            run_settings=opened.settings,
-            provenance=Provenance(settings=opened.settings, named_by_recipe=bool(job.class_names)),
-            class_names=job.class_names,
-        )
-        for name in DERIVATIONS.keys() & self.sets.keys():
-            add_finished(result, name, self.sets[name])
-        return result
+
+def result_of(sets: Mapping[str, Any], opened: Opened, job: Job) -> Result:
+    """Return the result with these labels, whose T axes come first. Tiles are dask arrays."""
+    header = opened.header
+    unknown = PixelSize.unknown(len(header.axes.where("ZYX")))
+    steps = opened.settings.spacing or unknown.steps
+    source = FixedSource(
+        name=opened.image.title,
+        pixel_size=PixelSize(steps=steps, unit=header.measuring_unit),
+        frames=dict(zip(header.axes.frames(), opened.frames, strict=True)),
+        section=header.section,
+        is_bottom_up=header.is_bottom_up,
+    )
+    result = Result.of(
+        sets[MAIN],
+        header.axes.letters,
+        source,
+        run_settings=opened.settings,
+        provenance=Provenance(settings=opened.settings, named_by_recipe=bool(job.class_names)),
+        class_names=job.class_names,
+    )
+    for name in DERIVATIONS.keys() & sets.keys():
+        add_finished(result, name, sets[name])
+    return result
+
+
+def is_tiled(result: Result) -> bool:
+    return not isinstance(result.objects.labels, np.ndarray)
 
 
 def companions(job: Job) -> list[str]:
@@ -96,16 +100,21 @@ def _write_embedding(path: Path, frames: list[np.ndarray], header: Header) -> No
     write_tiff(path, channels, replace(header, axes=Axes(letters=letters, shape=channels.shape)))
 
 
-def _whole_frames(folder: Path, opened: Opened, job: Job, progress: Progress) -> FileLabels:
+def _whole_frames(
+    folder: Path, opened: Opened, job: Job, progress: Progress
+) -> tuple[Result, float]:
     header = opened.header
     positions = list(header.axes.frames())
     sets = {name: np.zeros(header.axes.shape, np.int32) for name in set_names(opened.settings)}
+    result = result_of(sets, opened, job)
     embeddings: list[Any] = [None] * len(positions)
     first: list[SegmentedFrame] = []
 
     def keep(index: int, frame: SegmentedFrame) -> None:
         for name, labels in frame.sets.items():
             sets[name][positions[index]] = labels
+        if frame.uncleaned is not None:
+            result.uncleaned[positions[index]] = Packed(frame.uncleaned)
         embeddings[index] = frame.channels
         if index == 0:
             first.append(frame)
@@ -113,25 +122,47 @@ def _whole_frames(folder: Path, opened: Opened, job: Job, progress: Progress) ->
     with_embedding = "embedding" in job.extras
     each_frame(opened.frames, opened.settings, keep, progress, with_embedding)
     opened.note_choices(first[0].choices)
-    for name, labels in sets.items():
-        write_tiff(folder / endings(name)[0], labels, header)
     if with_embedding:
         _write_embedding(folder / EXTRAS["embedding"], embeddings, header)
-    return FileLabels(sets=sets, object_size=first[0].object_size)
+    return result, first[0].object_size
 
 
-def _tiled_frames(folder: Path, opened: Opened, job: Job, progress: Progress) -> FileLabels:
+def _tiled_frames(
+    folder: Path, opened: Opened, job: Job, progress: Progress
+) -> tuple[Result, float]:
     paths = {name: folder / endings(name)[1] for name in set_names(opened.settings)}
     choices, object_size = tile_frames(
         paths, opened.header, opened.frames, opened.settings, job.tile_size, progress
     )
+    for path in paths.values():
+        add_pyramid(path, progress)
     opened.note_choices(choices)
     if job.tile_size is None:
         opened.notes.append("It is too large for one piece, so it was segmented in tiles.")
     if "embedding" in job.extras:
         opened.notes.append("No embedding is written: each tile has one of its own.")
     sets = {name: lazy_labels(path) for name, path in paths.items()}
-    return FileLabels(sets=sets, object_size=object_size)
+    return result_of(sets, opened, job), object_size
+
+
+def segment(folder: Path, opened: Opened, job: Job, progress: Progress) -> tuple[Result, float]:
+    """Return the automatic result and its object size. Tiles and the embedding go to `folder`."""
+    if _links(opened, job):
+        _check_linkable(opened, job)
+    in_pieces = _tiled_frames if opened.is_tiled(job) else _whole_frames
+    return in_pieces(folder, opened, job, progress)
+
+
+def add_embedding(folder: Path, opened: Opened, job: Job, progress: Progress) -> None:
+    """Solve again for labels that are finished, and write only the embedding."""
+    _whole_frames(folder, opened, job, progress)
+
+
+def write_label_files(folder: Path, opened: Opened, result: Result) -> None:
+    """Write the labels and what grows from them, unless they are tiles and so on disk already."""
+    if not is_tiled(result):
+        for name in set_names(opened.settings):
+            write_tiff(folder / endings(name)[0], result.label_sets[name].labels, opened.header)
 
 
 def _measure(result: Result, opened: Opened, *, in_full: bool, progress: Progress) -> list[Table]:
@@ -155,6 +186,10 @@ def _measure(result: Result, opened: Opened, *, in_full: bool, progress: Progres
             )
         measured.append(table)
     return measured
+
+
+def _links(opened: Opened, job: Job) -> bool:
+    return job.recipe.link and len(opened.frames) > 1
 
 
 def _check_linkable(opened: Opened, job: Job) -> None:
@@ -189,24 +224,7 @@ def _write_linked(
             for box in cores(plain.shape, plain.chunksize)
         ]
         results(tasks, progress, "Linking")
-
-
-def _write_overlay(path: Path, opened: Opened, result: Result) -> None:
-    """Draw the first frame's middle plane. Of many channels, the segmented ones are shown."""
-    source = standard(opened.frames[0])
-    shape = source.layout.shape
-    step = slice(None, None, math.ceil(max(shape[-2:]) / _OVERLAY_SIDE))
-    view = (*(length // 2 for length in shape[:-2]), step, step)
-    first = next(result.axes.frames())
-    sets = result.label_sets.values()
-    by_interest = dict.fromkeys([*source.used_channels(opened.settings), *range(len(source.names))])
-    shown = sorted(list(by_interest)[:_OVERLAY_CHANNELS])
-
-    write_overlay(
-        path,
-        channels=np.asarray(source.image[:, *view][shown]),
-        sets=[np.asarray(each.frame(first).reshape(shape)[view]) for each in sets],
-    )
+    add_pyramid(folder / LINKED[1], progress)
 
 
 def _write_outlines(folder: Path, opened: Opened, result: Result, job: Job) -> None:
@@ -219,31 +237,19 @@ def _write_outlines(folder: Path, opened: Opened, result: Result, job: Job) -> N
                 opened.warn(f"No {path.name} is written: {error}.")
 
 
-def _segment(
-    folder: Path, opened: Opened, job: Job, finished: FileLabels | None, progress: Progress
-) -> FileLabels:
-    if finished is None:
-        segment = _tiled_frames if opened.is_tiled(job) else _whole_frames
-        return segment(folder, opened, job, progress)
-    if "embedding" in job.extras and isinstance(finished.sets[MAIN], np.ndarray):
-        _whole_frames(folder, opened, job, progress)  # only the embedding needs a new solve
-    return finished
-
-
 def write_outputs(
-    folder: Path, opened: Opened, job: Job, progress: Progress, finished: FileLabels | None = None
-) -> list[Row]:
-    """Write into an empty folder, under the names above and in EXTRAS. Returns the summary.
-
-    With labels that are `finished`, and perhaps corrected since, the rest is made from those.
-    """
-    links = job.recipe.link and len(opened.frames) > 1
-    if links:
-        _check_linkable(opened, job)
-    elif job.recipe.link:
+    folder: Path,
+    opened: Opened,
+    job: Job,
+    result: Result,
+    *,
+    object_size: float | None,
+    progress: Progress,
+) -> Findings:
+    """Write the tables, tracks, outlines and overlay, under the names above and in EXTRAS."""
+    links = _links(opened, job)
+    if job.recipe.link and not links:
         opened.warn("It has a single frame, so there is nothing to link. Check --axes.")
-    labels = _segment(folder, opened, job, finished, progress)
-    result = labels.result(opened, job)
     measured = _measure(result, opened, in_full="measurements" in job.extras, progress=progress)
     is_empty = not any(len(table["label"]) for table in measured)
     if is_empty and opened.settings.cleans_up:
@@ -263,38 +269,9 @@ def write_outputs(
         table = {name: column for name, column in table.items() if name not in CLASS_COLUMNS}
         write_table(folder / EXTRAS["measurements"], table, result)
     if "overlay" in job.extras:
-        _write_overlay(folder / EXTRAS["overlay"], opened, result)
+        write_overlay(folder / EXTRAS["overlay"], opened, result)
     _write_outlines(folder, opened, result, job)
-    for tiled in folder.glob("*.zarr"):
-        add_pyramid(tiled, progress)
-    return frame_rows(measured, opened, job, labels.object_size)
-
-
-def read_labels(path: Path, opened: Opened) -> Any:
-    """Read the labels that an earlier run wrote for the image."""
-    shape = opened.header.axes.shape
-    labels = lazy_labels(path) if path.is_dir() else only_image(path).values()
-    if labels.size != math.prod(shape):
-        raise ValueError(
-            f"{path} has shape {labels.shape}, but the image is now read as {shape}. "
-            "Replace it with --overwrite."
-        )
-    return labels.reshape(shape).astype(np.int32)  # Fiji saves them as floats
-
-
-def rows_from_labels(path: Path, opened: Opened, job: Job) -> tuple[list[Row], list[str]]:
-    """The summary of labels whose record has none, and notes on how they differ from the image.
-
-    An object size that was estimated is unknown.
-    """
-    header = opened.header
-    result = FileLabels(sets={MAIN: read_labels(path, opened)}).result(opened, job)
-    said = []
-    if header.unit and only_image(path).header.spacing != header.spacing:
-        said.append(
-            "Its outputs were made with another pixel size than it is now known to have, "
-            f"{header.spacing}. Renew them with --overwrite."
-        )
-    opened.warnings.extend(said)
-    tables = _measure(result, opened, in_full=False, progress=silent)
-    return frame_rows(tables, opened, job, opened.settings.object_size), said
+    return Findings(
+        rows=frame_rows(measured, opened, job, object_size),
+        diameters={} if job.holds_classes else binned(table["diameter"] for table in measured),
+    )

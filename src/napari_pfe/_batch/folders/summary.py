@@ -1,6 +1,5 @@
 """A row for each image and frame, and the images that stand out from the rest."""
 
-import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -30,10 +29,7 @@ def _median(values: np.ndarray) -> float | None:
 def frame_rows(
     tables: Sequence[Table], opened: Opened, job: Job, object_size: float | None
 ) -> list[Row]:
-    layout = opened.frames[0].layout
-    spacing = layout.solved_spacing(opened.settings.spacing)
-    extent = float(math.prod(layout.shape) * spacing.prod())
-    size = size_name(len(spacing))
+    size = size_name(len(opened.frames[0].layout.solved_shape))
     rows = []
     for frame, table in enumerate(tables):
         count = len(table["label"])
@@ -44,7 +40,7 @@ def frame_rows(
                 for name, value in zip(classes["name"], classes[column].tolist(), strict=True):
                     row[f"{column}_{name}"] = value
         else:
-            row["density"] = count / extent
+            row["density"] = count / opened.extent
             row["median_diameter"] = _median(table["diameter"])
             row[f"median_{size}"] = _median(table[size])
         row["object_size"] = None if object_size is None else float(object_size)

@@ -7,7 +7,8 @@ from magicgui.types import FileDialogMode
 from magicgui.widgets import CheckBox, FileEdit, TextEdit
 
 from napari_pfe._batch.folders.job import EXTRAS, Job
-from napari_pfe._batch.folders.segment_files import Outcome, segment_files, summary
+from napari_pfe._batch.folders.segment_files import segment_files, summary
+from napari_pfe._batch.records.staging import Outcome
 from napari_pfe._io.recipes import Recipe
 from napari_pfe._qt.common.elements import column, grid, say, text
 from napari_pfe._qt.common.state import PanelState

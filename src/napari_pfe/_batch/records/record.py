@@ -5,19 +5,46 @@ Outputs are atomic, so a file that exists and that a matching record claims is f
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import lru_cache
-from pathlib import Path
-from typing import Any
+from pathlib import Path, PureWindowsPath
+from typing import Any, Literal
 
 from napari_pfe._runtime.atomic import PARTIAL, replacing
 
 FOLDER = ".napari-pfe"
-VERSION = 2
+VERSION = 3
 UNFINISHED = ""  # the signature while outputs are being replaced
 
+# The suffixes of an image's files in FOLDER.
+RECORD = ".json"
+WORK = ".pfe"
+PREVIEW = ".jpg"
+
+Verdict = Literal["", "accepted", "excluded"]
+
 _MOST_HASHED = 2**28  # bytes; a larger input is known only by its size and time
+
+
+@dataclass(frozen=True, kw_only=True)
+class Place:
+    """Where one image's files lie."""
+
+    out: Path
+    name: str
+
+    def output(self, ending: str) -> Path:
+        return self.out / f"{self.name}_{ending}"
+
+    def hidden(self, suffix: str) -> Path:
+        return self.out / FOLDER / f"{self.name}{suffix}"
+
+    def existing(self, endings: Iterable[str]) -> set[str]:
+        return {ending for ending in endings if self.output(ending).exists()}
+
+    def ending_of(self, output: Path) -> str:
+        return output.name.removeprefix(f"{self.name}_")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,10 +58,38 @@ class Record:
     contents: str = ""  # the input's digest, by which a copy with another time is known
     settings: str = ""  # their digest
     is_superseded: bool = False  # by records of the images that its source is now known to hold
+    # Version 2 has none of these.
+    job: str = ""  # the key of the stored one
+    stamps: dict[str, list[str]] = field(default_factory=dict)  # of the outputs, by ending
+    is_corrected: bool = False
+    verdict: Verdict = ""
+    diameters: dict[str, int] = field(default_factory=dict)  # how many objects fall in each bin
 
-    def save(self, out: Path, name: str) -> None:
-        with replacing(out / FOLDER / f"{name}.json") as draft:
+    @property
+    def state(self) -> str:
+        if self.is_corrected and self.verdict != "excluded":
+            return "corrected"
+        return self.verdict or "automatic"
+
+    @property
+    def address(self) -> Path:
+        return Path(f"{self.source}/{self.image}")
+
+    @property
+    def title(self) -> str:
+        """The image's name in tables."""
+        return self.summary[0]["image"] if self.summary else PureWindowsPath(self.source).name
+
+    def save(self, place: Place) -> None:
+        with replacing(place.hidden(RECORD)) as draft:
             draft.write_text(json.dumps({"version": VERSION, **asdict(self)}), encoding="utf-8")
+
+    def has_changed(self, place: Place, output: Path) -> bool:
+        """Whether an output is known to be no longer as it was when the tables were made."""
+        stamp = self.stamps.get(place.ending_of(output))
+        if stamp is None or not output.exists() or stamp[0] == signature([output], None):
+            return False
+        return not stamp[1] or stamp[1] != contents_of([output])
 
     def has_contents_of(self, files: Sequence[Path]) -> bool:
         return bool(self.contents) and self.contents == contents_of(files)
@@ -53,15 +108,15 @@ class Record:
 def read_record(out: Path, name: str) -> Record | None:
     """Return an output's record, or None if it cannot be read; its outputs are then left alone."""
     try:
-        entries = json.loads((out / FOLDER / f"{name}.json").read_text(encoding="utf-8"))
-        return Record(**entries) if entries.pop("version") in (1, VERSION) else None
+        entries = json.loads((out / FOLDER / f"{name}{RECORD}").read_text(encoding="utf-8"))
+        return Record(**entries) if entries.pop("version") in range(1, VERSION + 1) else None
     except (FileNotFoundError, ValueError, TypeError, KeyError, AttributeError):
         return None
 
 
 def read_records(out: Path) -> dict[str, Record]:
     """Return the records by output name, without the drafts of killed runs."""
-    paths = sorted((out / FOLDER).glob("*.json"))
+    paths = sorted((out / FOLDER).glob(f"*{RECORD}"))
     names = [path.stem for path in paths if not path.name.startswith(PARTIAL)]
     return {name: record for name in names if (record := read_record(out, name))}
 
@@ -97,3 +152,19 @@ def contents_of(sources: Sequence[Path]) -> str:
     if sum(state.st_size for state in states.values()) > _MOST_HASHED:
         return ""
     return digest_of([_file_digest(file, s.st_size, s.st_mtime_ns) for file, s in states.items()])
+
+
+def stamp_of(output: Path) -> list[str]:
+    """Return an output's size and time as a digest, and its contents, by which a copy is known."""
+    return [signature([output], None), contents_of([output])]
+
+
+def relocated(recorded: str, out: Path) -> Path:
+    """Return a recorded path, or if that is gone, where it lies after moving along with `out`."""
+    if Path(recorded).is_absolute() and Path(recorded).exists():
+        return Path(recorded)
+    path = PureWindowsPath(recorded)  # which splits a path from any system
+    parts = path.parts[bool(path.anchor) :]
+    ends = [Path(*parts[first:]) for first in range(len(parts))]
+    places = (folder / end for end in ends for folder in (out, *out.parents))
+    return next((place for place in places if place.exists()), Path(recorded))

@@ -1,0 +1,60 @@
+"""Pictures of an image with its outlines: the overlay, and the preview for review and report."""
+
+import io
+import math
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from napari_pfe._batch.folders.opening import Opened
+from napari_pfe._batch.sampling import standard
+from napari_pfe._io.exports import overlay_picture
+from napari_pfe._result.result import Result
+
+_CHANNELS = 3
+_OVERLAY_SIDE = 4096  # pixels, at most
+_PREVIEW_SIDE = 512
+_WIDEST_PREVIEWED = 2560  # pixels of the image; of more, outlines would be lost in a preview
+_PREVIEW_QUALITY = 80
+
+
+def _picture(opened: Opened, result: Result, box: list[slice], side: int) -> Image.Image:
+    """Draw the first frame's middle plane. Of many channels, the segmented ones are shown."""
+    source = standard(opened.frames[0])
+    shape = source.layout.shape
+    step = math.ceil(max(each.stop - each.start for each in box) / side)
+    plane = [length // 2 for length in shape[:-2]]
+    view = (*plane, *(slice(each.start, each.stop, step) for each in box))
+    first = next(result.axes.frames())
+    sets = result.label_sets.values()
+    by_interest = dict.fromkeys([*source.used_channels(opened.settings), *range(len(source.names))])
+    shown = sorted(list(by_interest)[:_CHANNELS])
+    pixels = overlay_picture(
+        channels=np.asarray(source.image[:, *view][shown]),
+        sets=[np.asarray(each.frame(first).reshape(shape)[view]) for each in sets],
+    )
+    return Image.fromarray(pixels)
+
+
+def _plane_shape(opened: Opened) -> tuple[int, ...]:
+    return standard(opened.frames[0]).layout.shape[-2:]
+
+
+def write_overlay(path: Path, opened: Opened, result: Result) -> None:
+    whole = [slice(0, length) for length in _plane_shape(opened)]
+    _picture(opened, result, whole, _OVERLAY_SIDE).save(path, format="PNG")
+
+
+def preview(opened: Opened, result: Result) -> bytes:
+    """Return a small JPEG. Of a large image it shows the middle."""
+    box = []
+    for length in _plane_shape(opened):
+        side = min(length, _WIDEST_PREVIEWED)
+        start = (length - side) // 2
+        box.append(slice(start, start + side))
+    file = io.BytesIO()
+    # Thin coloured lines would blur if the colours had a coarser grid than the brightness.
+    picture = _picture(opened, result, box, _PREVIEW_SIDE)
+    picture.save(file, format="JPEG", quality=_PREVIEW_QUALITY, subsampling=0)
+    return file.getvalue()

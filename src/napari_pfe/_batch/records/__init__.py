@@ -1,0 +1,1 @@
+"""What a results folder remembers of itself, in its hidden subfolder."""

@@ -1,0 +1,1 @@
+"""Going through a results folder: opening, correcting, accepting and teaching from images."""
