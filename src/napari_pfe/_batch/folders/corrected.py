@@ -122,5 +122,6 @@ def carry_over(corrected: Result, fresh: Result) -> Result:
         proposal = edits.propose(corrected, frame, fresh.objects.frame(frame))
         corrected.do(replace(edits.accept(corrected, proposal), is_undo_step=False))
     corrected.uncleaned = fresh.uncleaned
+    corrected.evidence = fresh.evidence
     renew(corrected)
     return corrected

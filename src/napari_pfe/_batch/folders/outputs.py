@@ -10,7 +10,7 @@ import numpy as np
 from napari_pfe._batch.folders.job import EXTRAS, Job
 from napari_pfe._batch.folders.opening import TRY_READINGS, Opened
 from napari_pfe._batch.folders.overlays import write_overlay
-from napari_pfe._batch.folders.summary import Row, frame_rows
+from napari_pfe._batch.folders.summary import Row, confidence_cells, frame_rows
 from napari_pfe._batch.frames import SegmentedFrame, each_frame
 from napari_pfe._batch.report.distributions import binned
 from napari_pfe._batch.tasks import results, task
@@ -27,6 +27,7 @@ from napari_pfe._io.track_files import write_tracks
 from napari_pfe._labels.measuring.columns import Table
 from napari_pfe._labels.measuring.tracing import TooLargeToTraceError
 from napari_pfe._labels.tracking.lineage import Lineage, lineage_of
+from napari_pfe._result.confidence import confidence_of
 from napari_pfe._result.derived import DERIVATIONS, add_finished, set_names
 from napari_pfe._result.lengths import PixelSize
 from napari_pfe._result.link_frames import TRACK
@@ -115,6 +116,8 @@ def _whole_frames(
             sets[name][positions[index]] = labels
         if frame.uncleaned is not None:
             result.uncleaned[positions[index]] = Packed(frame.uncleaned)
+        if frame.evidence is not None:
+            result.evidence[positions[index]] = frame.evidence
         embeddings[index] = frame.channels
         if index == 0:
             first.append(frame)
@@ -271,7 +274,10 @@ def write_outputs(
     if "overlay" in job.extras:
         write_overlay(folder / EXTRAS["overlay"], opened, result)
     _write_outlines(folder, opened, result, job)
+    rows = frame_rows(measured, opened, job, object_size)
+    for row, frame, table in zip(rows, result.axes.frames(), measured, strict=True):
+        row |= confidence_cells(confidence_of(result, frame, table["label"]))
     return Findings(
-        rows=frame_rows(measured, opened, job, object_size),
+        rows=rows,
         diameters={} if job.holds_classes else binned(table["diameter"] for table in measured),
     )

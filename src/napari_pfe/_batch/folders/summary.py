@@ -10,6 +10,7 @@ from scipy.stats import median_abs_deviation
 from napari_pfe._batch.folders.job import Job
 from napari_pfe._batch.folders.opening import Opened
 from napari_pfe._labels.measuring.columns import Table, class_columns, size_name
+from napari_pfe._segmentation.doubts.confidence import DOUBTFUL_BELOW
 
 Row = dict[str, Any]
 """Plain values by column, as a record stores them. None is an empty cell."""
@@ -48,6 +49,16 @@ def frame_rows(
         row["warning"] = " ".join([*opened.warnings, *([] if count else ["Nothing was found."])])
         rows.append(row)
     return rows
+
+
+def confidence_cells(confidence: np.ndarray | None) -> Row:
+    """Return the mean confidence of a frame's objects, and how many are doubtful."""
+    if confidence is None:
+        return {}
+    return {
+        "confidence": float(confidence.mean()) if len(confidence) else None,
+        "doubtful": int(np.count_nonzero(confidence < DOUBTFUL_BELOW)),
+    }
 
 
 def _far_from_the_rest(values: Mapping[str, float], least_factor: float) -> list[str]:
