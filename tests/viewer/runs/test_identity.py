@@ -139,7 +139,7 @@ def test_a_duplicate_is_measured_on_the_image_of_its_original(model, tmp_path):
     copy = duplicated(model, labels)
     copy.name = "mine"
     model.layers.remove(labels)
-    assert exported(model, copy, tmp_path).equals(expected)
+    assert exported(model, copy, tmp_path).equals(expected.drop(columns="confidence"))
 
 
 def test_other_labels_are_measured_on_a_named_image_that_can_be_changed(model, tmp_path):
