@@ -15,6 +15,7 @@ from ._editing.post_processing import clean_up as clean_up
 from ._editing.post_processing import grow as grow
 from ._editing.scribbles import propagate as propagate
 from ._editing.spots import find_spots as find_spots
+from ._io.annotation_files import load_annotations as load_annotations
 from ._io.outline_files import save_outlines as save_outlines
 from ._io.recipes import load_recipe as load_recipe
 from ._io.track_files import save_tracks as save_tracks

@@ -18,7 +18,8 @@ from napari_pfe._runtime.progress import Progress, silent
 from napari_pfe._settings import CleanUpAndGrowthKeywords, SegmentKeywords, Settings
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.files import saving
-from napari_pfe._viewer.images.layer_metadata import axes_with_channel
+from napari_pfe._viewer.images.drawn_annotations import open_annotations
+from napari_pfe._viewer.images.layer_metadata import axes_with_channel, chosen_axes
 from napari_pfe._viewer.images.lookup import image_layer, named_layer
 from napari_pfe._viewer.runs import run_layers, running
 from napari_pfe._viewer.runs.request import InputChoices, Request
@@ -49,7 +50,7 @@ def segment_layer(
     axes: str | None = None,
     channels: Sequence[Image | str] = (),
     measure: Sequence[Image | str] = (),
-    mask: Layer | str | None = None,
+    mask: Layer | str | os.PathLike[str] | None = None,
     boundaries: Layer | str | None = None,
     multiscale_level: int = 0,
     visible_only: bool = False,
@@ -75,8 +76,9 @@ def segment_layer(
         More layers of the same shape, as further channels.
     measure : sequence of Image or str
         Still more, which are measured and can be the `grow_channel`, but are not segmented on.
-    mask : Labels, Shapes or str, optional
-        Only what it covers is segmented.
+    mask : Labels, Shapes, str or Path, optional
+        Only what it covers is segmented. A Path is to QuPath's GeoJSON or ImageJ's ROIs, which are
+        added as Shapes. On a slide, the labels cover only the box around the mask, or are tiled.
     boundaries : Image or str, optional
         Boundary probabilities from another tool, in place of our own cue.
     multiscale_level : int
@@ -115,6 +117,8 @@ def segment_layer(
     image = image_layer(viewer, layer)
     if "channel_axis" in settings:
         axes = axes_with_channel(image, settings.pop("channel_axis"))
+    if isinstance(mask, os.PathLike):
+        mask = open_annotations(viewer, image, chosen_axes(image, axes), Path(mask))
     choices = InputChoices(
         axes=axes,
         channels=[image, *(image_layer(viewer, channel) for channel in channels)],
@@ -132,7 +136,7 @@ def segment_layer(
     filler = run_layers.SeriesFiller(viewer, request)
     output = running.compute(request, progress or silent, on_frame=filler.show)
     labels = list(run_layers.show(viewer, request, output))[-1]
-    if not tiled:
+    if not request.tiled:
         session_of(viewer, labels).complete()
     return labels
 

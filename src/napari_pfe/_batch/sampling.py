@@ -9,9 +9,11 @@ from typing import Any, TypeVar
 import dask.array as da
 import numpy as np
 
+from napari_pfe._batch.masked import extent
 from napari_pfe._cues.cue import Cue
 from napari_pfe._cues.statistics import ImageStatistics, Sample
-from napari_pfe._editing.boxes import Box
+from napari_pfe._editing.boxes import Box, shape_of
+from napari_pfe._image.annotations import Annotations
 from napari_pfe._image.limits import fits_in_memory
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._runtime.threads import one_blas_thread
@@ -39,10 +41,18 @@ class _Block:
             return 0
         return float(self.channels[:, self.inside].std(axis=1, dtype=float).sum())
 
+    def padded(self, shape: Any) -> "_Block":
+        """Enlarge it to this shape along all axes but the last, with pixels that do not count."""
+        widths = [(0, extra) for extra in np.subtract(shape, self.inside.shape)[:-1]] + [(0, 0)]
+        return _Block(
+            channels=np.pad(self.channels, [(0, 0), *widths], mode="symmetric"),
+            inside=np.pad(self.inside, widths),
+        )
+
 
 def sliceable(array: Any) -> Any:
-    """A NumPy or dask array: slicing it reads nothing."""
-    if array is None or isinstance(array, np.ndarray | da.Array):
+    """A NumPy or dask array, or annotations: slicing it reads nothing."""
+    if array is None or isinstance(array, np.ndarray | da.Array | Annotations):
         return array
     return da.from_array(array, getattr(array, "chunks", None) or "auto", name=False)
 
@@ -84,42 +94,46 @@ def _read(source: Source, box: Box, used: list[int]) -> _Block:
     return _Block(channels=channels, inside=inside)
 
 
-def _equal_boxes(shape: tuple[int, ...], most_pixels: float) -> list[Box]:
-    """Boxes of one shape that nearly fill the image."""
+def _equal_boxes(shape: tuple[int, ...], most_pixels: float, *, cover_all: bool) -> list[Box]:
+    """Boxes of one shape that nearly fill the image; to `cover_all`, smaller ones at its ends."""
     sides = np.array(shape)
     while sides.prod() > most_pixels:
         sides[np.argmax(sides)] //= 2
     along_each_axis = [
-        [slice(start, start + side) for start in range(0, length - side + 1, side)]
-        for length, side in zip(shape, sides, strict=True)
+        [
+            slice(start, min(start + side, length))
+            for start in range(0, length if cover_all else length - side + 1, side)
+        ]
+        for length, side in zip(shape, sides.tolist(), strict=True)
     ]
     return list(itertools.product(*along_each_axis))
 
 
 def _contrasts(
-    source: Source, boxes: list[Box], used: list[int], progress: Progress
-) -> dict[int, float]:
-    """Return the contrast in some of the boxes, by their index."""
-    contrast: dict[int, float] = {}
+    source: Source, most_pixels: float, used: list[int], progress: Progress
+) -> list[tuple[Box, float]]:
+    """Return some boxes in the image's order, each with its contrast. They hug any mask."""
+    boxes = _equal_boxes(source.layout.shape, most_pixels, cover_all=source.mask is not None)
+    found: dict[int, tuple[Box, float]] = {}
     for index in np.random.default_rng(0).permutation(len(boxes)):
         # Beyond the first few, only until something is found.
-        if len(contrast) >= _CANDIDATES and any(contrast.values()):
+        if len(found) >= _CANDIDATES and any(contrast for _, contrast in found.values()):
             break
         progress(0, "Sampling the image")
-        contrast[index] = _read(source, boxes[index], used).contrast()
-    return contrast
+        if box := extent(source.mask, boxes[index]):
+            found[index] = (box, _read(source, box, used).contrast())
+    return [found[index] for index in sorted(found)] or [(boxes[0], 0)]
 
 
 def _blocks(source: Source, used: list[int], most_pixels: int, progress: Progress) -> list[_Block]:
-    """Return all of a small image, or some equal blocks of a large one that are not blank."""
+    """Return all of a small image, or some blocks of a large one that are not blank."""
     shape = source.layout.shape
     if math.prod(shape) <= most_pixels:
         return [_read(source, (slice(None),) * len(shape), used)]
-    boxes = _equal_boxes(shape, most_pixels / _BLOCKS)
-    contrast = _contrasts(source, boxes, used, progress)
-    least = _BLANK_BELOW * max(contrast.values())
-    telling = sorted(index for index, value in contrast.items() if value >= least)
-    return [_read(source, boxes[index], used) for index in _spread(telling, _BLOCKS)]
+    candidates = _contrasts(source, most_pixels / _BLOCKS, used, progress)
+    least = _BLANK_BELOW * max(contrast for _, contrast in candidates)
+    telling = [box for box, contrast in candidates if contrast >= least]
+    return [_read(source, box, used) for box in _spread(telling, _BLOCKS)]
 
 
 def busy_part(source: Source, settings: Settings, progress: Progress) -> Source:
@@ -132,9 +146,10 @@ def busy_part(source: Source, settings: Settings, progress: Progress) -> Source:
     if most_pixels == pixels:
         return source
     whole = standard(source)
-    boxes = _equal_boxes(whole.layout.shape, most_pixels)
-    contrast = _contrasts(whole, boxes, source.used_channels(settings), progress)
-    image, mask, boundaries = crop(whole, boxes[max(contrast, key=contrast.__getitem__)])
+    candidates = _contrasts(whole, most_pixels, source.used_channels(settings), progress)
+    # A sliver of a mask shows too little, whatever its contrast.
+    box, _ = max(candidates, key=lambda each: each[1] * math.prod(shape_of(each[0])))
+    image, mask, boundaries = crop(whole, box)
     shape = np.ones(len(layout.shape), int)  # with the axes of length 1, which have a spacing too
     shape[layout.solved_axes] = image.shape[1:]
     return Source.of(
@@ -157,6 +172,8 @@ def shared_statistics(
     blocks = [
         block for frame in chosen for block in _blocks(standard(frame), used, share, progress)
     ]
+    largest = np.max([block.inside.shape for block in blocks], axis=0)
+    blocks = [block.padded(largest) for block in blocks]
     inside = np.concatenate([block.inside for block in blocks], axis=-1)
     sample = Sample(
         channels=np.concatenate([block.channels for block in blocks], axis=-1),

@@ -67,6 +67,7 @@ def _job(options: Namespace) -> Job:
         tile_size=checked("tile_size", options.tile_size) if "tile_size" in given else None,
         extras=tuple(extra for extra in EXTRAS if given.get(extra)),
         is_spacing_given="spacing" in given,
+        annotations=options.annotations.expanduser().resolve() if "annotations" in given else None,
         boundaries=options.boundaries and options.boundaries.expanduser().resolve(),
         boundary_channel=options.boundary_channel,
     )

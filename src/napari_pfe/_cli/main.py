@@ -68,6 +68,7 @@ def _add_segment(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="files, folders or quoted patterns")
     add("--out", type=Path, required=True, metavar="DIR", help="the output folder")
+    add("--annotations", type=Path, metavar="DIR", help="GeoJSON or ROIs named after the images")
     add("--tile-size", type=_positive, metavar="PIXELS", help="work in tiles, and write OME-Zarr")
     add("--embedding", action="store_true", help="also write the embedding's channels")
     add("--measurements", action="store_true", help="also write a table of the regions")

@@ -76,6 +76,23 @@ def corner(box: Box) -> np.ndarray:
     return np.array([side.start for side in box])
 
 
+def hull(boxes: Sequence[Box]) -> Box:
+    """The smallest box around all of these."""
+    return tuple(
+        slice(min(side.start for side in sides), max(side.stop for side in sides))
+        for sides in zip(*boxes, strict=True)
+    )
+
+
+def shifted(box: Box, offset: Any) -> Box:
+    steps = zip(box, map(int, offset), strict=True)
+    return tuple(slice(int(side.start) + step, int(side.stop) + step) for side, step in steps)
+
+
+def shape_of(box: Box) -> tuple[int, ...]:
+    return tuple(int(side.stop - side.start) for side in box)
+
+
 def nearest(labels: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Each pixel with the label of the nearest `known` one."""
     indices = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)

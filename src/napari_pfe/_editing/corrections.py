@@ -66,7 +66,7 @@ def marked(labels: np.ndarray, marks: np.ndarray, points: Any, mark: int) -> np.
     return marks
 
 
-def _without_slivers(labels: np.ndarray, kept: np.ndarray) -> np.ndarray:
+def without_slivers(labels: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """Hand the fringes of regions that are mostly covered to their neighbours."""
     sizes = np.bincount(labels.ravel())
     left = sizes - np.bincount(labels[kept], minlength=len(sizes))
@@ -129,7 +129,7 @@ def keep_corrections(
     values = corrected[kept]
     if len(values) and not classes:
         rows, ids = compacted(result)
-        rows = _without_slivers(rows, kept)
+        rows = without_slivers(rows, kept)
         taken = distinct(values)
         ids = ids[: rows.max() + 1]
         clashes = np.isin(ids, taken) & (ids != 0)

@@ -8,6 +8,12 @@ import numpy as np
 from napari_pfe._editing.boxes import as_labels
 from napari_pfe._image.layout import ChannelAxis, Layout
 from napari_pfe._labels.measuring.columns import Table, class_columns, size_name
+from napari_pfe._labels.measuring.masking import (
+    ANNOTATION,
+    annotations_at,
+    named_annotations,
+    with_mask_columns,
+)
 from napari_pfe._labels.measuring.measurer import EXTRAS, Measurer
 from napari_pfe._labels.measuring.nesting import child_columns, parents_of_labels, values_under
 from napari_pfe._labels.measuring.runs import Runs
@@ -116,6 +122,7 @@ def measure(
     background: str | float | Sequence[float] | None = None,
     children: Mapping[str, Any] | None = None,
     within: Any = None,
+    mask: Any = None,
 ) -> Table:
     """Measure each region's size, position, shape and intensities.
 
@@ -145,6 +152,9 @@ def measure(
         pixels, as from `find_spots`. A child belongs whole to the region that it overlaps most.
     within : integer array of the labels' shape, optional
         The regions' parents.
+    mask : array of the labels' shape, optional
+        The pixels that were segmented. Its edge counts for ``touches_border``; one from
+        `load_annotations` adds ``annotation``, the name of that which holds most of a region.
 
     Returns
     -------
@@ -206,10 +216,13 @@ def measure(
         levels = _background_levels(background, measurer, occupied)
         measurer = measurer.above(np.array(list(levels.values())))
 
+    mask = Layout.of_labels(covered.shape).matching("mask", mask)
     if are_points:
         table = _nested_table(measurer, labels, covered, "labels")
+        if annotations := named_annotations(mask):
+            table[ANNOTATION] = annotations_at(np.reshape(labels, (-1, covered.ndim)), annotations)
     else:
-        table = measurer.table(covered, cells)
+        table = with_mask_columns(measurer.table(covered, cells), covered, cells, mask)
         table |= measurer.extra_columns(covered, table, extras)
         if parents is not None:
             table["parent"] = parents_of_labels(covered, parents)

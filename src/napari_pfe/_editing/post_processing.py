@@ -19,6 +19,7 @@ def clean_up(
     max_size: float | None = None,
     exclude_border: bool = False,
     spacing: Sequence[float] | None = None,
+    mask: Any = None,
     kept: Any = None,
     classes: bool = False,
 ) -> np.ndarray:
@@ -34,6 +35,8 @@ def clean_up(
         Remove objects that touch the border; in 3D, also the first or last plane.
     spacing : sequence of float, optional
         The size of a pixel along each axis of `labels`; 1 by default.
+    mask : array of the same shape, optional
+        The pixels that were segmented. Its edge is a border too.
     kept : bool array of the same shape, optional
         Objects with a pixel in it stay, such as the corrected ones in `Work.kept`.
     classes : bool
@@ -59,7 +62,8 @@ def clean_up(
     )
     if kept is not None:
         kept = np.asarray(layout.matching("kept", kept)) != 0
-    return cleaned(labels.copy(), settings, kept=kept, classes=classes)
+    mask = layout.matching("mask", mask)
+    return cleaned(labels.copy(), settings, mask=mask, kept=kept, classes=classes)
 
 
 def grow(

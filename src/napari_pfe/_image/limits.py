@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterable
 
+from napari_pfe._image.axes import Axes
 from napari_pfe._runtime.resources import available_memory
 from napari_pfe._runtime.threads import BYTES_PER_THREAD, thread_count
 
+_SLIDE_PIXELS = 16_000_000  # more than most cameras have
 _MOST_PIXELS = 2**31 - 1  # pixel indices are int32
 _GREATEST_RATIO = 1000  # of a pixel's sides; the network's picture grows with it
 _OBJECT_SIZES = (0.1, 100_000)  # in pixels; the least and the most that a file may declare
@@ -24,6 +26,11 @@ _TILES = "Segment it in tiles (segment_tiled), or take a crop or a coarser level
 
 class TooLargeError(MemoryError, ValueError):
     """The image cannot be segmented in one piece on this machine."""
+
+
+def is_slide(axes: Axes) -> bool:
+    """Return whether a plane is so large that it is not worked on whole where a part will do."""
+    return math.prod(axes.lengths("YX")) >= _SLIDE_PIXELS
 
 
 def _scanning_memory(pixels: int) -> int:

@@ -122,12 +122,14 @@ def _zarr_axis(header: Header, index: int) -> tuple[dict[str, str], float, float
     return entry, step or 1.0, header.origin.get(letter, 0.0)
 
 
-def _create_level(group: Any, name: str, shape: Sequence[int], chunks: Sequence[int]) -> Any:
+def create_level(
+    group: Any, name: str, shape: Sequence[int], chunks: Sequence[int], dtype: str = "int32"
+) -> Any:
     return group.create_array(
         name,
         shape=tuple(shape),
         chunks=tuple(chunks),
-        dtype="int32",
+        dtype=dtype,
         fill_value=0,
         chunk_key_encoding={"name": "v2", "separator": "/"},
     )
@@ -146,7 +148,7 @@ def create_zarr(path: Path, header: Header, chunks: Sequence[int]) -> Any:
     image: Any = {"version": "0.4", "name": "labels", "axes": axes, "datasets": [level]}
     group = zarr.open_group(str(path), mode="w-", zarr_format=2)
     group.attrs.update({"multiscales": [image], "image-label": {"version": "0.4"}})
-    return _create_level(group, "0", header.axes.shape, chunks)
+    return create_level(group, "0", header.axes.shape, chunks)
 
 
 def add_level(path: Path, largest_side: int) -> tuple[Any, Any, list[int]] | None:
@@ -169,7 +171,7 @@ def add_level(path: Path, largest_side: int) -> tuple[Any, Any, list[int]] | Non
     moves = [{"type": "scale", "scale": np.multiply(scale["scale"], strides).tolist()}, *origin]
     name = str(len(image["datasets"]))
     shape = [math.ceil(length / stride) for length, stride in pairs]
-    coarser = _create_level(group, name, shape, finer.chunks)
+    coarser = create_level(group, name, shape, finer.chunks)
     datasets = [*image["datasets"], {"path": name, "coordinateTransformations": moves}]
     group.attrs["multiscales"] = [{**image, "datasets": datasets}]
     return finer, coarser, strides

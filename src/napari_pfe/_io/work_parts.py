@@ -19,6 +19,7 @@ from napari_pfe._image.blobs import IntensityStatistics
 from napari_pfe._image.layout import Layout
 from napari_pfe._image.limits import check_declared_size, check_pixel_sides
 from napari_pfe._image.normalised import NormalisedImage
+from napari_pfe._io.annotation_files import unpack_annotations
 from napari_pfe._pfe.graph.arcs import Arcs
 from napari_pfe._pfe.graph.linkage import MergeOrder
 from napari_pfe._pfe.graph.partition import Partition
@@ -226,6 +227,8 @@ def check_view(view: Facts, labels: np.ndarray, arrays: Mapping[str, np.ndarray]
             extents = [*whole.lengths("ZYX"), math.prod(whole.lengths("T"))]
             if not all(0 < extent <= _LONGEST_AXIS for extent in extents):
                 raise ValueError(f"its image has over {_LONGEST_AXIS:,} frames or pixels a side")
+    if "annotations" in (view.get("mask") or ()):
+        unpack_annotations(view["mask"]["annotations"])
     for name in ("scribbles", "view/aside_labels", "view/aside_marks"):
         require(name not in arrays or arrays[name].size == labels.size, name)
     if view.get("scenes") or view.get("examples"):

@@ -1,6 +1,7 @@
-"""Removing objects that are too small, too large, or cut by the image's border."""
+"""Removing objects that are too small, too large, or cut by the border of the image or mask."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from skimage.measure import label as connected_parts
@@ -24,6 +25,18 @@ def compacted(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return rows, np.insert(others, 0, 0)
 
 
+def mask_edge(mask: Any) -> np.ndarray:
+    """Return the pixels of a mask that share a side with one outside it."""
+    inside = np.asarray(mask) != 0
+    edge = np.zeros(inside.shape, bool)
+    for axis in range(inside.ndim):
+        along = np.moveaxis(inside, axis, 0)
+        changes = along[1:] != along[:-1]
+        np.moveaxis(edge, axis, 0)[1:] |= changes
+        np.moveaxis(edge, axis, 0)[:-1] |= changes
+    return edge & inside
+
+
 @dataclass(frozen=True, kw_only=True)
 class LabelCensus:
     """What clean-up judges by. Each array is indexed by the label, from 0."""
@@ -32,10 +45,21 @@ class LabelCensus:
     touches_border: np.ndarray
 
     @classmethod
-    def of(cls, labels: np.ndarray, is_border: np.ndarray | None = None) -> "LabelCensus":
-        """`is_border` says for each axis whether its first and last planes are the image's."""
+    def of(
+        cls,
+        labels: np.ndarray,
+        is_border: np.ndarray | None = None,
+        *,
+        edge: np.ndarray | None = None,
+    ) -> "LabelCensus":
+        """`is_border` says for each axis whether its first and last planes are the image's.
+
+        The `edge` of a mask is a border too.
+        """
         pixels = np.bincount(labels.ravel())
         touches_border = np.zeros(len(pixels), bool)
+        if edge is not None:
+            touches_border[labels[edge.reshape(labels.shape)]] = True
         for axis in range(labels.ndim):
             for end in (0, -1):
                 if is_border is None or is_border[axis, end]:
@@ -55,7 +79,12 @@ class LabelCensus:
 
 
 def cleaned(
-    labels: np.ndarray, settings: Settings, *, kept: np.ndarray | None = None, classes: bool = False
+    labels: np.ndarray,
+    settings: Settings,
+    *,
+    mask: Any = None,
+    kept: np.ndarray | None = None,
+    classes: bool = False,
 ) -> np.ndarray:
     """`labels` without the objects that `settings` reject, unless they have a `kept` pixel.
 
@@ -66,7 +95,8 @@ def cleaned(
     layout = Layout.of_labels(labels.shape)
     plain = labels.reshape(layout.solved_shape)
     objects = connected_parts(plain) if classes else compacted(plain)[0]
-    rejected = LabelCensus.of(objects).rejected(settings, layout.solved_spacing(settings.spacing))
+    census = LabelCensus.of(objects, edge=None if mask is None else mask_edge(mask))
+    rejected = census.rejected(settings, layout.solved_spacing(settings.spacing))
     if kept is not None:
         rejected[objects[kept.reshape(objects.shape)]] = False
     return np.where(rejected[objects], 0, plain).reshape(labels.shape)

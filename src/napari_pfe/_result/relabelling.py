@@ -23,25 +23,26 @@ def uncleaned(result: Result, frame: Frame, settings: Settings) -> np.ndarray:
     solved = result.solved
     if solved is not None:
         tree = None if preset_for(solved.settings).gives_classes else result.tree_for(settings)
-        return label(solved, settings.without_clean_up(), tree=tree)
+        return label(solved, settings, tree=tree)
     if frame not in result.uncleaned:  # saved work has none if nothing was cleaned up
         result.uncleaned[frame] = Packed(result.objects.baseline[result.objects.index(frame)])
     return np.asarray(result.uncleaned[frame])
 
 
-def cleaned_up(result: Result, labels: np.ndarray, settings: Settings) -> np.ndarray:
+def cleaned_up(result: Result, frame: Frame, labels: np.ndarray, settings: Settings) -> np.ndarray:
     """Clean up by the sizes in the table, also if the pixel size was set after the run."""
     if not settings.cleans_up:
         return labels
     classes = preset_for(settings).labels_are_classes(settings)
-    return cleaned(labels, restated(settings, result.source.pixel_size.steps), classes=classes)
+    settings = restated(settings, result.source.pixel_size.steps)
+    return cleaned(labels, settings, mask=result.mask(frame), classes=classes)
 
 
 def propose_cut(result: Result, frame: Frame, settings: Settings) -> Proposal:
     """Label the embedding with the cut, sensitivity and clean-up of these settings."""
     preset_for(settings)  # raises if the preset has no sensitivity
     result.tree_for(settings)
-    labels = cleaned_up(result, uncleaned(result, frame, settings), settings)
+    labels = cleaned_up(result, frame, uncleaned(result, frame, settings), settings)
     return propose(result, frame, labels, settings=settings)
 
 
@@ -58,7 +59,7 @@ def clean_up(result: Result, chosen: Settings) -> None:
     marks = result.all_marks()
     for frame in result.axes.frames():
         index = result.objects.index(frame)
-        automatic = cleaned_up(result, uncleaned(result, frame, settings), settings)
+        automatic = cleaned_up(result, frame, uncleaned(result, frame, settings), settings)
         labels[index] = with_corrections(automatic, labels[index], marks[index], result.provenance)
     proposal = Proposal(
         index=(slice(None),) * labels.ndim,

@@ -8,7 +8,9 @@ import numpy as np
 
 from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._editing.guide import Guide
+from napari_pfe._image.annotations import Annotations
 from napari_pfe._image.axes import Axes
+from napari_pfe._labels.measuring.masking import named_annotations
 from napari_pfe._result.history import Command, History
 from napari_pfe._result.lengths import PixelSize, with_settings_of
 from napari_pfe._result.object_sets import LabelSet, ObjectSet
@@ -115,6 +117,16 @@ class Result:
         """
         is_series = math.prod(self.axes.lengths("T")) > 1
         return not is_series or self.provenance.holds_own_classes == own_classes
+
+    def mask(self, frame: Frame) -> Any:
+        """Return the mask that a frame was segmented within, perhaps unread; or None."""
+        guidance = self.source.guidance(None)
+        return None if guidance is None else guidance.read(frame)[1]
+
+    @property
+    def annotations(self) -> Annotations | None:
+        """The annotations that the tables name, if the mask was made of such."""
+        return named_annotations(self.mask(next(self.axes.frames())))
 
     def marks(self, frame: Frame) -> np.ndarray:
         return self.objects.marks_with_paint(frame, classes=self.provenance.holds_classes)

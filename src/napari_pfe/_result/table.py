@@ -8,6 +8,7 @@ from napari_pfe._editing.measure import stacked
 from napari_pfe._image.axes import Axes
 from napari_pfe._image.layout import Layout
 from napari_pfe._labels.measuring.columns import Table, class_columns
+from napari_pfe._labels.measuring.masking import ANNOTATION, annotations_at, with_mask_columns
 from napari_pfe._labels.measuring.measurer import Measurer
 from napari_pfe._result.confidence import CONFIDENCE, confidence_of
 from napari_pfe._result.object_sets import PointSet
@@ -84,12 +85,27 @@ def _with_centroids_named_by_axes(table: Table, result: Result) -> Table:
     return {name: values[name] if name in values else table[name] for name in names}
 
 
+def _with_mask_columns(table: Table, result: Result, frame: Frame, name: str) -> Table:
+    objects = result.sets[name]
+    if isinstance(objects, PointSet):
+        if (annotations := result.annotations) is None:
+            return table
+        points = objects.points.get(frame, np.zeros(0)).reshape(-1, annotations.ndim)
+        return table | {ANNOTATION: annotations_at(points, annotations)}
+    labels = result.label_sets[name].frame(frame)
+    if not isinstance(labels, np.ndarray):  # tiles get these columns as they are measured
+        return table
+    around = result.surrounding(name)
+    return with_mask_columns(table, labels, around and around.frame(frame), result.mask(frame))
+
+
 def frame_table(result: Result, frame: Frame, measured: Table, name: str = MAIN) -> Table:
     """Complete what was `measured` in a frame with positions, classes and the set's columns.
 
     The measurements come from `measure_frame`, or from a faster way to the same numbers.
     """
-    table = dict(_with_centroids_in_whole_image(measured, result))
+    table = _with_mask_columns(measured, result, frame, name)
+    table = dict(_with_centroids_in_whole_image(table, result))
     if name == MAIN and result.provenance.holds_classes:
         classes = class_columns(table, result.shown_class_names)
         occur = np.isin(classes["label"], table["label"])

@@ -62,14 +62,14 @@ def label(
     progress: Progress = silent,
     tree: RegionTree | None = None,
 ) -> np.ndarray:
-    """The labels that `settings` ask for, cleaned up. Pass the `tree` if it is already built."""
+    """The labels that `settings` ask for, before clean-up. Pass the `tree` if it is built."""
     if preset_for(solved.settings).gives_classes:
-        return cleaned(class_labels(solved), settings, classes=True)
+        return class_labels(solved)
     if k := preset_for(solved.settings).clusters_wanted(settings):
-        return cleaned(cluster_labels(solved, k, settings.seed), settings, classes=True)
+        return cluster_labels(solved, k, settings.seed)
     tree = tree or build_tree(solved, settings.multiscale, progress, settings.sensitivity)
     admitted = tree.at_sensitivity(settings.sensitivity)
-    return cleaned(Hierarchy(admitted).cut(settings.level, n_regions=settings.n_regions), settings)
+    return Hierarchy(admitted).cut(settings.level, n_regions=settings.n_regions)
 
 
 def cells_of(
@@ -83,7 +83,7 @@ def cells_of(
         return None
     index = source.grow_channel(settings)
     channel = None if index is None else source.read_channels([index])[0]
-    cells = grown(labels, settings, channel, uncleaned=uncleaned)
+    cells = grown(labels, settings, channel, uncleaned=uncleaned, mask=source.mask)
     if source.mask is None:
         return cells
     return np.where(np.asarray(source.mask).reshape(labels.shape) != 0, cells, labels)
@@ -109,10 +109,9 @@ def label_and_grow(
     tree: RegionTree | None = None,
 ) -> Segmented:
     """All that follows the solve. Pass the `tree` if it is already built."""
-    uncleaned = label(solved, settings.without_clean_up(), progress, tree)
-    labels = cleaned(
-        uncleaned, settings, classes=preset_for(solved.settings).labels_are_classes(settings)
-    )
+    uncleaned = label(solved, settings, progress, tree)
+    classes = preset_for(solved.settings).labels_are_classes(settings)
+    labels = cleaned(uncleaned, settings, mask=source.mask, classes=classes)
     return Segmented(
         labels=labels,
         cells=cells_of(labels, source, settings, uncleaned),

@@ -7,6 +7,7 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
 
+from napari_pfe._result.derived import DERIVATIONS
 from napari_pfe._result.result import MAIN
 
 SUGGESTED_PRESET = "napari_pfe_preset"  # in the metadata of our samples
@@ -78,7 +79,12 @@ def is_segmentation(layer: Any) -> bool:
 
 
 def can_mask(layer: Any) -> bool:
-    return isinstance(layer, Labels | Shapes) and role_of(layer) is None
+    return isinstance(layer, Labels | Shapes) and role_of(layer) in (
+        None,
+        LABELS,
+        TILED,
+        *DERIVATIONS,
+    )
 
 
 def owned(viewer: ViewerModel, owner: Any) -> list[Layer]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from napari_pfe._batch.folders.partners import boundary_file
+from napari_pfe._batch.folders.partners import annotation_file, boundary_file
 from napari_pfe._io.recipes import Recipe
 from napari_pfe._io.stored import Entry
 from napari_pfe._segmentation.labelling import clusters_wanted
@@ -45,6 +45,7 @@ class Job:
     is_spacing_given: bool = False  # for this run, as against found in the recipe
     boundaries: Path | None = None  # another tool's map, or a folder of them
     boundary_channel: int | None = None
+    annotations: Path | None = None  # from QuPath or ImageJ: a file, or a folder of them
 
     @property
     def class_names(self) -> dict[int, str]:
@@ -72,6 +73,8 @@ class Job:
             identity += [self.preview.unit, self.preview.is_spacing_typed]
         if self.boundaries:
             identity += ["boundaries", self.boundary_channel]
+        if self.annotations:
+            identity += ["annotations"]
         return identity
 
     def earlier_identities(self) -> list[list[Any]]:
@@ -85,6 +88,7 @@ class Job:
         options = {
             "The axes were given as": self.axes,
             "The side of a tile, in pixels, was": self.tile_size,
+            "It kept to the annotations in": self.annotations and self.annotations.name,
             "The boundary maps were from": self.boundaries and self.boundaries.name,
             "Their channel was": self.boundary_channel,
         }
@@ -95,7 +99,12 @@ class Job:
 
     def files_for(self, image: Entry) -> list[Path]:
         """Return the files that an image's labels are made from."""
-        return [*image.files, *([boundary_file(image, self.boundaries)] if self.boundaries else [])]
+        files = list(image.files)
+        if self.boundaries:
+            files.append(boundary_file(image, self.boundaries))
+        if self.annotations:
+            files.append(annotation_file(image, self.annotations))
+        return files
 
     def with_classic_cue(self) -> "Job":
         settings = replace(self.recipe.settings, cue="classic")

@@ -8,11 +8,13 @@ import numpy as np
 
 from napari_pfe._batch.folders.geometry import with_axes, with_pixel_size
 from napari_pfe._batch.folders.job import Job
-from napari_pfe._batch.folders.partners import boundary_file, read_boundaries
+from napari_pfe._batch.folders.partners import annotation_file, boundary_file, read_boundaries
 from napari_pfe._batch.frames import frame_memory
 from napari_pfe._batch.tasks import memory_for_task
 from napari_pfe._image.axes import RGBA, Axes
 from napari_pfe._image.layout import Layout
+from napari_pfe._image.limits import is_slide
+from napari_pfe._io.annotation_files import read_annotations
 from napari_pfe._io.exports import unit_name
 from napari_pfe._io.header import Header
 from napari_pfe._io.stored import Entry
@@ -57,9 +59,11 @@ class Opened:
 
     @property
     def extent(self) -> float:
-        """The area or volume of one frame, in that unit."""
+        """The area or volume of one frame, or of its annotations, in that unit."""
         layout = self.frames[0].layout
-        return float(math.prod(layout.shape) * layout.solved_spacing(self.settings.spacing).prod())
+        mask = self.frames[0].mask
+        pixels = math.prod(layout.shape) if mask is None else sum(mask.sizes().values())
+        return float(pixels * layout.solved_spacing(self.settings.spacing).prod())
 
     def note_choices(self, choices: Choices) -> None:
         unit = self.header.unit or ("pixels" if self.settings.spacing is None else "spacing units")
@@ -71,7 +75,8 @@ class Opened:
     def is_tiled(self, job: Job) -> bool:
         large = math.prod(self.frames[0].layout.shape) > _LARGEST_FRAME
         many = math.prod(self.header.axes.shape) > _LARGEST_TIFF
-        if job.tile_size is not None or large or many:
+        is_annotated_slide = job.annotations is not None and is_slide(self.header.axes)
+        if job.tile_size is not None or large or many or is_annotated_slide:
             return True
         # Whoever asks for an exact solve is told that it does not fit, rather than given tiles.
         inexact = replace(self, settings=replace(self.settings, exact=False))
@@ -106,17 +111,23 @@ def open_for(entry: Entry, job: Job) -> Opened:
     notes = list(image.notes)
     header = with_axes(image, job, notes)
     header, settings = with_pixel_size(header, job, notes)
-    data = image.pixels()
+    is_read_in_part = job.annotations is not None and is_slide(header.axes)
+    data = image.levels[0] if is_read_in_part else image.pixels()
     axes = _with_alpha_settled(header.axes, data, settings, notes)
     count = Layout.of(axes.lengths("CZYX"), axes.channel_axis).n_channels
     maps = None
     if job.boundaries is not None:
         path = boundary_file(image, job.boundaries)
         maps = read_boundaries(path, job.boundary_channel, axes.frames_first())
+    mask = None
+    if job.annotations is not None:
+        path = annotation_file(image, job.annotations)
+        mask = read_annotations(path, axes, is_bottom_up=header.is_bottom_up)
     frames = [
         Source.of(
             data[axes.index(frame)],
             axes.channel_axis,
+            mask=mask,
             boundaries=None if maps is None else maps[frame],
             channel_names=header.channel_names[:count],  # without the alpha of RGBA
         )

@@ -1,4 +1,4 @@
-"""The files that go with an image: its truth, its labels or its boundary map."""
+"""The files that go with an image: its truth, its labels, its boundary map or its annotations."""
 
 import math
 import os
@@ -8,6 +8,7 @@ from typing import Any
 
 from napari_pfe._batch.folders.inputs import MAP_ENDING
 from napari_pfe._image.axes import Axes
+from napari_pfe._io.annotation_files import ANNOTATION_SUFFIXES
 from napari_pfe._io.formats.ome_zarr import is_zarr
 from napari_pfe._io.images import SUFFIXES, only_image
 from napari_pfe._io.stored import Entry, stem_of
@@ -65,6 +66,25 @@ def boundary_file(image: Entry, given: Path) -> Path:
 
 def with_boundary_files(images: Sequence[Entry], given: Path) -> list[Entry]:
     return with_partners(images, given, ending=MAP_ENDING)
+
+
+def annotation_file(image: Entry, given: Path) -> Path:
+    """Return the one file for all images, or that in a folder which is named after this image.
+
+    QuPath keeps the image's suffix in the name, as in a.svs.geojson.
+    """
+    if not given.is_dir():
+        return given
+    stems = [image.stem, *([] if image.name else [image.path.stem, image.path.name])]
+    names = {(stem + suffix).lower() for stem in stems for suffix in ANNOTATION_SUFFIXES}
+    found = sorted(name for name in os.listdir(given) if name.lower() in names)
+    if len(found) > 1:
+        raise ValueError(f"{given} has several files for it: {', '.join(found)}. Keep one.")
+    if not found:
+        raise FileNotFoundError(
+            f"{given} has no annotations for it. Save them as {image.stem}.geojson, .roi or .zip."
+        )
+    return given / found[0]
 
 
 def _long(letters: str, shape: tuple[int, ...]) -> tuple[list[str], list[int]]:

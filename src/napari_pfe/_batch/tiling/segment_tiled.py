@@ -12,7 +12,6 @@ from typing import Any, Unpack
 
 import dask.array as da
 import numpy as np
-import zarr
 
 from napari_pfe._batch.frames import frame_memory
 from napari_pfe._batch.sampling import shared_statistics, standard
@@ -24,6 +23,7 @@ from napari_pfe._image.axes import Axes
 from napari_pfe._image.layout import ChannelAxis
 from napari_pfe._io.header import Header
 from napari_pfe._io.label_files import create_zarr
+from napari_pfe._io.label_store import LabelStore
 from napari_pfe._result.derived import set_names
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._runtime.progress import Progress, part_of, silent
@@ -96,10 +96,10 @@ def _outermost(settings: Settings, path: Path) -> dict[str, Path]:
 
 def lazy_labels(path: Path, temporary: Path | None = None) -> da.Array:
     """The labels in an OME-Zarr. A `temporary` folder is deleted once nothing refers to them."""
-    array = zarr.open_array(str(path / "0"), mode="r")
+    store = LabelStore(path)
     if temporary is not None:
-        weakref.finalize(array.store, shutil.rmtree, temporary, ignore_errors=True)
-    return da.from_array(array, array.chunks, name=False)
+        weakref.finalize(store, shutil.rmtree, temporary, ignore_errors=True)
+    return store.levels()[0]
 
 
 def tile_temporarily(
@@ -155,7 +155,8 @@ def segment_tiled(
     channel_names : sequence of str, optional
         A name for each channel, by which the settings can then refer to it.
     mask, boundaries : array of the spatial shape, optional
-        The pixels to segment, and boundary probabilities from another tool.
+        The pixels to segment, as from `load_annotations`, and boundary probabilities from another
+        tool. Tiles that the mask does not reach are not read.
     progress : callable, optional
         Called with the share done (0 to 1) and the stage's name. What it raises ends the run.
     **settings

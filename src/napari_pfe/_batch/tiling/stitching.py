@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_pfe._batch.tiling.tile_plan import Seam, TilePlan
 from napari_pfe._editing.boxes import Box
-from napari_pfe._labels.cleaning import LabelCensus
+from napari_pfe._labels.cleaning import LabelCensus, mask_edge
 from napari_pfe._pfe.graph.graph import components
 from napari_pfe._pfe.graph.pair_keys import pack_pairs, unpack_pairs
 
@@ -50,13 +50,20 @@ def _band(labels: np.ndarray, core: Box, axis: int, seam: int, plan: TilePlan) -
 
 
 def rim_of(
-    labels: np.ndarray, core: Box, is_border: np.ndarray, plan: TilePlan, classes: np.ndarray | None
+    labels: np.ndarray,
+    core: Box,
+    plan: TilePlan,
+    *,
+    is_border: np.ndarray,
+    mask: np.ndarray | None,
+    classes: np.ndarray | None,
 ) -> TileRim:
     """Return the rim of labels from `core_first`, whose `core` is given within them.
 
     `classes` is the image of which the labels are the connected parts, if they are.
     """
-    census = LabelCensus.of(labels[core], is_border)
+    edge = None if mask is None else mask_edge(mask)[core]
+    census = LabelCensus.of(labels[core], is_border, edge=edge)
     class_of = None
     if classes is not None:
         class_of = np.zeros(len(census.pixels), np.int32)

@@ -1,7 +1,7 @@
 """One frame in tiles: segmenting them, then joining, cleaning up and growing their labels."""
 
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import zarr
 from skimage.measure import label as connected_parts
 
 from napari_pfe._batch.frames import frame_memory
+from napari_pfe._batch.masked import extents
 from napari_pfe._batch.sampling import crop, standard
 from napari_pfe._batch.tasks import checkpoint, results, task
 from napari_pfe._batch.tiling.stitching import (
@@ -23,7 +24,7 @@ from napari_pfe._batch.tiling.stitching import (
     same_regions,
 )
 from napari_pfe._batch.tiling.tile_plan import TilePlan, cores, widened, within
-from napari_pfe._editing.boxes import Box, corner
+from napari_pfe._editing.boxes import Box, corner, shape_of
 from napari_pfe._image.layout import Layout
 from napari_pfe._labels.cleaning import LabelCensus
 from napari_pfe._labels.growing.growth import Growth
@@ -54,6 +55,12 @@ class FrameStore:
 
 
 @dataclass(frozen=True, kw_only=True)
+class _Tile:
+    core: Box
+    extent: Box  # the part of it that the mask reaches
+
+
+@dataclass(frozen=True, kw_only=True)
 class _Joined:
     """The regions of all tiles together."""
 
@@ -63,10 +70,12 @@ class _Joined:
 
 
 def _segment_tile(
-    image: Any, mask: Any, boundaries: Any, core: Box, plan: TilePlan, scratch: zarr.Array
+    image: Any, mask: Any, boundaries: Any, tile: _Tile, plan: TilePlan, scratch: zarr.Array
 ) -> TileRim:
-    """Segment the pixels seen from `core`, and write the core's own labels to `scratch`."""
+    """Segment the pixels seen from the tile's extent, and write its own labels to `scratch`."""
+    core = tile.core
     seen = plan.seen_from(core)
+    solved_box = plan.seen_from(tile.extent)
     settings = plan.settings.without_clean_up().without_growth()  # these need whole objects
     solved = embed_source(
         Source.of(image, channel_axis=0, mask=mask, boundaries=boundaries),
@@ -74,14 +83,27 @@ def _segment_tile(
         checkpoint,
         cue=plan.cue,
         statistics=plan.statistics,
-        origin=tuple(corner(seen)),
+        origin=tuple(corner(solved_box)),
     )
+
+    def in_tile(values: Any) -> np.ndarray:
+        whole = np.zeros(shape_of(seen), values.dtype)
+        whole[within(solved_box, seen)] = values
+        return whole
+
     core_in_tile = within(core, seen)
-    found = label(solved, settings, checkpoint)
+    found = in_tile(label(solved, settings, checkpoint))
     classes = found if preset_for(settings).gives_classes else None
     labels = core_first(found if classes is None else connected_parts(classes), core_in_tile)
     scratch[core] = labels[core_in_tile]
-    return rim_of(labels, core_in_tile, plan.is_border(core), plan, classes)
+    return rim_of(
+        labels,
+        core_in_tile,
+        plan,
+        is_border=plan.is_border(core),
+        mask=None if mask is None else in_tile(mask),
+        classes=classes,
+    )
 
 
 def _without_bands(rim: TileRim) -> TileRim:
@@ -104,32 +126,33 @@ def _write_cells(
     nuclei = np.asarray(seeds[seen])
     cells = growth.applied(nuclei, channel, origin=[side.start for side in seen])
     if mask is not None:
-        cells = np.where(mask != 0, cells, nuclei)
+        cells = np.where(np.asarray(mask) != 0, cells, nuclei)
     out.write(core, np.where(cells == _RIVAL, 0, cells)[within(core, seen)])
 
 
-def _with_scaled_boundaries(source: Source) -> Source:
+def _with_scaled_boundaries(source: Source, tiles: Sequence[_Tile], plan: TilePlan) -> Source:
     """Scale a boundary map as a whole, since a tile may not hold its highest value."""
     given = source.boundaries
     if given is None:
         return source
-    lowest, highest = da.compute(given.min(), given.max())
-    full = full_boundary(float(lowest), float(highest))
+    parts = [given[plan.seen_from(tile.extent)] for tile in tiles]
+    ranges = np.array(da.compute(*[(part.min(), part.max()) for part in parts]), float)
+    full = full_boundary(float(ranges.min()), float(ranges.max()))
     if full == 1:
         return source
     return replace(source, boundaries=da.asarray(given) / np.float32(full))
 
 
 def _segment_tiles(
-    source: Source, plan: TilePlan, scratch: zarr.Array, progress: Progress
+    source: Source, tiles: Sequence[_Tile], plan: TilePlan, scratch: zarr.Array, progress: Progress
 ) -> _Joined:
     """Fill `scratch` with each tile's own labels."""
-    source = _with_scaled_boundaries(source)
+    source = _with_scaled_boundaries(source, tiles, plan)
     rims = [
-        task(_segment_tile, *crop(source, plan.seen_from(core)), core, plan, scratch)
-        for core in cores(plan.shape, plan.sides)
+        task(_segment_tile, *crop(source, plan.seen_from(tile.extent)), tile, plan, scratch)
+        for tile in tiles
     ]
-    seams = plan.seams()
+    seams = plan.seams([tile.core for tile in tiles])
     seamless = plan.cue.tiling.seamless
     counting = [task(_without_bands, rim) for rim in rims]
     stitching = [
@@ -151,6 +174,7 @@ def _segment_tiles(
 
 def _grow_tiles(
     source: Source,
+    tiles: Sequence[_Tile],
     plan: TilePlan,
     seeds: zarr.Array,
     diameters: np.ndarray,
@@ -159,9 +183,10 @@ def _grow_tiles(
 ) -> None:
     index = source.grow_channel(plan.settings)
     channel = None if index is None else source.image[index]
-    growth = Growth.of(plan.settings, np.array(plan.settings.spacing), diameters, channel)
+    masked = [] if source.mask is None else [tile.extent for tile in tiles]
+    growth = Growth.of(plan.settings, np.array(plan.settings.spacing), diameters, channel, masked)
     tasks = []
-    for core in cores(plan.shape, plan.sides):
+    for core in (tile.extent for tile in tiles):
         seen = widened(core, growth.margin, plan.shape)
         pixels = [None if array is None else array[seen] for array in (channel, source.mask)]
         tasks.append(task(_write_cells, *pixels, seeds, core, growth, out))
@@ -179,6 +204,11 @@ def tile_frame(
     """Segment `source` into each set's store, a chunk to a tile. `folder` takes scratch data."""
     source = standard(source)
     spacing = np.array(plan.settings.spacing)
+    every = list(cores(plan.shape, plan.sides))
+    reached = extents(source.mask, every, part_of(progress, 0, 0))
+    tiles = [_Tile(core=every[index], extent=box) for index, box in reached.items()]
+    if not tiles:
+        return
     with tempfile.TemporaryDirectory(
         prefix=PARTIAL, dir=folder, ignore_cleanup_errors=True
     ) as store:
@@ -189,12 +219,12 @@ def tile_frame(
 
         # The tiles' own labels are kept apart from the result, so that any task can be run twice.
         scratch = scratch_array("tiles")
-        joined = _segment_tiles(source, plan, scratch, part_of(progress, 0, 0.9))
+        joined = _segment_tiles(source, tiles, plan, scratch, part_of(progress, 0, 0.9))
         census = joined.census
 
         def write(ids: np.ndarray, out: FrameStore, share: Progress) -> None:
-            tiles = zip(cores(plan.shape, plan.sides), joined.tables, strict=True)
-            writes = [task(_write, scratch, core, ids[table], out) for core, table in tiles]
+            pairs = zip(tiles, joined.tables, strict=True)
+            writes = [task(_write, scratch, tile.core, ids[table], out) for tile, table in pairs]
             results(writes, share, "Writing labels")
 
         rejected = census.rejected(plan.settings, spacing)
@@ -207,4 +237,5 @@ def tile_frame(
             seeds = FrameStore(array=scratch_array("seeds"), frame=(), layout=source.layout)
             write(np.where(is_rival, _RIVAL, ids), seeds, part_of(progress, 0.93, 0.95))
             diameters = census.diameters(spacing)[ids > 0]
-            _grow_tiles(source, plan, seeds.array, diameters, cells, part_of(progress, 0.95, 1))
+            growing = part_of(progress, 0.95, 1)
+            _grow_tiles(source, tiles, plan, seeds.array, diameters, cells, growing)

@@ -1,8 +1,8 @@
 """How an image is divided into overlapping tiles."""
 
 import itertools
-import math
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_pfe._cues.cue import Cue
 from napari_pfe._cues.statistics import ImageStatistics, in_pixels, relative
-from napari_pfe._editing.boxes import Box, corner
+from napari_pfe._editing.boxes import Box, corner, hull
 from napari_pfe._image.blobs import coarse_factors
 from napari_pfe._image.layout import Layout
 from napari_pfe._settings import Settings, checked
@@ -39,6 +39,23 @@ def cores(shape: Sequence[int], sides: Sequence[int]) -> Iterator[Box]:
     return itertools.product(*along_each_axis)
 
 
+def gathered(boxes: Iterable[Box], sides: Sequence[int]) -> list[Box]:
+    """Boxes that cover these and do not overlap: at most one in each of the `cores`."""
+    parts = defaultdict(list)
+    for box in (box for box in boxes if all(span.start < span.stop for span in box)):
+        along_each_axis = [
+            [
+                (start, slice(max(start, span.start), min(start + side, span.stop)))
+                for start in range(span.start // side * side, span.stop, side)
+            ]
+            for span, side in zip(box, sides, strict=True)
+        ]
+        for pieces in itertools.product(*along_each_axis):
+            place, part = zip(*pieces, strict=True)
+            parts[place].append(part)
+    return [hull(parts[place]) for place in sorted(parts)]
+
+
 def widened(box: Box, margin: np.ndarray, shape: Sequence[int]) -> Box:
     """`box` with a `margin` along each axis, as far as `shape` allows."""
     starts = np.maximum(corner(box) - margin, 0)
@@ -56,7 +73,7 @@ def within(box: Box, outer: Box) -> Box:
 
 @dataclass(frozen=True, kw_only=True)
 class Seam:
-    """Where two tiles meet. They are numbered in the order of `cores`."""
+    """Where two tiles meet. They are numbered in the order in which they are segmented."""
 
     before: int
     after: int
@@ -117,15 +134,12 @@ class TilePlan:
         sides = zip(core, self.shape, strict=True)
         return np.array([(side.start == 0, side.stop == length) for side, length in sides])
 
-    def seams(self) -> list[Seam]:
-        counts = [
-            math.ceil(length / side) for length, side in zip(self.shape, self.sides, strict=True)
-        ]
-        numbers = np.arange(math.prod(counts)).reshape(counts)
+    def seams(self, tiles: Sequence[Box]) -> list[Seam]:
+        """Return those between some of the `cores`."""
+        numbers = {tuple(corner(core).tolist()): number for number, core in enumerate(tiles)}
         seams = []
-        for axis in range(numbers.ndim):
-            all_but_last = np.delete(numbers, -1, axis).ravel().tolist()
-            all_but_first = np.delete(numbers, 0, axis).ravel().tolist()
-            for before, after in zip(all_but_last, all_but_first, strict=True):
-                seams.append(Seam(before=before, after=after, axis=axis))
+        for axis, step in enumerate(np.diag(self.sides)):
+            for start, before in numbers.items():
+                if (after := numbers.get(tuple((start + step).tolist()))) is not None:
+                    seams.append(Seam(before=before, after=after, axis=axis))
         return seams

@@ -37,13 +37,21 @@ class StainLevels:
     contrast: float  # how far the typical stained pixel lies above it
 
     @classmethod
-    def of(cls, channel: Any, nuclear_share: float) -> "StainLevels":
-        """Judge a stain by a regular sample, so that a lazy image stays lazy."""
-        step = math.ceil((channel.size / _SAMPLED_PIXELS) ** (1 / channel.ndim))
-        sample = np.asarray(channel[(slice(None, None, step),) * channel.ndim], float)
-        is_known = np.isfinite(sample)
-        pixels = step * np.array(np.nonzero(is_known))
-        sample = sample[is_known]
+    def of(
+        cls, channel: Any, boxes: Sequence[tuple[slice, ...]], nuclear_share: float
+    ) -> "StainLevels":
+        """Judge a stain by a regular sample of some `boxes`, so that a lazy image stays lazy."""
+        size = sum(channel[box].size for box in boxes)
+        step = math.ceil((size / _SAMPLED_PIXELS) ** (1 / channel.ndim))
+        values = []
+        places = []
+        for box in boxes:
+            part = np.asarray(channel[box][(slice(None, None, step),) * channel.ndim], float)
+            is_known = np.isfinite(part)
+            values.append(part[is_known])
+            places.append(step * np.argwhere(is_known) + [side.start for side in box])
+        sample = np.concatenate(values)
+        pixels = np.concatenate(places).T
         if sample.size < 2:
             flat = Backdrop(shape=channel.shape, degree=0, weights=np.array([sample.sum()]))
             return cls(backdrop=flat, noise=0, threshold=0, contrast=1)

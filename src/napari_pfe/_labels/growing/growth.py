@@ -9,7 +9,7 @@ from scipy import ndimage
 from skimage.segmentation import expand_labels
 
 from napari_pfe._image.layout import Layout, masked_as_nan
-from napari_pfe._labels.cleaning import LabelCensus, compacted
+from napari_pfe._labels.cleaning import LabelCensus, compacted, mask_edge
 from napari_pfe._labels.growing.cytoplasm import StainLevels, through_cytoplasm
 from napari_pfe._labels.growing.surroundings import Surroundings, smoothing_for
 from napari_pfe._labels.growing.walls import out_to_walls
@@ -40,9 +40,17 @@ class Growth:
 
     @classmethod
     def of(
-        cls, settings: Settings, spacing: np.ndarray, diameters: np.ndarray, channel: Any
+        cls,
+        settings: Settings,
+        spacing: np.ndarray,
+        diameters: np.ndarray,
+        channel: Any,
+        boxes: Sequence[tuple[slice, ...]] = (),
     ) -> "Growth":
-        """Plan how objects with these `diameters` grow: without a `channel`, by distance alone."""
+        """Plan how objects with these `diameters` grow: without a `channel`, by distance alone.
+
+        With `boxes`, only those parts of the channel are read.
+        """
         diameter = float(np.median(diameters) if len(diameters) else spacing.min())
         reach = (settings.grow_distance or _DEFAULT_REACH * diameter) * _ROUNDING
         sight = reach
@@ -50,7 +58,9 @@ class Growth:
         if channel is not None and settings.grow_stain == "membrane":
             sight = max(reach, _DEFAULT_REACH * diameter)  # a wall may lie beyond a short reach
         elif channel is not None:
-            stain = StainLevels.of(channel, _covered_share(diameters, spacing, channel.size))
+            boxes = boxes or [tuple(slice(0, length) for length in channel.shape)]
+            pixels = sum(channel[box].size for box in boxes)
+            stain = StainLevels.of(channel, boxes, _covered_share(diameters, spacing, pixels))
         return cls(spacing=spacing, diameter=diameter, reach=reach, sight=sight, stain=stain)
 
     @property
@@ -98,6 +108,7 @@ def grown(
     channel: Any = None,
     *,
     uncleaned: np.ndarray | None = None,
+    mask: Any = None,
 ) -> np.ndarray:
     """The cells of `labels`. `channel` holds the pixels of `settings.grow_channel`.
 
@@ -111,7 +122,7 @@ def grown(
     diameters = LabelCensus.of(seeds).diameters(spacing)[1:]
     if uncleaned is not None and settings.cleans_up:
         before = compacted(uncleaned.reshape(shape))[0]
-        census = LabelCensus.of(before)
+        census = LabelCensus.of(before, edge=None if mask is None else mask_edge(mask))
         is_rival = census.rejected(settings, spacing) & ~census.too_small(settings, spacing)
         seeds = np.where(is_rival[before] & (before > 0) & (seeds == 0), len(ids), seeds)
         ids = np.append(ids, np.zeros(1, ids.dtype))

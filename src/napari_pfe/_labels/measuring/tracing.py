@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from contourpy import contour_generator
 
+from napari_pfe._image.sparse import filled_chunks
 from napari_pfe._labels.measuring.sums import MeasuredBlock, Sums
 
 Ring = np.ndarray  # rows of whole x and y; the first point is not repeated
@@ -72,14 +73,6 @@ def polygons_of(mask: np.ndarray, corner: np.ndarray) -> list[Polygon]:
     return polygons
 
 
-def _chunks(labels: Any) -> list[tuple[slice, ...]]:
-    if isinstance(labels, np.ndarray):
-        return [tuple(slice(0, length) for length in labels.shape)]
-    from dask.array.core import slices_from_chunks
-
-    return slices_from_chunks(labels.chunks)
-
-
 def _box(first: np.ndarray, last: np.ndarray) -> tuple[slice, ...]:
     return tuple(map(slice, first.tolist(), (last + 1).tolist()))
 
@@ -98,14 +91,18 @@ def _outlines_of(
 
 def outlines(labels: Any, cells: Any = None) -> Iterator[Outline]:
     """Trace one 2D or 3D frame. Dask arrays are read piece by piece, as their objects need."""
+    chunks = filled_chunks(labels if cells is None else cells)
     if labels.ndim == 2:
+        chunks = [(slice(0, 1), *chunk) for chunk in chunks]
         labels = labels[None]
         cells = None if cells is None else cells[None]
     outermost = labels if cells is None else cells
     parts = []
-    for chunk in _chunks(outermost):
+    for chunk in chunks:
         block = MeasuredBlock.whole(np.asarray(outermost[chunk]), [side.start for side in chunk])
         parts.append(Sums.of(block, [], np.ones(3), poolable=True))
+    if not parts:
+        return
     whole = Sums.pooled(parts)
     waiting = np.ones(len(whole.ids), bool)
     for part in parts:

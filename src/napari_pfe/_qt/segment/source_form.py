@@ -9,6 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_pfe._image.axes import Axes
+from napari_pfe._image.limits import is_slide
 from napari_pfe._qt.common.elements import Choice, LayerChoice, row, symbol_of, text, unit_symbol
 from napari_pfe._qt.segment.channel_form import ChannelForm
 from napari_pfe._result.lengths import PixelSize, Spacing
@@ -140,7 +141,8 @@ class SourceForm:
         part = inputs.pixels.selection
         self.axes.value = part.letters
         self.level.value = part.level
-        self.visible_only.value = part.is_cut("ZYX")
+        is_cut_to_mask = inputs.mask is not None and is_slide(part.full_axes)
+        self.visible_only.value = part.is_cut("ZYX") and not is_cut_to_mask
         self.all_frames.value = any(length > 1 for length in part.axes.lengths("T"))
         self._load_map(self.mask, inputs.mask)
         self._load_map(self.boundaries, inputs.boundaries)

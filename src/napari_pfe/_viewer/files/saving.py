@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_pfe._io.annotation_files import pack_annotations
 from napari_pfe._io.exports import write_table
 from napari_pfe._io.label_files import write_tiff
 from napari_pfe._io.outline_files import WRITERS, Outlined
@@ -41,7 +42,10 @@ def _inputs(session: Session) -> Inputs:
 def _map_facts(found: PixelMap | None) -> dict[str, Any] | None:
     if found is None:
         return None
-    return {"name": found.name, "same_in_all_frames": found.is_same_in_all_frames}
+    facts: dict[str, Any] = {"name": found.name, "same_in_all_frames": found.is_same_in_all_frames}
+    if drawn := found.annotations:
+        facts["annotations"] = pack_annotations(drawn.pieces)
+    return facts
 
 
 def _layer_facts(session: Session, inputs: Inputs) -> dict[str, Any]:
@@ -61,7 +65,7 @@ def _layer_facts(session: Session, inputs: Inputs) -> dict[str, Any]:
 
 def _layer_arrays(inputs: Inputs) -> dict[str, Any]:
     arrays = {}
-    if inputs.mask is not None:
+    if inputs.mask is not None and inputs.mask.annotations is None:
         arrays["mask"] = inputs.mask.frames() != 0
     if inputs.boundaries is not None:
         arrays["boundaries"] = inputs.boundaries.frames()

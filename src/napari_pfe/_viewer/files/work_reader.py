@@ -9,11 +9,13 @@ import napari
 import numpy as np
 from napari.layers import Labels, Layer
 
+from napari_pfe._io.annotation_files import unpack_annotations
 from napari_pfe._io.work import SUFFIX, Work, load_work
 from napari_pfe._result.derived import derived_sets
 from napari_pfe._result.link_frames import linking_task
 from napari_pfe._result.selection import Selection
 from napari_pfe._viewer import layers
+from napari_pfe._viewer.images.drawn_annotations import annotations_over
 from napari_pfe._viewer.images.pixel_maps import PixelMap
 from napari_pfe._viewer.images.run_inputs import Inputs
 from napari_pfe._viewer.sessions import companions
@@ -35,6 +37,9 @@ def _saved_map(work: Work, name: str, part: Selection) -> PixelMap | None:
     facts = work._view.get(name)
     frames = work._view_arrays.get(name)
     solved = work._result.solved
+    if facts and "annotations" in facts:
+        drawn = annotations_over(unpack_annotations(facts["annotations"]), part)
+        return PixelMap.from_annotations(facts["name"], part, drawn)
     if facts and frames is not None:
         same = facts["same_in_all_frames"]
         return PixelMap.from_frames(facts["name"], part, frames, is_same_in_all_frames=same)

@@ -50,6 +50,12 @@ def read_axes(layer: Image) -> Axes:
     return replace(axes, has_alpha=header.axes.has_alpha) if header else axes
 
 
+def chosen_axes(layer: Image, letters: str | None) -> Axes:
+    """Return the layer's axes as these letters name them, or else as they are read."""
+    axes = read_axes(layer)
+    return axes if letters is None else replace(axes, letters=letters.upper(), guessed=False)
+
+
 def axes_with_channel(layer: Image, channel_axis: ChannelAxis) -> str:
     """The layer's axes, with a frame read as `embed` would for this `channel_axis`."""
     axes = read_axes(layer)

@@ -1,17 +1,24 @@
 """Masks and boundary maps: one value for each pixel of a part. They outlive their layers."""
 
+import math
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Layer, Shapes
+from napari.layers import Image, Labels, Layer, Shapes
 
 from napari_pfe._batch.sampling import sliceable
+from napari_pfe._editing.boxes import bounding_box
+from napari_pfe._image.annotations import Annotations
 from napari_pfe._image.layout import as_array
+from napari_pfe._result.object_sets import frame_index
 from napari_pfe._result.selection import Frame, Selection
+from napari_pfe._viewer import layers
+from napari_pfe._viewer.images.drawn_annotations import annotations_over, drawn_annotations
 from napari_pfe._viewer.images.layer_metadata import level_data
+from napari_pfe._viewer.images.parts import fits
 
 _POSSIBLE_AXES = ("ZYX", "TZYX", "TCZYX", "CZYX", "YX")  # of a map, in the order they are tried
 
@@ -30,12 +37,13 @@ class PixelMap:
         if isinstance(given, PixelMap):
             return given._narrowed(what, part)
         if isinstance(given, Shapes):
-            drawn = _rasterised(given, image, part)
-            found = cls.from_frames(given.name, part, drawn[None], is_same_in_all_frames=True)
+            found = cls.from_annotations(given.name, part, drawn_annotations(given, image, part))
             return replace(found, layer=weakref.ref(given))
+        if (own := own_part(given, image)) is not None:
+            return cls._of_result(given, own)._narrowed(what, part)
         data = sliceable(as_array(level_data(given), what))
         if isinstance(data, np.ndarray) and not isinstance(given, Image):
-            data = data.copy()  # the user may go on painting it
+            data = _copied(data)  # the user may go on painting it
         axes, shape = _axes_of_map(what, data.shape, part)
         return cls(
             name=given.name,
@@ -44,6 +52,28 @@ class PixelMap:
             is_same_in_all_frames=not set(axes) & set(part.axes.where("T")),
             layer=weakref.ref(given),
         )
+
+    @classmethod
+    def _of_result(cls, layer: Layer, part: Selection) -> "PixelMap":
+        labels = np.array(layer.data)  # the user may go on correcting them
+        axes = layers.owner_of(layer).axes
+        return cls(
+            name=layer.name,
+            selection=part,
+            read=lambda frame: labels[frame_index(axes, frame)],
+            is_same_in_all_frames=math.prod(part.along("T", part.shape)) == 1,
+            layer=weakref.ref(layer),
+        )
+
+    @classmethod
+    def from_annotations(cls, name: str, part: Selection, found: Annotations) -> "PixelMap":
+        return cls(name=name, selection=part, read=lambda _: found, is_same_in_all_frames=True)
+
+    @property
+    def annotations(self) -> Annotations | None:
+        """The map itself, if it is made of annotations."""
+        first = self.read(next(self.selection.axes.frames()))
+        return first if isinstance(first, Annotations) else None
 
     @classmethod
     def from_frames(
@@ -74,13 +104,16 @@ class PixelMap:
         own = self.selection
         if part == own:
             return self
+        if (drawn := self.annotations) and (part.letters, part.shape) == (own.letters, own.shape):
+            moved = annotations_over(drawn.pieces, part)
+            return replace(self, selection=part, read=lambda _: moved)
         if not own.contains(part, "ZYX" if self.is_same_in_all_frames else "TZYX"):
             raise ValueError(
-                f"The {what} {self.name!r} was kept only for another part of the image. "
-                "Open its layer again and choose that, or choose none."
+                f"The {what} {self.name!r} covers only another part of the image. "
+                "Choose a layer that covers this part, or choose none."
             )
         starts = part.along("ZYX", np.subtract(part.starts, own.starts))
-        box = tuple(map(slice, starts, starts + part.axes.lengths("ZYX")))
+        box = tuple(map(slice, starts.tolist(), (starts + part.axes.lengths("ZYX")).tolist()))
 
         def read(frame: Frame) -> Any:
             position = np.array(part.whole_frame(frame), int) - own.along("T", own.starts)
@@ -91,21 +124,19 @@ class PixelMap:
         return replace(self, selection=part, read=read)
 
 
-def _rasterised(shapes: Shapes, image: Image, part: Selection) -> np.ndarray:
-    """The shapes as a mask for Y and X, which holds for every plane."""
-    if not shapes.nshapes:
-        raise ValueError(
-            f"The mask layer {shapes.name!r} has no shapes. Draw one, or choose no mask."
-        )
-    plane = part.axes.where("YX")
-    outlines = []
-    for vertices in shapes.data:
-        world = np.array([shapes.data_to_world(vertex) for vertex in vertices])
-        world = np.pad(world, ((0, 0), (max(0, image.ndim - shapes.ndim), 0)))
-        pixels = np.array([image.world_to_data(point) for point in world])[:, plane]
-        outlines.append((pixels + 0.5) / part.binning[plane] - 0.5 - part.along("YX", part.starts))
-    inside = Shapes(outlines, shape_type=shapes.shape_type).to_labels(part.axes.lengths("YX")) > 0
-    return _for_every_plane(inside, part)
+def _copied(labels: np.ndarray) -> np.ndarray:
+    """Zeros that are never written take no memory."""
+    copy = np.zeros(labels.shape, labels.dtype)
+    if box := bounding_box(labels):
+        copy[box] = labels[box]
+    return copy
+
+
+def own_part(layer: Any, image: Image) -> Selection | None:
+    """Return the part of the image that a layer of ours covers, if that is a crop or one frame."""
+    part = getattr(layers.owner_of(layer), "part", None) if isinstance(layer, Labels) else None
+    is_in_memory = part is not None and isinstance(layer.data, np.ndarray)
+    return part if is_in_memory and part.is_cut("TZYX") and fits(part, image) else None
 
 
 def _for_every_plane(plane: Any, part: Selection) -> Any:

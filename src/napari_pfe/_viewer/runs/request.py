@@ -7,19 +7,20 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
-from napari_pfe._image.axes import Axes
-from napari_pfe._image.limits import check_editable
+from napari_pfe._image.limits import check_editable, is_slide
 from napari_pfe._result.lengths import PixelSize, model_spacing, restated
 from napari_pfe._result.selection import Selection
 from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings
+from napari_pfe._viewer import layers
 from napari_pfe._viewer.images.layer_channels import channels_of
-from napari_pfe._viewer.images.layer_metadata import length_unit, read_axes, read_pixel_size
+from napari_pfe._viewer.images.layer_metadata import chosen_axes, length_unit, read_pixel_size
 from napari_pfe._viewer.images.parts import part_in_view
 from napari_pfe._viewer.images.pixel_maps import PixelMap
 from napari_pfe._viewer.images.pixels import Pixels
 from napari_pfe._viewer.images.run_inputs import Inputs
+from napari_pfe._viewer.runs import slides
 from napari_pfe._viewer.sessions.attaching import labels_behind, own_sessions
 from napari_pfe._viewer.sessions.session import Session
 
@@ -58,9 +59,7 @@ class Request:
         cls, viewer: ViewerModel, image: Image, settings: Settings, choices: InputChoices
     ) -> "Request":
         preset = preset_for(settings)
-        axes = read_axes(image)
-        if choices.axes is not None:
-            axes = Axes(letters=choices.axes.upper(), shape=axes.shape, has_alpha=axes.has_alpha)
+        axes = chosen_axes(image, choices.axes)
         part = choices.part or part_in_view(
             viewer,
             image,
@@ -69,13 +68,20 @@ class Request:
             all_frames=choices.all_frames,
             visible_only=choices.visible_only,
         )
+        part = slides.within_mask(part, choices.mask, image)
         segmented = Pixels.of(image, part, choices.channels).ordered_layers
+        mask = _map("mask", choices.mask, image, part)
+        tiled = choices.tiled
+        if mask is not None and not tiled and is_slide(part.axes):
+            piece = slides.one_piece(part, mask, len(channels_of(segmented, axes)))
+            tiled = piece is None
+            part = piece or part
         pixels = Pixels.of(image, part, [*segmented, *choices.measure])
         if choices.measure and settings.use_channels is None:
             count = len(channels_of(segmented, axes))
             settings = replace(settings, use_channels=tuple(range(count)))
         inputs = Inputs(
-            mask=_map("mask", choices.mask, image, part),
+            mask=_map("mask", mask, image, part),
             boundaries=_map("boundary map", choices.boundaries, image, part),
         ).with_pixels(pixels)
         first = inputs.source(next(part.axes.frames()))
@@ -87,20 +93,20 @@ class Request:
         settings = replace(_by_index(settings, first), spacing=size.steps)
         if settings.model is not None:
             settings = restated(settings, model_spacing(size, binning))
-        if not choices.tiled:
+        if not tiled:
             first.check_memory(first.cue(settings), settings)
             check_editable(part.axes.lengths("TZYX"))
         current = choices.current or labels_behind(viewer.layers.selection.active)
         earlier = None
-        if not choices.tiled:
-            earlier = session_to_update(viewer, image, part, settings, current)
+        if not tiled:
+            earlier = session_to_update(viewer, image, inputs, settings, current)
         return cls(
             image=image,
             pixels=pixels,
             inputs=inputs,
             settings=settings,
             typed=size if typed else None,
-            tiled=choices.tiled,
+            tiled=tiled,
             earlier=earlier,
             scribbles=None if preset.gives_classes else _strokes_behind(earlier),
         )
@@ -121,20 +127,27 @@ def _by_index(settings: Settings, source: Source) -> Settings:
     )
 
 
+def gives_mask(session: Session, inputs: Inputs) -> bool:
+    """Return whether a result is a run's mask, as nuclei are for foci. The run must leave it."""
+    return inputs.mask is not None and layers.owner_of(inputs.mask.layer()) is session
+
+
 def session_to_update(
     viewer: ViewerModel,
     image: Image,
-    part: Selection,
+    inputs: Inputs,
     settings: Settings,
     preferred: Labels | None = None,
 ) -> Session | None:
     """Return the session of this image and part. Of several, the preferred or latest counts."""
     classes = preset_for(settings).gives_classes
-    same = [session for session in own_sessions(viewer, image) if session.part == part]
+    same = [session for session in own_sessions(viewer, image) if session.part == inputs.selection]
     same = [
         session
         for session in same
-        if session.result.is_from_run and session.result.can_switch_to(own_classes=classes)
+        if not gives_mask(session, inputs)
+        and session.result.is_from_run
+        and session.result.can_switch_to(own_classes=classes)
     ]
     chosen = [session for session in same if session.layer is preferred] or same
     return chosen[-1] if chosen else None

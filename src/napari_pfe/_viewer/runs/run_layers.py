@@ -16,7 +16,7 @@ from napari_pfe._result.relabelling import cleaned_up
 from napari_pfe._result.selection import Frame, Selection
 from napari_pfe._segmentation.doubts.evidence import Evidence
 from napari_pfe._viewer import layers
-from napari_pfe._viewer.runs.request import Request, session_to_update
+from napari_pfe._viewer.runs.request import Request, gives_mask, session_to_update
 from napari_pfe._viewer.runs.running import RunOutput
 from napari_pfe._viewer.sessions import companions
 from napari_pfe._viewer.sessions.attaching import own_sessions
@@ -60,7 +60,7 @@ def _may_replace(part: Selection, earlier: Session) -> bool:
 
 def _make_room(viewer: ViewerModel, request: Request) -> None:
     for session in own_sessions(viewer, request.image):
-        if _may_replace(request.part, session):
+        if _may_replace(request.part, session) and not gives_mask(session, request.inputs):
             for layer in session.owned_layers():
                 layers.discard(viewer, layer)
     for layer in list(viewer.layers):  # the views of labels that the user has deleted
@@ -73,7 +73,7 @@ def _make_room(viewer: ViewerModel, request: Request) -> None:
 def _earlier(viewer: ViewerModel, request: Request) -> Session | None:
     if request.earlier is not None and request.earlier.is_open:
         return request.earlier
-    return session_to_update(viewer, request.image, request.part, request.settings)
+    return session_to_update(viewer, request.image, request.inputs, request.settings)
 
 
 def _take_inputs(session: Session, request: Request) -> None:
@@ -149,7 +149,7 @@ class SeriesFiller:
         result.uncleaned[frame] = Packed(labels)
         if evidence is not None:
             result.evidence[frame] = evidence
-        labels = cleaned_up(result, labels, settings)
+        labels = cleaned_up(result, frame, labels, settings)
         command = edits.accept(result, edits.propose(result, frame, labels, settings=settings))
         if is_first:  # undo would empty a frame, perhaps one that is out of sight
             command = replace(command, is_undo_step=False)

@@ -17,7 +17,7 @@ from napari_pfe._segmentation.choices import Choices
 from napari_pfe._segmentation.doubts.evidence import Evidence
 from napari_pfe._segmentation.embedding import Embedding
 from napari_pfe._segmentation.hierarchy import RegionTree, build_tree
-from napari_pfe._segmentation.labelling import label
+from napari_pfe._segmentation.labelling import label_and_grow
 from napari_pfe._segmentation.pipeline import embed_source
 from napari_pfe._segmentation.presets import cue_of
 from napari_pfe._segmentation.source import Source
@@ -77,7 +77,7 @@ def _one_frame(request: Request, source: Source, progress: Progress) -> RunOutpu
     merging = part_of(progress, _EMBEDDED, _MERGED)
     tree = build_tree(solved, settings.multiscale, merging, sensitivity=settings.sensitivity)
     if request.scribbles is None:
-        labels = label(solved, settings, tree=tree)
+        labels = label_and_grow(solved, source, settings.without_growth(), tree=tree).labels
     else:
         labels = propagate(Embedding(solved), request.scribbles)
     return RunOutput(

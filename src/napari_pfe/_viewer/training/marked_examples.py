@@ -62,7 +62,7 @@ def _judged(session: Session, frame: Frame) -> np.ndarray:
     if session.settings.exclude_border:
         found = uncleaned(session.result, frame, session.settings)
         at_border = replace(session.settings, min_size=None, max_size=None)
-        judged &= (cleaned(found, at_border) == found) | (labels != 0)
+        judged &= (cleaned(found, at_border, mask=judged) == found) | (labels != 0)
     return judged
 
 
