@@ -41,9 +41,14 @@ def press(button):
     QTest.mouseClick(button.native, LEFT)
 
 
+def settle(widget):
+    """Wait for the tab's work, and for the cells, spots and tables in the background."""
+    wait_until(lambda: not (widget.worker.busy or widget.state.widget.background.busy))
+
+
 def run(widget):
     press(widget.controls.run)
-    wait_until(lambda: not (widget.worker.busy or widget.state.widget.background.busy))
+    settle(widget)
 
 
 def _canvas(viewer):

@@ -13,6 +13,7 @@ from napari.layers import Image, Labels, Layer, Tracks
 from napari_pfe._editing.corrections import LOCKED
 from napari_pfe._image.layout import ChannelAxis
 from napari_pfe._result import relabelling
+from napari_pfe._result.derived import DERIVATIONS
 from napari_pfe._result.link_frames import linking_task
 from napari_pfe._runtime.progress import Progress, silent
 from napari_pfe._settings import CleanUpAndGrowthKeywords, SegmentKeywords, Settings
@@ -206,7 +207,7 @@ def edit_layer(
     viewer : napari.Viewer or ViewerModel
         The one that holds the layer.
     layer : Labels
-        The labels to change.
+        The labels to change, or their cells.
     tool : callable
         Takes the frame's labels and a guide for the functions of `napari_pfe.editing`, and
         returns new labels.
@@ -221,8 +222,15 @@ def edit_layer(
     >>> int(labels.data[5, 5])
     0
     """
-    session = session_of(viewer, layer)
-    session.edit(tool)
+    given = layers.unwrapped(layer)
+    if layers.role_of(given) in DERIVATIONS and (nuclei := labels_behind(given)):
+        session = session_of(viewer, nuclei)
+        session.complete_sets()
+        cells = session.result.label_sets[str(layers.role_of(given))].frame(session.frame)
+        cells[...] = tool(cells.copy(), session.result.guide(session.frame))
+    else:
+        session = session_of(viewer, layer)
+        session.edit(tool)
     session.complete()
 
 
@@ -325,7 +333,7 @@ def save_layer(
     viewer : napari.Viewer or ViewerModel
         The one that holds the layer.
     layer : Labels or Tracks
-        The labels to save; or their cells, linked labels or tracks.
+        The labels to save; or their cells, spots, linked labels or tracks.
     path : path
         Its suffix says what is saved: the work (.pfe), the labels (.tif), a table (.csv), ImageJ
         ROIs (.zip) or GeoJSON (.geojson). The table of linked labels or tracks is the lineage.
@@ -346,10 +354,12 @@ def save_layer(
     """
     given = layers.unwrapped(layer)
     role = layers.role_of(given) if isinstance(given, Layer) else None
-    is_saved = role in saving.ROLES
+    is_saved = saving.can_save(role)
     session = session_of(viewer, (labels_behind(given) or given) if is_saved else given)
     if image is not None:
         measure_on(session, image_layer(viewer, image))
     saving.save(session, Path(path), role or layers.LABELS)
+    if not session.table.is_current:
+        session.complete()
     if session.result.why_unfinished:
         warnings.warn(session.result.why_unfinished, UserWarning, stacklevel=2)

@@ -8,7 +8,7 @@ from skimage.measure import regionprops
 
 import napari_pfe as pfe
 from napari_pfe._labels.measuring.columns import unit_of
-from napari_pfe._labels.measuring.measurer import Measurer
+from napari_pfe._labels.measuring.measurer import FrameObjects, Measurer
 
 SMALL_LABELS = arrays(np.int32, (6, 7), elements=st.integers(0, 3), fill=st.nothing())
 
@@ -123,13 +123,15 @@ def test_rings_and_the_ratio_by_hand():
 @given(st.lists(SMALL_LABELS, min_size=2, max_size=4), st.booleans())
 def test_a_table_that_follows_edits_equals_a_new_one(strokes, with_cells):
     image = np.arange(42).reshape(6, 7) ** 2
-    measurer = Measurer(image.shape, image)
+    extra = ["feret", "texture", "neighbourhood"]
+    measurer = Measurer(image.shape, image, extras=extra)
     labels = strokes[0] * 7
     for row, stroke in enumerate(strokes):
         labels[row] = stroke[row]
         cells = pfe.grow(labels, 1) if with_cells else None
         np.testing.assert_equal(
-            measurer.updated(labels, cells), pfe.measure(labels, image, cells=cells)
+            measurer.table(FrameObjects(labels=labels.copy(), cells=cells), 3.0),
+            pfe.measure(labels, image, cells=cells, extra=extra, background=3),
         )
 
 

@@ -102,20 +102,20 @@ def test_cells_go_when_the_settings_no_longer_ask_for_them():
     assert list(result.sets) == [MAIN] and "cell_area" not in whole_table(result)
 
 
-def test_points_have_a_table_with_their_parents_and_can_be_undone():
+def test_points_have_a_table_with_their_parents_and_intensities():
     result = nuclei()
-    result.sets["foci"] = foci = PointSet(parent=MAIN)
-    result.do(edits.set_points(foci, SECOND, [(9, 9.25), (1, 1)]))
+    result.sets["foci"] = PointSet(parent=MAIN, points={SECOND: np.array([(9, 9.25), (1, 1)])})
     table = {name: column.tolist() for name, column in whole_table(result, "foci").items()}
     assert table == {
         "frame": [1, 1],
         "label": [1, 2],
         "centroid_y": [4.5, 0.5],
         "centroid_x": [4.625, 0.5],
+        "mean_0": [21, 1],
+        "sum_0": [21, 1],
         "parent": [2, 0],
     }
-    result.history.undo()
-    assert not len(whole_table(result, "foci")["label"])
+    assert whole_table(result)["foci_count"].tolist() == [0, 0, 0, 1]
 
 
 def test_a_further_set_of_labels_has_its_own_table():

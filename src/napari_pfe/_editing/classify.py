@@ -11,9 +11,10 @@ from napari_pfe._labels.classifier import Classifier, fitted, numbers_in, predic
 from napari_pfe._settings.kinds import Name, Names
 
 Ranges = Mapping[str, Mapping[str, Sequence[float | None]]]
+Limits = tuple[float, float]  # an open end is infinite
 
 # These say which object it is, or where, and not what it is like.
-_IDENTIFYING = ("label", "frame", "track", "parent", "orientation", "pixels")
+_IDENTIFYING = ("label", "frame", "time", "track", "parent", "orientation", "pixels", "confidence")
 _IDENTIFYING_STARTS = ("centroid_", "background_")
 _IDENTIFYING_END = "touches_border"
 
@@ -25,27 +26,34 @@ def _row_count(table: Any) -> int:
     return int(lengths.pop()[0])
 
 
-def _limits(name: str, column: str, limits: Any) -> tuple[float, float]:
+def _checked_limits(name: str, column: str, limits: Any) -> Limits:
     is_pair = isinstance(limits, Sequence | np.ndarray) and len(limits) == 2
     if is_pair and all(each is None or isinstance(each, Real) for each in limits):
         low = -math.inf if limits[0] is None else limits[0]
         high = math.inf if limits[1] is None else limits[1]
         if low <= high:
-            return low, high
+            return float(low), float(high)
     raise ValueError(
         f"The class {name!r} has the range {limits!r} for {column!r}. Give (lowest, highest), "
-        "each a number or None."
+        "each a number; None, or inf in a recipe, leaves an end open."
     )
 
 
-def _matches(table: Any, name: str, ranges: Any) -> np.ndarray:
-    if not isinstance(ranges, Mapping) or not ranges:
-        raise ValueError(
-            f"The class {name!r} has no ranges. Give it some, such as {{'area': (50, None)}}."
-        )
+def checked_ranges(rules: Mapping[Any, Any]) -> dict[str, dict[str, Limits]]:
+    checked = {}
+    for given, ranges in rules.items():
+        name = Name().checked("A class's name", given)
+        if not isinstance(ranges, Mapping) or not ranges:
+            raise ValueError(
+                f"The class {name!r} has no ranges. Give it some, such as {{'area': (50, None)}}."
+            )
+        checked[name] = {column: _checked_limits(name, column, ranges[column]) for column in ranges}
+    return checked
+
+
+def _matches(table: Any, ranges: Mapping[str, Limits]) -> np.ndarray:
     within = []
-    for column, limits in ranges.items():
-        low, high = _limits(name, column, limits)
+    for column, (low, high) in ranges.items():
         values = numbers_in(table, column)
         within.append((values >= low) & (values <= high))
     return np.asarray(np.all(within, axis=0))
@@ -81,10 +89,10 @@ def classify(table: Any, rules: Ranges | Classifier) -> np.ndarray:
             "rules must be a dict of each class's ranges, or come from teach_classifier or "
             f"load_classifier, not {rules!r}."
         )
-    names = [Name().checked("A class's name", name) for name in rules]
-    matches = [_matches(table, name, rules[name]) for name in names]
+    ranges = checked_ranges(rules)
+    matches = [_matches(table, each) for each in ranges.values()]
     first = np.argmax([*matches, np.ones(count, bool)], axis=0)
-    return np.asarray(np.array([*names, ""])[first])
+    return np.asarray(np.array([*ranges, ""])[first])
 
 
 def _describes(table: Any, column: Any) -> bool:
@@ -92,6 +100,11 @@ def _describes(table: Any, column: Any) -> bool:
         return False
     is_place = column.startswith(_IDENTIFYING_STARTS) or column.endswith(_IDENTIFYING_END)
     return not is_place and column not in _IDENTIFYING
+
+
+def describing_columns(table: Any) -> list[str]:
+    """The columns of numbers that say what an object is like."""
+    return [column for column in table if _describes(table, column)]
 
 
 def _rows_of(table: Any, keys: Sequence[Any]) -> list[int]:
@@ -147,9 +160,7 @@ def teach_classifier(
             f"examples has only the classes {sorted(set(names))}. Give examples of two or more, "
             'such as "other" for the rest.'
         )
-    if columns is None:
-        columns = [column for column in table if _describes(table, column)]
-    columns = Names().checked("columns", columns)
+    columns = Names().checked("columns", describing_columns(table) if columns is None else columns)
     if not columns:
         raise ValueError("There are no columns to learn from. Give a table from measure.")
     return fitted(table, columns=columns, rows=_rows_of(table, list(examples)), names=names)

@@ -1,12 +1,14 @@
 """Tables of the regions' sizes, positions, shapes and intensities, and of classes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from napari_pfe._editing.boxes import as_labels
 from napari_pfe._image.layout import ChannelAxis, Layout
+from napari_pfe._labels.measuring.background import checked_background
 from napari_pfe._labels.measuring.columns import Table, class_columns, size_name
 from napari_pfe._labels.measuring.masking import (
     ANNOTATION,
@@ -14,8 +16,8 @@ from napari_pfe._labels.measuring.masking import (
     named_annotations,
     with_mask_columns,
 )
-from napari_pfe._labels.measuring.measurer import EXTRAS, Measurer
-from napari_pfe._labels.measuring.nesting import child_columns, parents_of_labels, values_under
+from napari_pfe._labels.measuring.measurer import EXTRAS, FrameObjects, Measurer
+from napari_pfe._labels.measuring.nesting import are_points
 from napari_pfe._labels.measuring.runs import Runs
 from napari_pfe._settings import ClassNames, check_choice, names_by_value
 from napari_pfe._settings.kinds import Name
@@ -47,67 +49,33 @@ def checked_cells(cells: Any, labels: np.ndarray) -> np.ndarray:
     return cells
 
 
-def _background_levels(given: Any, measurer: Measurer, occupied: np.ndarray) -> dict[str, float]:
-    """The background of each channel, by its name."""
-    names = measurer.grid.channel_names
-    if not names:
-        raise ValueError("background is taken off an image's intensities. Give that image too.")
-    if isinstance(given, str) and given == "auto":
-        levels = measurer.median_outside(occupied)
-        if np.isnan(levels).any():
-            raise ValueError(
-                'background="auto" needs pixels outside the objects, and there are none. '
-                "Give it as a number."
-            )
-    else:
-        levels = np.asarray(given)
-        fits = levels.dtype.kind in "iuf" and levels.shape in ((), (len(names),))
-        if not (fits and np.isfinite(levels).all()):
-            raise ValueError(
-                f'background must be "auto", a number, or one for each of the {len(names)} '
-                f"channels, not {given!r}."
-            )
-    return dict(zip(names, np.broadcast_to(levels, len(names)).astype(float), strict=True))
+def checked_extras(extra: Any) -> tuple[str, ...]:
+    extras = list(extra) if isinstance(extra, Iterable) and not isinstance(extra, str) else [extra]
+    for name in extras:
+        check_choice("extra", name, tuple(EXTRAS))
+    return tuple(extras)
 
 
-def _are_points(objects: Any, shape: tuple[int, ...]) -> bool:
-    """Whether `objects` are rows of coordinates for labels of this `shape`, and not labels."""
-    given = np.shape(objects)
-    return given != shape and (given == (0,) or given[1:] == (len(shape),))
-
-
-def _nested_table(measurer: Measurer, objects: Any, parents: np.ndarray, name: str) -> Table:
-    """The table of points or labels, with each one's `parent`."""
-    if _are_points(objects, parents.shape):
-        points = np.reshape(objects, (-1, parents.ndim))
+def _checked_nested(objects: Any, shape: tuple[int, ...], name: str) -> np.ndarray:
+    """Points or labels, within labels of this `shape`."""
+    if are_points(objects, shape):
+        points = np.reshape(objects, (-1, len(shape)))
         if points.dtype.kind not in "iuf" or not np.isfinite(points).all():
             raise ValueError(f"The points of {name} must be finite numbers. Remove the others.")
-        table = measurer.point_table(points[:, Layout.of_labels(parents.shape).solved_axes])
-        return table | {"parent": values_under(points, parents, outside=0)}
-    if np.shape(objects) != parents.shape:
+        return points
+    if np.shape(objects) != shape:
         raise ValueError(
-            f"{name} has shape {np.shape(objects)}. Give labels of shape {parents.shape}, or "
-            f"points of shape (n, {parents.ndim})."
+            f"{name} has shape {np.shape(objects)}. Give labels of shape {shape}, or "
+            f"points of shape (n, {len(shape)})."
         )
-    labels = as_labels(objects, name)
-    return measurer.totals(labels) | {"parent": parents_of_labels(labels, parents)}
+    return as_labels(objects, name)
 
 
-def _with_children(table: Table, children: Any, measurer: Measurer, labels: np.ndarray) -> Table:
+def _checked_children(children: Any, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
     if not isinstance(children, Mapping):
         raise TypeError('children must be a dict by name, such as {"foci": points}.')
-    for name, objects in children.items():
-        columns = child_columns(
-            Name().checked("A key of children", name),
-            children=_nested_table(measurer, objects, labels, f"children[{name!r}]"),
-            parents=table,
-            channel_names=measurer.grid.channel_names,
-            ndim=len(measurer.grid.shape),
-        )
-        if taken := sorted(columns.keys() & table.keys()):
-            raise ValueError(f"children[{name!r}] would replace {taken[0]}. Give it another name.")
-        table = table | columns
-    return table
+    names = [Name().checked("A key of children", name) for name in children]
+    return {name: _checked_nested(children[name], shape, f"children[{name!r}]") for name in names}
 
 
 def measure(
@@ -189,46 +157,40 @@ def measure(
     >>> measure([[1, 1, 0], [0, 2, 0]], spacing=(0.5, 2))["area"].tolist()
     [2.0, 1.0]
     """
-    extras = [extra] if isinstance(extra, str) else list(extra)
-    for name in extras:
-        check_choice("extra", name, EXTRAS)
+    extras = checked_extras(extra)
+    level = checked_background(background)
     parents = None if within is None else as_labels(within, "within")
-    are_points = parents is not None and _are_points(labels, parents.shape)
-    if are_points and (extras or cells is not None or children):
-        raise ValueError(
-            "Points have no extra columns, cells or children. Measure labels for those."
-        )
-    covered = parents if parents is not None and are_points else as_labels(labels)
-    if parents is not None and parents.shape != covered.shape:
-        raise ValueError(f"within has shape {parents.shape}, but labels has shape {covered.shape}.")
-    measurer = Measurer(
-        covered.shape,
-        image,
+    measurer_for = partial(
+        Measurer,
+        image=image,
         channel_axis=channel_axis,
         spacing=spacing,
         channel_names=channel_names,
+        extras=extras,
     )
-    if cells is not None:
-        cells = checked_cells(cells, covered)
-    levels = {}
-    if background is not None:
-        occupied = np.any([each != 0 for each in (covered, cells, parents) if each is not None], 0)
-        levels = _background_levels(background, measurer, occupied)
-        measurer = measurer.above(np.array(list(levels.values())))
-
-    mask = Layout.of_labels(covered.shape).matching("mask", mask)
-    if are_points:
-        table = _nested_table(measurer, labels, covered, "labels")
-        if annotations := named_annotations(mask):
-            table[ANNOTATION] = annotations_at(np.reshape(labels, (-1, covered.ndim)), annotations)
-    else:
-        table = with_mask_columns(measurer.table(covered, cells), covered, cells, mask)
-        table |= measurer.extra_columns(covered, table, extras)
-        if parents is not None:
-            table["parent"] = parents_of_labels(covered, parents)
-    for name, level in levels.items():
-        table[f"background_{name}"] = np.full(len(table["label"]), level)
-    return table if children is None else _with_children(table, children, measurer, covered)
+    if parents is not None and are_points(labels, parents.shape):
+        if extras or cells is not None or children:
+            raise ValueError(
+                "Points have no extra columns, cells or children. Measure labels for those."
+            )
+        measurer = measurer_for(parents.shape)
+        points = _checked_nested(labels, parents.shape, "labels")
+        table = measurer.nested_table(points, parents, measurer.levels(level, [parents]))
+        if annotations := named_annotations(Layout.of_labels(parents.shape).matching("mask", mask)):
+            table[ANNOTATION] = annotations_at(points, annotations)
+        return table
+    labels = as_labels(labels)
+    if parents is not None and parents.shape != labels.shape:
+        raise ValueError(f"within has shape {parents.shape}, but labels has shape {labels.shape}.")
+    objects = FrameObjects(
+        labels=labels,
+        cells=None if cells is None else checked_cells(cells, labels),
+        children={} if children is None else _checked_children(children, labels.shape),
+        within=parents,
+    )
+    mask = Layout.of_labels(labels.shape).matching("mask", mask)
+    table = measurer_for(labels.shape).table(objects, level)
+    return with_mask_columns(table, labels, objects.cells, mask)
 
 
 def measure_classes(

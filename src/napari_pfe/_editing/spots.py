@@ -1,6 +1,7 @@
 """Spots as points."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from napari_pfe._image.channels import channel_index, checked_names
 from napari_pfe._image.layout import ChannelAxis, Layout, as_array, masked_as_nan
 from napari_pfe._labels.spots.peaks import SpotImage, peaks_of
-from napari_pfe._labels.spots.sizes import estimated_sigmas, sigmas_for
+from napari_pfe._labels.spots.sizes import estimated_sigmas, sigmas_for, size_for
 from napari_pfe._settings import DEFAULT_SENSITIVITY, checked, checked_or_none
 from napari_pfe._settings.kinds import Positive
 
@@ -37,6 +38,53 @@ def _summed_channels(image: Any, layout: Layout, use_channels: Any, names: Any) 
     indices = sorted({channel_index("use_channels", channel, names) for channel in wanted})
     channels = np.asarray(layout.channels_first(masked_as_nan(image))[indices])
     return channels[0] if len(indices) == 1 else channels.sum(axis=0)
+
+
+def _threshold(sensitivity: float) -> float:
+    return float(_DEFAULT_THRESHOLD * _THRESHOLD_RANGE ** (DEFAULT_SENSITIVITY - sensitivity))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SpotCandidates:
+    """The spots down to some sensitivity. Any lower one then needs no new search."""
+
+    points: np.ndarray  # the clearest first
+    scores: np.ndarray
+    size: tuple[float, ...] | None = None  # that was searched for, along each axis
+
+    def at(self, sensitivity: float) -> np.ndarray:
+        return np.asarray(self.points[self.scores > _threshold(sensitivity)])
+
+
+def spot_candidates(
+    image: Any,
+    size: float | Sequence[float] | None,
+    *,
+    spacing: Sequence[float] | None,
+    sensitivity: float,
+    channel_axis: ChannelAxis,
+    use_channels: Any,
+    channel_names: Sequence[str] | None,
+    mask: Any = None,
+) -> SpotCandidates:
+    """The arguments are those of `find_spots`."""
+    image = as_array(image)
+    layout = Layout.of(image.shape, channel_axis)
+    steps = layout.solved_spacing(spacing)
+    if mask is not None:
+        mask = np.asarray(layout.matching("mask", mask)).reshape(layout.solved_shape) != 0
+    searched = SpotImage.of(_summed_channels(image, layout, use_channels, channel_names), mask)
+    if size is None:
+        sigmas = estimated_sigmas(searched, steps, _DEFAULT_THRESHOLD)
+    else:
+        sigmas = sigmas_for(_checked_size(size, layout, steps), steps)
+    peaks = peaks_of(searched, sigmas, _threshold(sensitivity))
+    order = np.argsort(-peaks.scores, kind="stable")
+    points = np.zeros((len(order), len(layout.shape)))
+    points[:, layout.solved_axes] = peaks.positions[order]
+    sizes = np.ones(len(layout.shape))
+    sizes[layout.solved_axes] = size_for(sigmas, steps)
+    return SpotCandidates(points=points, scores=peaks.scores[order], size=tuple(sizes.tolist()))
 
 
 def find_spots(
@@ -87,19 +135,13 @@ def find_spots(
     >>> find_spots(np.exp(-((y - 10) ** 2 + (x - 20.5) ** 2) / 4)).round(1).tolist()
     [[10.0, 20.5]]
     """
-    image = as_array(image)
-    layout = Layout.of(image.shape, channel_axis)
-    steps = layout.solved_spacing(spacing)
-    sensitivity = checked("sensitivity", sensitivity)
-    if mask is not None:
-        mask = np.asarray(layout.matching("mask", mask)).reshape(layout.solved_shape) != 0
-    searched = SpotImage.of(_summed_channels(image, layout, use_channels, channel_names), mask)
-    if size is None:
-        sigmas = estimated_sigmas(searched, steps, _DEFAULT_THRESHOLD)
-    else:
-        sigmas = sigmas_for(_checked_size(size, layout, steps), steps)
-    threshold = _DEFAULT_THRESHOLD * _THRESHOLD_RANGE ** (DEFAULT_SENSITIVITY - sensitivity)
-    peaks = peaks_of(searched, sigmas, threshold)
-    points = np.zeros((len(peaks.scores), len(layout.shape)))
-    points[:, layout.solved_axes] = peaks.positions[np.argsort(-peaks.scores, kind="stable")]
-    return points
+    return spot_candidates(
+        image,
+        size,
+        spacing=spacing,
+        sensitivity=checked("sensitivity", sensitivity),
+        channel_axis=channel_axis,
+        use_channels=use_channels,
+        channel_names=channel_names,
+        mask=mask,
+    ).points

@@ -9,8 +9,14 @@ from typing import Any, Literal, TextIO
 
 import numpy as np
 
-from napari_pfe._result.result import Result
-from napari_pfe._result.table import with_numbered_channels
+from napari_pfe._result.result import MAIN, Result
+from napari_pfe._result.table import (
+    frame_table,
+    measure_frame,
+    summary_rows,
+    whole_table,
+    with_numbered_channels,
+)
 from napari_pfe._runtime.atomic import replacing
 
 _CSV_ENCODING = "utf-8-sig"  # the byte-order mark makes Excel read UTF-8
@@ -54,6 +60,24 @@ def write_table(path: Path, table: Mapping[str, np.ndarray], result: Result) -> 
         "unit": [unit_name(size.unit, size.steps)] * count,
     }
     write_csv(path, columns)
+
+
+def export_table(path: Path, result: Result, name: str = MAIN) -> None:
+    """Measure all frames of a set, and write its table."""
+    write_table(path, whole_table(result, name), result)
+
+
+def export_summary(path: Path, result: Result) -> None:
+    """Write a row for each frame, and for each annotation in it."""
+    size = result.source.pixel_size
+    rows = []
+    for number, frame in zip(result.frame_numbers() or [0], result.axes.frames(), strict=True):
+        table = frame_table(result, frame, measure_frame(result, frame))
+        first = {"image": result.source.name, "frame": number}
+        rows += [first | row for row in summary_rows(result, frame, table)]
+    headings = dict.fromkeys(heading for row in rows for heading in row)
+    columns = {heading: [row.get(heading) for row in rows] for heading in headings}
+    write_csv(path, columns | {"unit": [unit_name(size.unit, size.steps)] * len(rows)})
 
 
 def overlay_picture(channels: np.ndarray, sets: Sequence[np.ndarray]) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Outlines for other programs: ImageJ's ROI sets, and the GeoJSON that QuPath reads."""
 
 import json
+import math
 import os
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,10 +16,14 @@ from roifile import ROI_TYPE, ImagejRoi
 from napari_pfe._editing.boxes import as_labels
 from napari_pfe._editing.measure import checked_cells
 from napari_pfe._image.layout import as_array
+from napari_pfe._labels.classifier import numbers_in
+from napari_pfe._labels.measuring.columns import Table
 from napari_pfe._labels.measuring.tracing import Outline, Polygon, outlines
+from napari_pfe._result.choices.measuring import CLASS
 from napari_pfe._result.object_sets import LabelSet
 from napari_pfe._result.result import Result
 from napari_pfe._result.selection import Selection
+from napari_pfe._result.table import frame_table, measure_frame
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._settings import ClassNames, names_by_value
 
@@ -76,15 +81,23 @@ class Outlined:
     frames: Sequence[Any]
     cells: Sequence[Any] | None = None
     class_names: Mapping[int, str] = field(default_factory=dict)
+    tables: Mapping[int, Table] = field(default_factory=dict)  # by frame, with rising labels
+    colours: Mapping[str, str] = field(default_factory=dict)  # of the classes in those
 
     @classmethod
-    def of(cls, result: Result) -> "Outlined":
-        """Take a result's objects, placed so that other programs can lay them over the image."""
+    def of(cls, result: Result, measured: Sequence[Table] = ()) -> "Outlined":
+        """Take a result's objects, placed so that other programs can lay them over the image.
+
+        What was `measured` in each frame goes with them.
+        """
         around = result.surrounding()
+        numbered = zip(result.frame_numbers() or [0], result.axes.frames(), measured, strict=False)
         return cls(
             frames=_in_whole_image(result, result.objects),
             cells=_in_whole_image(result, around) if around else None,
             class_names=result.shown_class_names,
+            tables={number: frame_table(result, frame, each) for number, frame, each in numbered},
+            colours=result.measuring.colours,
         )
 
     def each(self) -> Iterator[tuple[int, Outline]]:
@@ -145,14 +158,37 @@ def _geometry(polygons: list[Polygon], plane: int, frame: int) -> dict[str, Any]
     }
 
 
-def _feature(outline: Outline, frame: int, class_name: str | None) -> dict[str, Any]:
+def _row_of(table: Table | None, label: int) -> dict[str, Any]:
+    if table is None:
+        return {}
+    row = int(np.searchsorted(table["label"], label))
+    if row == len(table["label"]) or table["label"][row] != label:
+        return {}
+    return {name: column.item(row) for name, column in table.items()}
+
+
+def _classification(name: str, colours: Mapping[str, str]) -> dict[str, Any]:
+    colour = {"color": list(bytes.fromhex(colours[name][1:]))} if name in colours else {}
+    return {"name": name, **colour}
+
+
+def _feature(outline: Outline, frame: int, outlined: Outlined) -> dict[str, Any]:
+    row = _row_of(outlined.tables.get(frame), outline.label)
+    # QuPath takes only numbers for measurements, and JSON has no NaN.
+    numbers = {
+        name: int(value) if isinstance(value, bool) else value
+        for name, value in row.items()
+        if isinstance(value, int | float) and math.isfinite(value)
+    }
     properties: dict[str, Any] = {
         "objectType": "cell" if outline.cell_polygons else "detection",
         "name": str(outline.label),
-        "measurements": {"label": outline.label},
+        "measurements": {"label": outline.label, **numbers},
     }
-    if class_name is not None:
+    if (class_name := outlined.class_names.get(outline.label)) is not None:
         properties |= {"objectType": "annotation", "classification": {"name": class_name}}
+    elif row.get(CLASS):
+        properties["classification"] = _classification(str(row[CLASS]), outlined.colours)
     geometry = _geometry(outline.cell_polygons or outline.polygons, outline.plane, frame)
     feature = {"type": "Feature", "geometry": geometry, "properties": properties}
     if outline.cell_polygons and outline.polygons:
@@ -165,13 +201,20 @@ def write_geojson(path: Path, outlined: Outlined) -> None:
     with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
         file.write('{"type": "FeatureCollection", "features": [')
         for index, (frame, outline) in enumerate(outlined.each()):
-            feature = _feature(outline, frame, outlined.class_names.get(outline.label))
+            feature = _feature(outline, frame, outlined)
             file.write(",\n" if index else "\n")
             file.write(json.dumps(feature, separators=(",", ":")))
         file.write("\n]}\n")
 
 
 WRITERS = {".zip": write_rois, ".geojson": write_geojson}
+
+
+def export_outlines(path: Path, result: Result) -> None:
+    """Write a result that is in memory. It is measured if the format has room for that."""
+    write = WRITERS[path.suffix.lower()]
+    frames = result.axes.frames() if write is write_geojson else ()
+    write(path, Outlined.of(result, [measure_frame(result, frame) for frame in frames]))
 
 
 def _checked_lazily(labels: Any, cells: Any) -> tuple[Any, Any]:
@@ -188,6 +231,21 @@ def _checked_lazily(labels: Any, cells: Any) -> tuple[Any, Any]:
     return labels, checked
 
 
+def _tables_by_frame(table: Any, *, series: bool) -> dict[int, Table]:
+    if table is None:
+        return {}
+    frames = numbers_in(table, "frame") if series else np.zeros(len(numbers_in(table, "label")))
+    order = np.lexsort([numbers_in(table, "label"), frames])
+    numbers, starts = np.unique(frames[order], return_index=True)
+    columns = {str(name): np.asarray(table[name]) for name in table}
+    if CLASS in columns:  # pandas reads an empty cell as NaN
+        columns[CLASS] = np.array([each if each == each else "" for each in columns[CLASS]], str)
+    return {
+        int(number): {name: column[rows] for name, column in columns.items()}
+        for number, rows in zip(numbers, np.split(order, starts)[1:], strict=True)
+    }
+
+
 def save_outlines(
     path: str | os.PathLike[str],
     labels: Any,
@@ -195,6 +253,7 @@ def save_outlines(
     series: bool = False,
     cells: Any = None,
     class_names: ClassNames = (),
+    table: Any = None,
 ) -> None:
     """Export the objects' outlines, in pixels, for ImageJ or QuPath.
 
@@ -210,6 +269,9 @@ def save_outlines(
         The cells of which `labels` are the nuclei, as from `grow`.
     class_names : dict or sequence of str, optional
         By label, or for the labels 1, 2 and so on, if these are classes.
+    table : dict of str to array, or DataFrame, optional
+        As from `measure`, with a column ``frame`` for a series. GeoJSON carries its numbers as
+        measurements, and its column ``class``, as from `classify`, as the classification.
 
     Examples
     --------
@@ -240,5 +302,6 @@ def save_outlines(
         frames=frames(labels),
         cells=None if cells is None else frames(cells),
         class_names=names_by_value(class_names),
+        tables=_tables_by_frame(table, series=series),
     )
     WRITERS[path.suffix.lower()](path, outlined)

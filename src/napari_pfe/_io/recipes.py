@@ -3,14 +3,16 @@
 import difflib
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from napari_pfe._cues.network.model import Model, model_of
 from napari_pfe._image.axes import check_letters
 from napari_pfe._io.model_links import CHECKSUM_KEY, link_to, saved_path, with_linked_model
+from napari_pfe._io.recipe_links import with_linked_files, with_links
 from napari_pfe._io.recipe_text import read_entries, text_of
+from napari_pfe._result.choices.measuring import MEASURING_KEYS, Measuring
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._segmentation.presets import PRESETS, preset_for
 from napari_pfe._settings import DECLARATIONS, Settings, checked
@@ -18,7 +20,7 @@ from napari_pfe._settings import DECLARATIONS, Settings, checked
 VERSION = 3
 
 _OWN_KEYS = ("axes", "link", "class_names")  # of a recipe, beside its settings
-KEYS = (*DECLARATIONS, *_OWN_KEYS)
+KEYS = (*DECLARATIONS, *_OWN_KEYS, *MEASURING_KEYS)
 
 
 def from_version_1(keywords: dict[str, Any]) -> dict[str, Any]:
@@ -34,10 +36,19 @@ class Recipe:
     axes: str | None = None  # of the images that it was made for
     link: bool = False  # whether objects are followed from frame to frame
     class_names: tuple[str, ...] = ()  # for the labels 1, 2, ..., where these are classes
+    measuring: Measuring = field(default_factory=Measuring)
 
-    def entries(self) -> dict[str, Any]:
+    def _before_measuring(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in _OWN_KEYS if getattr(self, name)}
         return self.settings.keywords() | own
+
+    def entries(self) -> dict[str, Any]:
+        return self._before_measuring() | self.measuring.entries()
+
+    def label_entries(self) -> dict[str, Any]:
+        """Those that decide the labels. What is measured does so only if a class is removed."""
+        removal = {"measuring": self.measuring.identity()} if self.measuring.removed else {}
+        return self._before_measuring() | removal
 
     def keywords(self) -> dict[str, Any]:
         """For `segment`, on one frame."""
@@ -61,7 +72,7 @@ class Recipe:
         return f"import napari_pfe as pfe\n\nlabels = pfe.segment(\n    image,\n{lines})\n"
 
     def save(self, path: Path) -> None:
-        entries = {"version": VERSION, **self.entries()}
+        entries = {"version": VERSION, **with_links(self.entries(), path)}
         if model := model_of(self.settings):
             entries |= link_to(model, path)
         with replacing(path) as draft:
@@ -74,7 +85,7 @@ class Recipe:
                 close = difflib.get_close_matches(name.lower(), KEYS, 1)
                 hint = f"Did you mean {close[0]!r}?" if close else f"Keys are: {', '.join(KEYS)}."
                 raise ValueError(f"unknown key {name!r}. {hint}")
-        keywords = {name: entries[name] for name in entries if name not in _OWN_KEYS}
+        keywords = {name: entries[name] for name in entries if name in DECLARATIONS}
         settings = Settings.from_keywords(keywords)
         preset_for(settings)  # so that a faulty recipe fails now, and not once for each image
         axes = check_letters(entries["axes"]) if "axes" in entries else None
@@ -83,6 +94,7 @@ class Recipe:
             axes=axes,
             link=checked("link", entries.get("link", False)),
             class_names=checked("class_names", entries.get("class_names", ())),
+            measuring=Measuring.from_entries(entries),
         )
 
     @classmethod
@@ -98,6 +110,7 @@ class Recipe:
                     f"its version {version} is newer than this napari-pfe. Upgrade it."
                 )
             entries = from_version_1(entries) if version == 1 else entries
+            entries = with_linked_files(entries, path)
             if model is None:
                 return cls.from_entries(with_linked_model(entries, path))
             entries.pop(CHECKSUM_KEY, None)
@@ -118,7 +131,7 @@ def load_recipe(path: str | os.PathLike[str]) -> dict[str, Any]:
     -------
     keywords : dict
         For `segment(image, **keywords)`, on one frame. Add `channel_names` if the recipe chooses
-        channels by name. Its `link` and `class_names` are left out.
+        channels by name. Its `link`, its `class_names` and what it measures are left out.
 
     Raises
     ------

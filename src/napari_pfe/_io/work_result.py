@@ -12,6 +12,14 @@ import numpy as np
 
 from napari_pfe._cues.network.model import model_of
 from napari_pfe._io.work_evidence import pack_evidence, unpack_evidence
+from napari_pfe._io.work_measuring import (
+    pack_measuring,
+    pack_point_edits,
+    pack_repainted,
+    unpack_measuring,
+    unpack_point_edits,
+    unpack_repainted,
+)
 from napari_pfe._io.work_parts import (
     VIEW,
     Arrays,
@@ -56,6 +64,9 @@ class Part:
 _PARTS = {
     "sets": Part(pack=pack_sets, unpack=unpack_sets),
     "evidence": Part(pack=pack_evidence, unpack=unpack_evidence),
+    "point_edits": Part(pack=pack_point_edits, unpack=unpack_point_edits),
+    "measuring": Part(pack=pack_measuring, unpack=unpack_measuring),
+    "repainted": Part(pack=pack_repainted, unpack=unpack_repainted),
 }
 
 

@@ -106,3 +106,5 @@ def unpack_sets(facts: Any, arrays: Mapping[str, np.ndarray], result: Result) ->
             values = beneath(f"columns/{place}", members)
             objects.columns[str(column["name"])] = _unpack_column(column, values, result.axes)
         result.sets[name] = objects
+    parents = [each.parent for each in result.sets.values() if each.parent]
+    require(set(parents) <= result.label_sets.keys(), "set of objects")

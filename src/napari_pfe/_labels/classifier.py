@@ -1,8 +1,8 @@
 """Classes of objects, learned from the rows of a few."""
 
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -61,18 +61,29 @@ class Classifier:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a JSON file, for `load_classifier`."""
-        content = {
-            "format": _FORMAT,
-            "version": _VERSION,
-            "class_names": self.classes,
-            "columns": self.columns,
-            "means": self._means.tolist(),
-            "spreads": self._spreads.tolist(),
-            "weights": self._weights.tolist(),
-            "offsets": self._offsets.tolist(),
-        }
         with replacing(Path(path)) as draft:
-            draft.write_text(json.dumps(content, indent=1) + "\n", "utf-8")
+            draft.write_text(json.dumps(content_of(self), indent=1) + "\n", "utf-8")
+
+
+def content_of(classifier: Classifier) -> dict[str, Any]:
+    """Its plain form, as its own file, a recipe and saved work hold it."""
+    return {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "class_names": list(classifier.classes),
+        "columns": list(classifier.columns),
+        "means": classifier._means.tolist(),
+        "spreads": classifier._spreads.tolist(),
+        "weights": classifier._weights.tolist(),
+        "offsets": classifier._offsets.tolist(),
+    }
+
+
+def rescaled(classifier: Classifier, factors: Sequence[float]) -> Classifier:
+    """The same classifier, for columns whose values are these `factors` times as large."""
+    return replace(
+        classifier, _means=classifier._means * factors, _spreads=classifier._spreads * factors
+    )
 
 
 def predicted(classifier: Classifier, table: Mapping[str, Any]) -> np.ndarray:
@@ -150,6 +161,21 @@ def _from_content(content: Any) -> Classifier:
     )
 
 
+def _read(content: Callable[[], Any], name: object) -> Classifier:
+    try:
+        return _from_content(content())
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise ValueError(
+            f"{name} cannot be read as a classifier: {cause}. Give a file from Classifier.save."
+        ) from error
+
+
+def classifier_from(content: Any) -> Classifier:
+    """Read what `content_of` gave."""
+    return _read(lambda: content, "classifier")
+
+
 def load_classifier(path: str | PathLike[str]) -> Classifier:
     """Read a classifier of objects.
 
@@ -163,10 +189,4 @@ def load_classifier(path: str | PathLike[str]) -> Classifier:
     classifier : Classifier
         For `classify`.
     """
-    try:
-        return _from_content(json.loads(Path(path).read_text("utf-8")))
-    except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
-        cause = f"it has no {error}" if isinstance(error, KeyError) else error
-        raise ValueError(
-            f"{path} cannot be read as a classifier: {cause}. Give a file from Classifier.save."
-        ) from error
+    return _read(lambda: json.loads(Path(path).read_text("utf-8")), path)

@@ -29,7 +29,7 @@ class ResultChoice:
     def update_controls(self) -> None:
         state = self._state
         if state.session is not None:
-            self._show_count(len(state.session.layer.features))
+            self._show_count(state.session.table.count)
         else:
             self.count.value = "" if state.layer is None else "not measured yet"
 

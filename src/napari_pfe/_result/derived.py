@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from napari_pfe._result.cells import CELLS, CellRule
+from napari_pfe._result.history import Assignment, Command
 from napari_pfe._result.object_sets import DerivedSet, LabelSet, Rule
-from napari_pfe._result.packed import checksum
+from napari_pfe._result.packed import Packed, checksum
+from napari_pfe._result.repainted import Repainted
 from napari_pfe._result.result import MAIN, Result
 from napari_pfe._result.selection import Frame
 from napari_pfe._settings import Settings
@@ -101,8 +103,46 @@ def _follow_rule(result: Result, name: str) -> None:
     elif rule != earlier.rule:
         earlier.rule = rule
         earlier.made_from = {}
+        earlier.automatic = {}
         earlier.labels[...] = 0
         earlier.revision = object()
+
+
+def _paint_on(result: Result, name: str, frame: Frame) -> Repainted | None:
+    return result.repainted.get(name, {}).get(frame)
+
+
+def _compose(result: Result, name: str, frame: Frame) -> None:
+    """Write the frame's automatic labels, with what the user has painted on top."""
+    objects = derived_sets(result)[name]
+    paint = _paint_on(result, name, frame)
+    labels = np.asarray(objects.automatic[frame])
+    if paint is not None:
+        labels = paint.over(labels, _parent_frame(result, name, frame))
+    objects.labels[objects.index(frame)] = labels
+    objects.shown[frame] = paint
+    objects.written[frame] = checksum(objects.frame(frame))
+    objects.revision = object()
+
+
+def repaint(result: Result, painted: Iterable[tuple[str, Frame]]) -> Command:
+    """Return the command that keeps the paint on these frames of these sets.
+
+    It is taken off them until then. Paint on the parent's objects is not kept.
+    """
+    repainted = result.repainted
+    for name, frame in painted:
+        objects = derived_sets(result)[name]
+        paint = (_paint_on(result, name, frame) or Repainted.nothing()).with_changes(
+            objects.frame(frame),
+            cells=np.asarray(objects.automatic[frame]),
+            nuclei=_parent_frame(result, name, frame),
+        )
+        _compose(result, name, frame)
+        if paint is not None:
+            repainted = repainted | {name: repainted.get(name, {}) | {frame: paint}}
+    change = Assignment.of(result, "repainted", repainted)
+    return Command((change,), is_undo_step=repainted is not result.repainted)
 
 
 def check(result: Result, frames: Iterable[Frame]) -> None:
@@ -114,6 +154,10 @@ def check(result: Result, frames: Iterable[Frame]) -> None:
             made_from = objects.made_from.get(frame)
             if made_from is not None and made_from != checksum(_parent_frame(result, name, frame)):
                 del objects.made_from[frame]
+    for name, objects in derived_sets(result).items():
+        for frame in objects.automatic:
+            if objects.shown[frame] is not _paint_on(result, name, frame):
+                _compose(result, name, frame)
 
 
 def outdated(result: Result) -> list[tuple[str, Frame]]:
@@ -142,9 +186,9 @@ def take(result: Result, derived: DerivedFrame) -> None:
     if objects is None or derived.rule != objects.rule:
         return
     if derived.made_from == checksum(_parent_frame(result, derived.name, derived.frame)):
-        objects.labels[objects.index(derived.frame)] = derived.labels
+        objects.automatic[derived.frame] = Packed(derived.labels)
         objects.made_from[derived.frame] = derived.made_from
-        objects.revision = object()
+        _compose(result, derived.name, derived.frame)
 
 
 def update(result: Result, frames: Iterable[Frame]) -> None:

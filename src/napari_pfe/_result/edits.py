@@ -19,7 +19,7 @@ from napari_pfe._editing.corrections import (
 )
 from napari_pfe._editing.guide import Guide
 from napari_pfe._result.history import ArrayPatch, Assignment, Command, Index
-from napari_pfe._result.object_sets import Column, ObjectSet, PointSet
+from napari_pfe._result.object_sets import Column, ObjectSet
 from napari_pfe._result.packed import Packed
 from napari_pfe._result.provenance import Corrections, Provenance
 from napari_pfe._result.result import Result
@@ -149,8 +149,3 @@ def set_column(objects: ObjectSet, name: str, frame: Frame, ids: Any, value: Any
     column = objects.columns.get(name) or Column(missing=type(value)(), by_frame={})
     columns = objects.columns | {name: column.with_value(frame, np.asarray(ids), value)}
     return Command((Assignment.of(objects, "columns", columns),))
-
-
-def set_points(objects: PointSet, frame: Frame, points: Any) -> Command:
-    """Replace one frame's points."""
-    return Command((Assignment.of(objects, "points", objects.points | {frame: np.array(points)}),))

@@ -10,6 +10,7 @@ import numpy as np
 from napari_pfe._editing.corrections import EDITED, LOCKED, touched_regions
 from napari_pfe._image.axes import Axes
 from napari_pfe._result.history import Index
+from napari_pfe._result.packed import Packed, checksum
 from napari_pfe._result.selection import Frame
 
 
@@ -130,7 +131,14 @@ class DerivedSet(LabelSet):
 
     rule: Rule
     made_from: dict[Frame, int] = field(default_factory=dict)  # the checksum of the parent's frame
+    automatic: dict[Frame, Packed] = field(default_factory=dict)  # as the rule last gave them
+    shown: dict[Frame, object] = field(default_factory=dict)  # the paint that is on top of those
+    written: dict[Frame, int] = field(default_factory=dict)  # the checksum of both together
     revision: object = field(default_factory=object)  # a new one whenever the labels change
 
     def is_current(self, frame: Frame) -> bool:
         return frame in self.made_from
+
+    def is_painted(self, frame: Frame) -> bool:
+        """Return whether the frame has paint that the result has not taken in yet."""
+        return frame in self.automatic and checksum(self.frame(frame)) != self.written[frame]

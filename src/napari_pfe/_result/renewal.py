@@ -1,8 +1,16 @@
 """Bringing all that derives from a result's labels up to date, with one call."""
 
+from collections.abc import Callable
+from functools import partial
+
 from napari_pfe._result import derived
+from napari_pfe._result.answers import nested
 from napari_pfe._result.link_frames import check_tracks
 from napari_pfe._result.result import Result
+from napari_pfe._result.selection import Frame
+
+Task = Callable[[], Callable[[], None]]
+"""Work for any thread. It returns what puts the outcome into the result, if it still holds."""
 
 
 def renew(result: Result) -> None:
@@ -13,3 +21,18 @@ def renew(result: Result) -> None:
     """
     check_tracks(result)
     derived.update(result, result.axes.frames())
+    nested.update(result, result.axes.frames())
+
+
+def is_pending(result: Result) -> bool:
+    return bool(derived.outdated(result) or nested.outdated(result))
+
+
+def next_task(result: Result, shown: Frame) -> tuple[Frame, Task] | None:
+    """Return one piece of what `renew` would do, and its frame. The `shown` frame comes first."""
+    waiting = [(kind, *each) for kind in (derived, nested) for each in kind.outdated(result)]
+    if not waiting:
+        return None
+    kind, name, frame = min(waiting, key=lambda each: each[2] != shown)
+    work = kind.task(result, name, frame)
+    return frame, lambda: partial(kind.take, result, work())

@@ -11,11 +11,14 @@ from napari_pfe._editing.guide import Guide
 from napari_pfe._image.annotations import Annotations
 from napari_pfe._image.axes import Axes
 from napari_pfe._labels.measuring.masking import named_annotations
+from napari_pfe._result.choices.measuring import Measuring
+from napari_pfe._result.findings import Findings, PointEdits
 from napari_pfe._result.history import Command, History
 from napari_pfe._result.lengths import PixelSize, with_settings_of
 from napari_pfe._result.object_sets import LabelSet, ObjectSet
 from napari_pfe._result.packed import Packed
 from napari_pfe._result.provenance import Provenance
+from napari_pfe._result.repainted import Repainted
 from napari_pfe._result.result_source import FixedSource, ResultSource
 from napari_pfe._result.selection import Frame
 from napari_pfe._result.tracks import LinkedFrames
@@ -41,6 +44,12 @@ class Result:
     unfinished: set[Frame] = field(default_factory=set)  # frames that the last Run has not reached
     tracks: LinkedFrames | None = None
     evidence: dict[Frame, Evidence] = field(default_factory=dict)  # for the objects' confidence
+    measuring: Measuring = field(default_factory=Measuring)
+    # The classes given by hand, each at a pixel of its object, since new labels have other ids.
+    given_classes: dict[Frame, dict[tuple[int, ...], str]] = field(default_factory=dict)
+    point_edits: dict[str, dict[Frame, PointEdits]] = field(default_factory=dict)  # by step
+    findings: dict[str, Findings] = field(default_factory=dict)  # by step
+    repainted: dict[str, dict[Frame, Repainted]] = field(default_factory=dict)  # by derived set
     history: History = field(default_factory=History)
     # From these, new labels are made without solving again. A series has only `uncleaned`.
     solved: SolvedImage | None = None
@@ -85,6 +94,16 @@ class Result:
         if shown.preset != self.run_settings.preset:
             return self.run_settings
         return with_settings_of(self.run_settings, shown, Stage.CUT, Stage.CLEAN_UP)
+
+    @property
+    def current_measuring(self) -> Measuring:
+        """`measuring`, in the units and channel names that the table has now."""
+        source = self.source
+        ndim = max(2, sum(length > 1 for length in self.axes.lengths("ZYX")))
+        by_number = {str(index): name for index, name in enumerate(source.numbered_names)}
+        names = by_number | {name: name for name in source.channel_names}
+        restated = self.measuring.for_pixels(source.pixel_size.steps[-1], ndim)
+        return restated.with_channels_named(names)
 
     @property
     def is_from_run(self) -> bool:
@@ -140,7 +159,8 @@ class Result:
     def has_corrections(self) -> bool:
         objects = self.objects
         is_painted = not np.array_equal(objects.labels, objects.baseline)
-        return bool(objects.marks.any() or self.provenance.aside or is_painted)
+        by_hand = self.given_classes or self.point_edits or self.repainted
+        return bool(objects.marks.any() or self.provenance.aside or is_painted or by_hand)
 
     def frame_numbers(self) -> list[int] | None:
         """Return each frame's number in the whole series, or None if the image is no series."""

@@ -54,6 +54,10 @@ class ResultSource(Protocol):
     def numbered_names(self) -> Sequence[str]:
         """`channel_names` if each one's position is its index in the image's file, or else none."""
 
+    @property
+    def measured_pixels(self) -> object:
+        """What is equal for as long as the `channels` are the same. None without an image."""
+
     def channels(self, frame: Frame) -> np.ndarray | None:
         """Return the channels that are measured, along the first axis, or None without an image."""
 
@@ -99,6 +103,10 @@ class FixedSource:
     @property
     def numbered_names(self) -> Sequence[str]:
         return self.channel_names
+
+    @property
+    def measured_pixels(self) -> object:
+        return self if self.frames else None
 
     def channels(self, frame: Frame) -> np.ndarray | None:
         return self.frames[frame].read_whole() if self.frames else None

@@ -1,6 +1,6 @@
 """A result's tables. The viewer, a batch and every export get theirs from `frame_table`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -9,9 +9,13 @@ from napari_pfe._image.axes import Axes
 from napari_pfe._image.layout import Layout
 from napari_pfe._labels.measuring.columns import Table, class_columns
 from napari_pfe._labels.measuring.masking import ANNOTATION, annotations_at, with_mask_columns
-from napari_pfe._labels.measuring.measurer import Measurer
+from napari_pfe._labels.measuring.measurer import FrameObjects, Measurer
+from napari_pfe._result.answers import nested
+from napari_pfe._result.answers.classes import classes_of, given_by_hand, has_classes
+from napari_pfe._result.answers.summary import Row, by_annotation, summary_of
+from napari_pfe._result.choices.measuring import CLASS
 from napari_pfe._result.confidence import CONFIDENCE, confidence_of
-from napari_pfe._result.object_sets import PointSet
+from napari_pfe._result.object_sets import LabelSet, PointSet
 from napari_pfe._result.result import MAIN, Result
 from napari_pfe._result.selection import Frame
 
@@ -33,31 +37,53 @@ def measurer_for(result: Result, channels: np.ndarray | None) -> Measurer:
         channel_axis=0,
         spacing=result.source.pixel_size.steps,
         channel_names=None if channels is None else result.source.channel_names,
+        extras=result.measuring.all_extras,
     )
 
 
-def _measure_points(result: Result, frame: Frame, objects: PointSet) -> Table:
-    shape = result.axes.lengths("ZYX")
-    points = objects.points.get(frame, np.zeros(0)).reshape(-1, len(shape))
-    steps = result.source.pixel_size.steps
-    table = {"label": np.arange(1, len(points) + 1)}
-    for name, axis in centroid_axes(result.axes).items():
-        table[name] = points[:, axis] * float(steps[axis])
-    if objects.parent is not None:
-        pixels = np.rint(points).astype(int).clip(0, np.array(shape) - 1)
-        table["parent"] = result.label_sets[objects.parent].frame(frame)[tuple(pixels.T)]
-    return table
+def _copied(result: Result, frame: Frame, name: str) -> np.ndarray:
+    objects = result.sets[name]
+    if isinstance(objects, LabelSet):
+        return np.array(objects.frame(frame))
+    assert isinstance(objects, PointSet)
+    return objects.points.get(frame, np.zeros(0)).reshape(-1, len(result.axes.where("ZYX")))
+
+
+def frame_objects(result: Result, frame: Frame, name: str = MAIN) -> FrameObjects:
+    """Copy what is measured in a frame of a set, so that any thread can measure it."""
+    around = result.surrounding(name)
+    parent = result.sets[name].parent
+    children = nested.children_of(result, name)
+    return FrameObjects(
+        labels=_copied(result, frame, name),
+        cells=around.frame(frame).copy() if around else None,
+        children={heading: _copied(result, frame, key) for heading, key in children.items()},
+        within=None if parent is None else _copied(result, frame, parent),
+        is_annotated=nested.names_of_parents(result, name) is not None,
+    )
+
+
+def measuring_task(result: Result, frame: Frame, name: str = MAIN) -> Callable[[], Table]:
+    """Return a function that measures one frame of a set as it is now, on any thread."""
+    objects = frame_objects(result, frame, name)
+    main = objects if name == MAIN else frame_objects(result, frame)
+    background = result.measuring.background
+    are_points = isinstance(result.sets[name], PointSet)
+
+    def measure() -> Table:
+        measurer = measurer_for(result, result.source.channels(frame))
+        levels = measurer.levels(background, main.covering)  # all sets have the main one's
+        if are_points:
+            parents = np.zeros_like(main.labels) if objects.within is None else objects.within
+            return measurer.nested_table(objects.labels, parents, levels)
+        return measurer.table(objects, tuple(levels.values()) or None)
+
+    return measure
 
 
 def measure_frame(result: Result, frame: Frame, name: str = MAIN) -> Table:
     """Measure one frame of a set that is in memory. Derived sets must be up to date."""
-    objects = result.sets[name]
-    if isinstance(objects, PointSet):
-        return _measure_points(result, frame, objects)
-    around = result.surrounding(name)
-    measurer = measurer_for(result, result.source.channels(frame))
-    labels = result.label_sets[name].frame(frame)
-    return measurer.table(labels, around.frame(frame) if around else None)
+    return measuring_task(result, frame, name)()
 
 
 def _with_centroids_in_whole_image(table: Table, result: Result) -> Table:
@@ -114,7 +140,12 @@ def frame_table(result: Result, frame: Frame, measured: Table, name: str = MAIN)
         table[CONFIDENCE] = trust
     for heading, column in result.sets[name].columns.items():
         table[heading] = column.values(frame, table["label"])
-    return _with_centroids_named_by_axes(table, result)
+    if (names := nested.names_of_parents(result, name)) and "parent" in table:
+        table[ANNOTATION] = names.values(frame, table["parent"])
+    table = _with_centroids_named_by_axes(table, result)
+    if name == MAIN and has_classes(result):
+        table[CLASS] = classes_of(table, result.current_measuring, given_by_hand(result, frame))
+    return table
 
 
 def whole_table(result: Result, name: str = MAIN, measured: Sequence[Table] | None = None) -> Table:
@@ -129,10 +160,33 @@ def whole_table(result: Result, name: str = MAIN, measured: Sequence[Table] | No
     return stacked(tables, result.frame_numbers())
 
 
+def annotation_sizes(result: Result, frame: Frame) -> dict[str, float]:
+    """Return the area or volume of each annotation. Those of one name count as one."""
+    names = nested.names_of_parents(result, MAIN)
+    if names is None or result.objects.parent is None:
+        pixels = result.annotations.sizes() if result.annotations else {}
+        steps = np.array(result.source.pixel_size.steps)[list(centroid_axes(result.axes).values())]
+        return {name: count * float(steps.prod()) for name, count in pixels.items()}
+    parents = measurer_for(result, None).geometry(_copied(result, frame, result.objects.parent))
+    extents = parents["volume" if "volume" in parents else "area"].tolist()
+    sizes: dict[str, float] = {}
+    for name, extent in zip(names.values(frame, parents["label"]).tolist(), extents, strict=True):
+        sizes[name] = sizes.get(name, 0) + extent
+    return sizes
+
+
+def summary_rows(result: Result, frame: Frame, table: Table) -> list[Row]:
+    """Sum up a frame's table: the whole frame first, and then each annotation."""
+    names = result.measuring.class_names
+    parts = by_annotation(table, names, annotation_sizes(result, frame))
+    return [({ANNOTATION: ""} if parts else {}) | summary_of(table, names), *parts]
+
+
 def with_numbered_channels(table: Mapping[str, np.ndarray], result: Result) -> Table:
     """Add some columns under their channel's index too, as scripts for earlier releases expect."""
     columns = dict(table)
     for index, name in enumerate(result.source.numbered_names):
         for statistic in _ALSO_NUMBERED:
-            columns.setdefault(f"{statistic}_{index}", table[f"{statistic}_{name}"])
+            if f"{statistic}_{name}" in table:  # points have no extremes
+                columns.setdefault(f"{statistic}_{index}", table[f"{statistic}_{name}"])
     return columns

@@ -8,7 +8,7 @@ from napari_pfe._qt.measure.measure_tab import MeasureTab
 from napari_pfe._viewer.canvas.canvas_tools import TOOLS
 
 from scenes import CYTOPLASM, NUCLEI, TRUTH, centre, find_nuclei
-from window import click_row, click_tab, enter, pause, press, run, stroke, tick, wait_until
+from window import click_row, click_tab, enter, pause, press, run, settle, stroke, tick, wait_until
 
 
 @pytest.mark.parametrize("from_panel", [True, False])
@@ -38,10 +38,12 @@ def test_the_image_that_is_measured_is_named_and_can_be_changed(viewer, segment)
     assert segment.measured.choices == (None, first, second)
     assert segment.measured.value is second and labels.data.dtype == np.uint8
     segment.measured.value = first
+    settle(segment)
     assert set(labels.features.mean_0) == {1} and segment.count.value == "20 regions"
     viewer.layers.remove(first)
     assert segment.measured.current_choice == "first (as it was)"
     segment.measured.value = None
+    settle(segment)
     assert "mean_0" not in labels.features
 
 
@@ -55,7 +57,8 @@ def on_screen(table):
 
 
 def drawn(view):
-    wait_until(lambda: not view._soon.isActive())
+    background = view._tab.state.widget.background
+    wait_until(lambda: not (background.busy or view._soon.isActive()))
 
 
 def measuring(segment):
@@ -151,7 +154,7 @@ def test_clean_up_and_cells_are_live_and_an_edit_does_not_wait_for_cells(viewer,
     assert labels.features.ratio_GFP.median() == pytest.approx(2, rel=0.1)
     point = np.argwhere(labels.data)[:1]
     TOOLS["Delete"].apply(nuclei.session, point)
-    assert len(labels.features) == 15 and labels.features.ratio_GFP.isna().all()
+    assert nuclei.count.value == "15 objects" and len(labels.features) == 16  # not measured here
     wait_until(lambda: not nuclei.background.busy)
     cells = viewer.layers[f"{image.name} cells"]
     assert labels.features.ratio_GFP.notna().all() and cells.data[tuple(point[0])] == 0
@@ -160,6 +163,7 @@ def test_clean_up_and_cells_are_live_and_an_edit_does_not_wait_for_cells(viewer,
     wait_until(lambda: not nuclei.background.busy)
     assert np.array_equal(cells.data > 0, pfe.grow(labels.data, 2) > 0)
     form.growth.value = None
+    settle(nuclei)
     assert cells not in viewer.layers and "ratio_GFP" not in labels.features
 
 

@@ -6,7 +6,7 @@ import pytest
 from napari_pfe.viewer import save_layer
 
 from scenes import FADING, NUCLEI, add_movie, exported, find_nuclei, reopened
-from window import dock, drag_slider, enter, on_screen, pause, press, run, type_into
+from window import dock, drag_slider, enter, on_screen, pause, press, run, settle, type_into
 
 LEFT_HALF = [[(0, 0), (127, 80)]]
 
@@ -60,6 +60,7 @@ def test_a_pixel_size_that_is_typed_after_the_run_holds_at_once(viewer, nuclei):
     labels = viewer.layers.selection.active
     for typed, step, lengths in (("0.5", 0.5, ("8", "3")), ("", 1, ("16", "6"))):
         enter(nuclei.source.spacing, typed)
+        settle(nuclei)
         np.testing.assert_allclose(labels.features.area, labels.features.pixels * step**2)
         assert (nuclei.form.object_size.value, nuclei.post_processing.min_size.value) == lengths
 

@@ -65,7 +65,7 @@ class Job:
 
     def identity(self) -> list[Any]:
         """Return all that decides the labels. The classic cue is left out, so old records match."""
-        entries = self.recipe.entries()
+        entries = self.recipe.label_entries()
         entries.pop("cue", None)
         entries |= cue_identity(self.recipe.settings)
         identity = [entries, self.axes, self.tile_size]

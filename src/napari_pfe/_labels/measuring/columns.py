@@ -1,5 +1,6 @@
 """From sums to the columns of a table, and the unit of each."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -26,6 +27,10 @@ _LENGTHS = (
     "neighbour_distance",
     "neighbour_diameter",
 )
+_OF_A_CHANNEL = re.compile(
+    r"((?:.*?_)??(?:mean|min|max|sum|std|median|ratio|gradient|granularity|around|background)_)(.+)",
+    re.DOTALL,
+)
 _POWERS = {-3: "⁻³", -2: "⁻²", 1: "", 2: "²", 3: "³"}
 
 
@@ -33,14 +38,28 @@ def size_name(ndim: int) -> str:
     return "area" if ndim == 2 else "volume"
 
 
+def split_at_channel(column: str) -> tuple[str, str]:
+    """Return "ring_mean_" and "GFP" for "ring_mean_GFP". Other columns have the channel ""."""
+    match = _OF_A_CHANNEL.fullmatch(column)
+    return (match[1], match[2]) if match else (column, "")
+
+
+def power_of_length(column: str, ndim: int) -> int:
+    """Return 1 for a length, 2 for an area and so on, and 0 for counts, ratios and intensities."""
+    if column in _LENGTHS or column.startswith("centroid_"):
+        return 1
+    if split_at_channel(column)[1]:
+        return 0
+    powers = {"perimeter": ndim - 1, "density": -ndim, size_name(ndim): ndim}
+    return powers.get(column.rpartition("_")[2], 0)  # also of cells, rings and children
+
+
 def unit_of(column: str, length_unit: str, ndim: int) -> str:
-    """Return a column's unit, such as "µm²", or "" for counts, ratios and intensities."""
+    """Return a column's unit, such as "µm²", or "" if it has none."""
     if column == "orientation":
         return "rad"
-    powers = {"perimeter": ndim - 1, "density": -ndim, **dict.fromkeys(_LENGTHS, 1)}
-    powers |= {f"centroid_{letter}": 1 for letter in "zyx"}
-    powers |= {part + size_name(ndim): ndim for part in ("", "cell_", "ring_")}
-    return length_unit + _POWERS[powers[column]] if column in powers else ""
+    power = power_of_length(column, ndim)
+    return length_unit + _POWERS[power] if power else ""
 
 
 def _orientation(spread: np.ndarray, spacing: np.ndarray) -> np.ndarray:
@@ -110,6 +129,11 @@ def rings_of(labels: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return np.where(labels == 0, cells, 0)
 
 
+def ratio(nucleus_mean: np.ndarray, ring_mean: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):  # infinite pixels give NaN
+        return np.asarray(nucleus_mean / np.where(ring_mean == 0, np.nan, ring_mean))
+
+
 def cell_columns(nuclei: Sums, rings: Sums, grid: Grid) -> Table:
     """Return a row for each nucleus. Without a ring, its ring's mean and its ratio are NaN."""
     _, rows, found = np.intersect1d(nuclei.ids, rings.ids, return_indices=True)
@@ -134,12 +158,11 @@ def cell_columns(nuclei: Sums, rings: Sums, grid: Grid) -> Table:
         ):
             in_ring = aligned(total)
             ring_mean = in_ring / ring_pixels
-            ratio = in_nucleus / nuclei.pixels / ring_mean
             table[f"cell_mean_{name}"] = (in_nucleus + in_ring) / cell_pixels
             table[f"cell_sum_{name}"] = in_nucleus + in_ring
             table[f"ring_mean_{name}"] = ring_mean
             table[f"ring_sum_{name}"] = in_ring
-            table[f"ratio_{name}"] = np.where(ring_mean == 0, np.nan, ratio)
+            table[f"ratio_{name}"] = ratio(in_nucleus / nuclei.pixels, ring_mean)
     return table
 
 

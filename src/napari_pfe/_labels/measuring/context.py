@@ -1,6 +1,6 @@
 """Texture and neighbourhood: columns that tell kinds of object apart where size and colour fail."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -40,7 +40,9 @@ def _nearest_others(centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return distances, rows
 
 
-def _neighbour_columns(objects: Table, averaged: list[str]) -> Table:
+def neighbour_columns(objects: Table, channel_names: Iterable[str]) -> Table:
+    """What the nearest other objects are like."""
+    averaged = [*_SHAPE_COLUMNS, *(f"mean_{name}" for name in channel_names)]
     names = ["nearest_distance", "neighbour_distance", *(f"neighbour_{each}" for each in averaged)]
     count = len(objects["label"])
     if count < 2:
@@ -51,13 +53,17 @@ def _neighbour_columns(objects: Table, averaged: list[str]) -> Table:
     return dict(zip(names, [distances[:, 0], distances.mean(axis=1), *means], strict=True))
 
 
-def neighbourhood_columns(
-    labels: np.ndarray, channels: Mapping[str, np.ndarray], spacing: np.ndarray, objects: Table
+def surroundings_sigma(objects: Table, spacing: np.ndarray) -> float:
+    """The width of the Gaussian that weights the image around each object."""
+    return float(np.median(objects["diameter"]) if len(objects["label"]) else spacing.min())
+
+
+def around_columns(
+    labels: np.ndarray, channels: Mapping[str, np.ndarray], spacing: np.ndarray, sigma: float
 ) -> Table:
-    """What the nearest `objects` are like, and the image between them."""
-    table = _neighbour_columns(objects, [*_SHAPE_COLUMNS, *(f"mean_{name}" for name in channels)])
+    """Each channel's mean between the objects, near each one."""
     runs = Runs.of(labels)
-    sigma = float(np.median(objects["diameter"])) if len(runs.ids) else spacing.min()
+    table = {}
     for name, plane in channels.items():
         is_between = (labels == 0) & np.isfinite(plane)
         light = _means(wide_blur(np.where(is_between, plane, 0), sigma, spacing), runs)

@@ -1,34 +1,86 @@
 """The table of one frame, and keeping it up to date as the labels are edited."""
 
-import copy
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from napari_pfe._image.channels import checked_names
 from napari_pfe._image.layout import ChannelAxis, Layout, as_array, masked_as_nan
+from napari_pfe._labels.measuring.background import Background, background_levels, less_background
 from napari_pfe._labels.measuring.columns import Grid, Table, cell_columns, object_columns, rings_of
-from napari_pfe._labels.measuring.context import neighbourhood_columns, texture_columns
+from napari_pfe._labels.measuring.context import (
+    around_columns,
+    neighbour_columns,
+    surroundings_sigma,
+    texture_columns,
+)
 from napari_pfe._labels.measuring.lengths import feret_columns, length_columns
-from napari_pfe._labels.measuring.nesting import values_under
+from napari_pfe._labels.measuring.nesting import (
+    are_points,
+    parents_of_labels,
+    values_under,
+    with_children,
+)
 from napari_pfe._labels.measuring.runs import distinct
 from napari_pfe._labels.measuring.sums import MeasuredBlock, Sums
 
-EXTRAS = ("length", "feret", "texture", "neighbourhood")
+EXTRAS = {
+    "length": ("length", "width"),
+    "feret": ("feret_",),
+    "texture": ("gradient_", "granularity_"),
+    "neighbourhood": ("nearest_distance", "neighbour_", "around_"),
+}
+"""The groups of slow columns, with how the names of their columns begin."""
+
+
+def extras_with(columns: Collection[str]) -> list[str]:
+    """Return the extras that these columns come from."""
+    return [name for name in EXTRAS if any(each.startswith(EXTRAS[name]) for each in columns)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrameObjects:
+    """What is measured in a frame, as `measure` describes it. The arrays must not change."""
+
+    labels: np.ndarray
+    cells: np.ndarray | None = None
+    children: Mapping[str, np.ndarray] = field(default_factory=dict)  # labels or points
+    within: np.ndarray | None = None
+    is_annotated: bool = False  # `within` holds areas that were marked out, background and all
+
+    @property
+    def covering(self) -> list[np.ndarray | None]:
+        """The labels outside which the background lies."""
+        return [self.labels, self.cells, None if self.is_annotated else self.within]
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Measured:
-    labels: np.ndarray
-    cells: np.ndarray | None
+    objects: FrameObjects
     table: Table
 
 
 def _changed_ids(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     where = np.flatnonzero(before != after)
     return distinct(np.concatenate([before.take(where), after.take(where)]))
+
+
+def _changed_objects(before: FrameObjects, after: FrameObjects) -> np.ndarray:
+    changed = _changed_ids(before.labels, after.labels)
+    if before.cells is None or after.cells is None:
+        return changed
+    rings = _changed_ids(rings_of(before.labels, before.cells), rings_of(after.labels, after.cells))
+    return np.union1d(changed, rings)
+
+
+def by_rising_label(tables: Iterable[Table]) -> Table:
+    """Join the tables of different objects. The first one's columns are kept."""
+    first, *others = tables
+    table = {name: np.concatenate([each[name] for each in (first, *others)]) for name in first}
+    order = np.argsort(table["label"])
+    return {name: column[order] for name, column in table.items()}
 
 
 def _channels_of(image: Any, channel_axis: ChannelAxis, shape: tuple[int, ...]) -> np.ndarray:
@@ -54,106 +106,120 @@ class Measurer:
         channel_axis: ChannelAxis = "auto",
         spacing: Sequence[float] | None = None,
         channel_names: Sequence[str] | None = None,
+        extras: Collection[str] = (),
     ) -> None:
         layout = Layout.of_labels(shape)
         steps = layout.solved_spacing(spacing)
         self._channels: Any = [] if image is None else _channels_of(image, channel_axis, shape)
         names = checked_names(channel_names, len(self._channels))
         self._grid = Grid(shape=layout.solved_shape, spacing=steps, channel_names=names)
+        self._solved_axes = layout.solved_axes
+        self._extras = extras
         self._last: _Measured | None = None
 
     @property
-    def grid(self) -> Grid:
-        return self._grid
+    def _planes(self) -> dict[str, np.ndarray]:
+        return dict(zip(self._grid.channel_names, self._channels, strict=True))
 
-    def median_outside(self, labels: np.ndarray) -> np.ndarray:
-        """Each channel's median where there is no label, or NaN if it has no such pixel."""
-        is_outside = labels.reshape(self._grid.shape) == 0
-        samples = (plane[is_outside & np.isfinite(plane)] for plane in self._channels)
-        return np.array(
-            [np.median(each.astype(float)) if each.size else np.nan for each in samples]
-        )
-
-    def above(self, background: np.ndarray) -> "Measurer":
-        """A measurer of the same image, less a `background` for each channel."""
-        other = copy.copy(self)
-        other._channels = [
-            plane - np.float64(level)
-            for plane, level in zip(self._channels, background, strict=True)
-        ]
-        other._last = None
-        return other
-
-    def table(
-        self, labels: np.ndarray, cells: np.ndarray | None = None, only: np.ndarray | None = None
-    ) -> Table:
-        """Measure all objects, or `only` those with some ids."""
-        grid = self._grid
-        labels = labels.reshape(grid.shape)
-        sums = Sums.of(MeasuredBlock.whole(labels), self._channels, grid.spacing, only=only)
-        table = object_columns(sums, grid)
-        if cells is not None:
-            block = MeasuredBlock.whole(rings_of(labels, cells.reshape(grid.shape)))
-            rings = Sums.of(block, self._channels, grid.spacing, only=only, poolable=True)
-            table |= cell_columns(sums, rings, grid)
+    def table(self, objects: FrameObjects, background: Background | None = None) -> Table:
+        """Measure a frame. After the first call, only the objects that have changed take time."""
+        table = {name: column.copy() for name, column in self._updated(objects).items()}
+        if objects.within is not None:
+            table["parent"] = parents_of_labels(objects.labels, objects.within)
+        levels = self.levels(background, objects.covering)
+        table = less_background(table, levels, self._grid)
+        for name, children in objects.children.items():
+            table = with_children(
+                name,
+                children=self.nested_table(children, objects.labels, levels),
+                parents=table,
+                channel_names=self._grid.channel_names,
+                ndim=len(self._grid.shape),
+            )
         return table
 
-    def extra_columns(self, labels: np.ndarray, table: Table, extras: Sequence[str]) -> Table:
-        """The slow columns of some `EXTRAS`, for the labels' `table`."""
-        spacing = self._grid.spacing
-        labels = labels.reshape(self._grid.shape)
-        channels = dict(zip(self._grid.channel_names, self._channels, strict=True))
-        columns: Table = {}
-        if "length" in extras:
-            columns |= length_columns(labels, spacing)
-        if "feret" in extras:
-            columns |= feret_columns(labels, spacing)
-        if "texture" in extras:
-            columns |= texture_columns(labels, channels, spacing)
-        if "neighbourhood" in extras:
-            columns |= neighbourhood_columns(labels, channels, spacing, table)
-        return columns
+    def levels(
+        self, background: Background | None, covering: Sequence[np.ndarray | None]
+    ) -> dict[str, float]:
+        """Each channel's background, which is looked for outside all the `covering` labels."""
+
+        def outside() -> Iterable[np.ndarray]:
+            is_free = np.all([each == 0 for each in covering if each is not None], axis=0)
+            return (plane[is_free.reshape(self._grid.shape)] for plane in self._channels)
+
+        if background is None:
+            return {}
+        return background_levels(background, self._grid.channel_names, outside)
+
+    def own_columns(self, objects: FrameObjects, only: np.ndarray | None = None) -> Table:
+        """The columns that depend on no other object, for all or `only` those with some ids."""
+        grid = self._grid
+        labels = objects.labels.reshape(grid.shape)
+        sums = Sums.of(MeasuredBlock.whole(labels), self._channels, grid.spacing, only=only)
+        table = object_columns(sums, grid)
+        if objects.cells is not None:
+            block = MeasuredBlock.whole(rings_of(labels, objects.cells.reshape(grid.shape)))
+            rings = Sums.of(block, self._channels, grid.spacing, only=only, poolable=True)
+            table |= cell_columns(sums, rings, grid)
+        if self._extras and only is not None:
+            labels = np.where(np.isin(labels, only), labels, 0)
+        if "length" in self._extras:
+            table |= length_columns(labels, grid.spacing)
+        if "feret" in self._extras:
+            table |= feret_columns(labels, grid.spacing)
+        if "texture" in self._extras:
+            table |= texture_columns(labels, self._planes, grid.spacing)
+        return table
+
+    def _updated(self, objects: FrameObjects) -> Table:
+        grid = self._grid
+        last = self._last  # read once, since two threads may measure at a time
+        if last is None or (last.objects.cells is None) != (objects.cells is None):
+            table = self.own_columns(objects)
+        else:
+            changed = _changed_objects(last.objects, objects)
+            if not len(changed):
+                return last.table
+            stays = ~np.isin(last.table["label"], changed)
+            unchanged = {name: column[stays] for name, column in last.table.items()}
+            table = by_rising_label([self.own_columns(objects, only=changed), unchanged])
+        if "neighbourhood" in self._extras:
+            labels = objects.labels.reshape(grid.shape)
+            sigma = surroundings_sigma(table, grid.spacing)
+            table |= neighbour_columns(table, grid.channel_names)
+            table |= around_columns(labels, self._planes, grid.spacing, sigma)
+        self._last = _Measured(objects=objects, table=table)
+        return table
+
+    def nested_table(
+        self, children: np.ndarray, parents: np.ndarray, levels: dict[str, float]
+    ) -> Table:
+        """The table of points or labels with each one's `parent`, but no medians or solidity."""
+        grid = self._grid
+        if are_points(children, parents.shape):
+            table = self.point_table(children[:, self._solved_axes])
+            table["parent"] = values_under(children, parents, outside=0)
+        else:
+            block = MeasuredBlock.whole(children.reshape(grid.shape))
+            sums = Sums.of(block, self._channels, grid.spacing, poolable=True)
+            table = object_columns(sums, grid)
+            table["parent"] = parents_of_labels(children, parents)
+        return less_background(table, levels, grid)
 
     def point_table(self, points: np.ndarray) -> Table:
-        """Measure points, which are in pixels of the `grid`, as if each were its pixel."""
+        """Measure points, which are in pixels of the grid, as if each were its pixel."""
         grid = self._grid
         table = {"label": np.arange(1, len(points) + 1)}
         for letter, row in zip("zyx"[-len(grid.shape) :], (points * grid.spacing).T, strict=True):
             table[f"centroid_{letter}"] = row
-        for name, plane in zip(grid.channel_names, self._channels, strict=True):
+        for name, plane in self._planes.items():
             values = values_under(points, plane, outside=np.nan).astype(float)
             table[f"mean_{name}"] = values
             table[f"sum_{name}"] = values.copy()
         return table
-
-    def totals(self, labels: np.ndarray) -> Table:
-        """Measure all but the medians and the solidity."""
-        grid = self._grid
-        block = MeasuredBlock.whole(labels.reshape(grid.shape))
-        return object_columns(Sums.of(block, self._channels, grid.spacing, poolable=True), grid)
 
     def geometry(self, labels: np.ndarray) -> Table:
         """Measure all but the intensities and the solidity, which take the most time."""
         grid = replace(self._grid, channel_names=())
         block = MeasuredBlock.whole(labels.reshape(grid.shape))
         return object_columns(Sums.of(block, [], grid.spacing, poolable=True), grid)
-
-    def updated(self, labels: np.ndarray, cells: np.ndarray | None = None) -> Table:
-        """Return what `table` would, but measure only the objects that changed since last time."""
-        last = self._last
-        if last is None or (last.cells is None) != (cells is None):
-            table = self.table(labels, cells)
-        else:
-            changed = _changed_ids(last.labels, labels)
-            if last.cells is not None and cells is not None:
-                rings = _changed_ids(rings_of(last.labels, last.cells), rings_of(labels, cells))
-                changed = np.union1d(changed, rings)
-            fresh = self.table(labels, cells, only=changed)
-            stays = ~np.isin(last.table["label"], changed)
-            table = {name: np.append(last.table[name][stays], fresh[name]) for name in fresh}
-            order = np.argsort(table["label"])
-            table = {name: column[order] for name, column in table.items()}
-        self._last = _Measured(
-            labels=labels.copy(), cells=None if cells is None else cells.copy(), table=table
-        )
-        return {name: column.copy() for name, column in table.items()}

@@ -17,6 +17,11 @@ def sigmas_for(size: np.ndarray, spacing: np.ndarray) -> np.ndarray:
     return np.asarray(np.maximum(size / _SIGMAS_PER_SIZE / spacing, _LEAST_SIGMA))
 
 
+def size_for(sigmas: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+    """The reverse of `sigmas_for`."""
+    return np.asarray(sigmas * _SIGMAS_PER_SIZE * spacing)
+
+
 def _sigma_along(axis: int, peaks: Peaks) -> float:
     """The typical spot's sigma. A Gaussian's curvature changes sign there, on any even slope."""
     pixels = peaks.positions.round().astype(int)

@@ -94,7 +94,7 @@ class ResultsView:
                 self._drawn = ()
                 self.table.show_table({}, {})
                 self.histogram.hide()
-            elif tab.is_in_front or self.colour.value:
+            elif session.table.is_current and (tab.is_in_front or self.colour.value):
                 self._draw_result(session)
 
     def _draw_result(self, session: Session) -> None:

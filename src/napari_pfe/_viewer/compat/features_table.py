@@ -1,7 +1,8 @@
 """napari's features table, mended for our labels.
 
-It takes a row's position for the label, though ours have no row for 0 and gaps in their ids. There
-is no public way to change that, so two of its methods are replaced in each such table that opens.
+It takes a row's position for the label, though ours have no row for 0 and gaps in their ids. After
+each edit it also copies the table several times, and fits each column to a thousand cells. There is
+no public way to change that, so three of its methods are replaced in each such table that opens.
 """
 
 from collections.abc import Callable
@@ -17,11 +18,14 @@ class _RowsByLabel:
         self._widget = widget
         self._naparis_on_row = widget._on_table_selection_changed
         self._naparis_on_label = widget._update_table_selected_cells
+        self._naparis_on_features = widget._on_features_change
+        widget.table.horizontalHeader().setResizeContentsPrecision(0)  # the rows in sight
         selection_changed = widget.table.selectionModel().selectionChanged
         selection_changed.disconnect(self._naparis_on_row)
         selection_changed.connect(lambda *_: self.on_row())
         widget._disconnect_layer_events(widget._selected_layers)
         widget._update_table_selected_cells = self.on_label
+        widget._on_features_change = self.on_features
         widget._connect_layer_events(widget._selected_layers)
         self.on_label()
 
@@ -29,6 +33,15 @@ class _RowsByLabel:
         shown = self._widget._selected_layers
         layer = shown[0] if len(shown) == 1 else None
         return layer if isinstance(layer, Labels) and self._is_ours(layer) else None
+
+    def on_features(self) -> None:
+        layer = self._our_labels()
+        model = self._widget.table.model().sourceModel()
+        if layer is None or not model.df.columns.equals(layer.features.columns):
+            self._naparis_on_features()
+        else:
+            model.replace_data(layer.features.copy())
+            self.on_label()
 
     def on_row(self) -> None:
         widget = self._widget

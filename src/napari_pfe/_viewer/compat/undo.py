@@ -40,6 +40,14 @@ class _RedoQueue(deque):
         return item
 
 
+def lend_history(layer: Any, history: History) -> None:
+    """Make undo and redo on another layer act on this history, so that a result has only one."""
+    layer.undo = history.undo
+    layer.redo = history.redo
+    layer.bind_key("Control-Z", lambda _: history.undo(), overwrite=True)
+    layer.bind_key("Control-Shift-Z", lambda _: history.redo(), overwrite=True)
+
+
 class LayerHistory(History):
     """The layer and `objects` share one array of labels, except during a preview.
 

@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from napari_pfe._io.annotation_files import pack_annotations
-from napari_pfe._io.exports import write_table
+from napari_pfe._io.exports import export_table
 from napari_pfe._io.label_files import write_tiff
-from napari_pfe._io.outline_files import WRITERS, Outlined
+from napari_pfe._io.outline_files import WRITERS, export_outlines
 from napari_pfe._io.track_files import write_tracks
 from napari_pfe._io.work import SUFFIX, Work, write_work
+from napari_pfe._result.answers import nested
 from napari_pfe._result.derived import DERIVATIONS, lacks_input
-from napari_pfe._result.table import whole_table
+from napari_pfe._result.live_table import snapshot
+from napari_pfe._result.result import MAIN, Result
 from napari_pfe._result.tracks import OUTDATED, LinkedFrames
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.files.label_header import label_header
@@ -74,6 +76,9 @@ def _layer_arrays(inputs: Inputs) -> dict[str, Any]:
 
 def _save_work(session: Session, path: Path) -> None:
     result = session.result
+    session.cell_paint.keep(session.axes.frames())
+    if result.findings:  # they are saved, as the work may be opened without its image
+        session.complete_sets()
     inputs = _inputs(session)
     strokes = session.scribbles_layer()
     if result.solved is not None:
@@ -104,14 +109,14 @@ def _export_labels(session: Session, path: Path) -> None:
 
 
 def _export_derived(name: str, session: Session, path: Path) -> None:
-    session.complete()
+    session.complete_sets()
     if name not in session.result.sets:
         raise ValueError(lacks_input(session.result, name) or f"These labels have no {name}.")
     _write_labels(session, path, session.result.label_sets[name].labels)
 
 
 def _current_tracks(session: Session) -> LinkedFrames:
-    session.complete()
+    session.complete_sets()
     tracks = session.result.tracks
     if tracks is None or not tracks.hold:
         raise ValueError(OUTDATED)
@@ -127,14 +132,22 @@ def _export_lineage(session: Session, path: Path) -> None:
     write_tracks(path, _current_tracks(session).lineage, session.pixel_size, header)
 
 
-def _export_table(session: Session, path: Path) -> None:
-    session.complete()
-    write_table(path, whole_table(session.result), session.result)
+def frozen_result(session: Session) -> Result:
+    """Return a complete copy of the result, whose tables any thread can measure."""
+    session.complete_sets()
+    nested.check_found(session.result)
+    result = snapshot(session.result)
+    for objects in result.label_sets.values():
+        objects.labels = np.array(objects.labels)
+    return result
+
+
+def _export_table(session: Session, path: Path, name: str = MAIN) -> None:
+    export_table(path, frozen_result(session), name)
 
 
 def _export_outlines(session: Session, path: Path) -> None:
-    session.complete()
-    WRITERS[path.suffix.lower()](path, Outlined.of(session.result))
+    export_outlines(path, frozen_result(session))
 
 
 def _as_tiff(write: Writer) -> dict[str, Writer]:
@@ -153,12 +166,20 @@ _WRITERS = {
     layers.LINKED: _OF_TRACKS,
     layers.TRACKS: _OF_TRACKS,
 }
-ROLES = tuple(_WRITERS)
-"""The roles of the layers that can be saved."""
+
+
+def _writers_for(role: str | None) -> dict[str, Writer]:
+    if role is not None and nested.is_of_a_step(role):
+        return {".csv": partial(_export_table, name=role)}
+    return _WRITERS.get(role or "", {})
+
+
+def can_save(role: str | None) -> bool:
+    return bool(_writers_for(role))
 
 
 def save(session: Session, path: Path, role: str = layers.LABELS) -> None:
-    writers = _WRITERS[role]
+    writers = _writers_for(role)
     if path.suffix.lower() not in writers:
         raise ValueError(f"path must end in one of {', '.join(writers)}, unlike {path.name}.")
     writers[path.suffix.lower()](session, path)

@@ -117,7 +117,12 @@ def read_work(path: str) -> list[Layer]:
         above.append(companions.marks(result.objects.marks, axes.letters))
     if lines := outlines(session, examples):
         above.append(lines)
-    return [*map(session.new_layer, beneath), labels, *tracks, *map(session.new_layer, above)]
+    lower = [session.new_layer(each) for each in beneath]
+    for layer in lower:
+        if layers.role_of(layer) in derived_sets(result):
+            session.cell_paint.watch(layer)
+    found = [session.found_layers.new_layer(name) for name in result.findings]
+    return [*lower, labels, *tracks, *found, *map(session.new_layer, above)]
 
 
 def get_reader(path: Any) -> Callable[[str], list[Layer]] | None:

@@ -187,6 +187,7 @@ def show(viewer: ViewerModel, request: Request, output: RunOutput) -> Iterator[L
     if not session.is_open:
         return
     roles = [*_NOT_OF_THE_EMBEDDING, *(view.role for view in output.views)]
+    roles += session.result.sets
     for other in session.owned_layers():
         if layers.role_of(other) not in roles:
             layers.discard(viewer, other)

@@ -62,7 +62,11 @@ def labels(data: Any, role: str = layers.LABELS) -> Companion:
 
 
 def derived(name: str, data: np.ndarray) -> Companion:
-    options = {"opacity": _DERIVED_OPACITY}
+    return Companion(role=name, data=data, kind="labels", options={"opacity": _DERIVED_OPACITY})
+
+
+def found(name: str, data: np.ndarray) -> Companion:
+    options = {"opacity": _LABELS_OPACITY}
     return Companion(role=name, data=data, kind="labels", options=options, is_derived=True)
 
 

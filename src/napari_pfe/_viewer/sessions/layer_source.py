@@ -26,18 +26,23 @@ class Intensities:
     def __init__(self, pixels: Pixels, chosen: Sequence[int] | None = None) -> None:
         self.pixels = pixels
         self.chosen = list(range(len(pixels.channel_names)) if chosen is None else chosen)
-        self._frames: dict[Frame, np.ndarray] = {}
+        self._last: tuple[Pixels, Frame, np.ndarray] | None = None
+
+    def current_pixels(self) -> Pixels:
+        """Return them as the layers hold them now."""
+        self.pixels = self.pixels.renewed()
+        return self.pixels
 
     def channels(self, frame: Frame) -> np.ndarray:
-        """Return them along the first axis."""
-        if (renewed := self.pixels.renewed()) is not self.pixels:
-            self.pixels = renewed
-            self._frames = {}
-        if frame not in self._frames:
-            source = self.pixels.source(frame)
+        """Return them along the first axis. Any thread may ask."""
+        pixels = self.current_pixels()
+        last = self._last
+        if last is None or last[:2] != (pixels, frame):
+            source = pixels.source(frame)
             values = np.ascontiguousarray(source.read_channels(self.chosen))
-            self._frames = {frame: values.reshape(-1, *source.layout.shape)}
-        return self._frames[frame]
+            last = (pixels, frame, values.reshape(-1, *source.layout.shape))
+            self._last = last
+        return last[2]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -145,6 +150,10 @@ class LayerSource:
             return []
         places = [self.intensities.pixels.places_in_file[each] for each in self.intensities.chosen]
         return self.channel_names if places == list(range(len(places))) else []
+
+    @property
+    def measured_pixels(self) -> object:
+        return self.intensities and (self.intensities.current_pixels(), self.intensities.chosen)
 
     def channels(self, frame: Frame) -> np.ndarray | None:
         return self.intensities.channels(frame) if self.intensities else None

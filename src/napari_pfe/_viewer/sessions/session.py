@@ -11,11 +11,12 @@ from napari.layers import Image, Labels
 from psygnal import Signal
 
 from napari_pfe._result import derived, edits
+from napari_pfe._result.answers import nested
 from napari_pfe._result.lengths import PixelSize
 from napari_pfe._result.link_frames import check_tracks
-from napari_pfe._result.live_table import LiveTable
+from napari_pfe._result.live_table import LiveTable, MeasuredFrame
 from napari_pfe._result.provenance import Provenance
-from napari_pfe._result.renewal import renew
+from napari_pfe._result.renewal import is_pending, renew
 from napari_pfe._result.result import Result
 from napari_pfe._result.selection import Selection
 from napari_pfe._settings import Settings
@@ -24,7 +25,9 @@ from napari_pfe._viewer.compat.undo import LayerHistory
 from napari_pfe._viewer.images.parts import fits
 from napari_pfe._viewer.sessions import companions
 from napari_pfe._viewer.sessions.alignment import Alignment
+from napari_pfe._viewer.sessions.cell_paint import CellPaint
 from napari_pfe._viewer.sessions.drawing import Drawing
+from napari_pfe._viewer.sessions.found_layers import FoundLayers
 from napari_pfe._viewer.sessions.layer_group import LayerGroup, group_of
 from napari_pfe._viewer.sessions.layer_source import LayerSource
 
@@ -39,7 +42,7 @@ def known_session(layer: Labels) -> "Session | None":
 
 
 def derive_in_background(viewer: ViewerModel, helper: "Callable[[Session], bool] | None") -> None:
-    """Hand sessions with outdated derived sets to a method, which says if it will see to them."""
+    """Hand sessions with outdated tables or sets to a method, which says if it will see to them."""
     if helper is None:
         _helpers.pop(viewer, None)
     else:
@@ -58,6 +61,8 @@ class Session(LayerGroup):
         self.source = LayerSource(layer, self.axes)
         self.table = LiveTable(result)
         self.drawing = Drawing(self, result)
+        self.cell_paint = CellPaint(self, result)
+        self.found_layers = FoundLayers(self, result)
         self.alignment = Alignment(self, self.source, changed=self.refresh)
         self.serial_number = next(_serial_numbers)  # the later, the higher
         self.name_from_run: str | None = None  # a result that the user renames is theirs to keep
@@ -143,29 +148,53 @@ class Session(LayerGroup):
         frame = self.frame
         self.update_derived()
         check_tracks(self.result, edited=frame)
-        self.table.update(frame)
-        self.drawing.draw_table(self.table.columns)
+        self.table.outdate(frame)
+        if not self._is_derived_in_background():
+            self.table.update(frame)
+            self.drawing.draw_table(self.table.columns)
         if self.is_open:
             self.drawing.draw_track_state()
             self.drawing.draw_marks()
         self.changed.emit()
 
+    def show_table(self, outcome: MeasuredFrame) -> None:
+        """Show what a task of the table has measured, unless that is outdated."""
+        if self.has_layer and self.table.take(outcome):
+            self.drawing.draw_table(self.table.columns)
+            self.changed.emit()
+
     def update_derived(self, *, add_missing: bool = False) -> None:
         """Derive the frame that is shown, unless that is done in the background."""
         frames = [self.frame]
         derived.check(self.result, frames)
-        if derived.outdated(self.result) and not self._is_derived_in_background():
+        nested.follow(self.result)
+        if is_pending(self.result) and not self._is_derived_in_background():
             derived.update(self.result, frames)
+            nested.update(self.result, frames)
+        self._draw_sets(add_missing=add_missing)
+
+    def _draw_sets(self, *, add_missing: bool) -> None:
         if self.is_open:
             self.drawing.draw_derived(add_missing=add_missing)
+            self.found_layers.draw()
+            for layer in filter(None, map(self.find, derived.DERIVATIONS)):
+                self.cell_paint.watch(layer)
+
+    def complete_sets(self) -> None:
+        """Bring all frames up to date now, rather than in the background or when they are shown."""
+        result = self.result
+        self.cell_paint.keep(self.axes.frames())
+        renew(result)
+        self._draw_sets(add_missing=True)
+        if derived.derived_sets(result) or result.findings or result.tracks is not None:
+            self.refresh()
 
     def complete(self) -> None:
-        """Bring all frames up to date now, rather than in the background or when they are shown."""
-        renew(self.result)
-        if self.is_open:
-            self.drawing.draw_derived(add_missing=True)
-        if derived.derived_sets(self.result) or self.result.tracks is not None:
-            self.refresh()
+        """As `complete_sets`, with the table."""
+        self.complete_sets()
+        if self.has_layer and not self.table.is_current:
+            self.table.outdate(self.frame)
+            self.show_table(self.table.task()())
 
     def _is_derived_in_background(self) -> bool:
         viewer = self.viewer_reference()

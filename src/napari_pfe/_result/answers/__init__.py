@@ -1,0 +1,1 @@
+"""From a result and its choices to the answers: nested objects, classes and the summary."""

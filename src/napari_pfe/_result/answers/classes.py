@@ -1,0 +1,134 @@
+"""The class of each object of a result: by its rules, unless one was given by hand."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from napari_pfe._editing.classify import classify, describing_columns
+from napari_pfe._editing.corrections import EDITED, LOCKED
+from napari_pfe._labels.classifier import Classifier, fitted
+from napari_pfe._labels.measuring.columns import Table
+from napari_pfe._result.choices.measuring import CLASS, Measuring
+from napari_pfe._result.edits import Proposal, accept
+from napari_pfe._result.history import Assignment, Command
+from napari_pfe._result.result import Result
+from napari_pfe._result.selection import Frame
+
+
+def has_classes(result: Result) -> bool:
+    """Whether the table has a class for each row. Labels that are classes themselves get none."""
+    return bool(result.measuring.class_names) and not result.provenance.holds_classes
+
+
+def given_by_hand(result: Result, frame: Frame) -> dict[int, str]:
+    """The classes that were given in a frame, by the labels that now lie under them."""
+    labels = result.objects.frame(frame)
+    given = result.given_classes.get(frame, {})
+    return {int(labels[pixel]): name for pixel, name in given.items() if labels[pixel]}
+
+
+def classes_of(table: Table, measuring: Measuring, by_hand: dict[int, str]) -> np.ndarray:
+    """Each row's class, or "" if it has none."""
+    names = classify(table, measuring.ranges).astype(object)
+    if measuring.classifier is not None:
+        names = np.where(names == "", classify(table, measuring.classifier), names)
+    for row in np.flatnonzero(np.isin(table["label"], list(by_hand))):
+        names[row] = by_hand[int(table["label"][row])]
+    return np.asarray(names.astype(str))
+
+
+def choose(result: Result, measuring: Measuring) -> Command:
+    """Change the choices. Classes that were given by hand go when their class does."""
+    given = _given_with_names(result, {name: name for name in ("", *measuring.class_names)})
+    return Command((Assignment.of(result, "measuring", measuring), given))
+
+
+def _given_with_names(result: Result, names: Mapping[str, str]) -> Assignment:
+    given = {
+        frame: {pixel: names[name] for pixel, name in by_pixel.items() if name in names}
+        for frame, by_pixel in result.given_classes.items()
+    }
+    return Assignment.of(result, "given_classes", {f: each for f, each in given.items() if each})
+
+
+def rename(result: Result, name: str, new_name: str) -> Command:
+    measuring = result.measuring.with_class_renamed(name, new_name)
+    names = {each: each for each in ("", *measuring.class_names)} | {name: new_name}
+    return Command(
+        (Assignment.of(result, "measuring", measuring), _given_with_names(result, names))
+    )
+
+
+def give(result: Result, frame: Frame, pixel: tuple[int, ...], name: str | None) -> Command:
+    """Give the object at a pixel a class, or "" for none. With None, it follows the rules again."""
+    labels = result.objects.frame(frame)
+    if not labels[pixel]:
+        raise ValueError("That is background. Click on an object.")
+    earlier = result.given_classes.get(frame, {})
+    own = {other: each for other, each in earlier.items() if labels[other] != labels[pixel]}
+    if name is not None:
+        own[pixel] = name
+    given = {other: each for other, each in (result.given_classes | {frame: own}).items() if each}
+    return Command((Assignment.of(result, "given_classes", given),))
+
+
+def examples_of(result: Result) -> dict[Frame, dict[int, str]]:
+    """The objects to learn from: those that were given a class that has no ranges."""
+    examples = {
+        frame: {
+            label: name
+            for label, name in given_by_hand(result, frame).items()
+            if name and name not in result.measuring.ranges
+        }
+        for frame in result.given_classes
+    }
+    return {frame: each for frame, each in examples.items() if each}
+
+
+def learned_from(
+    examples: Mapping[Frame, Mapping[int, str]], tables: Mapping[Frame, Table]
+) -> Classifier | None:
+    """Fit a classifier to the tables of the examples' frames; None for fewer than two classes."""
+    if len({name for by_label in examples.values() for name in by_label.values()}) < 2:
+        return None
+    columns = describing_columns(next(iter(tables.values())))
+    names = [
+        examples[frame].get(label)
+        for frame in examples
+        for label in tables[frame]["label"].tolist()
+    ]
+    pooled = {
+        column: np.concatenate([tables[frame][column] for frame in examples]) for column in columns
+    }
+    rows = [row for row, name in enumerate(names) if name]
+    return fitted(pooled, columns=columns, rows=rows, names=[name for name in names if name])
+
+
+def members(table: Table, names: Any) -> np.ndarray:
+    """The labels of the objects that have one of these classes."""
+    return np.asarray(table["label"][np.isin(table[CLASS], names)])
+
+
+def deletion(result: Result, ids: Mapping[Frame, np.ndarray], *, by_hand: bool) -> Command:
+    """Delete objects. Done `by_hand` it is a correction; or else it spares corrected objects."""
+    labels = result.objects.labels.copy()
+    marks = result.all_marks()
+    for frame, doomed in ids.items():
+        index = result.objects.index(frame)
+        spared = labels[index][marks[index] >= (LOCKED if by_hand else EDITED)]
+        where = np.isin(labels[index], np.setdiff1d(doomed, spared))
+        labels[index][where] = 0
+        marks[index][where] = EDITED if by_hand else 0
+    everything = (slice(None),) * labels.ndim
+    proposal = Proposal(index=everything, labels=labels, marks=marks, provenance=result.provenance)
+    return accept(result, proposal)
+
+
+def removal(result: Result, name: str, tables: Mapping[Frame, Table]) -> Command:
+    """Delete a class's objects in the frames of these tables, and have recipes do the same."""
+    ids = {frame: members(table, [name]) for frame, table in tables.items()}
+    removed = tuple(dict.fromkeys([*result.measuring.removed, name]))
+    noted = Assignment.of(result, "measuring", replace(result.measuring, removed=removed))
+    return Command((*deletion(result, ids, by_hand=True).changes, noted))
