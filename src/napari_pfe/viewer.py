@@ -25,7 +25,7 @@ from napari_pfe._viewer.images.lookup import image_layer, named_layer
 from napari_pfe._viewer.runs import run_layers, running
 from napari_pfe._viewer.runs.request import InputChoices, Request
 from napari_pfe._viewer.sessions.attaching import labels_behind, session_of
-from napari_pfe._viewer.sessions.image_matching import measure_on
+from napari_pfe._viewer.sessions.image_matching import image_in_doubt, measure_on
 from napari_pfe._viewer.sessions.track_layers import show_tracks
 
 __all__ = [
@@ -339,7 +339,8 @@ def save_layer(
         ROIs (.zip) or GeoJSON (.geojson). The table of linked labels or tracks is the lineage.
     image : Image or str, optional
         The layer whose intensities are measured, from now on. At first it is the one that the
-        labels were made from; for another plugin's, the likeliest one of their shape.
+        labels were made from; for another plugin's, the one that lies under them in the scene.
+        Where that is unclear, a warning says so and no intensity is measured.
 
     Examples
     --------
@@ -361,5 +362,8 @@ def save_layer(
     saving.save(session, Path(path), role or layers.LABELS)
     if not session.table.is_current:
         session.complete()
+    if doubt := image_in_doubt(session.viewer, session.layer, session):
+        words = f"{doubt} Say which to measure with image=; until then, none is."
+        warnings.warn(words, UserWarning, stacklevel=2)
     if session.result.why_unfinished:
         warnings.warn(session.result.why_unfinished, UserWarning, stacklevel=2)

@@ -21,6 +21,7 @@ from napari_pfe._viewer.layers import is_source
 from napari_pfe._viewer.sessions.attaching import MULTISCALE
 from napari_pfe._viewer.sessions.image_matching import (
     can_measure,
+    image_in_doubt,
     likeliest_pixels,
     measure_channels,
     measure_on,
@@ -87,7 +88,7 @@ class MeasureTab(Tab):
             return can_measure(session, image)
         guess = self._pixels()
         known = guess.selection if guess else None
-        return part_under(image, tuple(labels.data.shape), known) is not None
+        return part_under(self.viewer, labels, image, known) is not None
 
     def _pixels(self) -> Pixels | None:
         """Return the pixels that are measured, or that will be for another plugin's labels."""
@@ -149,6 +150,8 @@ class MeasureTab(Tab):
 
     def _in_words(self) -> str:
         session = self.state.session
+        if self.state.layer and (doubt := image_in_doubt(self.viewer, self.state.layer, session)):
+            return f"{doubt} Choose above which image to measure."
         if session is None:
             return "These labels are not ours, so check the image above."
         size = session.pixel_size

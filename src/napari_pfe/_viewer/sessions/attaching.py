@@ -31,16 +31,20 @@ def _make_editable(layer: Labels) -> None:
     layer.data = np.array(as_labels(data))
 
 
+def foreign_letters(viewer: ViewerModel, layer: Labels) -> str:
+    """Return the axes of labels that are not ours: those of their likeliest image."""
+    pixels = likeliest_pixels(viewer, layer, if_sure=False)
+    if pixels is None or pixels.layer is None:
+        letters = Axes.infer(layer.data.shape, layer.axis_labels).letters
+        return plain_letters(layer.ndim) if "C" in letters else letters
+    letters = Placement.over(pixels.layer, pixels.selection).letters
+    return letters if len(letters) == layer.ndim else pixels.selection.axes.label_letters
+
+
 def _foreign(viewer: ViewerModel, layer: Labels) -> Session:
     _make_editable(layer)
     pixels = likeliest_pixels(viewer, layer)
-    if pixels is None or pixels.layer is None:
-        letters = Axes.infer(layer.data.shape, layer.axis_labels).letters
-        letters = plain_letters(layer.ndim) if "C" in letters else letters
-    else:
-        letters = Placement.over(pixels.layer, pixels.selection).letters
-        if len(letters) != layer.ndim:
-            letters = pixels.selection.axes.label_letters
+    letters = foreign_letters(viewer, layer)
     session = Session.start(layer, letters)
     session.attach(viewer)
     session.source.measure(Intensities(pixels) if pixels else None, is_chosen=False)

@@ -9,15 +9,15 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
-from napari_pfe._image.axes import Axes
 from napari_pfe._result.selection import Selection
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.images.layer_channels import LayerChannel, layers_for
-from napari_pfe._viewer.images.layer_metadata import read_axes, read_pixel_size
+from napari_pfe._viewer.images.layer_metadata import read_pixel_size
 from napari_pfe._viewer.images.parts import fits
 from napari_pfe._viewer.images.pixels import Pixels
 from napari_pfe._viewer.images.run_inputs import Inputs
 from napari_pfe._viewer.sessions.alignment import ORIGIN
+from napari_pfe._viewer.sessions.image_beneath import Candidates, part_beneath, part_of_shape
 from napari_pfe._viewer.sessions.layer_source import Intensities
 from napari_pfe._viewer.sessions.placement import Placement
 from napari_pfe._viewer.sessions.session import Session
@@ -38,21 +38,19 @@ def _images(viewer: ViewerModel) -> list[Image]:
     return [layer for layer in reversed(viewer.layers) if layers.is_source(layer)]
 
 
-def part_under(image: Image, shape: tuple[int, ...], known: Selection | None) -> Selection | None:
-    """The part of the image that labels of this shape can lie on: the `known` one, or all."""
-    if known is not None and fits(known, image):
-        return known
-    whole = Selection.whole(read_axes(image))
-    if shape in (Placement.over(image, whole).shape, whole.axes.lengths("TZYX")):
-        return whole
-    if shape == whole.shape and not image.rgb:  # what was guessed to be channels has labels each
-        letters = whole.letters.replace("C", "T")
-        return Selection.whole(Axes(letters=letters, shape=shape))
-    return None
+def part_under(
+    viewer: ViewerModel, labels: Labels, image: Image, known: Selection | None
+) -> Selection | None:
+    """The part to measure labels from elsewhere on, if this image is chosen, wherever it lies."""
+    found = part_beneath(viewer, labels, image)
+    return found or part_of_shape(image, tuple(labels.data.shape), known)
 
 
 def _part_for(session: Session, image: Image) -> Selection | None:
-    part = part_under(image, session.axes.shape, session.part)
+    if session.source.inputs is None:
+        part = part_under(session.viewer, session.layer, image, session.part)
+    else:
+        part = part_of_shape(image, session.axes.shape, session.part)
     if part is None:
         return None
     if any(part.axes.lengths(letters) != session.axes.lengths(letters) for letters in ("T", "ZYX")):
@@ -139,29 +137,37 @@ def index_in_run(session: Session, channel: LayerChannel) -> int:
     return wider.channels().index(channel)
 
 
-def likeliest_pixels(viewer: ViewerModel, layer: Labels) -> Pixels | None:
-    """Guess the image of labels that are not ours. A duplicate of ours names its image."""
-    shape = tuple(layer.data.shape)
+def _named_by_origin(viewer: ViewerModel, layer: Labels) -> Pixels | None:
+    """A duplicate of our labels names its image."""
     origin = layer.metadata.get(ORIGIN, {})
     known = Selection.from_saved(origin["selection"]) if "selection" in origin else None
-    fitting = {
-        image: part for image in _images(viewer) if (part := part_under(image, shape, known))
-    }
-    by_id = {str(image.unique_id): image for image in fitting}
-    named = [by_id.get(identity) for identity in origin.get("images", [])]
-    if known is not None and named and named[0] is not None and fitting[named[0]] == known:
-        channels = [image for image in named[1:] if image is not None and fits(known, image)]
-        channels.insert(origin.get("place", 0), named[0])
-        if Placement.over(named[0], known).shape == shape:
-            return Pixels.of(named[0], known, channels)
-    position = viewer.layers.index(layer) if layer in viewer.layers else len(viewer.layers)
+    if known is None:
+        return None
+    by_id = {str(image.unique_id): image for image in _images(viewer) if fits(known, image)}
+    image, *others = [by_id.get(identity) for identity in origin.get("images") or [None]]
+    if image is None or Placement.over(image, known).shape != tuple(layer.data.shape):
+        return None
+    channels = [other for other in others if other is not None]
+    channels.insert(origin.get("place", 0), image)
+    return Pixels.of(image, known, channels)
 
-    def likelihood(image: Image) -> tuple[int, bool]:
-        shared_name = len(image.name) if image.name in layer.name else 0
-        return shared_name, viewer.layers.index(image) < position
 
-    best = max(fitting, key=likelihood, default=None)
-    return None if best is None else Pixels.of(best, fitting[best])
+def likeliest_pixels(viewer: ViewerModel, layer: Labels, *, if_sure: bool = True) -> Pixels | None:
+    """Find the image of labels that are not ours."""
+    if named := _named_by_origin(viewer, layer):
+        return named
+    found = Candidates.of(viewer, layer)
+    if not found.parts or (found.doubt and if_sure):
+        return None
+    return Pixels.of(*next(iter(found.parts.items())))
+
+
+def image_in_doubt(viewer: ViewerModel, layer: Labels, session: Session | None) -> str | None:
+    """Return why the user has to say which image is measured, or None if they need not."""
+    source = session.source if session else None
+    if source and (source.inputs or source.intensities or source.is_image_chosen):
+        return None
+    return None if _named_by_origin(viewer, layer) else Candidates.of(viewer, layer).doubt
 
 
 def matching_image(viewer: ViewerModel, session: Session) -> tuple[Image, Selection] | None:
@@ -224,10 +230,29 @@ def _join(session: Session, inputs: Inputs) -> None:
 
 
 def _guess_image(session: Session) -> None:
-    if session.source.intensities is None and not session.source.is_image_chosen:
-        pixels = likeliest_pixels(session.viewer, session.layer)
-        if pixels is not None and pixels.layer and can_measure(session, pixels.layer):
-            measure_on(session, pixels.layer)
+    """A guess holds until its image, or the labels, are moved away."""
+    source = session.source
+    if source.is_image_chosen or _lies_as_guessed(session):
+        return
+    pixels = likeliest_pixels(session.viewer, session.layer)
+    part = _part_for(session, pixels.layer) if pixels and pixels.layer else None
+    pixels = Pixels.of(pixels.layer, part) if pixels and pixels.layer and part else None
+    if pixels or source.intensities:
+        source.measure(Intensities(pixels) if pixels else None, is_chosen=False)
+        session.alignment.align_with(pixels, typed=source.typed_pixel_size)
+        session.refresh()
+
+
+def _lies_as_guessed(session: Session) -> bool:
+    if session.source.intensities is None:
+        return False
+    viewer = session.viewer
+    pixels = session.source.intensities.pixels
+    image = pixels.layer
+    if image is None or image not in viewer.layers or _named_by_origin(viewer, session.layer):
+        return True
+    part = part_beneath(viewer, session.layer, image)
+    return part is not None and part.starts == pixels.selection.starts
 
 
 def uncover(session: Session) -> None:
