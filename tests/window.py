@@ -99,6 +99,19 @@ def drag_slider(slider, *shares):
     _mouse(native, QEvent.Type.MouseButtonRelease, place(shares[-1]))
 
 
+def drag_in_histogram(histogram, *values):
+    """Press at the first value and move through the others. Yields at each, before letting go."""
+    axes = histogram.axes
+    canvas = axes.figure.canvas
+    kinds = [QEvent.Type.MouseButtonPress, *[QEvent.Type.MouseMove] * (len(values) - 1)]
+    for kind, value in zip(kinds, values, strict=True):
+        across = axes.transData.transform((value, 0))[0] / canvas.devicePixelRatioF()
+        place = QPointF(across, canvas.height() / 2)
+        _mouse(canvas, kind, place)
+        yield
+    _mouse(canvas, QEvent.Type.MouseButtonRelease, place)
+
+
 @contextmanager
 def holding_space(viewer):
     QTest.keyPress(_canvas(viewer).native, Qt.Key.Key_Space)

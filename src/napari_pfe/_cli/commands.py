@@ -2,7 +2,7 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import Any
@@ -20,6 +20,8 @@ from napari_pfe._cues.network.model import SUFFIX, load_model
 from napari_pfe._image.axes import check_letters
 from napari_pfe._io.recipes import KEYS, Recipe
 from napari_pfe._io.stored import Entry
+from napari_pfe._labels.classifier import load_classifier
+from napari_pfe._labels.measuring.background import parsed_background
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._settings import CUTS, checked
 
@@ -48,7 +50,12 @@ def workers(options: Namespace) -> AbstractContextManager[Any]:
 
 def _given(options: Namespace) -> dict[str, Any]:
     given = {name: value for name, value in vars(options).items() if value is not None}
-    return given | ({"model": load_model(options.model)} if "model" in given else {})
+    readers: dict[str, Callable[[Any], Any]] = {
+        "model": load_model,
+        "classifier": load_classifier,
+        "background": parsed_background,
+    }
+    return given | {name: read(given[name]) for name, read in readers.items() if name in given}
 
 
 def _job(options: Namespace) -> Job:

@@ -77,6 +77,9 @@ def _add_segment(parser: argparse.ArgumentParser) -> None:
     add("--geojson", action="store_true", help="also write the outlines for QuPath")
     add("--link", action=argparse.BooleanOptionalAction, help="follow objects from frame to frame")
     add("--class-names", type=Names().parse, metavar="LIST", help="of labels that are classes")
+    add("--extra", type=Names().parse, metavar="LIST", help="slow columns, as in length,feret")
+    add("--background", metavar="LEVEL", help='to take off intensities: "auto", or numbers')
+    add("--classifier", type=Path, metavar="FILE", help="gives each object a class")
     _add_shared(parser)
 
 

@@ -150,7 +150,7 @@ def measure(
         - with `within`, ``parent``: the id that the region overlaps most, or 0 for none;
         - with `background`, ``background_C``;
         - for each name N of `children`, ``N_count``, ``N_density`` and ``N_sum_C``, and for
-          labels ``N_area`` or ``N_volume``.
+          labels ``N_area`` or ``N_volume``; with `cells`, also ``cell_N_count``.
 
     Examples
     --------

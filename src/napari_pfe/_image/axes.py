@@ -100,6 +100,12 @@ class Axes:
             return "auto"
         return frame.index("C")
 
+    @property
+    def frame_shape(self) -> tuple[int, ...]:
+        """The shape of one frame's labels, with length 1 along the axes that are not of space."""
+        sides = zip(self.letters, self.shape, strict=True)
+        return tuple(length if letter in "ZYX" else 1 for letter, length in sides)
+
     def frames(self) -> Iterator[tuple[int, ...]]:
         """The position of each frame along the T axes."""
         return itertools.product(*map(range, self.lengths("T")))

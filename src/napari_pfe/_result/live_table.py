@@ -38,12 +38,8 @@ def snapshot(result: Result) -> Result:
 def _frame_snapshot(result: Result, frame: Frame) -> Result:
     """As `snapshot`, with a copy of one frame of the labels in the place of every frame."""
     copied = snapshot(result)
-    axes = result.axes
-    sides = [
-        n if letter in "ZYX" else 1 for letter, n in zip(axes.letters, axes.shape, strict=True)
-    ]
-    labels = result.objects.frame(frame).copy()
-    repeated = np.broadcast_to(labels.reshape(sides), axes.shape)
+    labels = result.objects.frame(frame).copy().reshape(result.axes.frame_shape)
+    repeated = np.broadcast_to(labels, result.axes.shape)
     repeated.flags.writeable = True  # or kernels would be compiled again, for read-only arrays
     copied.objects.labels = repeated
     return copied
@@ -57,6 +53,7 @@ def _unknown_columns(result: Result, frame: Frame) -> tuple[str, ...]:
     for name, findings in result.findings.items():
         if (name, frame) in waiting or frame in findings.problems:
             own = [f"{name}_{end}" for end in ("count", "density", "area", "volume", "sum_")]
+            own.append(f"cell_{name}_count")
             starts += own if name in result.measuring.children else ["parent"]
     return tuple(starts)
 

@@ -82,6 +82,11 @@ class Result:
     def axes(self) -> Axes:
         return self.objects.axes
 
+    @property
+    def ndim(self) -> int:
+        """That of the objects, to which an axis of length 1 adds nothing."""
+        return max(2, sum(length > 1 for length in self.axes.lengths("ZYX")))
+
     def surrounding(self, name: str = MAIN) -> LabelSet | None:
         """Return the set whose objects surround those of this one, such as the cells of nuclei."""
         children = (each for each in self.label_sets.values() if each.parent == name)
@@ -99,10 +104,9 @@ class Result:
     def current_measuring(self) -> Measuring:
         """`measuring`, in the units and channel names that the table has now."""
         source = self.source
-        ndim = max(2, sum(length > 1 for length in self.axes.lengths("ZYX")))
         by_number = {str(index): name for index, name in enumerate(source.numbered_names)}
         names = by_number | {name: name for name in source.channel_names}
-        restated = self.measuring.for_pixels(source.pixel_size.steps[-1], ndim)
+        restated = self.measuring.for_pixels(source.pixel_size.steps[-1], self.ndim)
         return restated.with_channels_named(names)
 
     @property

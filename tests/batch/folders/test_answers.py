@@ -52,7 +52,7 @@ def labels_of(name):
 
 @pytest.mark.parametrize("tiles", [(), ("--tile-size", "64")], ids=["whole", "tiles"])
 def test_nuclei_of_one_channel_cells_and_all_measurements(tiles, monkeypatch):
-    monkeypatch.setitem(tables._MEASURING_SIDE, 2, 47)  # so that objects are cut
+    monkeypatch.setitem(tables.MEASURING_SIDE, 2, 47)  # so that objects are cut
     write("a", STACK)
     words = "--use-channels", "DAPI", "--grow-channel", "GFP", "--min-size", "4"
     extras = "--measurements", "--overlay", "--rois", "--geojson"

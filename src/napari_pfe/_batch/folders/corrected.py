@@ -66,8 +66,13 @@ def for_job(kept: KeptWork, path: Path, opened: Opened, job: Job) -> Result:
         raise MisfitError(f"The image is now read with other axes than {path} has.")
     if plain.provenance.holds_classes != kept.holds_classes:
         raise MisfitError("Objects and classes cannot share their corrections.")
+    measuring = plain.measuring
+    for by_pixel in kept.result.given_classes.values():  # classes that were given by hand stay
+        for name in filter(None, dict.fromkeys(by_pixel.values())):
+            measuring = measuring.with_class(name)
     return replace(
         kept.result,
+        measuring=measuring,
         source=plain.source,
         run_settings=plain.run_settings,
         provenance=plain.provenance,

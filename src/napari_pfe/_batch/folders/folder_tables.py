@@ -76,6 +76,8 @@ def _summary_rows(image: ListedImage) -> list[Row]:
     for row in image.rows:
         warning = " ".join([row["warning"], *image.flags]).strip()
         rows.append(row | {"output": image.name, "warning": warning, "state": image.state})
+    for row in image.record.annotation_rows if image.record else ():
+        rows.append(row | {"output": image.name, "state": image.state})
     return rows
 
 

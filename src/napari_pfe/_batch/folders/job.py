@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from napari_pfe._batch.folders.partners import annotation_file, boundary_file
+from napari_pfe._io.header import Header
 from napari_pfe._io.recipes import Recipe
 from napari_pfe._io.stored import Entry
+from napari_pfe._result.choices.measuring import Measuring
 from napari_pfe._segmentation.labelling import clusters_wanted
 from napari_pfe._segmentation.presets import cue_identity
 from napari_pfe._settings import names_by_value
@@ -57,6 +59,15 @@ class Job:
     def holds_classes(self) -> bool:
         """Whether a label stands for a kind of region, not for one object."""
         return bool(self.class_names or clusters_wanted(self.recipe.settings))
+
+    def measuring_for(self, header: Header) -> Measuring:
+        """Return the recipe's choices. Unless both have a unit, only pixels can be compared."""
+        preview = self.preview
+        if preview is None or preview.is_spacing_typed or (preview.unit and header.unit):
+            return self.recipe.measuring
+        return replace(
+            self.recipe.measuring, pixel_width=(self.recipe.settings.spacing or (1,))[-1]
+        )
 
     def with_extras_among(self, endings: Collection[str]) -> "Job":
         """Return the job with its own extras, and those that have these endings."""

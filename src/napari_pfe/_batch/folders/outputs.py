@@ -7,6 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from napari_pfe._batch.answers import (
+    Answers,
+    answers_of,
+    delete_from_tiles,
+    removed_ids,
+    step_endings,
+)
 from napari_pfe._batch.folders.job import EXTRAS, Job
 from napari_pfe._batch.folders.opening import TRY_READINGS, Opened
 from napari_pfe._batch.folders.overlays import write_overlay
@@ -17,17 +24,15 @@ from napari_pfe._batch.tasks import results, task
 from napari_pfe._batch.tiling.pyramid import add_pyramid
 from napari_pfe._batch.tiling.segment_tiled import lazy_labels, tile_frames
 from napari_pfe._batch.tiling.tile_plan import cores
-from napari_pfe._batch.tiling.tile_tables import measure_tiled
 from napari_pfe._image.axes import Axes
 from napari_pfe._io.exports import write_table
 from napari_pfe._io.header import Header
 from napari_pfe._io.label_files import create_zarr, write_tiff
 from napari_pfe._io.outline_files import WRITERS, Outlined
 from napari_pfe._io.track_files import write_tracks
-from napari_pfe._labels.measuring.columns import Table
 from napari_pfe._labels.measuring.tracing import TooLargeToTraceError
 from napari_pfe._labels.tracking.lineage import Lineage, lineage_of
-from napari_pfe._result.confidence import confidence_of
+from napari_pfe._result.confidence import CONFIDENCE
 from napari_pfe._result.derived import DERIVATIONS, add_finished, set_names
 from napari_pfe._result.lengths import PixelSize
 from napari_pfe._result.link_frames import TRACK
@@ -35,7 +40,11 @@ from napari_pfe._result.packed import Packed
 from napari_pfe._result.provenance import Provenance
 from napari_pfe._result.result import MAIN, Result
 from napari_pfe._result.result_source import FixedSource
-from napari_pfe._result.table import CLASS_COLUMNS, measure_frame, measurer_for, whole_table
+from napari_pfe._result.table import (
+    CLASS_COLUMNS,
+    summary_rows,
+    whole_table,
+)
 from napari_pfe._result.tracks import track_column
 from napari_pfe._runtime.progress import Progress
 
@@ -55,6 +64,7 @@ class Findings:
     """What an image's record keeps of its measurements."""
 
     rows: list[Row]
+    annotation_rows: list[Row]
     diameters: dict[str, int]
 
 
@@ -77,6 +87,7 @@ def result_of(sets: Mapping[str, Any], opened: Opened, job: Job) -> Result:
         run_settings=opened.settings,
         provenance=Provenance(settings=opened.settings, named_by_recipe=bool(job.class_names)),
         class_names=job.class_names,
+        measuring=job.measuring_for(header),
     )
     for name in DERIVATIONS.keys() & sets.keys():
         add_finished(result, name, sets[name])
@@ -91,7 +102,8 @@ def companions(job: Job) -> list[str]:
     """Return the outputs that the recipe may add to the labels."""
     derived = [name for name in set_names(job.recipe.settings) if name != MAIN]
     tracks = (*LINKED, TRACKS) if job.recipe.link else ()
-    return [*(ending for name in derived for ending in endings(name)), *tracks]
+    of_steps = step_endings(job.recipe.measuring)
+    return [*(ending for name in derived for ending in endings(name)), *tracks, *of_steps]
 
 
 def _write_embedding(path: Path, frames: list[np.ndarray], header: Header) -> None:
@@ -125,6 +137,9 @@ def _whole_frames(
     with_embedding = "embedding" in job.extras
     each_frame(opened.frames, opened.settings, keep, progress, with_embedding)
     opened.note_choices(first[0].choices)
+    for frame, ids in removed_ids(result, opened.frames, progress).items():
+        for labels in sets.values():
+            labels[frame][np.isin(labels[frame], ids)] = 0
     if with_embedding:
         _write_embedding(folder / EXTRAS["embedding"], embeddings, header)
     return result, first[0].object_size
@@ -137,7 +152,10 @@ def _tiled_frames(
     choices, object_size = tile_frames(
         paths, opened.header, opened.frames, opened.settings, job.tile_size, progress
     )
-    for path in paths.values():
+    sets = {name: lazy_labels(path) for name, path in paths.items()}
+    ids = removed_ids(result_of(sets, opened, job), opened.frames, progress)
+    for name, path in paths.items():
+        delete_from_tiles(path, sets[name], ids, progress)
         add_pyramid(path, progress)
     opened.note_choices(choices)
     if job.tile_size is None:
@@ -166,29 +184,6 @@ def write_label_files(folder: Path, opened: Opened, result: Result) -> None:
     if not is_tiled(result):
         for name in set_names(opened.settings):
             write_tiff(folder / endings(name)[0], result.label_sets[name].labels, opened.header)
-
-
-def _measure(result: Result, opened: Opened, *, in_full: bool, progress: Progress) -> list[Table]:
-    """Measure each frame. Unless it is `in_full`, only the geometry is, which reads no pixel."""
-    around = result.surrounding()
-    measured = []
-    for frame, source in zip(result.axes.frames(), opened.frames, strict=True):
-        labels = result.objects.frame(frame)
-        if isinstance(labels, np.ndarray):
-            progress(0, "Measuring")
-            measurer = measurer_for(result, channels=None)
-            table = measure_frame(result, frame) if in_full else measurer.geometry(labels)
-        else:
-            table = measure_tiled(
-                labels,
-                around.frame(frame) if around else None,
-                source,
-                opened.settings.spacing,
-                in_full=in_full,
-                progress=progress,
-            )
-        measured.append(table)
-    return measured
 
 
 def _links(opened: Opened, job: Job) -> bool:
@@ -230,12 +225,12 @@ def _write_linked(
     add_pyramid(folder / LINKED[1], progress)
 
 
-def _write_outlines(folder: Path, opened: Opened, result: Result, job: Job) -> None:
+def _write_outlines(folder: Path, opened: Opened, answers: Answers, job: Job) -> None:
     for extra in job.extras:
         path = folder / EXTRAS[extra]
         if write := WRITERS.get(path.suffix):
             try:
-                write(path, Outlined.of(result))
+                write(path, Outlined.of(answers.result, answers.measured))
             except TooLargeToTraceError as error:  # the labels are still worth keeping
                 opened.warn(f"No {path.name} is written: {error}.")
 
@@ -253,7 +248,10 @@ def write_outputs(
     links = _links(opened, job)
     if job.recipe.link and not links:
         opened.warn("It has a single frame, so there is nothing to link. Check --axes.")
-    measured = _measure(result, opened, in_full="measurements" in job.extras, progress=progress)
+    in_full = not {"measurements", "geojson"}.isdisjoint(job.extras)
+    answers = answers_of(result, opened.frames, in_full=in_full, progress=progress)
+    answers.write_steps(folder, opened.header, progress)
+    measured = answers.measured
     is_empty = not any(len(table["label"]) for table in measured)
     if is_empty and opened.settings.cleans_up:
         opened.warn(
@@ -273,11 +271,18 @@ def write_outputs(
         write_table(folder / EXTRAS["measurements"], table, result)
     if "overlay" in job.extras:
         write_overlay(folder / EXTRAS["overlay"], opened, result)
-    _write_outlines(folder, opened, result, job)
+    _write_outlines(folder, opened, answers, job)
     rows = frame_rows(measured, opened, job, object_size)
-    for row, frame, table in zip(rows, result.axes.frames(), measured, strict=True):
-        row |= confidence_cells(confidence_of(result, frame, table["label"]))
+    annotation_rows = []
+    for row, (frame, table) in zip(rows, answers.tables().items(), strict=True):
+        row |= confidence_cells(table.get(CONFIDENCE))
+        if not job.holds_classes:
+            whole, *parts = summary_rows(result, frame, table)
+            row |= whole
+            shared = {name: row[name] for name in ("image", "frame", "unit")}
+            annotation_rows += [shared | part for part in parts]
     return Findings(
         rows=rows,
+        annotation_rows=annotation_rows,
         diameters={} if job.holds_classes else binned(table["diameter"] for table in measured),
     )

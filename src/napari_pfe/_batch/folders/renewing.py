@@ -109,6 +109,7 @@ def renew_image(
             record,
             outputs=sorted(added | (present - outdated) | (outdated & staged_outputs(folder))),
             summary=rows,
+            annotation_rows=found.annotation_rows,
             diameters=found.diameters,
             stamps=record.stamps | stamps,
             is_corrected=is_corrected,

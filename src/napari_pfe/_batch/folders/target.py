@@ -155,6 +155,7 @@ def _segment_anew(
             record,
             outputs=sorted(staged_outputs(folder)),
             summary=found.rows,
+            annotation_rows=found.annotation_rows,
             diameters=found.diameters,
             is_corrected=is_corrected,
             verdict=verdict,

@@ -59,6 +59,7 @@ class Record:
     settings: str = ""  # their digest
     is_superseded: bool = False  # by records of the images that its source is now known to hold
     # Version 2 has none of these.
+    annotation_rows: list[dict[str, Any]] = field(default_factory=list)  # of the summary
     job: str = ""  # the key of the stored one
     stamps: dict[str, list[str]] = field(default_factory=dict)  # of the outputs, by ending
     is_corrected: bool = False

@@ -18,14 +18,14 @@ from napari_pfe._labels.measuring.sums import MeasuredBlock, Sums
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._segmentation.source import Source
 
-_MEASURING_SIDE = {2: 2048, 3: 256}  # pixels along a box that one task measures, by dimension
+MEASURING_SIDE = {2: 2048, 3: 256}  # pixels along a box that one task measures, by dimension
 
 
 def _boxes(grid: Grid, filled: Sequence[Box]) -> list[tuple[Box, Box]]:
     """Boxes that cover the `filled` ones, each also with the margin that the perimeter needs."""
     ndim = len(grid.shape)
     margin = np.abs(line_steps(tuple(grid.spacing.tolist()))[0]).max(axis=0)
-    boxes = gathered(filled or [(slice(0, 1),) * ndim], [_MEASURING_SIDE[ndim]] * ndim)
+    boxes = gathered(filled or [(slice(0, 1),) * ndim], [MEASURING_SIDE[ndim]] * ndim)
     return [(box, widened(box, margin, grid.shape)) for box in boxes]
 
 

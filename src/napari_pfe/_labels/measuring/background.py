@@ -33,7 +33,8 @@ def parsed_background(text: str) -> Background | None:
     try:
         levels = [float(part) for part in text.split(",")]
     except ValueError:
-        return checked_background(text.strip() or None)
+        word = text.strip().lower()
+        return checked_background(None if word in ("", "none") else word)
     return checked_background(levels if len(levels) > 1 else levels[0])
 
 

@@ -19,7 +19,9 @@ from napari_pfe._labels.measuring.context import (
 from napari_pfe._labels.measuring.lengths import feret_columns, length_columns
 from napari_pfe._labels.measuring.nesting import (
     are_points,
+    parents_of,
     parents_of_labels,
+    point_columns,
     values_under,
     with_children,
 )
@@ -132,9 +134,9 @@ class Measurer:
             table = with_children(
                 name,
                 children=self.nested_table(children, objects.labels, levels),
+                cells=None if objects.cells is None else parents_of(children, objects.cells),
                 parents=table,
-                channel_names=self._grid.channel_names,
-                ndim=len(self._grid.shape),
+                grid=self._grid,
             )
         return table
 
@@ -197,26 +199,18 @@ class Measurer:
         """The table of points or labels with each one's `parent`, but no medians or solidity."""
         grid = self._grid
         if are_points(children, parents.shape):
-            table = self.point_table(children[:, self._solved_axes])
-            table["parent"] = values_under(children, parents, outside=0)
+            points = children[:, self._solved_axes]
+            intensities = {
+                name: values_under(points, plane, outside=np.nan)
+                for name, plane in self._planes.items()
+            }
+            table = point_columns(points, intensities, grid)
         else:
             block = MeasuredBlock.whole(children.reshape(grid.shape))
             sums = Sums.of(block, self._channels, grid.spacing, poolable=True)
             table = object_columns(sums, grid)
-            table["parent"] = parents_of_labels(children, parents)
+        table["parent"] = parents_of(children, parents)
         return less_background(table, levels, grid)
-
-    def point_table(self, points: np.ndarray) -> Table:
-        """Measure points, which are in pixels of the grid, as if each were its pixel."""
-        grid = self._grid
-        table = {"label": np.arange(1, len(points) + 1)}
-        for letter, row in zip("zyx"[-len(grid.shape) :], (points * grid.spacing).T, strict=True):
-            table[f"centroid_{letter}"] = row
-        for name, plane in self._planes.items():
-            values = values_under(points, plane, outside=np.nan).astype(float)
-            table[f"mean_{name}"] = values
-            table[f"sum_{name}"] = values.copy()
-        return table
 
     def geometry(self, labels: np.ndarray) -> Table:
         """Measure all but the intensities and the solidity, which take the most time."""

@@ -1,13 +1,13 @@
 """Objects within objects: each child's parent, and what each parent holds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array
 
 from napari_pfe._labels.cleaning import compacted
-from napari_pfe._labels.measuring.columns import Table, size_name
+from napari_pfe._labels.measuring.columns import Grid, Table, size_name
 from napari_pfe._labels.measuring.runs import distinct
 
 
@@ -55,18 +55,48 @@ def values_under(points: np.ndarray, image: np.ndarray, *, outside: float) -> np
     return values
 
 
+def parents_of(children: np.ndarray, parents: np.ndarray) -> np.ndarray:
+    """The parent of each point or label."""
+    if are_points(children, parents.shape):
+        return values_under(children, parents, outside=0)
+    return parents_of_labels(children, parents)
+
+
+def point_columns(points: np.ndarray, intensities: Mapping[str, np.ndarray], grid: Grid) -> Table:
+    """Measure points, which are in pixels of the grid, as if each were its pixel."""
+    table = {"label": np.arange(1, len(points) + 1)}
+    for letter, row in zip("zyx"[-len(grid.shape) :], (points * grid.spacing).T, strict=True):
+        table[f"centroid_{letter}"] = row
+    for name, values in intensities.items():
+        table[f"mean_{name}"] = values.astype(float)
+        table[f"sum_{name}"] = values.astype(float)
+    return table
+
+
+def _totals(ids: np.ndarray, owners: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
+    """For each of the rising `ids`, how many of the `owners` it is, or the sum of their values."""
+    is_held = np.isin(owners, ids)
+    rows = np.searchsorted(ids, owners[is_held])
+    return np.bincount(rows, None if values is None else values[is_held], minlength=len(ids))
+
+
 def with_children(
-    name: str, *, children: Table, parents: Table, channel_names: Sequence[str], ndim: int
+    name: str, *, children: Table, cells: np.ndarray | None, parents: Table, grid: Grid
 ) -> Table:
-    """Add to the `parents` what each holds. `children` has a `parent`; points have no size."""
-    is_held = np.isin(children["parent"], parents["label"])
-    rows = np.searchsorted(parents["label"], children["parent"][is_held])
-    count = np.bincount(rows, minlength=len(parents["label"]))
-    table = {f"{name}_count": count, f"{name}_density": count / parents[size_name(ndim)]}
-    for column in (size_name(ndim), *(f"sum_{channel}" for channel in channel_names)):
+    """Add to the `parents` what each holds.
+
+    `children` has a `parent`, and points have no size. `cells` is each child's, if there are any.
+    """
+    size = size_name(len(grid.shape))
+    ids = parents["label"]
+    count = _totals(ids, children["parent"])
+    table = {f"{name}_count": count, f"{name}_density": count / parents[size]}
+    for column in (size, *(f"sum_{channel}" for channel in grid.channel_names)):
         if column in children:
-            totals = np.bincount(rows, children[column][is_held], minlength=len(count))
+            totals = _totals(ids, children["parent"], children[column])
             table[f"{name}_{column}"] = totals.astype(float)
+    if cells is not None:
+        table[f"cell_{name}_count"] = _totals(ids, cells)
     if taken := sorted(table.keys() & parents.keys()):
         raise ValueError(f"children[{name!r}] would replace {taken[0]}. Give it another name.")
     return parents | table

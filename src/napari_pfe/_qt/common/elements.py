@@ -129,6 +129,19 @@ class Choice(ComboBox):
             self.changed.emit(None)
 
 
+def offer(choice: Choice, entries: Sequence[tuple[str, Any]], value: Any = None) -> None:
+    """Renew the entries silently. Without a `value` the choice stays, or else goes to the last."""
+    values = [each for _, each in entries]
+    wanted = choice.value if value is None and choice.choices else value
+    titles = map(choice.native.itemText, range(len(choice.choices)))
+    with choice.changed.blocked():
+        if list(zip(titles, choice.choices, strict=True)) != list(entries):
+            choice.choices = []  # magicgui would keep the order of those that stay
+            choice.choices = entries
+        if values:
+            choice.value = wanted if wanted in values else values[-1]
+
+
 class LayerChoice(Choice):
     """A choice among the viewer's layers of one kind, and any `extra` entries."""
 

@@ -3,15 +3,23 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import PushButton
 
+from napari_pfe._io import histogram_files
+from napari_pfe._io.exports import export_summary, export_table
+from napari_pfe._io.outline_files import export_outlines
 from napari_pfe._io.work import SUFFIX
 from napari_pfe._qt.common.elements import allow
 from napari_pfe._qt.common.tab import Tab
+from napari_pfe._qt.measure.results_view import ResultsView
+from napari_pfe._qt.measure.whole_result import work_on_copy
 from napari_pfe._result import derived
+from napari_pfe._result.answers import nested
 from napari_pfe._result.cells import CELLS
+from napari_pfe._result.result import Result
 from napari_pfe._result.tracks import OUTDATED
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.files import saving
@@ -50,6 +58,7 @@ class _FileKind:
     tooltip: str
     role: str = layers.LABELS
     why_not: Callable[[Session | None], str | None] = lambda session: None
+    write: Callable[[Path, Result], None] | None = None  # of those that measure, in the background
 
 
 _SAVES = {
@@ -57,6 +66,13 @@ _SAVES = {
         name_ending=" measurements",
         suffixes=(".csv",),
         tooltip="Size, position, shape and intensity of each object, in all frames.",
+        write=export_table,
+    ),
+    "Export summary": _FileKind(
+        name_ending=" summary",
+        suffixes=(".csv",),
+        tooltip="Counts and shares by class, and medians, for each frame and annotation.",
+        write=export_summary,
     ),
     "Export labels": _FileKind(
         name_ending=" labels", suffixes=_TIFF, tooltip="A TIFF with the pixel size."
@@ -72,7 +88,10 @@ _SAVES = {
         name_ending=" rois", suffixes=(".zip",), tooltip="The outlines, for the ROI Manager."
     ),
     "GeoJSON": _FileKind(
-        name_ending=" outlines", suffixes=(".geojson",), tooltip="The outlines, for QuPath."
+        name_ending=" outlines",
+        suffixes=(".geojson",),
+        tooltip="The outlines with their classes and measurements, for QuPath.",
+        write=export_outlines,
     ),
     "Export tracks": _FileKind(
         name_ending=" tracks",
@@ -90,25 +109,51 @@ _SAVES = {
 
 
 class ExportButtons:
-    def __init__(self, tab: Tab) -> None:
+    def __init__(self, tab: Tab, view: ResultsView) -> None:
         self._tab = tab
+        self._view = view
         self.buttons = {
             name: PushButton(text=name, tooltip=kind.tooltip) for name, kind in _SAVES.items()
         }
         for name, button in self.buttons.items():
             button.changed.connect(partial(self._save, name))
+        self.histogram = PushButton(text="Histogram", tooltip="As a figure, or its bins as CSV.")
+        self.histogram.changed.connect(self._save_histogram)
 
     def update_controls(self, why_not: str | None) -> None:
         for name, button in self.buttons.items():
             allow(button, why_not or _SAVES[name].why_not(self._tab.state.session))
+        allow(self.histogram, why_not)
 
     def _save(self, what: str, *_: Any) -> None:
         tab = self._tab
         with tab.reporting():
             session = tab.state.require_session()
             kind = _SAVES[what]
-            if path := tab.ask_to_save(what, session.name + kind.name_ending, kind.suffixes):
+            ending = kind.name_ending
+            write = kind.write
+            if write is export_table and nested.is_of_a_step(key := self._view.shown.value):
+                ending = f" {self._view.shown.current_choice}"
+                write = partial(export_table, name=key)
+            path = tab.ask_to_save(what, session.name + ending, kind.suffixes)
+            if path is None:
+                return
+            examples = _of_examples(session) if SUFFIX in kind.suffixes else None
+            words = [f"Saved {path.name}.", session.result.why_unfinished, examples]
+            report = " ".join(filter(None, words))
+            if write is None:
                 saving.save(session, path, kind.role)
-                examples = _of_examples(session) if SUFFIX in kind.suffixes else None
-                words = [f"Saved {path.name}.", session.result.why_unfinished, examples]
-                tab.tell(" ".join(filter(None, words)))
+                tab.tell(report)
+            else:
+                work_on_copy(tab, session, partial(write, path), lambda _: tab.tell(report))
+
+    def _save_histogram(self) -> None:
+        tab = self._tab
+        with tab.reporting():
+            session = tab.state.require_session()
+            name, values = self._view.shown_column()
+            if path := tab.ask_to_save(
+                "Histogram", f"{session.name} {name}", histogram_files.SUFFIXES
+            ):
+                histogram_files.write_histogram(path, values, self._view.column.current_choice)
+                tab.tell(f"Saved {path.name}.")

@@ -1,34 +1,34 @@
-"""A column's histogram, and the objects' colours by it. The bars are the key to the colours."""
+"""A column's histogram, with the limits of a class, which can be dragged."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from napari.layers import Labels
-from napari.utils.colormaps import AVAILABLE_COLORMAPS, DirectLabelColormap
 from napari.utils.theme import get_theme
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
-_HEIGHT = 104  # screen pixels
-_MARGINS = {"left": 0.11, "right": 0.97, "bottom": 0.2, "top": 0.94}
+from napari_pfe._editing.classify import Limits
+from napari_pfe._qt.measure.object_colours import colours_of
+from napari_pfe._result.answers.distribution import histogram_of
+
+_HEIGHT = 96  # screen pixels
+_MARGINS = {"left": 0.11, "right": 0.97, "bottom": 0.22, "top": 0.94}
 _FONT_SIZE = 8
-_BINS = (5, 40)  # the fewest and the most
-_COLOURED_PERCENTILES = (1, 99)  # so that one outlier does not leave all others alike
-_NO_VALUE = (0.5, 0.5, 0.5, 1.0)
-
-
-def colours_of(values: np.ndarray, among: np.ndarray) -> np.ndarray:
-    """RGBA, on a scale that suits the values `among`."""
-    finite = among[np.isfinite(among)]
-    low, high = np.percentile(finite, _COLOURED_PERCENTILES) if len(finite) else (0, 1)
-    shares = np.nan_to_num((values - low) / (high - low if high > low else 1)).clip(0, 1)
-    colours = AVAILABLE_COLORMAPS["viridis"].map(shares)
-    return np.where(np.isfinite(values)[:, None], colours, _NO_VALUE)
+_SHADE = 0.3  # the opacity of a class's range
+_DIGITS = 4  # of a dragged limit, within the width of the histogram
 
 
 class Histogram(QWidget):
+    """`dragged` is called with new limits, and whether the mouse has let go of them."""
+
     def __init__(self) -> None:
         super().__init__()
         self.axes: Any = None
+        self.dragged: Callable[[Limits, bool], None] = lambda limits, is_final: None
+        self._limits: Limits | None = None
+        self._colour = ""
+        self._marks: list[Any] = []
+        self._held: int | None = None  # which end
         self.setFixedHeight(_HEIGHT)
 
     def _new_axes(self) -> Any:
@@ -37,61 +37,86 @@ class Histogram(QWidget):
 
         figure = Figure()
         figure.subplots_adjust(**_MARGINS)
+        canvas = FigureCanvasQTAgg(figure)
+        canvas.mpl_connect("button_press_event", self._on_press)
+        canvas.mpl_connect("motion_notify_event", self._on_move)
+        canvas.mpl_connect("button_release_event", self._on_release)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(FigureCanvasQTAgg(figure))
+        layout.addWidget(canvas)
         return figure.subplots()
 
     def draw(self, values: np.ndarray, theme: str) -> None:
         self.axes = self.axes or self._new_axes()
         axes = self.axes
         palette = get_theme(theme)
-        ink = palette.text.as_hex()
-        finite = values[np.isfinite(values)]
-        for bars in list(axes.containers):
+        for bars in list(axes.collections):
             bars.remove()
-        bins = int(np.clip(2 * np.sqrt(len(finite)), *_BINS))
-        if len(finite) and np.allclose(finite, finite[0], atol=0):  # too narrow a range to divide
-            finite = np.full(len(finite), finite[0])
-        counts, edges = np.histogram(finite, bins)
+        counts, edges = histogram_of(values)
         middles = (edges[:-1] + edges[1:]) / 2
-        axes.bar(middles, counts, np.diff(edges), color=colours_of(middles, among=finite))
+        outlines = [
+            [(left, 0), (left, count), (right, count), (right, 0)]
+            for left, right, count in zip(edges, edges[1:], counts, strict=False)
+        ]
+        axes.add_collection(_bars(outlines, colours_of(middles, among=values)))
         axes.set(xlim=edges[[0, -1]], ylim=(0, max(counts.max(), 1)))
         axes.set_facecolor(palette.foreground.as_hex())
         axes.figure.set_facecolor(palette.background.as_hex())
-        axes.tick_params(colors=ink, labelsize=_FONT_SIZE)
+        axes.tick_params(colors=palette.text.as_hex(), labelsize=_FONT_SIZE)
         axes.ticklabel_format(useOffset=False, style="plain")
         axes.locator_params(axis="x", nbins=5)
         axes.locator_params(axis="y", nbins=3, integer=True)
         axes.spines[:].set_visible(False)
+        self._draw_limits()
+
+    def show_limits(self, limits: Limits | None, colour: str) -> None:
+        """With None, there is nothing to drag. With both ends open, a press sets the lower one."""
+        if self._held is None and (limits, colour) != (self._limits, self._colour):
+            self._limits = limits
+            self._colour = colour
+            self._draw_limits()
+
+    def _draw_limits(self) -> None:
+        axes = self.axes
+        if axes is None:
+            return
+        while self._marks:
+            self._marks.pop().remove()
+        if self._limits is not None and np.isfinite(self._limits).any():
+            ends = np.clip(self._limits, *axes.get_xlim())
+            self._marks.append(axes.axvspan(*ends, color=self._colour, alpha=_SHADE, lw=0))
+            for end in ends[np.isfinite(self._limits)]:
+                self._marks.append(axes.axvline(end, color=self._colour, lw=2))
         axes.figure.canvas.draw_idle()
 
+    def _value_at(self, event: Any) -> float:
+        left, right = self.axes.get_xlim()
+        value = np.clip(
+            self.axes.transData.inverted().transform((event.x, event.y))[0], left, right
+        )
+        return round(float(value), _DIGITS - 1 - int(np.floor(np.log10(right - left))))
 
-class ValueColours:
-    """Colours one layer's objects by their values, and gives it its own colours back."""
+    def _on_press(self, event: Any) -> None:
+        if self._limits is not None and event.inaxes:
+            self._held = int(np.argmin(np.abs(np.subtract(self._limits, self._value_at(event)))))
+            self._on_move(event)
 
-    def __init__(self) -> None:
-        self._layer: Labels | None = None
-        self._own: Any = None
-        self._own_opacity = 1.0
-        self._shown: tuple[np.ndarray, np.ndarray] | None = None
+    def _on_move(self, event: Any) -> None:
+        if self._held is not None and self._limits is not None:
+            low, high = self._limits
+            value = self._value_at(event)
+            self._limits = (low, max(low, value)) if self._held else (min(high, value), high)
+            self._draw_limits()
+            self.dragged(self._limits, False)
 
-    def apply(self, layer: Labels, ids: np.ndarray, values: np.ndarray) -> None:
-        if layer is not self._layer:
-            self.undo()
-            self._layer = layer
-            self._own = layer.colormap
-            self._own_opacity = layer.opacity
-            layer.opacity = 1  # or the image and the cells beneath would tint the colours
-        colours = colours_of(values, among=values)
-        if self._shown is None or not all(map(np.array_equal, self._shown, (ids, colours))):
-            self._shown = (ids, colours)
-            by_id: dict[Any, Any] = dict(zip(ids.tolist(), colours, strict=True))
-            layer.colormap = DirectLabelColormap(color_dict={None: _NO_VALUE, **by_id})
+    def _on_release(self, _: Any) -> None:
+        if self._held is not None and self._limits is not None:
+            self._held = None
+            self.dragged(self._limits, True)
 
-    def undo(self) -> None:
-        if self._layer is not None:
-            self._layer.colormap = self._own
-            self._layer.opacity = self._own_opacity
-        self._layer = None
-        self._shown = None
+
+def _bars(outlines: list[Any], colours: np.ndarray) -> Any:
+    """As one artist, which takes a fraction of the time of one for each bar."""
+    from matplotlib.collections import PolyCollection
+
+    return PolyCollection(outlines, facecolors=colours, linewidths=0)

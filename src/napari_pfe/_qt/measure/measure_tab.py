@@ -5,14 +5,29 @@ from typing import Any
 from magicgui.widgets import PushButton
 from napari.layers import Labels
 
-from napari_pfe._qt.common.elements import LayerChoice, allow, column, grid, row, symbol_of, text
+from napari_pfe._qt.common.elements import (
+    LayerChoice,
+    allow,
+    column,
+    grid,
+    row,
+    say,
+    symbol_of,
+    text,
+)
 from napari_pfe._qt.common.multi_choice import MultiChoice
+from napari_pfe._qt.common.section import Section
 from napari_pfe._qt.common.state import NO_RESULT, PanelState
 from napari_pfe._qt.common.tab import Tab
+from napari_pfe._qt.measure.class_form import ClassForm
+from napari_pfe._qt.measure.column_form import ColumnForm
 from napari_pfe._qt.measure.export_buttons import ExportButtons
+from napari_pfe._qt.measure.nesting_form import NestingForm
 from napari_pfe._qt.measure.results_view import ResultsView
 from napari_pfe._qt.measure.wide_table import FeatureTables
 from napari_pfe._result import derived
+from napari_pfe._result.answers import nested
+from napari_pfe._result.choices.measuring import Measuring
 from napari_pfe._result.link_frames import linking_task, why_not_linkable
 from napari_pfe._result.tracks import OUTDATED, LinkedFrames
 from napari_pfe._viewer.images import layer_channels
@@ -31,6 +46,7 @@ from napari_pfe._viewer.sessions.session import Session
 from napari_pfe._viewer.sessions.track_layers import show_tracks
 
 _BUTTONS_IN_A_ROW = 3
+_PINNED = ("Export table", "Export summary", "Save work")
 
 
 class MeasureTab(Tab):
@@ -51,7 +67,11 @@ class MeasureTab(Tab):
         )
         self._channels_row = row(self.channels.button, label="Measure")
         self.summary = text()
+        self.problem = text()
         self.view = ResultsView(self)
+        self.classes = ClassForm(self, self.view)
+        self.nesting = NestingForm(self)
+        self.columns = ColumnForm(self)
         self.start = PushButton(
             text="Measure these labels", tooltip="They are loaded into memory as 32-bit integers."
         )
@@ -61,21 +81,41 @@ class MeasureTab(Tab):
         self.link = PushButton(
             text="Link frames", tooltip="Give each object one id in all frames, and draw its track."
         )
-        self._exports = ExportButtons(self)
+        self._exports = ExportButtons(self, self.view)
         self.saves = self._exports.buttons
+        self.histogram_button = self._exports.histogram
         self._tables = FeatureTables(self.viewer, self.page)
         self.measured.changed.connect(self._on_image)
         self.start.changed.connect(self._start)
         self.show_table.changed.connect(self._show_table)
         self.link.changed.connect(self._link)
-        *exports, save_work = self.saves.values()
-        buttons = [*exports, self.show_table, self.link, save_work]
+        pinned = [self.saves[name] for name in _PINNED]
+        others = [each for each in self.saves.values() if each not in pinned]
+        self.sections = [
+            Section("Classes", self.classes.widget, what_is_set=self.classes.in_words),
+            Section(
+                "Spots, and objects in objects",
+                self.nesting.widget,
+                what_is_set=self.nesting.in_words,
+            ),
+            Section("More columns", self.columns.widget, what_is_set=self.columns.in_words),
+            Section(
+                "More exports, and Wide table",
+                grid(
+                    [*others, self.histogram_button, self.show_table, self.link],
+                    across=_BUTTONS_IN_A_ROW,
+                ),
+            ),
+        ]
         self.lay_out(
-            column(self.measured, self._channels_row, self.view.row, labels=True),
+            column(self.measured, self._channels_row, self.view.shown, self.view.row, labels=True),
             self.start,
+            self.problem,
+            self.view.chart,
+            *(section.widget for section in self.sections),
             self.view.widget,
             self.summary,
-            pinned=[grid(buttons, across=_BUTTONS_IN_A_ROW)],
+            pinned=[row(*pinned)],
             stretched=self.view.widget,
         )
 
@@ -144,8 +184,15 @@ class MeasureTab(Tab):
             self.link, "It is linking. Wait, or press Cancel." if self.worker.busy else not_linkable
         )
         self.summary.value = why_not or self._in_words()
+        problems = [*nested.problems(session.result), session.table.problem] if session else []
+        say(self.problem, " ".join(filter(None, problems)))
+        self.classes.follow(session, not_measured)
         if self.is_in_front:
             self._offer_channels()
+            self.nesting.follow(session, not_measured)
+            self.columns.follow(session.result.measuring if session else Measuring(), not_measured)
+            for section in self.sections:
+                section.summarise()
         self._tables.watch(self.state.canvas)
 
     def _in_words(self) -> str:
@@ -168,6 +215,8 @@ class MeasureTab(Tab):
                 words.append(reason)
             elif (name, session.frame) in derived.outdated(session.result):
                 words.append(kind.under_way)
+        if nested.outdated(session.result):
+            words.append("Spots or other objects are being found.")
         if session.result.tracks is not None and not session.result.tracks.hold:
             words.append(OUTDATED)
         return " ".join(words)

@@ -72,7 +72,6 @@ class TableView(QTableView):
         rows.setDefaultSectionSize(_ROW_HEIGHT)
         header: Any = self.horizontalHeader()
         self._header = header
-        self._header.setSortIndicatorShown(True)
         self._header.sectionClicked.connect(self._sort)
         selection: Any = self.selectionModel()
         selection.selectionChanged.connect(self._on_selection)
@@ -92,7 +91,8 @@ class TableView(QTableView):
         for column, heading in enumerate(headings.values() if are_new else ()):
             width = self.fontMetrics().horizontalAdvance(heading) + _HEADING_MARGIN
             self.setColumnWidth(column, max(width, self.sizeHintForColumn(column)))
-        if headings:
+        self._header.setSortIndicatorShown(self._sorted_by in headings)
+        if self._sorted_by in headings:
             orders = Qt.SortOrder
             direction = orders.DescendingOrder if self._is_falling else orders.AscendingOrder
             self._header.setSortIndicator(list(headings).index(self._sorted_by), direction)

@@ -13,6 +13,7 @@ from napari_pfe._io.recipes import Recipe
 from napari_pfe._qt.common.elements import row
 from napari_pfe._qt.common.tab import Tab
 from napari_pfe._qt.correct.class_list import plain_name
+from napari_pfe._qt.segment.recipe_measuring import RecipeMeasuring
 from napari_pfe._qt.segment.segment_forms import SegmentForms
 from napari_pfe._result.lengths import model_spacing, restated
 from napari_pfe._settings import Settings
@@ -25,9 +26,10 @@ class RecipeButtons:
         self._tab = tab
         self._forms = forms
         self._source = forms.source
+        self.measuring = RecipeMeasuring(tab.state)
         self.save = PushButton(
             text="Save recipe",
-            tooltip="These settings as a small file, for Batch or the command line.",
+            tooltip="These settings and those of Measure as a file, for Batch or the command.",
         )
         self.load = PushButton(text="Load", tooltip="Take the settings from a recipe.")
         self.copy = PushButton(text="Copy Python", tooltip="A script that gives the same labels.")
@@ -53,6 +55,7 @@ class RecipeButtons:
             axes=self._axes(),
             link=self.link.value,
             class_names=self._class_names(model_of(settings)),
+            measuring=self.measuring.at(settings.spacing),
         )
 
     def _axes(self) -> str | None:
@@ -92,7 +95,8 @@ class RecipeButtons:
             is_spacing_typed=source.typed_size() is not None,
         )
         settings = restated(recipe.settings, size.steps)
-        return Job(recipe=replace(recipe, settings=settings), preview=preview)
+        recipe = replace(recipe, settings=settings, measuring=self.measuring.at(size.steps))
+        return Job(recipe=recipe, preview=preview)
 
     def _save(self) -> None:
         tab = self._tab
@@ -100,7 +104,7 @@ class RecipeButtons:
             recipe = self.recipe()
             if path := tab.ask_to_save("Recipe", "recipe", [".toml"]):
                 recipe.save(path)
-                tab.tell(f"Saved {path.name}.")
+                tab.tell(f"Saved {path.name}.{self.measuring.remark()}")
 
     def _load(self) -> None:
         tab = self._tab
@@ -113,6 +117,7 @@ class RecipeButtons:
                 self._source.load_recipe(settings.spacing, recipe.axes)
                 tab.update_controls()
                 self._source.channels.load_recipe(settings)
+                self.measuring.load(recipe)
                 size = " It has set Pixel size." if self._source.typed_size() else ""
                 tab.tell(f"Loaded {path.name}.{size} {self._left_out(recipe)}")
 

@@ -176,6 +176,7 @@ class SegmentTab(Tab):
         )
         self.inspect.update_controls()
         self._on_source()
+        self.recipes.measuring.follow()
 
     def _why_not(self) -> str | None:
         if self.state.image is None:

@@ -40,9 +40,11 @@ def classes_of(table: Table, measuring: Measuring, by_hand: dict[int, str]) -> n
 
 
 def choose(result: Result, measuring: Measuring) -> Command:
-    """Change the choices. Classes that were given by hand go when their class does."""
+    """Change the choices. What was set by hand goes when its class or its step does."""
     given = _given_with_names(result, {name: name for name in ("", *measuring.class_names)})
-    return Command((Assignment.of(result, "measuring", measuring), given))
+    edits = {name: each for name, each in result.point_edits.items() if name in measuring.steps}
+    edited = Assignment.of(result, "point_edits", edits)
+    return Command((Assignment.of(result, "measuring", measuring), given, edited))
 
 
 def _given_with_names(result: Result, names: Mapping[str, str]) -> Assignment:
@@ -88,12 +90,19 @@ def examples_of(result: Result) -> dict[Frame, dict[int, str]]:
 
 
 def learned_from(
-    examples: Mapping[Frame, Mapping[int, str]], tables: Mapping[Frame, Table]
+    examples: Mapping[Frame, Mapping[int, str]],
+    tables: Mapping[Frame, Table],
+    earlier: Classifier | None,
 ) -> Classifier | None:
-    """Fit a classifier to the tables of the examples' frames; None for fewer than two classes."""
-    if len({name for by_label in examples.values() for name in by_label.values()}) < 2:
+    """Fit a classifier to the tables of the examples' frames, or return None.
+
+    It needs examples of two classes, and of all that an `earlier` one knows, as that of a recipe.
+    """
+    shown = {name for by_label in examples.values() for name in by_label.values()}
+    if len(shown) < 2 or not shown >= set(earlier.classes if earlier else ()):
         return None
-    columns = describing_columns(next(iter(tables.values())))
+    first, *others = tables.values()
+    columns = [name for name in describing_columns(first) if all(name in each for each in others)]
     names = [
         examples[frame].get(label)
         for frame in examples
@@ -111,24 +120,18 @@ def members(table: Table, names: Any) -> np.ndarray:
     return np.asarray(table["label"][np.isin(table[CLASS], names)])
 
 
-def deletion(result: Result, ids: Mapping[Frame, np.ndarray], *, by_hand: bool) -> Command:
-    """Delete objects. Done `by_hand` it is a correction; or else it spares corrected objects."""
+def removal(result: Result, name: str, ids: Mapping[Frame, np.ndarray]) -> Command:
+    """Delete a class's objects, apart from locked ones, and have recipes do the same."""
     labels = result.objects.labels.copy()
     marks = result.all_marks()
     for frame, doomed in ids.items():
         index = result.objects.index(frame)
-        spared = labels[index][marks[index] >= (LOCKED if by_hand else EDITED)]
+        spared = labels[index][marks[index] == LOCKED]
         where = np.isin(labels[index], np.setdiff1d(doomed, spared))
         labels[index][where] = 0
-        marks[index][where] = EDITED if by_hand else 0
+        marks[index][where] = EDITED
     everything = (slice(None),) * labels.ndim
     proposal = Proposal(index=everything, labels=labels, marks=marks, provenance=result.provenance)
-    return accept(result, proposal)
-
-
-def removal(result: Result, name: str, tables: Mapping[Frame, Table]) -> Command:
-    """Delete a class's objects in the frames of these tables, and have recipes do the same."""
-    ids = {frame: members(table, [name]) for frame, table in tables.items()}
     removed = tuple(dict.fromkeys([*result.measuring.removed, name]))
     noted = Assignment.of(result, "measuring", replace(result.measuring, removed=removed))
-    return Command((*deletion(result, ids, by_hand=True).changes, noted))
+    return Command((*accept(result, proposal).changes, noted))

@@ -67,12 +67,3 @@ def as_table(rows: Sequence[Row]) -> Table:
         empty = "" if any(isinstance(cell, str) for cell in cells) else np.nan
         table[heading] = np.array([empty if cell is None else cell for cell in cells])
     return table
-
-
-def distribution_of(values: np.ndarray) -> dict[str, float]:
-    """n, the mean, and the values below which 10, 50 and 90 percent of the objects lie."""
-    known = values[np.isfinite(values)]
-    if not len(known):
-        return {"n": 0}
-    d10, d50, d90 = np.percentile(known, [10, 50, 90]).tolist()
-    return {"n": len(known), "mean": float(known.mean()), "D10": d10, "D50": d50, "D90": d90}

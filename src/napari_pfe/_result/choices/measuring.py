@@ -66,7 +66,7 @@ class Measuring:
     @property
     def class_names(self) -> list[str]:
         learned = self.classifier.classes if self.classifier else ()
-        return list(dict.fromkeys([*self.ranges, *learned, *self.chosen_colours]))
+        return list(dict.fromkeys([*self.chosen_colours, *self.ranges, *learned]))
 
     @property
     def colours(self) -> dict[str, str]:

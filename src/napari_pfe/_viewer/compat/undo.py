@@ -101,10 +101,12 @@ class LayerHistory(History):
         self._changed()
 
     def undo(self) -> None:
-        self._layer.undo()
+        if layer := self._reference():  # a layer that it was lent to may outlive that one
+            layer.undo()
 
     def redo(self) -> None:
-        self._layer.redo()
+        if layer := self._reference():
+            layer.redo()
 
     def _label_patch(self, command: Command) -> ArrayPatch | None:
         patches = (change for change in command.changes if isinstance(change, ArrayPatch))

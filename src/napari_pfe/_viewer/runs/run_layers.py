@@ -10,6 +10,8 @@ from napari.layers import Image, Labels
 
 from napari_pfe._cues.network.model import model_of
 from napari_pfe._result import derived, edits
+from napari_pfe._result.choices.measuring import Measuring
+from napari_pfe._result.choices.steps import Given
 from napari_pfe._result.packed import Packed
 from napari_pfe._result.provenance import Provenance
 from napari_pfe._result.relabelling import cleaned_up
@@ -91,8 +93,18 @@ def _take_evidence(session: Session, output: RunOutput) -> None:
         session.result.evidence = dict.fromkeys(session.axes.frames(), output.evidence)
 
 
+def _measuring_so_far(viewer: ViewerModel, image: Image) -> Measuring:
+    """The rules and steps that were tried on a crop or a frame hold for more of the same image."""
+    for session in own_sessions(viewer, image)[-1:]:
+        measuring = session.result.current_measuring
+        given = {name: None for name, step in measuring.steps.items() if isinstance(step, Given)}
+        return replace(measuring.with_steps(given), pixel_width=None)
+    return Measuring()
+
+
 def _new_session(viewer: ViewerModel, request: Request, output: RunOutput) -> Session:
     """The layer has its labels and its table before anything in the window listens to it."""
+    measuring = _measuring_so_far(viewer, request.image)
     _make_room(viewer, request)
     placement = Placement.over(request.image, request.part)
     data = np.zeros(placement.shape, np.int32) if output.labels is None else output.labels
@@ -101,6 +113,7 @@ def _new_session(viewer: ViewerModel, request: Request, output: RunOutput) -> Se
         layer,
         placement.letters,
         provenance=Provenance(settings=request.settings),
+        measuring=measuring,
         solved=output.solved,
         tree=output.tree,
     )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer, Points
 
+from napari_pfe._image.axes import Axes
 from napari_pfe._result.answers import nested
 from napari_pfe._result.findings import SAME_POINT, is_near
 from napari_pfe._result.object_sets import LabelSet, PointSet
@@ -15,7 +16,7 @@ from napari_pfe._viewer.compat.undo import lend_history
 from napari_pfe._viewer.sessions import companions
 from napari_pfe._viewer.sessions.layer_group import LayerGroup
 
-_FINISHED_EDITS = ("added", "removed", "changed")  # napari's actions; a drag is "changing"
+FINISHED_EDITS = ("added", "removed", "changed")  # napari's actions; a drag is "changing"
 _USUAL_SPOT = 3  # pixels across
 _RING_SIZE = 2.5  # in widths of a spot, which stays in sight within it
 _RING_WIDTH = 0.12  # of its diameter
@@ -23,6 +24,13 @@ _RING_WIDTH = 0.12  # of its diameter
 
 def _are_the_same(first: np.ndarray, second: np.ndarray) -> bool:
     return len(first) == len(second) and bool(is_near(first, second, SAME_POINT).all())
+
+
+def points_by_frame(rows: np.ndarray, axes: Axes) -> dict[Frame, np.ndarray]:
+    """Sort points, which have a coordinate for each of the `axes`, into their frames."""
+    steps = np.rint(rows[:, axes.where("T")])
+    spatial = rows[:, axes.where("ZYX")]
+    return {frame: spatial[(steps == frame).all(axis=1)] for frame in axes.frames()}
 
 
 class FoundLayers:
@@ -109,17 +117,11 @@ class FoundLayers:
         finally:
             self._is_drawing = False
 
-    def _by_frame(self, rows: np.ndarray) -> dict[Frame, np.ndarray]:
-        axes = self._group.axes
-        steps = np.rint(rows[:, axes.where("T")])
-        spatial = rows[:, axes.where("ZYX")]
-        return {frame: spatial[(steps == frame).all(axis=1)] for frame in axes.frames()}
-
     def _on_points(self, event: Any) -> None:
-        if self._is_drawing or event.action not in _FINISHED_EDITS or not self._group.is_open:
+        if self._is_drawing or event.action not in FINISHED_EDITS or not self._group.is_open:
             return
         for name in list(self._result.findings):
             if self._group.find(nested.set_key(name)) is event.source:
-                points = self._by_frame(np.asarray(event.source.data, float))
+                points = points_by_frame(np.asarray(event.source.data, float), self._group.axes)
                 if command := nested.edit_points(self._result, name, points):
                     self._result.do(command)

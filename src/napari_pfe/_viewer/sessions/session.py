@@ -3,6 +3,7 @@
 import itertools
 import weakref
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from napari.layers import Image, Labels
 from psygnal import Signal
 
 from napari_pfe._result import derived, edits
-from napari_pfe._result.answers import nested
+from napari_pfe._result.answers import classes, nested
+from napari_pfe._result.choices.measuring import Measuring
 from napari_pfe._result.lengths import PixelSize
 from napari_pfe._result.link_frames import check_tracks
 from napari_pfe._result.live_table import LiveTable, MeasuredFrame
@@ -130,6 +132,11 @@ class Session(LayerGroup):
         if not value:
             self.releasing.emit()
         self.result.do(command)
+
+    def choose(self, measuring: Measuring, *, group: object = None) -> None:
+        """Change what the table holds, as an undo step or as a part of the `group`'s."""
+        if measuring != self.result.measuring:
+            self.result.do(replace(classes.choose(self.result, measuring), group=group))
 
     def scribbles_layer(self, create: bool = False) -> Labels | None:
         layer = self.find(layers.SCRIBBLES)
