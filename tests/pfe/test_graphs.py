@@ -100,3 +100,9 @@ def test_average_linkage_builds_higras_tree(seed):
     ours = average_linkage(arcs, partition.n_nodes)
     assert np.array_equal(ours.parents, tree.parents())
     assert ours.heights == pytest.approx(heights[partition.n_nodes :])
+
+
+def test_nodes_with_very_many_neighbours_keep_all_their_pairs():
+    nodes = np.random.default_rng(0).integers(60, size=(150, 150), dtype=np.int32)
+    pairs, _ = Partition(nodes, 60).touching_pairs
+    assert sorted(pairs.tolist()) == [[a, b] for a in range(60) for b in range(a + 1, 60)]

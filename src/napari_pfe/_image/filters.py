@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._runtime.threads import kernel, over_ranges
+from napari_pfe._runtime.threads import lean_kernel, over_ranges, subroutine
 
 Taps = Sequence[float] | np.ndarray
 
@@ -19,7 +19,7 @@ _BLOCK = 1 << 16  # elements; a formula's temporaries of this size stay in the p
 _CELLS_PER_SIGMA = 3  # of the coarse grid of a wide blur
 
 
-@kernel
+@subroutine
 def _mirror(index: int, length: int) -> int:
     if 0 <= index < length:
         return index
@@ -27,7 +27,7 @@ def _mirror(index: int, length: int) -> int:
     return index if index < length else 2 * length - 1 - index
 
 
-@kernel
+@subroutine
 def _apply_tap(target: np.ndarray, line: np.ndarray, tap: float, eroding: bool) -> None:
     if eroding:
         for x in range(len(target)):
@@ -38,16 +38,15 @@ def _apply_tap(target: np.ndarray, line: np.ndarray, tap: float, eroding: bool) 
             target[x] += tap * line[x]
 
 
-@kernel
-def _filter_rows(
-    start: int, stop: int, source: np.ndarray, taps: np.ndarray, eroding: bool, out: np.ndarray
+@lean_kernel
+def _filter_padded_rows(
+    source: np.ndarray, taps: np.ndarray, eroding: bool, padded: np.ndarray, out: np.ndarray
 ) -> None:
     length = source.shape[1]
     reach = len(taps) // 2
-    padded = np.empty(length + 2 * reach, np.float32)
     middle = padded[reach:]
     blank = np.float32(np.inf if eroding else 0)
-    for row in range(start, stop):
+    for row in range(len(source)):
         line = source[row]
         target = out[row]
         for x in range(length):
@@ -60,7 +59,14 @@ def _filter_rows(
             _apply_tap(target, padded[tap:], taps[tap], eroding)
 
 
-@kernel
+def _filter_rows(
+    start: int, stop: int, source: np.ndarray, taps: np.ndarray, eroding: bool, out: np.ndarray
+) -> None:
+    padded = np.empty(source.shape[1] + len(taps), np.float32)
+    _filter_padded_rows(source[start:stop], taps, eroding, padded, out[start:stop])
+
+
+@lean_kernel
 def _filter_across_rows(
     start: int, stop: int, source: np.ndarray, taps: np.ndarray, eroding: bool, out: np.ndarray
 ) -> None:
@@ -172,13 +178,13 @@ def pointwise(formula: Callable[..., Any], *images: np.ndarray, dtype: Any = np.
     return out
 
 
-@kernel
+@lean_kernel
 def _bin_axis(start: int, stop: int, source: np.ndarray, factor: int, out: np.ndarray) -> None:
     for row in range(start, stop):
         block = row // out.shape[1]
         cell = row % out.shape[1]
         first = cell * factor
-        last = min((cell + 1) * factor, source.shape[1])
+        last = first + factor if first + factor < source.shape[1] else source.shape[1]
         for x in range(out.shape[2]):
             out[block, cell, x] = 0
         for position in range(first, last):
@@ -188,16 +194,17 @@ def _bin_axis(start: int, stop: int, source: np.ndarray, factor: int, out: np.nd
             out[block, cell, x] /= last - first
 
 
-@kernel
+@lean_kernel
 def _stretch_axis(start: int, stop: int, source: np.ndarray, factor: int, out: np.ndarray) -> None:
     length = out.shape[1]
     last = source.shape[1] - 1
     block = start // length
     position = start % length
     for _ in range(start, stop):
-        place = min(max((position + 0.5) / factor - 0.5, 0.0), last)
-        below = int(place)
-        above = min(below + 1, last)
+        place = (position + 0.5) / factor - 0.5
+        place = 0.0 if place < 0 else last if place > last else place
+        below = np.int64(place)
+        above = below + (below < last)
         share = np.float32(place - below)
         for x in range(out.shape[2]):
             low = source[block, below, x]

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import ConvexHull
-from skimage.measure import approximate_polygon
 
 from napari_pfe._image.filters import local_maximum
 
@@ -13,6 +12,20 @@ _LEAST_TEXTURED = 0.3  # the share of the other pixels that differ from their ne
 _MOST_ALIKE = 0.1  # the share of the other pixels that have the padding's value
 _CORNERS = ((0, 0), (0, -1), (-1, 0), (-1, -1))
 _BLENDED = 2  # pixels beside the padding, which interpolation mixes with it
+
+
+def _count_corners(line: np.ndarray) -> int:
+    """The straight pieces that Douglas and Peucker's method leaves of a convex line.
+
+    scikit-image has it too, but that takes most of a second to import.
+    """
+    along = line[-1] - line[0]
+    share = (line - line[0]) @ along / max(along @ along, 1)
+    distance = np.linalg.norm(line - line[0] - share.clip(0, 1)[:, None] * along, axis=1)
+    farthest = distance.argmax()
+    if distance[farthest] <= _BLENDED:
+        return 1
+    return _count_corners(line[: farthest + 1]) + _count_corners(line[farthest:])
 
 
 def _around_a_polygon(is_pad: np.ndarray) -> np.ndarray | None:
@@ -26,9 +39,8 @@ def _around_a_polygon(is_pad: np.ndarray) -> np.ndarray | None:
         return None
     ends = [np.column_stack([rows + side, end]) for side in (0, 1) for end in (left, right)]
     hull = ConvexHull(np.vstack(ends))
-    outline = approximate_polygon(hull.points[[*hull.vertices, hull.vertices[0]]], _BLENDED)
     dent = (hull.volume - area) / hull.area  # in 2D these are the hull's area and its perimeter
-    if len(outline) > _MOST_CORNERS + 1 or dent > 1:
+    if dent > 1 or _count_corners(hull.points[[*hull.vertices, hull.vertices[0]]]) > _MOST_CORNERS:
         return None
     padding = np.ones(is_pad.shape, bool)
     columns = np.arange(n_columns)

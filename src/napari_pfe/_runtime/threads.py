@@ -4,6 +4,7 @@ numba's `parallel=True` is never used: its default threading layer aborts the pr
 napari runs a parallel kernel of its own at the same moment.
 """
 
+import gc
 import math
 import os
 import threading
@@ -15,6 +16,8 @@ from functools import lru_cache
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler import Compiler
+from numba.extending import register_jitable
 from threadpoolctl import ThreadpoolController
 
 from napari_pfe._runtime.kernel_cache import cache_on_disk
@@ -40,9 +43,47 @@ class _ThreadState(threading.local):
 _state = _ThreadState()
 
 
+class _UncollectedCompiler(Compiler):
+    """Compiling makes millions of objects, which would set off many full collections."""
+
+    def compile_extra(self, func: Any) -> Any:
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(func)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+
 def kernel(function: Function) -> Function:
     """Compile `function` on first use; it releases the GIL and is cached on disk."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    return _cached(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A `kernel` that makes no arrays, lists or dicts: its caller gives it all that it writes to.
+
+    It needs no reference counts, and compiles several times as fast. A first Run waits for that,
+    and also for each `min` and `max`, which numba compiles apart: compare instead.
+    """
+    return _cached(function, _nrt=False)
+
+
+def subroutine(function: Function) -> Function:
+    """A part of a kernel, which makes no arrays either. Called from Python, it runs as written."""
+    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
+
+
+def _cached(function: Function, **options: bool) -> Function:
+    dispatcher = numba.njit(
+        function,
+        nogil=True,
+        error_model="numpy",
+        no_cfunc_wrapper=True,
+        pipeline_class=_UncollectedCompiler,
+        **options,
+    )
     cache_on_disk(dispatcher)
     return cast(Function, dispatcher)
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.cluster.hierarchy import cut_tree, linkage
 
 from napari_pfe._cues.network.architecture import Hint
 from napari_pfe._cues.network.planes import Tone
@@ -28,6 +27,8 @@ def alike_channels(samples: np.ndarray) -> Groups:
     """At most three groups, of the channels that correlate best."""
     if len(samples) <= _MOST_COLOURS:
         return tuple((index,) for index in range(len(samples)))
+    from scipy.cluster.hierarchy import cut_tree, linkage  # slow to import
+
     centred = samples - samples.mean(axis=1, keepdims=True)
     directions = centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-12)
     group_of = cut_tree(linkage(directions, "ward"), n_clusters=_MOST_COLOURS).ravel()

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from napari_pfe._runtime.threads import kernel, over_ranges
+from napari_pfe._runtime.threads import lean_kernel, over_ranges
 
 
-@kernel
+@lean_kernel
 def _mix(
     start: int, stop: int, source: np.ndarray, taps: np.ndarray, shares: np.ndarray, out: np.ndarray
 ) -> None:
@@ -21,7 +21,8 @@ def _mix(
                 out[block, place, 0] = total
                 continue
             target = out[block, place]
-            target[:] = 0
+            for x in range(len(target)):
+                target[x] = 0
             for tap in range(taps.shape[1]):
                 line = source[block, taps[place, tap]]
                 share = shares[place, tap]

@@ -6,8 +6,9 @@ import numpy as np
 
 from napari_pfe._image.filters import pointwise
 from napari_pfe._pfe.graph.graph import Graph, positive_degree, sum_at_nodes
-from napari_pfe._pfe.graph.partition import Partition, flat_strides, locate, stays_inside
-from napari_pfe._runtime.threads import kernel, over_ranges
+from napari_pfe._pfe.graph.partition import Partition
+from napari_pfe._pfe.graph.stencil import Stencil, flat_strides
+from napari_pfe._runtime.threads import lean_kernel
 
 _WEAKEST = 1e-6  # keeps the graph connected and squares clear of underflow
 _ROUNDING = 1e-9  # pixels; keeps a neighbour that lies exactly on the radius
@@ -29,67 +30,66 @@ def neighbourhood(radius: float, spacing: np.ndarray) -> tuple[np.ndarray, np.nd
     return offsets[kept], np.minimum(1, radius / distance[kept])
 
 
-def _lines(offsets: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """Flat steps to the pixels on the line along each offset, after its first; and their counts."""
-    counts = np.abs(offsets).max(axis=1)
-    lines = np.zeros((len(offsets), counts.max()), np.int64)
-    for line, offset, count in zip(lines, offsets, counts, strict=True):
-        # Rounding halves upward picks the same pixels from either end of the line.
-        points = (2 * np.arange(1, count + 1)[:, None] * offset + count) // (2 * count)
-        line[:count] = points @ flat_strides(shape)
-    return lines, counts
+def _lines(offsets: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Flat steps to the pixels on the line along each offset; a short line repeats its last."""
+    counts = np.abs(offsets).max(axis=1)[:, None, None]
+    along = np.minimum(np.arange(1, counts.max() + 1)[:, None], counts)
+    # Rounding halves upward picks the same pixels from either end of the line.
+    points = (2 * along * offsets[:, None] + counts) // (2 * counts)
+    return np.asarray(points @ flat_strides(shape))
 
 
-@kernel
+@lean_kernel
 def _accumulate(
     start: int,
     stop: int,
     pixels: tuple[np.ndarray, ...],
-    stencil: tuple[np.ndarray, ...],
+    stencil: Stencil,
+    edge_to: np.ndarray,
     links: tuple[np.ndarray, ...],
-    paths: tuple[np.ndarray, ...],
+    factors: np.ndarray,
+    lines: np.ndarray | None,
     values: np.ndarray,
-    by_contour: bool,
-    sums: tuple[np.ndarray, ...],
+    sums: np.ndarray,
+    inner: np.ndarray,
 ) -> None:
-    """Add the affinities of the pixel pairs that leave some nodes to those nodes' `sums`."""
+    """Add up the affinities of the pixel pairs that leave some nodes, by contour if given `lines`.
+
+    `sums` takes each edge's weight and square, and `inner` the degree within each node.
+    """
     nodes, order, starts = pixels
-    shape, reach, offsets, steps = stencil
+    row_of, steps = stencil
     pairs, first_pair = links
-    lines, line_length, factors = paths
-    weight, square, inner = sums
-    edge_to = np.empty(len(starts), np.int64)
-    position = np.empty(len(shape), np.int64)
     for node in range(start, stop):
         for edge in range(first_pair[node], first_pair[node + 1]):
             edge_to[pairs[edge, 1]] = edge
         inside = 0.0
         for index in range(starts[node], starts[node + 1]):
             pixel = order[index]
-            clear = locate(pixel, shape, reach, position)
-            for k in range(len(steps)):
-                if not (clear or stays_inside(position, offsets, k, shape)):
-                    continue
-                other = nodes[pixel + steps[k]]
-                if other < node or (other == node and steps[k] < 0):
-                    continue  # masked, or counted from its other end
-                if by_contour:
-                    passing = values[0, pixel]
-                    for point in range(line_length[k]):
-                        passing = min(passing, values[0, pixel + lines[k, point]])
-                    affinity = np.float64(passing)
-                else:
+            row = row_of[pixel]
+            for k in range(steps.shape[1]):
+                step = steps[row, k]
+                other = nodes[pixel + step]
+                if other < node or (other == node and step <= 0):
+                    continue  # masked, outside the image, or counted from its other end
+                if lines is None:
                     distance = 0.0
                     for channel in range(len(values)):
-                        difference = values[channel, pixel] - values[channel, pixel + steps[k]]
+                        difference = values[channel, pixel] - values[channel, pixel + step]
                         distance += difference**2
                     affinity = np.exp(-distance)
-                affinity = max(affinity, _WEAKEST) * factors[k]
+                else:
+                    passing = values[0, pixel]
+                    for point in range(lines.shape[1]):
+                        on_line = values[0, pixel + lines[k, point]]
+                        passing = on_line if on_line < passing else passing
+                    affinity = np.float64(passing)
+                affinity = (_WEAKEST if affinity < _WEAKEST else affinity) * factors[k]
                 if other == node:
                     inside += 2 * affinity
                 else:
-                    weight[edge_to[other]] += affinity
-                    square[edge_to[other]] += affinity * affinity
+                    sums[0, edge_to[other]] += affinity
+                    sums[1, edge_to[other]] += affinity * affinity
         inner[node] = inside
 
 
@@ -101,23 +101,13 @@ def _contract(
     only_faces = len(offsets) == 2 * len(spacing)
     links = partition.touching_pairs if only_faces else partition.linked_pairs(offsets)
     pairs = links[0]
-    weight = np.zeros(len(pairs))
-    square = np.zeros(len(pairs))
+    sums = np.zeros((2, len(pairs)))
     inner = np.zeros(partition.n_nodes)
-    lines, line_lengths = _lines(offsets, partition.nodes.shape)
+    lines = _lines(offsets, partition.nodes.shape) if by_contour else None
     flat = np.ascontiguousarray(values, np.float32).reshape(len(values), -1)
-    over_ranges(
-        _accumulate,
-        partition.n_nodes,
-        partition.pixels,
-        partition.stencil(offsets),
-        links,
-        (lines, line_lengths, factors),
-        flat,
-        by_contour,
-        (weight, square, inner),
-        work=flat.size * len(offsets) // 4,
-    )
+    work = flat.size * len(offsets) // 4
+    partition.walk(_accumulate, offsets, links, factors, lines, flat, sums, inner, work=work)
+    weight, square = sums
     degree = positive_degree(inner + sum_at_nodes(pairs, weight, partition.n_nodes))
     return Graph(pairs=pairs, weight=weight, square=square, degree=degree)
 

@@ -5,14 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_pfe._pfe.graph.pair_keys import pack_pairs, unpack_pairs
-from napari_pfe._pfe.graph.partition import (
-    Partition,
-    face_offsets,
-    locate,
-    run_starts,
-    stays_inside,
-)
-from napari_pfe._runtime.threads import kernel, over_ranges
+from napari_pfe._pfe.graph.partition import Partition, run_starts
+from napari_pfe._pfe.graph.stencil import Stencil, face_offsets, flat_strides
+from napari_pfe._runtime.threads import lean_kernel
 
 
 @dataclass(frozen=True)
@@ -45,46 +40,51 @@ class Arcs:
 NO_ARCS = Arcs(pairs=np.zeros((0, 2), np.int32), length=np.zeros(0), strength=np.zeros(0))
 
 
-@kernel
+@lean_kernel
 def _sum_over_faces(
     start: int,
     stop: int,
     pixels: tuple[np.ndarray, ...],
-    stencil: tuple[np.ndarray, ...],
+    stencil: Stencil,
+    arc_to: np.ndarray,
     links: tuple[np.ndarray, ...],
     face_size: np.ndarray,
     boundary: np.ndarray,
+    grid: tuple[np.ndarray, ...] | None,
     sums: np.ndarray,
 ) -> None:
-    """Each arc's row of `sums` takes its length, its strength and, given room, centre and normal.
+    """Each arc's row of `sums` takes its length, its strength and, given a grid, centre and normal.
 
     All but the length are weighted by the faces' sizes.
     """
     nodes, order, starts = pixels
-    shape, reach, offsets, steps = stencil
+    row_of, steps = stencil
     pairs, first_pair = links
-    ndim = len(shape)
-    arc_to = np.empty(len(starts), np.int64)
-    position = np.empty(ndim, np.int64)
     for node in range(start, stop):
         for arc in range(first_pair[node], first_pair[node + 1]):
             arc_to[pairs[arc, 1]] = arc
         for index in range(starts[node], starts[node + 1]):
             pixel = order[index]
-            clear = locate(pixel, shape, reach, position)
-            for k in range(len(steps)):
-                if not (clear or stays_inside(position, offsets, k, shape)):
+            row = row_of[pixel]
+            for k in range(steps.shape[1]):
+                neighbour = pixel + steps[row, k]
+                other = nodes[neighbour]
+                if other <= node:
                     continue
-                other = nodes[pixel + steps[k]]
-                if other > node:
-                    arc = arc_to[other]
-                    size = face_size[k]
-                    sums[arc, 0] += size
-                    sums[arc, 1] += size * max(boundary[pixel], boundary[pixel + steps[k]])
-                    if sums.shape[1] > 2:
-                        for axis in range(ndim):
-                            sums[arc, 2 + axis] += size * (position[axis] + offsets[k, axis] / 2)
-                            sums[arc, 2 + ndim + axis] += size * offsets[k, axis]
+                arc = arc_to[other]
+                size = face_size[k]
+                sums[arc, 0] += size
+                here = boundary[pixel]
+                there = boundary[neighbour]
+                sums[arc, 1] += size * (there if there > here else here)
+                if grid is not None:
+                    strides, offsets = grid
+                    rest = np.uint32(pixel)
+                    for axis in range(len(strides)):
+                        position = rest // strides[axis]
+                        rest = np.uint32(rest - position * strides[axis])
+                        sums[arc, 2 + axis] += size * (position + offsets[k, axis] / 2)
+                        sums[arc, 2 + len(strides) + axis] += size * offsets[k, axis]
 
 
 def _face_sums(
@@ -97,17 +97,8 @@ def _face_sums(
     sums = np.zeros((len(links[0]), columns))
     face_size = np.tile(spacing.prod() / spacing, 2)
     flat = np.ascontiguousarray(boundary, np.float32).reshape(-1)
-    over_ranges(
-        _sum_over_faces,
-        partition.n_nodes,
-        partition.pixels,
-        partition.stencil(offsets),
-        links,
-        face_size,
-        flat,
-        sums,
-        work=flat.size,
-    )
+    grid = (flat_strides(partition.nodes.shape).astype(np.uint32), offsets) if oriented else None
+    partition.walk(_sum_over_faces, offsets, links, face_size, flat, grid, sums, work=flat.size)
     length = sums[:, 0].copy()
     arcs = Arcs(pairs=links[0], length=length, strength=sums[:, 1] / length)
     return arcs, sums[:, 2:] / length[:, None]
@@ -132,49 +123,37 @@ def measure_oriented_arcs(
     return arcs, np.ascontiguousarray(means[:, :ndim]), normals / np.maximum(norms, 1e-9)
 
 
-@kernel
+@lean_kernel
 def _draw(
     start: int,
     stop: int,
     pixels: tuple[np.ndarray, ...],
-    stencil: tuple[np.ndarray, ...],
+    stencil: Stencil,
+    arc_to: np.ndarray,
     links: tuple[np.ndarray, ...],
     values: np.ndarray,
     out: np.ndarray,
 ) -> None:
     nodes, order, starts = pixels
-    shape, reach, offsets, steps = stencil
+    row_of, steps = stencil
     pairs, first_pair = links
-    value_to = np.zeros(len(starts), np.float32)
-    position = np.empty(len(shape), np.int64)
     for node in range(start, stop):
         for arc in range(first_pair[node], first_pair[node + 1]):
-            value_to[pairs[arc, 1]] = values[arc]
+            arc_to[pairs[arc, 1]] = arc
         for index in range(starts[node], starts[node + 1]):
             pixel = order[index]
-            clear = locate(pixel, shape, reach, position)
-            for k in range(len(steps)):
-                if clear or stays_inside(position, offsets, k, shape):
-                    other = nodes[pixel + steps[k]]
-                    if other > node:
-                        out[pixel] = max(out[pixel], value_to[other])
-        for arc in range(first_pair[node], first_pair[node + 1]):
-            value_to[pairs[arc, 1]] = 0
+            row = row_of[pixel]
+            for k in range(steps.shape[1]):
+                other = nodes[pixel + steps[row, k]]
+                if other > node and arc_to[other] >= first_pair[node]:  # not an earlier node's arc
+                    value = values[arc_to[other]]
+                    out[pixel] = value if value > out[pixel] else out[pixel]
 
 
 def draw_arcs(partition: Partition, pairs: np.ndarray, values: np.ndarray) -> np.ndarray:
     """A thin boundary map: each arc's value on the border pixels of its lower node."""
     links = (pairs, run_starts(pairs[:, 0], partition.n_nodes))
-    stencil = partition.stencil(face_offsets(partition.nodes.ndim))
+    offsets = face_offsets(partition.nodes.ndim)
     out = np.zeros(partition.nodes.shape, np.float32)
-    over_ranges(
-        _draw,
-        partition.n_nodes,
-        partition.pixels,
-        stencil,
-        links,
-        values.astype(np.float32),
-        out.reshape(-1),
-        work=out.size,
-    )
+    partition.walk(_draw, offsets, links, values.astype(np.float32), out.reshape(-1), work=out.size)
     return out

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_pfe._image.filters import blur, shrink
-from napari_pfe._pfe.graph.partition import flat_strides
+from napari_pfe._pfe.graph.stencil import flat_strides
 from napari_pfe._runtime.threads import kernel
 
 _WINDOW_SIGMA = 0.95  # in cells of the grid; empirical, like the rest of the cue of "regions"

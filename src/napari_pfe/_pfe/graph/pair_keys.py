@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from napari_pfe._runtime.threads import kernel
-
 _BITS = 32
 
 
@@ -15,9 +13,3 @@ def pack_pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def unpack_pairs(keys: np.ndarray) -> np.ndarray:
     """The pairs that `pack_pairs` made these keys from, with shape (n, 2)."""
     return np.stack([keys >> _BITS, keys & (1 << _BITS) - 1], axis=1)
-
-
-@kernel
-def unordered_key(first: int, second: int) -> int:
-    """For kernels: the key of one pair, the same in either order."""
-    return min(first, second) << _BITS | max(first, second)

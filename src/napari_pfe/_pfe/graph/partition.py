@@ -1,26 +1,31 @@
 """An image divided into nodes, and walks over the pixel pairs that leave each node."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from napari_pfe._image.filters import pointwise
-from napari_pfe._runtime.threads import kernel, map_threads, over_ranges, thread_count
+from napari_pfe._pfe.graph.stencil import Stencil, face_offsets, stencil_of
+from napari_pfe._runtime.threads import lean_kernel, map_threads, over_ranges, thread_count
 
 # Pixels are sorted by node in slabs, one for each thread. Each slab needs a count for every node.
 _MOST_SLABS = 4
 _PIXELS_PER_SLAB = 500_000
+# Room for a node's pairs, beyond those of a pixel. If it is too little, they are sought again.
+_SPARE_PAIRS = 10
 
 
-@kernel
+@lean_kernel
 def _count_pixels(nodes: np.ndarray, counts: np.ndarray) -> None:
     for node in nodes:
         if node >= 0:
             counts[node] += 1
 
 
-@kernel
+@lean_kernel
 def _place_pixels(nodes: np.ndarray, first: int, cursor: np.ndarray, order: np.ndarray) -> None:
     for index in range(len(nodes)):
         node = nodes[index]
@@ -29,52 +34,35 @@ def _place_pixels(nodes: np.ndarray, first: int, cursor: np.ndarray, order: np.n
             cursor[node] += 1
 
 
-@kernel
-def locate(pixel: int, shape: np.ndarray, reach: np.ndarray, position: np.ndarray) -> bool:
-    """Write a flat index as coordinates; tell whether it is `reach` away from every edge."""
-    clear = True
-    rest = np.uint32(pixel)
-    for axis in range(len(shape) - 1, -1, -1):
-        whole = rest // np.uint32(shape[axis])
-        position[axis] = rest - whole * shape[axis]
-        rest = np.uint32(whole)
-        clear &= reach[axis] <= position[axis] < shape[axis] - reach[axis]
-    return clear
-
-
-@kernel
-def stays_inside(position: np.ndarray, offsets: np.ndarray, k: int, shape: np.ndarray) -> bool:
-    """Whether offset `k` leads from `position` to a pixel of the image."""
-    inside = True
-    for axis in range(len(shape)):
-        inside &= 0 <= position[axis] + offsets[k, axis] < shape[axis]
-    return inside
-
-
-@kernel
+@lean_kernel
 def _later_neighbours(
-    start: int, stop: int, pixels: tuple[np.ndarray, ...], stencil: tuple[np.ndarray, ...]
-) -> np.ndarray:
+    start: int,
+    stop: int,
+    pixels: tuple[np.ndarray, ...],
+    stencil: Stencil,
+    last_seen_from: np.ndarray,
+    pairs: np.ndarray,
+) -> int:
+    """Count the pairs that start at some nodes, and write as many as `pairs` has room for."""
     nodes, order, starts = pixels
-    shape, reach, offsets, steps = stencil
-    last_seen_from = np.full(len(starts), -1, np.int32)
-    position = np.empty(len(shape), np.int64)
-    found = [np.int32(0) for _ in range(0)]
+    row_of, steps = stencil
+    count = 0
     for node in range(start, stop):
         for index in range(starts[node], starts[node + 1]):
             pixel = order[index]
-            clear = locate(pixel, shape, reach, position)
-            for k in range(len(steps)):
-                if clear or stays_inside(position, offsets, k, shape):
-                    other = nodes[pixel + steps[k]]
-                    if other > node and last_seen_from[other] != node:
-                        last_seen_from[other] = node
-                        found.append(np.int32(node))
-                        found.append(other)
-    return np.array(found).reshape(-1, 2)
+            row = row_of[pixel]
+            for k in range(steps.shape[1]):
+                other = nodes[pixel + steps[row, k]]
+                if other > node and last_seen_from[other] != node:
+                    last_seen_from[other] = node
+                    if count < len(pairs):
+                        pairs[count, 0] = node
+                        pairs[count, 1] = other
+                    count += 1
+    return count
 
 
-@kernel
+@lean_kernel
 def _mean_and_maximum(
     start: int, stop: int, pixels: tuple[np.ndarray, ...], values: np.ndarray, out: np.ndarray
 ) -> None:
@@ -85,7 +73,7 @@ def _mean_and_maximum(
         for index in range(starts[node], starts[node + 1]):
             value = values[order[index]]
             total += value
-            highest = max(highest, value)
+            highest = value if value > highest else highest
         out[0, node] = total / (starts[node + 1] - starts[node])
         out[1, node] = highest
 
@@ -125,23 +113,35 @@ class Partition:
         """The number of pixels in each node."""
         return np.diff(self.pixels[2])
 
-    def stencil(self, offsets: np.ndarray) -> tuple[np.ndarray, ...]:
-        """For kernels: the shape, the offsets' reach, the offsets, and their flat steps."""
-        shape = np.array(self.nodes.shape, np.int64)
-        offsets = np.ascontiguousarray(offsets, np.int64)
-        reach = np.abs(offsets).max(axis=0, initial=0)
-        return shape, reach, offsets, offsets @ flat_strides(self.nodes.shape)
+    def walk(
+        self, method: Callable[..., None], offsets: np.ndarray, *arguments: Any, work: int
+    ) -> None:
+        """Call a kernel on ranges of nodes, as `over_ranges` does.
+
+        Before the `arguments` it gets the `pixels`, the stencil of the `offsets`, and scratch
+        space of its own, with -1 for each node.
+        """
+        pixels = self.pixels
+        stencil = stencil_of(self.nodes.shape, offsets)
+
+        def walk_range(start: int, stop: int) -> None:
+            method(start, stop, pixels, stencil, np.full(self.n_nodes, -1), *arguments)
+
+        over_ranges(walk_range, self.n_nodes, work=work)
 
     def linked_pairs(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of nodes that an offset joins, sorted by the lower; and each node's first pair."""
-        parts = over_ranges(
-            _later_neighbours,
-            self.n_nodes,
-            self.pixels,
-            self.stencil(offsets),
-            work=self.nodes.size,
-        )
-        pairs = np.concatenate(parts)
+        pixels = self.pixels
+        stencil = stencil_of(self.nodes.shape, offsets)
+
+        def pairs_from(start: int, stop: int, room: int = 0) -> np.ndarray:
+            room = room or (stop - start) * (len(offsets) // 2 + _SPARE_PAIRS)
+            pairs = np.empty((room, 2), np.int32)
+            last_seen_from = np.full(self.n_nodes, -1, np.int32)
+            count = _later_neighbours(start, stop, pixels, stencil, last_seen_from, pairs)
+            return pairs[:count] if count <= room else pairs_from(start, stop, room=count)
+
+        pairs = np.concatenate(over_ranges(pairs_from, self.n_nodes, work=self.nodes.size))
         return pairs, run_starts(pairs[:, 0], self.n_nodes)
 
     @cached_property
@@ -184,13 +184,3 @@ def numbered(kept: np.ndarray) -> np.ndarray:
 def run_starts(ids: np.ndarray, n_ids: int) -> np.ndarray:
     """Where each id's run starts among the sorted `ids`; and lastly, where they all end."""
     return np.r_[0, np.cumsum(np.bincount(ids, minlength=n_ids))]
-
-
-def flat_strides(shape: tuple[int, ...]) -> np.ndarray:
-    """How far the flat index moves with one step along each axis."""
-    return np.cumprod((1, *shape[:0:-1]), dtype=np.int64)[::-1].copy()
-
-
-def face_offsets(ndim: int) -> np.ndarray:
-    """One step forward along each axis, then one step back along each."""
-    return np.vstack([np.eye(ndim, dtype=np.int64), -np.eye(ndim, dtype=np.int64)])

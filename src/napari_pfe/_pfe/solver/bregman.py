@@ -10,7 +10,7 @@ from napari_pfe._pfe.graph.graph import Graph
 from napari_pfe._pfe.solver.factor import factorise
 from napari_pfe._pfe.solver.relaxation import relaxation
 from napari_pfe._runtime.progress import Progress, silent
-from napari_pfe._runtime.threads import kernel, map_threads
+from napari_pfe._runtime.threads import lean_kernel, map_threads
 
 _CHANNELS_PER_THREAD = 4
 # Below these shares, a quantity is taken for rounding error.
@@ -57,7 +57,7 @@ class NodeChannels:
     energy: np.ndarray  # the L1 norm of MY after each iteration
 
 
-@kernel
+@lean_kernel
 def _soft_threshold(
     pairs: np.ndarray,
     terms: np.ndarray,
@@ -82,7 +82,8 @@ def _soft_threshold(
             difference = values[first, channel] - values[second, channel]
             jump += abs(difference)
             total = difference + residual[edge, channel]
-            clipped = min(max(total, -threshold), threshold)
+            clipped = -threshold if total < -threshold else total
+            clipped = threshold if clipped > threshold else clipped
             residual[edge, channel] = clipped
             pull = penalty * (total - 2 * clipped)
             right_side[first, channel] += pull

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from napari_pfe._runtime.threads import is_beside_window, kernel
+from napari_pfe._runtime.threads import is_beside_window, lean_kernel
 
 Solve = Callable[[np.ndarray], np.ndarray]
 Factorise = Callable[[sparse.csc_matrix], Solve]
@@ -29,7 +29,7 @@ def scipy_factorise(matrix: sparse.csc_matrix) -> Solve:
     return solve
 
 
-@kernel
+@lean_kernel
 def _substitute(lower: tuple[np.ndarray, ...], x: np.ndarray) -> None:
     """Solve L L^T x = b in place. Each of L's columns starts with its diagonal entry.
 

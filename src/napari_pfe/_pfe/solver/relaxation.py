@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from napari_pfe._pfe.solver.factor import Solve
-from napari_pfe._runtime.threads import kernel
+from napari_pfe._runtime.threads import lean_kernel
 
 
-@kernel
+@lean_kernel
 def _sweep(
     matrix: tuple[np.ndarray, ...], right_side: np.ndarray, values: np.ndarray, sweeps: int
 ) -> None:
