@@ -1,6 +1,7 @@
-"""Classes from strokes, and proofreading by a simulated user who always fixes the largest error."""
+"""Classes from strokes, proofreading by a simulated user, and how well confidence guides one."""
 
-from functools import partial
+from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,23 @@ from scipy import ndimage
 
 import napari_pfe as pfe
 from napari_pfe import editing
+from napari_pfe._result.doubts import doubts_in
+from napari_pfe._segmentation.doubts.confidence import signs
+from napari_pfe._segmentation.doubts.evidence import Objects
+from napari_pfe._settings import DEFAULT_SENSITIVITY
 from napari_pfe.metrics._overlap import Overlap
 
-from datasets import command_line, each, header, micrographs, row
+from datasets import command_line, each, fit_logistic, header, micrographs, row
 
 ACTIONS = 20
 PLOT = Path(__file__).resolve().parents[1] / "docs" / "images" / "proofreading.png"
+DOUBTS_PLOT = PLOT.with_name("doubtful.png")
+# Those of panel.py whose first Run scores above 0.6, in 2D.
+GOOD_SETS = (
+    *("nuclei_dsb2018", "nuclei_tissue", "he_dsb2018", "he_monuseg", "bacteria_deepcell"),
+    *("phase_hela", "dic_hela", "particles_emps", "yeast_brightfield", "worms_bbbc010"),
+)
+VISITED = np.linspace(0, 1, 21)  # shares of a set's objects
 
 
 def mean_iou(micrograph):
@@ -118,7 +130,102 @@ def proofreading(data):
     figure.savefig(PLOT, dpi=100)
 
 
+def matches(labels, truth):
+    """The ids of the objects that match a true one."""
+    table = Overlap.of(labels, truth)
+    found = table.found_ids[table.found[(table.iou > 0.5) & (table.true_ids[table.true] > 0)]]
+    return found[found > 0]
+
+
+def n_errors(labels, truth):
+    """False and missed objects."""
+    objects = sum(np.count_nonzero(np.bincount(each.ravel())[1:]) for each in (labels, truth))
+    return objects - 2 * len(matches(labels, truth))
+
+
+@dataclass(frozen=True)
+class Judged:
+    """The objects of one first Run."""
+
+    confidence: np.ndarray
+    is_right: np.ndarray
+    signs: dict
+    mends: list  # for each doubtful place, its mend and whether that leaves fewer errors
+
+
+def judge(micrograph):
+    embedding = pfe.embed(micrograph.image, "objects", channel_axis=micrograph.channel_axis)
+    tree = pfe.hierarchy(embedding)
+    labels = tree.cut()
+    truth = micrograph.truth
+    objects = Objects(tree._evidence, labels)
+    is_object = objects.ids > 0
+    ids = objects.ids[is_object]
+    at_first = n_errors(labels, truth)
+    doubts = doubts_in(tree._evidence, labels, DEFAULT_SENSITIVITY)
+    return Judged(
+        confidence=tree.confidence(labels)[ids],
+        is_right=np.isin(ids, matches(labels, truth)),
+        signs={name: sign[is_object] for name, sign in signs(objects).items()} if len(ids) else {},
+        mends=[(d.mend, n_errors(d.tool(labels, None), truth) < at_first) for d in doubts],
+    )
+
+
+@cache
+def judged(data):
+    return {name: each(judge, micrographs(data, name)) for name in GOOD_SETS}
+
+
+def wrong_ones_left(images):
+    """Their share, after each share of the objects is `VISITED` from the least confident up."""
+    order = np.argsort(np.concatenate([image.confidence for image in images]))
+    found = np.cumsum(~np.concatenate([image.is_right for image in images])[order])
+    return 1 - np.r_[0, found][np.rint(VISITED * len(order)).astype(int)] / found[-1]
+
+
+def confidence(data):
+    header("Set", "Objects", "Wrong", "In the least confident fifth", "Not fitted on", "At best")
+    figure = Figure((6, 3.2), layout="constrained")
+    axes = figure.subplots()
+    fifth = np.searchsorted(VISITED, 0.2 - 1e-9)
+    curves = []
+    rows = []
+    for name, images in judged(data).items():
+        is_wrong = ~np.concatenate([image.is_right for image in images])
+        curves.append(wrong_ones_left(images))
+        shares = [1 - curves[-1][fifth], 1 - wrong_ones_left(images[1::2])[fifth]]
+        rows.append([is_wrong.mean(), *shares, min(0.2 / is_wrong.mean(), 1.0)])
+        row(name, len(is_wrong), *rows[-1])
+        axes.plot(VISITED, curves[-1], color="lightsteelblue", linewidth=0.8)
+    row("Mean", "", *np.mean(rows, axis=0))
+    axes.plot(VISITED, np.mean(curves, axis=0), label="By confidence: each set, and their mean")
+    axes.plot(VISITED, 1 - VISITED, "--", color="grey", label="In a random order, as expected")
+    axes.set(xlabel="Share of the objects visited", ylabel="Share of the wrong ones left")
+    axes.legend()
+    figure.savefig(DOUBTS_PLOT, dpi=100)
+    mends = [mend for images in judged(data).values() for image in images for mend in image.mends]
+    header("Mend", "Offered", "Share that leaves fewer errors")
+    for kind in ("merge", "delete", "split", "add"):
+        helped = [has_helped for mend, has_helped in mends if mend == kind]
+        row(kind, len(helped), float(np.mean(helped)))
+
+
+def fit(data):
+    """The coefficients of confidence, from every second image. Each set counts alike."""
+    sets = [[image for image in images[::2] if image.signs] for images in judged(data).values()]
+    fitted = [image for images in sets for image in images]
+    weights = [
+        np.full(len(image.is_right), 500 / sum(len(each.is_right) for each in images))
+        for images in sets
+        for image in images
+    ]
+    shares = [image.is_right.astype(float) for image in fitted]
+    for left_out in ((), ("rating", "outline")):
+        known = [{k: v for k, v in image.signs.items() if k not in left_out} for image in fitted]
+        print(fit_logistic(known, shares, weights))
+
+
 if __name__ == "__main__":
-    folder, chosen = command_line(__doc__, scribbles, proofreading)
+    folder, chosen = command_line(__doc__, scribbles, proofreading, confidence, fit)
     for part in chosen:
         part(folder)

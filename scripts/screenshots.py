@@ -216,7 +216,8 @@ def tracking(viewer, widget):
     widget.source.all_frames.value = True
     run(widget)
     click_tab(widget.panel, "Measure")
-    press(widget.panel.tab(MeasureTab).link)
+    tracks = widget.panel.tab(MeasureTab).tracks
+    press(tracks.form.link)
     settle(widget)
     viewer.dims.set_point(0, len(movie) - 1)
     shoot("tracks")

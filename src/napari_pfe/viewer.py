@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -12,9 +12,10 @@ from napari.layers import Image, Labels, Layer, Tracks
 
 from napari_pfe._editing.corrections import LOCKED
 from napari_pfe._image.layout import ChannelAxis
-from napari_pfe._result import relabelling
+from napari_pfe._labels.tracking.links import Link
+from napari_pfe._labels.tracking.matching import DEFAULT_GAP
+from napari_pfe._result import link_edits, relabelling
 from napari_pfe._result.derived import DERIVATIONS
-from napari_pfe._result.link_frames import linking_task
 from napari_pfe._runtime.progress import Progress, silent
 from napari_pfe._settings import CleanUpAndGrowthKeywords, SegmentKeywords, Settings
 from napari_pfe._viewer import layers
@@ -22,11 +23,11 @@ from napari_pfe._viewer.files import saving
 from napari_pfe._viewer.images.drawn_annotations import open_annotations
 from napari_pfe._viewer.images.layer_metadata import axes_with_channel, chosen_axes
 from napari_pfe._viewer.images.lookup import image_layer, named_layer
+from napari_pfe._viewer.linking import ask_for_tracks
 from napari_pfe._viewer.runs import run_layers, running
 from napari_pfe._viewer.runs.request import InputChoices, Request
 from napari_pfe._viewer.sessions.attaching import labels_behind, session_of
 from napari_pfe._viewer.sessions.image_matching import image_in_doubt, measure_on
-from napari_pfe._viewer.sessions.track_layers import show_tracks
 
 __all__ = [
     "edit_layer",
@@ -285,11 +286,21 @@ def release(viewer: ViewerModel, layer: Labels, points: Any = None) -> None:
     session_of(viewer, layer).mark(points, 0)
 
 
-def link_layer(viewer: ViewerModel, layer: Labels, *, max_distance: float | None = None) -> Labels:
-    """Follow the objects from frame to frame, as `napari_pfe.link` does: the Link button.
+def link_layer(
+    viewer: ViewerModel,
+    layer: Labels,
+    *,
+    max_distance: float | None = None,
+    max_gap: int = DEFAULT_GAP,
+    interval: float | None = None,
+    keep_shift: bool = False,
+    joined: Iterable[Link] = (),
+    cut: Iterable[Link] = (),
+) -> Labels:
+    """Follow the objects from frame to frame, as `napari_pfe.link` does: the Link frames button.
 
-    It adds the linked labels and a Tracks layer. The table has a `track` column until the labels
-    change.
+    It adds the linked labels, a Tracks layer, and the columns `track`, `time` and `speed`. From
+    then on they follow every change of the labels.
 
     Parameters
     ----------
@@ -299,6 +310,14 @@ def link_layer(viewer: ViewerModel, layer: Labels, *, max_distance: float | None
         With all frames of a series.
     max_distance : float, optional
         The longest step between frames, in the units of the table.
+    max_gap : int
+        The most frames in a row in which an object may be missing.
+    interval : float, optional
+        The seconds between frames. By default from the layer or its file.
+    keep_shift : bool
+        Whether speeds and distances include the shift of the whole field.
+    joined, cut : list of pairs of (frame, label)
+        Links to make and to forbid, as one undo step. They add to the earlier corrections.
 
     Returns
     -------
@@ -315,7 +334,18 @@ def link_layer(viewer: ViewerModel, layer: Labels, *, max_distance: float | None
     [1, 1]
     """
     session = session_of(viewer, layer)
-    linked: Any = show_tracks(session, linking_task(session.result, max_distance)())[0]
+    edits = link_edits.from_pairs(session.result, joined, cut)
+    ask_for_tracks(
+        session,
+        max_distance=max_distance,
+        max_gap=max_gap,
+        interval=interval,
+        keep_shift=keep_shift,
+    )
+    if edits:
+        session.result.do(link_edits.add(session.result, edits))
+    session.complete()
+    linked: Labels = session.find(layers.LINKED)
     return linked
 
 
@@ -337,6 +367,7 @@ def save_layer(
     path : path
         Its suffix says what is saved: the work (.pfe), the labels (.tif), a table (.csv), ImageJ
         ROIs (.zip) or GeoJSON (.geojson). The table of linked labels or tracks is the lineage.
+        Without a suffix, those are saved as a folder in the Cell Tracking Challenge's format.
     image : Image or str, optional
         The layer whose intensities are measured, from now on. At first it is the one that the
         labels were made from; for another plugin's, the one that lies under them in the scene.

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_pfe._result import derived, edits, relabelling
+from napari_pfe._result import derived, edits, link_frames, relabelling
 from napari_pfe._result.lengths import PixelSize
-from napari_pfe._result.link_frames import check_tracks, linking_task
 from napari_pfe._result.live_table import LiveTable
 from napari_pfe._result.object_sets import LabelSet, PointSet
 from napari_pfe._result.result import MAIN, Result
 from napari_pfe._result.result_source import FixedSource
 from napari_pfe._result.table import whole_table
+from napari_pfe._result.tracks import Linking
 from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings
 
@@ -137,15 +137,13 @@ def test_a_column_holds_what_each_object_was_given_until_that_is_undone():
     assert "class" not in whole_table(result)
 
 
-def test_the_track_column_is_there_while_the_labels_are_as_they_were_linked():
+def test_tracks_that_an_edit_has_overtaken_are_not_taken():
     result = nuclei()
-    result.tracks = linking_task(result)()
-    check_tracks(result)
+    link_frames.link_with(result, Linking())
+    take = link_frames.task(result)()
+    link_frames.outdate(result)
+    take()
+    assert "track" not in whole_table(result) and link_frames.is_outdated(result)
+    link_frames.task(result)()()
     assert whole_table(result)["track"].tolist() == [1, 2, 2, 1]
-    result.do(edits.paint(result, (1, 0, 0), 3))
-    check_tracks(result, edited=SECOND)
-    check_tracks(result, edited=FIRST)
-    assert "track" not in whole_table(result)
-    result.history.undo()
-    check_tracks(result, edited=FIRST)
-    assert whole_table(result)["track"].tolist() == [1, 2, 2, 1]
+    assert not link_frames.is_outdated(result)

@@ -12,6 +12,7 @@ from napari_pfe._labels.measuring.columns import Table
 from napari_pfe._labels.measuring.measurer import Measurer
 from napari_pfe._labels.tracking.lineage import lineage_of
 from napari_pfe._labels.tracking.links import Link
+from napari_pfe._labels.tracking.matching import DEFAULT_GAP
 from napari_pfe._labels.tracking.motion import motion_of
 from napari_pfe._settings import checked, checked_or_none
 
@@ -51,6 +52,7 @@ def link(
     spacing: Sequence[float] | None = None,
     *,
     max_distance: float | None = None,
+    max_gap: int = DEFAULT_GAP,
     interval: float | None = None,
     keep_shift: bool = False,
     joined: Iterable[Link] = (),
@@ -72,13 +74,15 @@ def link(
         The longest step between frames, in units of `spacing`. By default, 1.5 times the
         objects' median diameter, or an object's own diameter if that is more. The field's shift
         does not count.
+    max_gap : int
+        The most frames in a row in which an object may be missing.
     interval : float, optional
         The time between frames. Without it, times are in frames.
     keep_shift : bool
         Whether speeds and distances include the field's shift, for cells that move together.
     joined, cut : list of pairs of (frame, label)
         Links that must be made, however far or long, and links that must not. Join a mother to
-        both daughters to mark a division.
+        both daughters to mark a division; an object that is joined to one does not divide.
 
     Returns
     -------
@@ -104,12 +108,13 @@ def link(
             f"labels of shape {series.shape} is no series. Stack the frames along a first axis."
         )
     max_distance = checked_or_none("max_distance", max_distance)
+    max_gap = checked("max_gap", max_gap)
     interval = checked_or_none("interval", interval)
     keep_shift = checked("keep_shift", keep_shift)
     frames = [as_labels(series[index]) for index in range(series.shape[0])]
     measurer = Measurer(frames[0].shape, spacing=spacing)
     tables = [measurer.geometry(frame) for frame in frames]
-    lineage = lineage_of(tables, max_distance, joined=joined, cut=cut)
+    lineage = lineage_of(tables, max_distance, max_gap=max_gap, joined=joined, cut=cut)
     motion = motion_of(lineage, interval, keep_shift=keep_shift)
     tracked = np.stack([lineage.relabelled(frame, index) for index, frame in enumerate(frames)])
     return Linked(

@@ -9,6 +9,7 @@ from typing import Any, Literal, TextIO
 
 import numpy as np
 
+from napari_pfe._result.link_frames import last_tracks
 from napari_pfe._result.result import MAIN, Result
 from napari_pfe._result.table import (
     frame_table,
@@ -59,6 +60,8 @@ def write_table(path: Path, table: Mapping[str, np.ndarray], result: Result) -> 
         **with_numbered_channels(table, result),
         "unit": [unit_name(size.unit, size.steps)] * count,
     }
+    if "speed" in table and (tracks := last_tracks(result)):
+        columns["time_unit"] = [tracks.linking.time_unit] * count
     write_csv(path, columns)
 
 

@@ -8,22 +8,19 @@ import tifffile
 
 from napari_pfe._editing.linking import Linked
 from napari_pfe._io.exports import unit_name, write_csv
-from napari_pfe._io.header import Header
-from napari_pfe._labels.tracking.lineage import Lineage
-from napari_pfe._labels.tracking.motion import motion_of
 from napari_pfe._result.lengths import PixelSize
+from napari_pfe._result.tracks import Tracks
 from napari_pfe._runtime.atomic import replacing
 
 _FEWEST_DIGITS = 3  # of a frame's number in the name of its mask
 
 
-def write_tracks(path: Path, lineage: Lineage, size: PixelSize, header: Header) -> None:
-    """Write a row for each track, with its units. `header` gives the time between frames."""
-    tracks = motion_of(lineage, header.time_step).tracks
-    count = len(tracks["track"])
-    time_unit = (header.time_unit or "unknown") if header.time_step else "frame"
-    units = {"unit": [unit_name(size.unit, size.steps)] * count, "time_unit": [time_unit] * count}
-    write_csv(path, {**tracks, **units})
+def write_tracks(path: Path, tracks: Tracks, size: PixelSize) -> None:
+    """Write a row for each track, with its units."""
+    table = tracks.motion.tracks
+    count = len(table["track"])
+    units = {"unit": unit_name(size.unit, size.steps), "time_unit": tracks.linking.time_unit}
+    write_csv(path, {**table, **{name: [unit] * count for name, unit in units.items()}})
 
 
 def _unbroken_tracks(linked: Linked) -> tuple[np.ndarray, np.ndarray]:

@@ -32,8 +32,8 @@ from napari_pfe._io.work_parts import (
     unpack_hierarchy,
 )
 from napari_pfe._io.work_sets import pack_sets, unpack_sets
+from napari_pfe._io.work_tracking import pack_tracking, unpack_tracking
 from napari_pfe._result.lengths import PixelSize
-from napari_pfe._result.link_frames import check_tracks
 from napari_pfe._result.object_sets import plain_letters
 from napari_pfe._result.packed import Packed
 from napari_pfe._result.provenance import Corrections, Provenance
@@ -41,6 +41,7 @@ from napari_pfe._result.relabelling import uncleaned
 from napari_pfe._result.result import Result
 from napari_pfe._result.result_source import FixedSource
 from napari_pfe._result.selection import Selection
+from napari_pfe._result.tracks import Linking, Tracking
 from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._settings import Settings
 
@@ -48,7 +49,7 @@ from napari_pfe._settings import Settings
 _VIEW_ORDER = (
     *("name", "letters", "transform", "settings", "made_elsewhere", "unfinished", "by_scribbles"),
     *("spacing", "unit", "spacing_typed", "selection", "channels", "place", "channel_names"),
-    *("measured", "class_names", "links"),
+    *("measured", "class_names"),
 )
 
 
@@ -64,6 +65,7 @@ class Part:
 _PARTS = {
     "sets": Part(pack=pack_sets, unpack=unpack_sets),
     "evidence": Part(pack=pack_evidence, unpack=unpack_evidence),
+    "tracking": Part(pack=pack_tracking, unpack=unpack_tracking),
     "point_edits": Part(pack=pack_point_edits, unpack=unpack_point_edits),
     "measuring": Part(pack=pack_measuring, unpack=unpack_measuring),
     "repainted": Part(pack=pack_repainted, unpack=unpack_repainted),
@@ -90,8 +92,6 @@ def pack_parts(result: Result) -> tuple[Facts, Arrays]:
 
 def pack_view(result: Result, viewer_facts: Facts, viewer_arrays: Arrays) -> tuple[Facts, Arrays]:
     """Add the result's settings and state to what a viewer saves of its layers."""
-    check_tracks(result)
-    tracks = result.tracks
     size = result.source.pixel_size
     facts = viewer_facts | {
         "letters": result.axes.letters,
@@ -102,7 +102,6 @@ def pack_view(result: Result, viewer_facts: Facts, viewer_arrays: Arrays) -> tup
         "spacing": size.steps,
         "unit": size.unit,
         "class_names": {str(value): name for value, name in result.class_names.items()},
-        "links": {"max_distance": tracks.max_distance} if tracks and tracks.hold else None,
     }
     arrays = dict(viewer_arrays)
     if aside := result.provenance.aside:
@@ -159,6 +158,8 @@ def unpack_result(facts: Facts, arrays: Mapping[str, np.ndarray]) -> Result:
     if VIEW + "uncleaned" in arrays:
         packed = map(Packed, arrays[VIEW + "uncleaned"])
         result.uncleaned = dict(zip(result.axes.frames(), packed, strict=True))
+    if (links := view.get("links")) is not None:  # version 2
+        result.tracking = Tracking(linking=Linking(max_distance=links["max_distance"]))
     for name, part in _PARTS.items():
         if name in facts:
             part.unpack(facts[name], beneath(name, arrays), result)

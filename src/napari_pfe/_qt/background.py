@@ -8,6 +8,7 @@ from qtpy.QtCore import QTimer
 
 from napari_pfe._qt.common.state import PanelState
 from napari_pfe._qt.common.worker import Worker
+from napari_pfe._result.link_frames import last_tracks
 from napari_pfe._result.renewal import next_task
 from napari_pfe._result.selection import Frame
 from napari_pfe._viewer.sessions.session import Session, derive_in_background
@@ -76,8 +77,9 @@ class BackgroundDeriver:
         if not session.is_open:
             return
         session.cell_paint.keep([frame])  # of a stroke that is under way
+        tracks = last_tracks(session.result)
         take()
-        if frame == session.frame:
+        if frame == session.frame or last_tracks(session.result) is not tracks:
             session.refresh()
         else:
             session.update_derived()

@@ -21,7 +21,7 @@ from napari_pfe._result.provenance import Provenance
 from napari_pfe._result.repainted import Repainted
 from napari_pfe._result.result_source import FixedSource, ResultSource
 from napari_pfe._result.selection import Frame
-from napari_pfe._result.tracks import LinkedFrames
+from napari_pfe._result.tracks import Tracking
 from napari_pfe._segmentation.doubts.evidence import Evidence
 from napari_pfe._segmentation.embedding import Embedding
 from napari_pfe._segmentation.hierarchy import RegionTree, build_tree
@@ -42,7 +42,7 @@ class Result:
     was_made_elsewhere: bool = False  # by another plugin, and then saved with its image's identity
     class_names: dict[int, str] = field(default_factory=dict)  # by the value of their strokes
     unfinished: set[Frame] = field(default_factory=set)  # frames that the last Run has not reached
-    tracks: LinkedFrames | None = None
+    tracking: Tracking | None = None  # once the frames are linked
     evidence: dict[Frame, Evidence] = field(default_factory=dict)  # for the objects' confidence
     measuring: Measuring = field(default_factory=Measuring)
     # The classes given by hand, each at a pixel of its object, since new labels have other ids.
@@ -164,7 +164,10 @@ class Result:
         objects = self.objects
         is_painted = not np.array_equal(objects.labels, objects.baseline)
         by_hand = self.given_classes or self.point_edits or self.repainted
-        return bool(objects.marks.any() or self.provenance.aside or is_painted or by_hand)
+        is_relinked = self.tracking is not None and self.tracking.edits
+        return bool(
+            is_relinked or objects.marks.any() or self.provenance.aside or is_painted or by_hand
+        )
 
     def frame_numbers(self) -> list[int] | None:
         """Return each frame's number in the whole series, or None if the image is no series."""

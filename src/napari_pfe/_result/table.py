@@ -15,6 +15,7 @@ from napari_pfe._result.answers.classes import classes_of, given_by_hand, has_cl
 from napari_pfe._result.answers.summary import Row, by_annotation, summary_of
 from napari_pfe._result.choices.measuring import CLASS
 from napari_pfe._result.confidence import CONFIDENCE, confidence_of
+from napari_pfe._result.link_frames import track_columns
 from napari_pfe._result.object_sets import LabelSet, PointSet
 from napari_pfe._result.result import MAIN, Result
 from napari_pfe._result.selection import Frame
@@ -140,6 +141,8 @@ def frame_table(result: Result, frame: Frame, measured: Table, name: str = MAIN)
         table[CONFIDENCE] = trust
     for heading, column in result.sets[name].columns.items():
         table[heading] = column.values(frame, table["label"])
+    if name == MAIN:
+        table |= track_columns(result, frame, measured)
     if (names := nested.names_of_parents(result, name)) and "parent" in table:
         table[ANNOTATION] = names.values(frame, table["parent"])
     table = _with_centroids_named_by_axes(table, result)

@@ -1,55 +1,79 @@
-"""The tracks of a result's objects. They hold while the labels stay as they were linked."""
+"""How a result's objects are linked, the user's corrections of that, and the tracks."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from napari_pfe._image.axes import Axes
+from napari_pfe._labels.measuring.columns import Table
 from napari_pfe._labels.tracking.lineage import Lineage
-from napari_pfe._result.object_sets import Column, LabelSet, frame_index
-from napari_pfe._result.packed import Packed, checksum
-from napari_pfe._result.provenance import Provenance
-from napari_pfe._result.selection import Frame
-
-OUTDATED = "The labels have changed since they were linked. Link them again."
+from napari_pfe._labels.tracking.matching import DEFAULT_GAP
+from napari_pfe._labels.tracking.motion import Motion
+from napari_pfe._settings import checked, checked_or_none
 
 
-def track_column(lineage: Lineage, frames: Iterable[Frame]) -> Column:
-    objects = lineage.objects
-    by_frame = {}
-    for number, frame in enumerate(frames):
-        rows = slice(*np.searchsorted(objects["frame"], [number, number + 1]))
-        by_frame[frame] = (objects["label"][rows], objects["track"][rows])
-    return Column(missing=np.int32(0), by_frame=by_frame)
+@dataclass(frozen=True, kw_only=True)
+class Linking:
+    """The arguments of `link`. Saved work holds these fields by name."""
 
+    max_distance: float | None = None  # in the units of the table
+    max_gap: int = DEFAULT_GAP
+    keep_shift: bool = False
+    interval: float | None = None
+    interval_unit: str | None = None
 
-@dataclass(kw_only=True)
-class LinkedFrames:
-    lineage: Lineage
-    steps: tuple[float, ...]  # the pixel size that its centroids were measured with
-    max_distance: float | None
-    frames: dict[Frame, Packed]  # the labels that were linked
-    checksums: dict[Frame, int]  # of those
-    checked_for: Provenance | None = None  # the result's, at the last check
-    _changed: set[Frame] = field(default_factory=set)
+    def __post_init__(self) -> None:
+        for name in ("max_distance", "interval"):
+            object.__setattr__(self, name, checked_or_none(name, getattr(self, name)))
+        for name in ("max_gap", "keep_shift"):
+            object.__setattr__(self, name, checked(name, getattr(self, name)))
 
     @property
-    def hold(self) -> bool:
-        """Whether the labels were as linked at the last check. Undo can make them so again."""
-        return not self._changed
+    def time_unit(self) -> str:
+        return (self.interval_unit or "unknown") if self.interval else "frame"
 
-    def check(self, objects: LabelSet, frames: Iterable[Frame]) -> None:
-        """Compare these frames, and those that had changed, with the labels that were linked."""
-        self._changed = {
-            frame
-            for frame in {*frames, *self._changed}
-            if checksum(objects.frame(frame)) != self.checksums[frame]
-        }
 
-    def labels(self, axes: Axes) -> np.ndarray:
-        """Return the labels that were linked, with the id of its track on each object."""
-        linked = np.zeros(axes.shape, np.int32)
-        for number, (frame, labels) in enumerate(self.frames.items()):
-            linked[frame_index(axes, frame)] = self.lineage.relabelled(np.asarray(labels), number)
-        return linked
+@dataclass(frozen=True, kw_only=True)
+class Anchor:
+    """A pixel deep in an object. It finds that again when an edit or a Run has changed its id."""
+
+    frame: int
+    pixel: tuple[int, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkEdit:
+    """The `earlier` object is followed by just the `later` ones; or if it `is_cut`, not by them."""
+
+    earlier: Anchor
+    later: tuple[Anchor, ...]
+    is_cut: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeenFrame:
+    checksum: int
+    geometry: Table
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Tracks:
+    lineage: Lineage
+    motion: Motion
+    n_lost_edits: int  # whose objects are gone
+    # What they were made with.
+    linking: Linking
+    edits: tuple[LinkEdit, ...]
+    steps: tuple[float, ...]
+    # A batch, whose labels may not fit in memory, leaves these out.
+    seen: list[SeenFrame] = field(default_factory=list)
+    labels: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))  # of the tracks
+
+
+@dataclass(eq=False, kw_only=True)
+class Tracking:
+    """`link_frames.py` keeps the tracks up to date with the rest, and with the labels."""
+
+    linking: Linking
+    edits: tuple[LinkEdit, ...] = ()  # where two disagree, the later one holds
+    tracks: Tracks | None = None
+    awaited: object | None = field(default_factory=object)  # renewed whenever labels may change

@@ -13,6 +13,7 @@ _KINDS: dict[str, Kind] = {
     **{name: declaration.kind for name, declaration in DECLARATIONS.items()},
     "distance": Positive(),
     "max_distance": Positive(),
+    "max_gap": Whole(0),
     "interval": Positive(),
     "keep_shift": Switch(),
     "link": Switch(),

@@ -24,6 +24,7 @@ TRACKS = "tracks"
 EXAMPLES = "examples"
 RECTANGLE = "new example"
 SELECTED = "selected"
+OUTLINED = "outlined"  # a mend that is offered, or the objects that are being linked
 EMBEDDING = "embedding"
 CHANNEL = "channel"  # of the embedding; its number follows
 STAND_IN = "(normalised copy)"
@@ -71,6 +72,17 @@ def is_source(layer: Any) -> bool:
 
 def is_embedding_channel(layer: Layer) -> bool:
     return (role_of(layer) or "").startswith(CHANNEL)
+
+
+def caption(layer: Layer) -> str:
+    """Return a layer's name for the screen, where "channel 1" would pass for one of the image's.
+
+    The names themselves stay, since scripts find the layers by them.
+    """
+    role = role_of(layer) or ""
+    if is_embedding_channel(layer) and layer.name.endswith(f" {role}"):
+        return f"{layer.name.removesuffix(role)}{role.replace(CHANNEL, EMBEDDING)}"
+    return str(layer.name)
 
 
 def is_segmentation(layer: Any) -> bool:

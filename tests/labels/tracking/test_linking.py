@@ -281,3 +281,19 @@ def test_the_challenges_format_divides_tracks_at_gaps(tmp_path, is_there):
 def test_a_movie_without_objects_can_be_saved(tmp_path):
     pfe.save_tracks(tmp_path / "out", pfe.link(np.zeros((2, 5, 5), int)))
     assert (tmp_path / "out" / "res_track.txt").read_text() == ""
+
+
+@pytest.mark.parametrize(("missing", "max_gap", "n_tracks"), [(1, 0, 2), (3, 2, 2), (30, 30, 1)])
+def test_an_object_may_be_missing_for_max_gap_frames(missing, max_gap, n_tracks):
+    series = np.zeros((missing + 2, 8, 8), int)
+    series[[0, -1], 2:6, 2:6] = 1
+    assert len(pfe.link(series, max_gap=max_gap).tracks["track"]) == n_tracks
+
+
+def test_a_mother_that_is_joined_to_one_object_does_not_divide():
+    series = np.zeros((2, 40, 40), int)
+    series[0, 14:26, 14:26] = 1
+    series[1, 16:24, 9:18] = 1
+    series[1, 16:24, 22:31] = 2
+    assert pfe.link(series).tracks["parent"].tolist() == [0, 1, 1]
+    assert pfe.link(series, joined=[((0, 1), (1, 2))]).tracks["parent"].tolist() == [0, 0]

@@ -165,18 +165,3 @@ def test_clean_up_and_cells_are_live_and_an_edit_does_not_wait_for_cells(viewer,
     form.growth.value = None
     settle(nuclei)
     assert cells not in viewer.layers and "ratio_GFP" not in labels.features
-
-
-def test_link_adds_tracks_which_are_not_exported_once_outdated(viewer, nuclei):
-    viewer.add_image(np.stack([NUCLEI, np.roll(NUCLEI, 2, 0)]), name="m", axis_labels=[*"tyx"])
-    run(nuclei)
-    tab = measuring(nuclei)
-    assert not tab.link.enabled and "All frames" in tab.link.tooltip
-    nuclei.source.all_frames.value = True
-    nuclei.run()
-    wait_until(lambda: not nuclei.worker.busy)
-    press(tab.link)
-    wait_until(lambda: not tab.worker.busy)
-    assert len(viewer.layers["m tracks"].data) == 40 and tab.saves["Export tracks"].enabled
-    nuclei.labels.value.fill((nuclei.session.frame[0], *centre(3)), 0)
-    assert "Link them again" in tab.saves["Export tracks"].tooltip

@@ -21,7 +21,7 @@ def test_its_channels_are_layers_that_do_not_crowd_the_list(viewer, segment):
     short = ["x labels", "x embedding", "x"]
     assert listed(viewer) == short
     viewer.layers["x channel 2"].visible = True
-    assert listed(viewer) == ["x labels", "x embedding", "x channel 2", "x"]
+    assert listed(viewer) == ["x labels", "x embedding", "x embedding 2", "x"]
     viewer.layers["x channel 2"].visible = False
     viewer.layers.move(0, 3)
     viewer.layers.move(2, 0)

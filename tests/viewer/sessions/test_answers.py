@@ -135,7 +135,7 @@ def test_outlines_of_a_crop_lie_where_its_objects_do_in_the_whole_movie(model, t
     assert [each["geometry"]["plane"]["t"] for each in features] == [2] * len(rois)
 
 
-def test_tracks_lie_on_their_objects_and_hold_only_for_the_labels_that_were_linked(model, tmp_path):
+def test_tracks_lie_on_their_objects_and_follow_an_edit_and_its_undo(model, tmp_path):
     add_drifting(model, scale=(1, 0.5, 0.5))
     labels = find_nuclei(model, all_frames=True)
     linked = link_layer(model, labels)
@@ -148,10 +148,9 @@ def test_tracks_lie_on_their_objects_and_hold_only_for_the_labels_that_were_link
     table = exported(model, labels, tmp_path)
     assert table.groupby("track").size().tolist() == [3] * 20
     labels.fill((2, *np.argwhere(labels.data[2])[0]), 0)  # in a frame that is not shown
-    assert "track" not in exported(model, labels, tmp_path) and "outdated" in linked.name
-    with pytest.raises(ValueError, match="Link them again"):
-        save_layer(model, tracks, tmp_path / "tracks.csv")
+    assert np.array_equal(linked.data, pfe.link(labels.data).labels) and len(tracks.data) == 59
     labels.undo()
+    assert np.array_equal(linked.data > 0, labels.data > 0) and len(tracks.data) == 60
     save_layer(model, tracks, tmp_path / "tracks.csv")
     assert len(pd.read_csv(tmp_path / "tracks.csv")) == 20
     save_layer(model, labels, tmp_path / "w.pfe")

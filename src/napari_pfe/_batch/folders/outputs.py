@@ -31,11 +31,11 @@ from napari_pfe._io.label_files import create_zarr, write_tiff
 from napari_pfe._io.outline_files import WRITERS, Outlined
 from napari_pfe._io.track_files import write_tracks
 from napari_pfe._labels.measuring.tracing import TooLargeToTraceError
-from napari_pfe._labels.tracking.lineage import Lineage, lineage_of
+from napari_pfe._labels.tracking.lineage import Lineage
 from napari_pfe._result.confidence import CONFIDENCE
 from napari_pfe._result.derived import DERIVATIONS, add_finished, set_names
 from napari_pfe._result.lengths import PixelSize
-from napari_pfe._result.link_frames import TRACK
+from napari_pfe._result.link_frames import link_tables
 from napari_pfe._result.packed import Packed
 from napari_pfe._result.provenance import Provenance
 from napari_pfe._result.result import MAIN, Result
@@ -45,7 +45,6 @@ from napari_pfe._result.table import (
     summary_rows,
     whole_table,
 )
-from napari_pfe._result.tracks import track_column
 from napari_pfe._runtime.progress import Progress
 
 
@@ -260,10 +259,9 @@ def write_outputs(
     elif is_empty:  # the summary has a warning of its own for each empty frame
         opened.notes.append(f"Found nothing. {TRY_READINGS}")
     if links:
-        lineage = lineage_of(measured)
-        result.objects.columns[TRACK] = track_column(lineage, result.axes.frames())
-        write_tracks(folder / TRACKS, lineage, result.source.pixel_size, opened.header)
-        _write_linked(folder, opened, result.objects.labels, lineage, progress)
+        tracks = link_tables(result, measured, opened.header.time_step, opened.header.time_unit)
+        write_tracks(folder / TRACKS, tracks, result.source.pixel_size)
+        _write_linked(folder, opened, result.objects.labels, tracks.lineage, progress)
     if "measurements" in job.extras:
         table = whole_table(result, measured=measured)
         # A folder has the classes' names and fractions in its summary.

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from napari_pfe._labels.measuring.columns import Table
-from napari_pfe._labels.tracking.links import Decisions, Link
-from napari_pfe._labels.tracking.matching import predecessors
+from napari_pfe._labels.tracking.links import Decisions, Link, Place
+from napari_pfe._labels.tracking.matching import DEFAULT_GAP, predecessors
 from napari_pfe._labels.tracking.shifts import field_shifts
 from napari_pfe._labels.tracking.spots import NONE, spots_of
 
@@ -31,9 +31,32 @@ class Lineage:
     shifts: np.ndarray  # a row for each frame: how far the field has moved since the first
     doubts: Sequence[Doubt]
 
+    def rows_of(self, frame: int) -> slice:
+        return slice(*np.searchsorted(self.objects["frame"], [frame, frame + 1]))
+
+    def row_of(self, place: Place) -> int:
+        frame, label = place
+        rows = self.rows_of(frame)
+        return int(rows.start + np.searchsorted(self.objects["label"][rows], label))
+
+    def place_of(self, row: int) -> Place:
+        return int(self.objects["frame"][row]), int(self.objects["label"][row])
+
+    def rows_on_track_of(self, place: Place) -> np.ndarray:
+        """In the order of time."""
+        tracks = self.objects["track"]
+        return np.flatnonzero(tracks == tracks[self.row_of(place)])
+
+    def family(self, track: int) -> list[int]:
+        """The track, its daughters, theirs, and so on."""
+        members = [track]
+        for member in members:
+            members += self.tracks["track"][self.tracks["parent"] == member].tolist()
+        return members
+
     def relabelled(self, labels: np.ndarray, frame: int) -> np.ndarray:
         """The labels of a frame, or any part of them, with their tracks' ids."""
-        rows = slice(*np.searchsorted(self.objects["frame"], [frame, frame + 1]))
+        rows = self.rows_of(frame)
         tracks = np.zeros(labels.shape, np.int32)
         inside = labels != 0
         found = np.searchsorted(self.objects["label"][rows], labels[inside])
@@ -65,6 +88,7 @@ def lineage_of(
     tables: Sequence[Table],
     max_distance: float | None = None,
     *,
+    max_gap: int = DEFAULT_GAP,
     joined: Iterable[Link] = (),
     cut: Iterable[Link] = (),
 ) -> Lineage:
@@ -74,7 +98,7 @@ def lineage_of(
     reach = None if max_distance is None else max_distance / diameter
     shifts = field_shifts(spots, n_frames=len(tables))
     steadied = replace(spots, positions=spots.positions - shifts[spots.frames])
-    before, faults = predecessors(steadied, reach, decisions)
+    before, faults = predecessors(steadied, reach, max_gap, decisions)
     track, tracks = tracks_from(objects, before)
     doubts = []
     for fault in faults:

@@ -93,6 +93,8 @@ class Links:
         self.is_decided = np.zeros(n_spots, bool)  # whether the user has joined or cut it
         self.is_decided[decisions.joined] = True
         self.is_decided[decisions.cut] = True
+        self.has_given_followers = np.zeros(n_spots, bool)  # and so gets no further daughter
+        self.has_given_followers[decisions.joined[:, 0]] = True
         self._cut = decisions.cut
         self.add(*decisions.joined.T)
 

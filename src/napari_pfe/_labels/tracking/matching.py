@@ -14,12 +14,12 @@ from napari_pfe._labels.tracking.faults import Fault, link_through_faults
 from napari_pfe._labels.tracking.links import Decisions, Links
 from napari_pfe._labels.tracking.spots import DEFAULT_REACH, NONE, ROUNDING, Pairs, Spots
 
-_GAPS = (1, 2)  # the numbers of frames in which an object may be missing
+DEFAULT_GAP = 2  # the most frames in a row in which an object may be missing
 
 # Lengths are in median diameters, and costs in their squares. benchmarks/tracking.py chose them.
 _SIZE_WEIGHT = 0.2  # on the squared logarithm of a change in size
 _SHAPE_WEIGHT = 0.1  # on the squared deformation
-_GAP_COST = 0.1  # for each missing frame
+_GAP_COST = 0.1  # for each missing frame; less if longer gaps than the default are allowed
 _LIGHTEST_DAUGHTER = 0.4  # as a share of her sister's size; less is a fragment or a speck
 # Two daughters together, as a multiple of their mother's mean size; doubling steadily gives 1.44.
 _HEAVIEST_PAIR = 1.6
@@ -71,10 +71,11 @@ def _usual_sizes(spots: Spots, links: Links) -> np.ndarray:
 class _Matcher:
     """Finds candidates for more links, and chooses among them."""
 
-    def __init__(self, spots: Spots, links: Links, reach: float | None) -> None:
+    def __init__(self, spots: Spots, links: Links, reach: float | None, max_gap: int) -> None:
         self._spots = spots
         self._links = links
         self._reach = reach
+        self._gap_cost = _GAP_COST * DEFAULT_GAP / max(max_gap, DEFAULT_GAP)
 
     def _near(self, frame: int, gap: int, followers: int) -> Pairs:
         """From spots with so many `followers`, to those of `frame` that follow none."""
@@ -88,18 +89,19 @@ class _Matcher:
     def steps(self, frame: int, gap: int) -> Candidates:
         """Into `frame`, of objects that were missing in the `gap` frames before it."""
         earlier, later = self._near(frame, gap, followers=0)
-        return earlier, later, _step_costs(self._spots, earlier, later) + _GAP_COST * gap
+        return earlier, later, _step_costs(self._spots, earlier, later) + self._gap_cost * gap
 
     def divisions(self, frame: int, gap: int, usual: np.ndarray) -> Candidates:
         """The same for second daughters, whose sisters are linked already."""
         mothers, daughters = self._near(frame, gap, followers=1)
         sisters = self._links.after[mothers]
-        costs = _division_costs(self._spots, mothers, sisters, daughters) + _GAP_COST * gap
+        costs = _division_costs(self._spots, mothers, sisters, daughters) + self._gap_cost * gap
         together = self._spots.sizes[sisters] + self._spots.sizes[daughters]
         is_possible = (
             (self._spots.frames[sisters] == frame)
             & (together < _HEAVIEST_PAIR * usual[mothers])
             & ~self._links.was_merged[daughters]
+            & ~self._links.has_given_followers[mothers]
         )
         return mothers, daughters, np.where(is_possible, costs, np.inf)
 
@@ -115,23 +117,25 @@ class _Matcher:
 
 
 def predecessors(
-    spots: Spots, reach: float | None, decisions: Decisions
+    spots: Spots, reach: float | None, max_gap: int, decisions: Decisions
 ) -> tuple[np.ndarray, list[Fault]]:
     """For each spot, the one that it follows, or NONE; and the faults that the tracks pass.
 
     Two spots that follow one are her daughters.
     """
     links = Links(len(spots.frames), decisions)
-    matcher = _Matcher(spots, links, reach)
+    matcher = _Matcher(spots, links, reach, max_gap)
     frames = np.unique(spots.frames).tolist()
     if not frames:
         return links.before, []
     for frame in frames:
         matcher.choose([matcher.steps(frame, gap=0)])
     faults = link_through_faults(spots, links)
+    gaps = range(1, min(max_gap, frames[-1]) + 1)
     usual = _usual_sizes(spots, links)
     divisions = [matcher.divisions(frame, gap=0, usual=usual) for frame in frames]
-    returns = [matcher.steps(frame, gap) for frame in frames for gap in _GAPS]
+    returns = [matcher.steps(frame, gap) for frame in frames for gap in gaps]
     matcher.choose(divisions + returns)
-    matcher.choose([matcher.divisions(frame, gap, usual) for frame in frames for gap in _GAPS])
+    if gaps:
+        matcher.choose([matcher.divisions(frame, gap, usual) for frame in frames for gap in gaps])
     return links.before, faults

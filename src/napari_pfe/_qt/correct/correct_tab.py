@@ -12,6 +12,8 @@ from napari_pfe._qt.common.precompile import precompile_thread
 from napari_pfe._qt.common.state import NO_RESULT, PanelState
 from napari_pfe._qt.common.tab import Tab
 from napari_pfe._qt.correct.class_painter import ClassPainter
+from napari_pfe._qt.correct.doubtful_places import DoubtfulPlaces
+from napari_pfe._qt.correct.link_buttons import LinkButtons
 from napari_pfe._viewer.canvas.canvas_tools import TOOLS, CanvasTools, why_not
 from napari_pfe._viewer.canvas.mouse import obstacle
 from napari_pfe._viewer.sessions.attaching import MULTISCALE
@@ -37,6 +39,9 @@ class CorrectTab(Tab):
             text="Release all", tooltip="Let the next result replace every correction."
         )
         self.remark = text()
+        self.doubtful = DoubtfulPlaces(self)
+        self.links = LinkButtons(self, self._hint, pressed=self._on_tool)
+        self._all_tools = TOOLS | self.links.clicks.tools
         self.classes = ClassPainter(self)
         self.scribble = self.classes.paint
         for name, button in self.tools.items():
@@ -49,6 +54,9 @@ class CorrectTab(Tab):
             grid(list(self.tools.values()), across=_TOOLS_IN_A_ROW),
             self.release_all,
             self.remark,
+            heading("Doubtful places"),
+            self.doubtful.widget,
+            self.links.widget,
             heading("Classes from strokes"),
             self.classes.widget,
         )
@@ -66,6 +74,7 @@ class CorrectTab(Tab):
         self.classes.follow(None)
 
     def _bind_tools(self, layer: Labels | None) -> None:
+        self.doubtful.bind_keys(layer)
         if layer is (self._canvas.layer if self._canvas else None):
             return
         if self._canvas is not None:
@@ -75,6 +84,7 @@ class CorrectTab(Tab):
         if layer is not None:
             self._canvas = CanvasTools(
                 layer,
+                self._all_tools,
                 session=self.state.require_session,
                 chosen=self._on_chosen,
                 tell=self._hint,
@@ -106,6 +116,8 @@ class CorrectTab(Tab):
         for_one = (f"{name} is off. {reason}" for name, reason in reasons.items() if reason)
         self.remark.value = for_all or next(for_one, _HOW)
         self.classes.update_controls(for_all)
+        self.doubtful.update_controls(for_all)
+        self.links.update_controls(for_all)
 
     def _on_tool(self, name: str, *_: Any) -> None:
         if self._canvas is not None:
@@ -118,10 +130,11 @@ class CorrectTab(Tab):
         hints = [words for tool in TOOLS.values() for words in (tool.hint, tool.second_hint)]
         for other, button in self.tools.items():
             button.native.setChecked(other == name)
+        self.links.show_chosen(name)
         if name is not None:
             self.bring_forward()
-            self._hint(TOOLS[name].hint)
-        elif self.message.value in hints:
+            self._hint(self._all_tools[name].hint)
+        elif self.message.value in (*hints, *self.links.clicks.hints):
             self._hint("")
 
     def _hint(self, words: str) -> None:

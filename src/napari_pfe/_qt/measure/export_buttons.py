@@ -19,8 +19,8 @@ from napari_pfe._qt.measure.whole_result import work_on_copy
 from napari_pfe._result import derived
 from napari_pfe._result.answers import nested
 from napari_pfe._result.cells import CELLS
+from napari_pfe._result.link_frames import NOT_LINKED
 from napari_pfe._result.result import Result
-from napari_pfe._result.tracks import OUTDATED
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.files import saving
 from napari_pfe._viewer.sessions.session import Session
@@ -36,9 +36,7 @@ def _why_no_cells(session: Session | None) -> str | None:
 
 
 def _why_no_tracks(session: Session | None) -> str | None:
-    if session is None or session.result.tracks is None:
-        return "There are no tracks. Press Link frames first."
-    return None if session.result.tracks.hold else OUTDATED
+    return None if session and session.result.tracking else NOT_LINKED
 
 
 def _of_examples(session: Session) -> str | None:

@@ -25,11 +25,10 @@ from napari_pfe._qt.measure.export_buttons import ExportButtons
 from napari_pfe._qt.measure.nesting_form import NestingForm
 from napari_pfe._qt.measure.results_view import ResultsView
 from napari_pfe._qt.measure.wide_table import FeatureTables
+from napari_pfe._qt.tracks.tracks_part import TracksPart
 from napari_pfe._result import derived
 from napari_pfe._result.answers import nested
 from napari_pfe._result.choices.measuring import Measuring
-from napari_pfe._result.link_frames import linking_task, why_not_linkable
-from napari_pfe._result.tracks import OUTDATED, LinkedFrames
 from napari_pfe._viewer.images import layer_channels
 from napari_pfe._viewer.images.pixels import Pixels
 from napari_pfe._viewer.layers import is_source
@@ -42,8 +41,6 @@ from napari_pfe._viewer.sessions.image_matching import (
     measure_on,
     part_under,
 )
-from napari_pfe._viewer.sessions.session import Session
-from napari_pfe._viewer.sessions.track_layers import show_tracks
 
 _BUTTONS_IN_A_ROW = 3
 _PINNED = ("Export table", "Export summary", "Save work")
@@ -78,19 +75,19 @@ class MeasureTab(Tab):
         self.show_table = PushButton(
             text="Wide table", tooltip="napari's own table, beneath the canvas."
         )
-        self.link = PushButton(
-            text="Link frames", tooltip="Give each object one id in all frames, and draw its track."
-        )
         self._exports = ExportButtons(self, self.view)
         self.saves = self._exports.buttons
         self.histogram_button = self._exports.histogram
+        self.tracks = TracksPart(self, self.saves["Export tracks"])
         self._tables = FeatureTables(self.viewer, self.page)
         self.measured.changed.connect(self._on_image)
         self.start.changed.connect(self._start)
         self.show_table.changed.connect(self._show_table)
-        self.link.changed.connect(self._link)
+        self.view.picked.connect(self.tracks.plot.pick)
         pinned = [self.saves[name] for name in _PINNED]
-        others = [each for each in self.saves.values() if each not in pinned]
+        others = [
+            each for name, each in self.saves.items() if name not in (*_PINNED, "Export tracks")
+        ]
         self.sections = [
             Section("Classes", self.classes.widget, what_is_set=self.classes.in_words),
             Section(
@@ -102,7 +99,7 @@ class MeasureTab(Tab):
             Section(
                 "More exports, and Wide table",
                 grid(
-                    [*others, self.histogram_button, self.show_table, self.link],
+                    [*others, self.histogram_button, self.show_table],
                     across=_BUTTONS_IN_A_ROW,
                 ),
             ),
@@ -112,6 +109,7 @@ class MeasureTab(Tab):
             self.start,
             self.problem,
             self.view.chart,
+            self.tracks.widget,
             *(section.widget for section in self.sections),
             self.view.widget,
             self.summary,
@@ -168,6 +166,7 @@ class MeasureTab(Tab):
     def left(self) -> None:
         super().left()
         self.view.follow(None, NO_RESULT)
+        self.tracks.left()
 
     def update_controls(self) -> None:
         labels = self.state.layer
@@ -179,10 +178,7 @@ class MeasureTab(Tab):
         self.start.visible = why_not is None and session is None
         not_measured = why_not or (None if session else "Press Measure these labels first.")
         self.view.follow(session, not_measured)
-        not_linkable = why_not_linkable(session.result) if session else not_measured
-        allow(
-            self.link, "It is linking. Wait, or press Cancel." if self.worker.busy else not_linkable
-        )
+        self.tracks.follow(session, not_measured)
         self.summary.value = why_not or self._in_words()
         problems = [*nested.problems(session.result), session.table.problem] if session else []
         say(self.problem, " ".join(filter(None, problems)))
@@ -217,8 +213,6 @@ class MeasureTab(Tab):
                 words.append(kind.under_way)
         if nested.outdated(session.result):
             words.append("Spots or other objects are being found.")
-        if session.result.tracks is not None and not session.result.tracks.hold:
-            words.append(OUTDATED)
         return " ".join(words)
 
     def _on_image(self, image: Any) -> None:
@@ -239,17 +233,3 @@ class MeasureTab(Tab):
     def _on_channels(self) -> None:
         with self.reporting():
             measure_channels(self.state.require_session(), self.channels.value)
-
-    def _link(self) -> None:
-        with self.reporting():
-            session = self.state.require_session()
-            task = linking_task(session.result)
-            self.tell("Linking.")
-            self.worker.start(lambda *_: task(), lambda tracks: self._show_tracks(session, tracks))
-
-    def _show_tracks(self, session: Session, tracks: LinkedFrames) -> None:
-        if session.is_open:
-            show_tracks(session, tracks)
-            parents = tracks.lineage.tracks["parent"]
-            divisions = len(set(parents[parents > 0].tolist()))
-            self.tell(f"Linked. Tracks: {len(parents):,}; divisions: {divisions:,}.")

@@ -8,10 +8,11 @@ from magicgui.widgets import CheckBox
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
-from napari_pfe._labels.measuring.columns import Table, unit_of
+from napari_pfe._labels.measuring.columns import Table
 from napari_pfe._labels.measuring.masking import ANNOTATION
-from napari_pfe._qt.common.elements import Choice, allow, column, offer, row, symbol_of, text
+from napari_pfe._qt.common.elements import Choice, allow, column, offer, row, text
 from napari_pfe._qt.common.tab import Tab
+from napari_pfe._qt.common.units import headings_of
 from napari_pfe._qt.measure.histogram import Histogram
 from napari_pfe._qt.measure.object_colours import ObjectColours, class_colours, colours_of
 from napari_pfe._qt.measure.table_view import TableView
@@ -29,12 +30,6 @@ _FIRST_COLUMNS = ("area", "volume")
 _SETTLING = 30  # milliseconds; an edit is painted first, and a run of them is drawn once
 
 
-def _headings(session: Session, table: Table) -> dict[str, str]:
-    length = symbol_of(session.pixel_size)
-    units = {name: unit_of(name, length, session.result.ndim) for name in table}
-    return {name: f"{name} ({unit})" if unit else name for name, unit in units.items()}
-
-
 def _upright(summary: Table) -> tuple[Table, dict[str, str]]:
     """Return the summary with a row for each figure, and the headings of its columns."""
     figures = [name for name in summary if name != ANNOTATION]
@@ -49,6 +44,7 @@ def _upright(summary: Table) -> tuple[Table, dict[str, str]]:
 
 class ResultsView:
     drawn = Signal()
+    picked = Signal(Session, int)  # an object, by a click on it or on its row
 
     def __init__(self, tab: Tab) -> None:
         self._tab = tab
@@ -150,7 +146,7 @@ class ResultsView:
             self._soon.start(_SETTLING)
 
     def _chosen_column(self, session: Session, table: Table) -> str:
-        headings = _headings(session, table)
+        headings = headings_of(session, table)
         names = [name for name in table if name != "label" and table[name].dtype.kind in "biuf"]
         chosen = next(
             name for name in (self._wanted, *_FIRST_COLUMNS, *names[::-1]) if name in names
@@ -208,7 +204,7 @@ class ResultsView:
         if table is None or name is None:
             self.table.show_table(*(_upright(table) if table else ({}, {})))
         else:
-            headings = _headings(session, table)
+            headings = headings_of(session, table)
             first = [key for key in ("label", CLASS, "name", "fraction", name) if key in table]
             self.table.show_table(table, {key: headings[key] for key in first} | headings)
             if has_chart:
@@ -221,6 +217,7 @@ class ResultsView:
             with self._tab.reporting():
                 session.layer.selected_label = label
                 highlight(session, label, go_there=True)
+                self.picked.emit(session, label)
 
     def _on_label(self) -> None:
         if self._session is not None and self._tab.state.is_live() and not self.shows_further_table:
@@ -248,3 +245,4 @@ class ResultsView:
                 session.layer.selected_label = label
                 self._on_label()
                 highlight(session, label, go_there=False)
+                self.picked.emit(session, label)

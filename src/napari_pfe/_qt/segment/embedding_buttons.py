@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QDialog, QVBoxLayout
 from napari_pfe._qt.common.elements import allow, column, row
 from napari_pfe._qt.common.tab import Tab
 from napari_pfe._viewer import layers
-from napari_pfe._viewer.compat.layer_list import list_all_but
+from napari_pfe._viewer.compat.layer_list import caption_with, list_all_but
 from napari_pfe._viewer.runs.run_layers import show_contours
 
 _PLOT_INCHES = (5, 3.2)
@@ -33,6 +33,7 @@ class EmbeddingButtons:
         )
         self.energy = PushButton(text="Energy curve", tooltip="How the solver converged.")
         self.widget = column(self.colours, row(self.contours, self.energy), self.list_channels)
+        caption_with(tab.viewer, layers.caption)
         self.colours.changed.connect(self._switch_colour_view)
         self.list_channels.changed.connect(self.update_layer_list)
         self.contours.changed.connect(self._show_contours)

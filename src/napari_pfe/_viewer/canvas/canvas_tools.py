@@ -1,6 +1,6 @@
 """The proofreading tools in the canvas: their keys, hints and mouse gestures."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -93,6 +93,7 @@ class CanvasTools:
     def __init__(
         self,
         layer: Labels,
+        tools: Mapping[str, Tool],
         session: Callable[[], Session],
         chosen: Callable[[str | None], None],
         tell: Callable[[str], None],
@@ -100,6 +101,7 @@ class CanvasTools:
     ) -> None:
         self.layer = layer
         self.active: str | None = None
+        self._tools = tools
         self._session = session
         self._chosen = chosen
         self._tell = tell
@@ -107,14 +109,14 @@ class CanvasTools:
         self._first_click: np.ndarray | None = None
         self._first_frame: tuple[int, ...] = ()
         self._is_space_held = False
-        for name, tool in TOOLS.items():
+        for name, tool in self._tools.items():
             layer.bind_key(tool.key, lambda _, name=name: self.toggle(name), overwrite=True)
         layer.mouse_drag_callbacks.append(self._on_press)
         layer.events.mode.connect(self._on_mode)
 
     def unbind(self) -> None:
         self.choose(None)
-        for tool in TOOLS.values():
+        for tool in self._tools.values():
             self.layer.bind_key(tool.key, None, overwrite=True)
         self.layer.mouse_drag_callbacks.remove(self._on_press)
         self.layer.events.mode.disconnect(self._on_mode)
@@ -145,7 +147,7 @@ class CanvasTools:
         self._allow_panning()
 
     def _allow_panning(self) -> None:
-        takes_strokes = self.active is not None and TOOLS[self.active].second_hint is not None
+        takes_strokes = self.active is not None and self._tools[self.active].second_hint is not None
         if self.layer.mode == "pan_zoom":
             self.layer.mouse_pan = self._is_space_held or not takes_strokes
 
@@ -157,7 +159,7 @@ class CanvasTools:
         if self.active is None or event.button != LEFT_BUTTON or self._is_space_held:
             return
         name = self.active
-        tool = TOOLS[name]
+        tool = self._tools[name]
         pressed = np.array(event.pos)
         positions = [under_cursor(layer, event)]
         dragged = False

@@ -58,10 +58,11 @@ def highlight(session: Session, label: int, *, go_there: bool) -> None:
     ring.data = point[None]
     ring.size = size
     if go_there:
-        _bring_into_sight(session, point)
+        bring_into_sight(session, point)
 
 
-def _bring_into_sight(session: Session, point: np.ndarray) -> None:
+def bring_into_sight(session: Session, point: np.ndarray, *, centred: bool = False) -> None:
+    """`point` is in the pixels of the labels' layer."""
     viewer = session.viewer
     layer = session.layer
     position = np.array(viewer.dims.point, float)
@@ -70,5 +71,5 @@ def _bring_into_sight(session: Session, point: np.ndarray) -> None:
     camera = viewer.scene.camera
     shown = position[list(viewer.dims.displayed)]
     reach = np.array(viewer.canvas.size) / camera.zoom / 2
-    if len(shown) == 3 or (np.abs(shown - camera.center[-2:]) > reach).any():
+    if centred or len(shown) == 3 or (np.abs(shown - camera.center[-2:]) > reach).any():
         camera.center = tuple(shown)

@@ -8,17 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from napari_pfe._editing.linking import Linked
 from napari_pfe._io.annotation_files import pack_annotations
 from napari_pfe._io.exports import export_table
 from napari_pfe._io.label_files import write_tiff
 from napari_pfe._io.outline_files import WRITERS, export_outlines
-from napari_pfe._io.track_files import write_tracks
+from napari_pfe._io.track_files import save_tracks, write_tracks
 from napari_pfe._io.work import SUFFIX, Work, write_work
 from napari_pfe._result.answers import nested
 from napari_pfe._result.derived import DERIVATIONS, lacks_input
+from napari_pfe._result.link_frames import current_tracks
 from napari_pfe._result.live_table import snapshot
 from napari_pfe._result.result import MAIN, Result
-from napari_pfe._result.tracks import OUTDATED, LinkedFrames
+from napari_pfe._result.tracks import Tracks
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.files.label_header import label_header
 from napari_pfe._viewer.images.pixel_maps import PixelMap
@@ -115,21 +117,30 @@ def _export_derived(name: str, session: Session, path: Path) -> None:
     _write_labels(session, path, session.result.label_sets[name].labels)
 
 
-def _current_tracks(session: Session) -> LinkedFrames:
+def _current_tracks(session: Session) -> Tracks:
     session.complete_sets()
-    tracks = session.result.tracks
-    if tracks is None or not tracks.hold:
-        raise ValueError(OUTDATED)
-    return tracks
+    return current_tracks(session.result)
 
 
 def _export_linked(session: Session, path: Path) -> None:
-    _write_labels(session, path, _current_tracks(session).labels(session.axes))
+    _write_labels(session, path, _current_tracks(session).labels)
 
 
 def _export_lineage(session: Session, path: Path) -> None:
+    write_tracks(path, _current_tracks(session), session.pixel_size)
+
+
+def export_for_challenge(session: Session, folder: Path) -> None:
+    tracks = _current_tracks(session)
+    frames = [tracks.labels[session.result.objects.index(each)] for each in session.axes.frames()]
+    motion = tracks.motion
+    save_tracks(folder, Linked(np.stack(frames), tracks=motion.tracks, objects=motion.objects))
+
+
+def stated_interval(session: Session) -> tuple[float | None, str | None]:
+    """Return the time between frames and its unit, as the layer or its file gives them."""
     header = label_header(session, _inputs(session).pixels)
-    write_tracks(path, _current_tracks(session).lineage, session.pixel_size, header)
+    return header.time_step, header.time_unit
 
 
 def frozen_result(session: Session) -> Result:
@@ -154,7 +165,7 @@ def _as_tiff(write: Writer) -> dict[str, Writer]:
     return dict.fromkeys((".tif", ".tiff"), write)
 
 
-_OF_TRACKS = {".csv": _export_lineage, **_as_tiff(_export_linked)}
+_OF_TRACKS = {".csv": _export_lineage, **_as_tiff(_export_linked), "": export_for_challenge}
 _WRITERS = {
     layers.LABELS: {
         SUFFIX: _save_work,
@@ -181,5 +192,6 @@ def can_save(role: str | None) -> bool:
 def save(session: Session, path: Path, role: str = layers.LABELS) -> None:
     writers = _writers_for(role)
     if path.suffix.lower() not in writers:
-        raise ValueError(f"path must end in one of {', '.join(writers)}, unlike {path.name}.")
+        suffixes = ", ".join(filter(None, writers))
+        raise ValueError(f"path must end in one of {suffixes}, unlike {path.name}.")
     writers[path.suffix.lower()](session, path)

@@ -12,7 +12,6 @@ from napari.layers import Labels, Layer
 from napari_pfe._io.annotation_files import unpack_annotations
 from napari_pfe._io.work import SUFFIX, Work, load_work
 from napari_pfe._result.derived import derived_sets
-from napari_pfe._result.link_frames import linking_task
 from napari_pfe._result.selection import Selection
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.images.drawn_annotations import annotations_over
@@ -22,7 +21,6 @@ from napari_pfe._viewer.sessions import companions
 from napari_pfe._viewer.sessions.image_matching import find_image
 from napari_pfe._viewer.sessions.placement import Placement
 from napari_pfe._viewer.sessions.session import Session
-from napari_pfe._viewer.sessions.track_layers import new_track_layers
 from napari_pfe._viewer.training.saved_examples import unpack_examples
 from napari_pfe._viewer.training.teaching_state import outlines, teaching_state
 
@@ -79,8 +77,6 @@ def _restored(work: Work, layer: Labels) -> Session:
         # In version 1, a typed size is one that is not the layer's and has no unit.
         is_typed = view.get("spacing_typed", size.unit is None and size != session.pixel_size)
         session.source.state_pixel_size(size, is_typed=is_typed)
-    if (links := view.get("links")) is not None:
-        result.tracks = linking_task(result, links["max_distance"])()
     session.refresh()
     return session
 
@@ -109,7 +105,7 @@ def read_work(path: str) -> list[Layer]:
     beneath += [
         companions.derived(role, each.labels) for role, each in derived_sets(result).items()
     ]
-    tracks = new_track_layers(session, result.tracks) if result.tracks else []
+    tracks = session.track_layers.new_layers()
     above = []
     if work.scribbles is not None:
         above.append(companions.strokes(work.scribbles))

@@ -1,4 +1,4 @@
-"""Drawing what has changed in a result: its table, marks, derived sets and tracks."""
+"""Drawing what has changed in a result: its table, marks and derived sets."""
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,6 @@ from napari_pfe._result.table import with_numbered_channels
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.sessions import companions
 from napari_pfe._viewer.sessions.layer_group import LayerGroup
-
-_OUTDATED_ENDING = " (outdated)"
 
 
 def _as_features(table: Table, earlier: pd.DataFrame, ours: list[str]) -> pd.DataFrame:
@@ -34,7 +32,6 @@ class Drawing:
         self._columns: list[str] = []
         self._marks: np.ndarray = np.zeros(0, np.uint8)
         self._revisions: dict[str, object] = {}  # of the derived sets
-        self._tracks_held = True
 
     def draw_table(self, table: Table) -> None:
         layer = self._group.layer
@@ -74,14 +71,3 @@ class Drawing:
                 self._group.put(companions.derived(name, objects.labels))
             elif not is_drawn:
                 layer.refresh(extent=False)
-
-    def draw_track_state(self) -> None:
-        """Hide outdated tracks, which would cover the edit, and say so in their names."""
-        tracks = self._result.tracks
-        if tracks is None or tracks.hold == self._tracks_held:
-            return
-        self._tracks_held = tracks.hold
-        for layer in filter(None, map(self._group.find, (layers.LINKED, layers.TRACKS))):
-            name = layer.name.removesuffix(_OUTDATED_ENDING)
-            layer.name = name if tracks.hold else name + _OUTDATED_ENDING
-            layer.visible = tracks.hold

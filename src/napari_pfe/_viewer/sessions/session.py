@@ -11,11 +11,10 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels
 from psygnal import Signal
 
-from napari_pfe._result import derived, edits
+from napari_pfe._result import derived, edits, link_frames
 from napari_pfe._result.answers import classes, nested
 from napari_pfe._result.choices.measuring import Measuring
 from napari_pfe._result.lengths import PixelSize
-from napari_pfe._result.link_frames import check_tracks
 from napari_pfe._result.live_table import LiveTable, MeasuredFrame
 from napari_pfe._result.provenance import Provenance
 from napari_pfe._result.renewal import is_pending, renew
@@ -32,6 +31,7 @@ from napari_pfe._viewer.sessions.drawing import Drawing
 from napari_pfe._viewer.sessions.found_layers import FoundLayers
 from napari_pfe._viewer.sessions.layer_group import LayerGroup, group_of
 from napari_pfe._viewer.sessions.layer_source import LayerSource
+from napari_pfe._viewer.sessions.track_layers import TrackLayers
 
 _serial_numbers = itertools.count()
 _helpers: "weakref.WeakKeyDictionary[ViewerModel, weakref.WeakMethod]" = weakref.WeakKeyDictionary()
@@ -65,12 +65,13 @@ class Session(LayerGroup):
         self.drawing = Drawing(self, result)
         self.cell_paint = CellPaint(self, result)
         self.found_layers = FoundLayers(self, result)
+        self.track_layers = TrackLayers(self, result)
         self.alignment = Alignment(self, self.source, changed=self.refresh)
         self.serial_number = next(_serial_numbers)  # the later, the higher
         self.name_from_run: str | None = None  # a result that the user renames is theirs to keep
         self.has_new_image = False  # which was opened after the labels, and may cover them
         self.once_open: list[Callable[[], None]] = []  # to call when the labels are in a viewer
-        self._history = LayerHistory(layer, result.objects, changed=self.refresh)
+        self._history = LayerHistory(layer, result.objects, changed=self._on_edit)
         result.source = self.source
         result.history = self._history
 
@@ -154,13 +155,11 @@ class Session(LayerGroup):
             return
         frame = self.frame
         self.update_derived()
-        check_tracks(self.result, edited=frame)
         self.table.outdate(frame)
         if not self._is_derived_in_background():
             self.table.update(frame)
             self.drawing.draw_table(self.table.columns)
         if self.is_open:
-            self.drawing.draw_track_state()
             self.drawing.draw_marks()
         self.changed.emit()
 
@@ -178,12 +177,15 @@ class Session(LayerGroup):
         if is_pending(self.result) and not self._is_derived_in_background():
             derived.update(self.result, frames)
             nested.update(self.result, frames)
+            if not self.result.unfinished:  # or a Run would link again after each frame
+                link_frames.update(self.result)
         self._draw_sets(add_missing=add_missing)
 
     def _draw_sets(self, *, add_missing: bool) -> None:
         if self.is_open:
             self.drawing.draw_derived(add_missing=add_missing)
             self.found_layers.draw()
+            self.track_layers.draw()
             for layer in filter(None, map(self.find, derived.DERIVATIONS)):
                 self.cell_paint.watch(layer)
 
@@ -193,7 +195,7 @@ class Session(LayerGroup):
         self.cell_paint.keep(self.axes.frames())
         renew(result)
         self._draw_sets(add_missing=True)
-        if derived.derived_sets(result) or result.findings or result.tracks is not None:
+        if derived.derived_sets(result) or result.findings or result.tracking is not None:
             self.refresh()
 
     def complete(self) -> None:
@@ -207,6 +209,10 @@ class Session(LayerGroup):
         viewer = self.viewer_reference()
         helper = _helpers[viewer]() if viewer is not None and viewer in _helpers else None
         return helper is not None and helper(self)
+
+    def _on_edit(self) -> None:
+        link_frames.outdate(self.result)
+        self.refresh()
 
     def _on_frame(self) -> None:
         if self.table.frame is not None and self.is_open and self.frame != self.table.frame:

@@ -1,0 +1,1 @@
+"""The Measure tab's part for a series: linking, and a track over time."""
