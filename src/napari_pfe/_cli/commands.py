@@ -15,6 +15,7 @@ from napari_pfe._batch.folders.inputs import find_images, find_inputs
 from napari_pfe._batch.folders.job import EXTRAS, Job
 from napari_pfe._batch.folders.partners import with_boundary_files, with_partners
 from napari_pfe._batch.folders.segment_files import segment_files, summary
+from napari_pfe._batch.records.record import Verdict
 from napari_pfe._batch.records.staging import Outcome
 from napari_pfe._cues.network.model import SUFFIX, load_model
 from napari_pfe._image.axes import check_letters
@@ -111,6 +112,27 @@ def segment(options: Namespace) -> bool:
         print(_COUNTED_TWICE, file=sys.stderr)
     print(summary(outcomes))
     return any(outcome.status == "failed" for outcome in outcomes)
+
+
+def review(options: Namespace) -> bool:
+    """Returns whether any image could not be renewed."""
+    from napari_pfe._batch.review.decisions import renew_folder
+    from napari_pfe._batch.review.teaching import teach_corrected
+
+    if both := set(options.accept) & set(options.exclude):
+        raise ValueError(f"{min(both)} is both accepted and excluded. Choose one.")
+    out = options.out.expanduser().resolve()
+    verdicts: dict[str, Verdict] = dict.fromkeys(options.accept, "accepted")
+    verdicts |= dict.fromkeys(options.exclude, "excluded")
+    with _progress_bar() as progress:
+        outcomes = renew_folder(out, verdicts, report=_report, progress=progress)
+        taught = teach_corrected(out, progress) if options.teach else None
+        progress(1, "Done")
+    failed = sum(outcome.status == "failed" for outcome in outcomes)
+    print(f"{len(outcomes) - failed} renewed, {failed} failed.")
+    if taught:
+        print(f"To use the model, segment with --recipe {taught.recipe_path} --overwrite.")
+    return bool(failed)
 
 
 def _images(options: Namespace) -> list[Entry]:

@@ -83,6 +83,16 @@ def _add_segment(parser: argparse.ArgumentParser) -> None:
     _add_shared(parser)
 
 
+def _add_review(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("out", type=Path, metavar="DIR", help="the output folder of `segment`")
+    names = partial(add, nargs="+", action="extend", default=[], metavar="NAME")
+    names("--accept", help="note that these images' labels are right; it takes back --exclude")
+    names("--exclude", help="leave these images' objects out of objects.csv and the report")
+    add("--teach", action="store_true", help="teach a model from the corrected images")
+    parser.set_defaults(workers=None, scheduler=None)
+
+
 def _add_evaluate(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("images", metavar="IMAGES", help="a folder or quoted pattern")
@@ -100,6 +110,7 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True)
     add_command = partial(commands.add_parser, allow_abbrev=False)
     _add_segment(add_command("segment", help="write labels for image files"))
+    _add_review(add_command("review", help="renew an output folder from its corrected labels"))
     _add_evaluate(add_command("evaluate", help="score against true segmentations"))
     _add_teach(add_command("teach", help="train a model on labels"))
     return top

@@ -11,17 +11,21 @@ import numpy as np
 
 from napari_pfe._batch.folders.job import EXTRAS, Job
 from napari_pfe._batch.folders.opening import Opened
-from napari_pfe._batch.folders.outputs import endings, result_of
+from napari_pfe._batch.folders.outputs import LABELS, endings, result_of
 from napari_pfe._batch.records.earlier_labels import frames_unlike_tables
+from napari_pfe._batch.records.kept_tiles import mark_changes
 from napari_pfe._batch.records.kept_work import KeptWork, read_kept_work
-from napari_pfe._batch.records.record import UNFINISHED, WORK, Place, Record
+from napari_pfe._batch.records.record import TILES, UNFINISHED, WORK, Place, Record
+from napari_pfe._batch.tiling.regrowing import regrow_tiles
 from napari_pfe._batch.tiling.segment_tiled import lazy_labels
 from napari_pfe._editing.corrections import EDITED
 from napari_pfe._io.images import only_image
-from napari_pfe._result import edits
-from napari_pfe._result.derived import set_names
+from napari_pfe._result.cells import CELLS
+from napari_pfe._result.derived import repaint, set_names
 from napari_pfe._result.renewal import renew
 from napari_pfe._result.result import MAIN, Result
+from napari_pfe._runtime.atomic import remove
+from napari_pfe._runtime.progress import Progress
 
 
 class MisfitError(ValueError):
@@ -35,7 +39,7 @@ def _fitted(labels: Any, path: Path, opened: Opened) -> Any:
             f"{path} has shape {labels.shape}, but the image is now read as {shape}. "
             "Replace it with --overwrite."
         )
-    return labels.reshape(shape)
+    return labels if labels.shape == shape else labels.reshape(shape)
 
 
 def read_labels(path: Path, opened: Opened) -> Any:
@@ -83,10 +87,12 @@ def for_job(kept: KeptWork, path: Path, opened: Opened, job: Job) -> Result:
 def _without_kept_work(place: Place, record: Record, opened: Opened, job: Job) -> Result:
     """It is unknown where such labels were changed, so a frame that was is kept as a whole."""
     files = label_files(place, set_names(opened.settings))
+    if MAIN not in files:
+        raise MisfitError("Its labels are gone.")
     stored = {name: read_labels(path, opened) for name, path in files.items()}
+    if files[MAIN].is_dir():  # tiled labels hold their own marks
+        return result_of(stored, opened, job)
     result = result_of({name: each.astype(np.int32) for name, each in stored.items()}, opened, job)
-    if files[MAIN].is_dir():
-        return result
     frames = list(result.axes.frames())
     if record.stamps:
         changed = [record.is_corrected or record.has_changed(place, files[MAIN])] * len(frames)
@@ -109,6 +115,14 @@ def _kept_work(place: Place, record: Record) -> KeptWork | None:
     return None
 
 
+def _take_paint(result: Result, name: str, painted: np.ndarray, *, written: np.ndarray) -> None:
+    """Keep what was painted in the file of a derived set, such as the cells."""
+    renew(result)
+    changed = painted != written
+    result.label_sets[name].labels[changed] = painted[changed]
+    result.do(repaint(result, [(name, frame) for frame in result.axes.frames()]))
+
+
 def corrected_result(place: Place, record: Record, opened: Opened, job: Job) -> Result:
     """Return the kept result, with what has since been painted in its files. Nothing is written."""
     kept = _kept_work(place, record)
@@ -118,15 +132,31 @@ def corrected_result(place: Place, record: Record, opened: Opened, job: Job) -> 
     result = for_job(kept, labels, opened, job)
     if record.has_changed(place, labels):
         result.objects.labels[...] = read_labels(labels, opened)
+    for name, path in label_files(place, kept.written.keys() & set_names(opened.settings)).items():
+        if record.has_changed(place, path):
+            _take_paint(result, name, read_labels(path, opened), written=kept.written[name])
     return result
 
 
-def carry_over(corrected: Result, fresh: Result) -> Result:
-    """Give a corrected result new automatic labels, as a Run does in the viewer."""
-    for frame in fresh.axes.frames():
-        proposal = edits.propose(corrected, frame, fresh.objects.frame(frame))
-        corrected.do(replace(edits.accept(corrected, proposal), is_undo_step=False))
-    corrected.uncleaned = fresh.uncleaned
-    corrected.evidence = fresh.evidence
-    renew(corrected)
-    return corrected
+def note_tiled_changes(place: Place, record: Record) -> None:
+    """Mark in tiled labels what other programs have changed. The viewer marks its own edits."""
+    labels = place.output(LABELS[1])
+    if record.has_changed(place, labels) and place.hidden(TILES).exists():
+        mark_changes(labels, place.hidden(TILES), classes=record.holds_classes)
+
+
+def regrown(labels: Path, folder: Path, *, opened: Opened, job: Job, progress: Progress) -> Result:
+    """Return the result of tiled labels, whose cells are grown anew in `folder`."""
+    paths = {MAIN: labels}
+    if CELLS in set_names(opened.settings):
+        paths[CELLS] = folder / endings(CELLS)[1]
+        remove(paths[CELLS])
+        regrow_tiles(
+            labels,
+            paths[CELLS],
+            header=opened.header,
+            frames=opened.frames,
+            settings=opened.settings,
+            progress=progress,
+        )
+    return result_of({name: lazy_labels(path) for name, path in paths.items()}, opened, job)

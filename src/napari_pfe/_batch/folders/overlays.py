@@ -10,6 +10,7 @@ from PIL import Image
 from napari_pfe._batch.folders.opening import Opened
 from napari_pfe._batch.sampling import standard
 from napari_pfe._io.exports import overlay_picture
+from napari_pfe._io.label_store import LabelStore
 from napari_pfe._result.result import Result
 
 _CHANNELS = 3
@@ -46,12 +47,22 @@ def write_overlay(path: Path, opened: Opened, result: Result) -> None:
     _picture(opened, result, whole, _OVERLAY_SIDE).save(path, format="PNG")
 
 
-def preview(opened: Opened, result: Result) -> bytes:
-    """Return a small JPEG. Of a large image it shows the middle."""
+def _middle(opened: Opened, result: Result, tiles: Path) -> list[int]:
+    """Return the plane's middle; of tiled labels, that of a chunk with objects."""
+    filled = LabelStore(tiles).filled() if tiles.is_dir() else []
+    if not filled:
+        return [length // 2 for length in _plane_shape(opened)]
+    chunk = filled[len(filled) // 2][len(result.axes.where("T")) :]
+    sides = [chunk[axis] for axis in opened.frames[0].layout.solved_axes[-2:]]
+    return [(side.start + side.stop) // 2 for side in sides]
+
+
+def preview(opened: Opened, result: Result, tiles: Path) -> bytes:
+    """Return a small JPEG, of a part if the image is large. `tiles` is where tiled labels are."""
     box = []
-    for length in _plane_shape(opened):
+    for length, middle in zip(_plane_shape(opened), _middle(opened, result, tiles), strict=True):
         side = min(length, _WIDEST_PREVIEWED)
-        start = (length - side) // 2
+        start = min(max(0, middle - side // 2), length - side)
         box.append(slice(start, start + side))
     file = io.BytesIO()
     # Thin coloured lines would blur if the colours had a coarser grid than the brightness.

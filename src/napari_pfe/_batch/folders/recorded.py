@@ -10,7 +10,12 @@ from napari_pfe._batch.folders.corrected import corrected_result, label_files
 from napari_pfe._batch.folders.job import Job
 from napari_pfe._batch.folders.opening import Opened, open_for
 from napari_pfe._batch.folders.outputs import TRACKS, endings
-from napari_pfe._batch.folders.renewing import has_new_corrections, renew_image
+from napari_pfe._batch.folders.renewing import (
+    has_new_corrections,
+    label_stamps,
+    needs_a_look,
+    renew_image,
+)
 from napari_pfe._batch.folders.stored_jobs import read_job
 from napari_pfe._batch.records.record import (
     UNFINISHED,
@@ -30,10 +35,13 @@ from napari_pfe._runtime.progress import Cancelled, Progress
 from napari_pfe._segmentation.presets import OBJECTS
 from napari_pfe._settings import Settings
 
-_NEEDS_ITS_SETTINGS = (
-    "An earlier release made it, and kept no settings. Run the batch once more with those that it "
-    "had; that renews it, and segments nothing again."
-)
+
+class SettingsUnknownError(ValueError):
+    def __init__(self) -> None:
+        super().__init__(
+            "An earlier release made it, and kept no settings. Run the batch once more with those "
+            "that it had; that renews it, and segments nothing again."
+        )
 
 
 def finished_records(out: Path) -> dict[str, Record]:
@@ -98,6 +106,11 @@ class Recorded:
     def opened(self) -> Opened:
         return open_for(self.target.image, self.job)
 
+    @property
+    def is_kind_known(self) -> bool:
+        """Whether the job is right about the labels being objects or classes."""
+        return not (self.is_job_assumed and self.record.holds_classes)
+
     def result(self) -> Result:
         return corrected_result(self.target, self.record, self.opened, self.job)
 
@@ -108,13 +121,13 @@ class Recorded:
         if not self.record.summary:
             return True
         row = self.record.summary[0]
-        if "density" not in row or row["unit"] != self.opened.unit:
+        if self.record.holds_classes or row["unit"] != self.opened.unit:
             return False
         return not row["count"] or math.isclose(row["count"] / row["density"], self.opened.extent)
 
     def renew(self, progress: Progress) -> Outcome:
         if self.is_job_assumed and not self._is_measured_as_recorded():
-            raise ValueError(_NEEDS_ITS_SETTINGS)
+            raise SettingsUnknownError
         opened = self.opened
         unshared = replace(opened, notes=[], warnings=list(opened.warnings))
         return renew_image(self.target, self.record, unshared, self.job, progress)
@@ -123,7 +136,13 @@ class Recorded:
 def renew_changed(out: Path, *, but: Collection[str] = (), progress: Progress) -> Iterator[Outcome]:
     """Renew each image whose labels have changed, with the job that made it."""
     for name, record in finished_records(out).items():
-        if name in but or not has_new_corrections(Place(out=out, name=name), record):
+        place = Place(out=out, name=name)
+        if name in but or not needs_a_look(place, record):
+            continue
+        progress(0, "Looking for corrections")
+        stamps = label_stamps(place)
+        if not has_new_corrections(place, record):  # a copy, which need not be read again
+            replace(record, stamps=record.stamps | stamps).save(place)
             continue
         try:
             outcome = Recorded.of(out, name).renew(progress)

@@ -3,7 +3,12 @@
 from dataclasses import replace
 from pathlib import Path
 
-from napari_pfe._batch.folders.corrected import corrected_result, label_files
+from napari_pfe._batch.folders.corrected import (
+    corrected_result,
+    label_files,
+    note_tiled_changes,
+    regrown,
+)
 from napari_pfe._batch.folders.job import EXTRAS, Job
 from napari_pfe._batch.folders.opening import Opened
 from napari_pfe._batch.folders.outputs import (
@@ -15,8 +20,9 @@ from napari_pfe._batch.folders.outputs import (
     write_outputs,
 )
 from napari_pfe._batch.folders.overlays import preview
+from napari_pfe._batch.records.kept_tiles import keep_tiles
 from napari_pfe._batch.records.kept_work import keep_work
-from napari_pfe._batch.records.record import PREVIEW, WORK, Place, Record, stamp_of
+from napari_pfe._batch.records.record import PREVIEW, TILES, WORK, Place, Record, stamp_of
 from napari_pfe._batch.records.staging import (
     Outcome,
     Status,
@@ -27,12 +33,14 @@ from napari_pfe._batch.records.staging import (
     staging,
 )
 from napari_pfe._io.images import only_image
+from napari_pfe._io.label_store import LabelStore
 from napari_pfe._result import renewal
 from napari_pfe._result.derived import DERIVATIONS, set_names
 from napari_pfe._result.result import MAIN, Result
 from napari_pfe._runtime.progress import Progress
 
 _CORRECTABLE = tuple(ending for name in (MAIN, *DERIVATIONS) for ending in endings(name))
+_TAKEN_IN = {endings(name)[0] for name in DERIVATIONS}  # paint on these counts as a correction
 _NOT_DERIVED = {*LABELS, EXTRAS["embedding"]}
 
 
@@ -41,13 +49,22 @@ def has_new_corrections(place: Place, record: Record) -> bool:
     return any(record.has_changed(place, place.output(ending)) for ending in _CORRECTABLE)
 
 
+def needs_a_look(place: Place, record: Record) -> bool:
+    """Whether a label file was changed, or only copied. None is read for this."""
+    stamped = record.stamps.keys() & _CORRECTABLE
+    return any(record.is_touched(place, place.output(ending)) for ending in stamped)
+
+
 def label_stamps(place: Place) -> dict[str, list[str]]:
     return {ending: stamp_of(place.output(ending)) for ending in place.existing(_CORRECTABLE)}
 
 
-def stage_hidden_files(folder: Path, opened: Opened, result: Result) -> None:
-    (folder / PREVIEW).write_bytes(preview(opened, result))
-    if not is_tiled(result):
+def stage_hidden_files(folder: Path, opened: Opened, result: Result, *, tiles: Path) -> None:
+    """`tiles` is where the labels are if they are tiled."""
+    (folder / PREVIEW).write_bytes(preview(opened, result, tiles))
+    if is_tiled(result):
+        keep_tiles(tiles, folder / TILES)
+    else:
         keep_work(folder / WORK, result)
 
 
@@ -62,7 +79,7 @@ def _note_other_pixel_size(labels: Path, opened: Opened) -> None:
 
 
 def _spare_users_changes(place: Place, record: Record, outdated: set[str], opened: Opened) -> None:
-    for ending in sorted(outdated - set(_CORRECTABLE)):
+    for ending in sorted(outdated - _TAKEN_IN):
         if record.has_changed(place, place.output(ending)):
             copy = set_aside(place.output(ending))
             opened.notes.append(f"Its {ending} had been changed by hand, and is now {copy}.")
@@ -72,38 +89,41 @@ def renew_image(
     target: Target, record: Record, opened: Opened, job: Job, progress: Progress
 ) -> Outcome:
     """Add the outputs that are missing. If the labels were corrected, redo the others too."""
+    note_tiled_changes(target, record)
     stamps = label_stamps(target)  # before reading, so that a later change shows
     result = corrected_result(target, record, opened, job)
-    is_corrected = not is_tiled(result) and result.has_corrections()
-    is_changed = has_new_corrections(target, record) or is_corrected != record.is_corrected
-    present = target.existing(record.outputs)
-    outdated = present - _NOT_DERIVED if is_changed else set()
-    files = label_files(target, set_names(opened.settings))
-    if not (record.summary or is_changed):
-        _note_other_pixel_size(files[MAIN], opened)
-    if not is_tiled(result) and (
-        is_changed or result.sets.keys() < set(set_names(opened.settings))
-    ):
-        renewal.renew(result)
-    job = job.with_extras_among(present)
-    object_size = (
-        record.summary[0]["object_size"] if record.summary else opened.settings.object_size
+    labels = label_files(target, [MAIN])[MAIN]
+    is_corrected = (
+        LabelStore(labels).has_corrections if labels.is_dir() else result.has_corrections()
     )
+    is_changed = has_new_corrections(target, record) or is_corrected != record.is_corrected
+    measuring = job.recipe.measuring.identity()
+    present = target.existing(record.outputs)
+    outdated = present - _NOT_DERIVED if is_changed or record.measuring != measuring else set()
+    if not (record.summary or is_changed):
+        _note_other_pixel_size(labels, opened)
+    job = job.with_extras_among(present)
+    rows = record.summary
+    object_size = rows[0]["object_size"] if rows else opened.settings.object_size
+    must_derive = outdated or not result.sets.keys() >= set(set_names(opened.settings))
     with staging(target) as folder:
-        if (
-            "embedding" in job.extras
-            and EXTRAS["embedding"] not in present
-            and not is_tiled(result)
-        ):
+        if must_derive and labels.is_dir():
+            result = regrown(labels, folder, opened=opened, job=job, progress=progress)
+        elif must_derive:
+            renewal.renew(result)
+        if "embedding" in job.extras and not (EXTRAS["embedding"] in present or labels.is_dir()):
             add_embedding(folder, opened, job, progress)
         write_label_files(folder, opened, result)
         found = write_outputs(
             folder, opened, job, result, object_size=object_size, progress=progress
         )
-        stage_hidden_files(folder, opened, result)
+        stage_hidden_files(folder, opened, result, tiles=labels)
         rows = found.rows
         if record.summary and not is_changed:  # only segmenting gives some of the warnings
-            rows = [new | old for new, old in zip(rows, record.summary, strict=True)]
+            rows = [
+                new | {"warning": old["warning"]}
+                for new, old in zip(rows, record.summary, strict=True)
+            ]
         added = staged_outputs(folder) - present
         renewed = replace(
             record,
@@ -111,6 +131,7 @@ def renew_image(
             summary=rows,
             annotation_rows=found.annotation_rows,
             diameters=found.diameters,
+            measuring=measuring,
             stamps=record.stamps | stamps,
             is_corrected=is_corrected,
         )
@@ -118,8 +139,7 @@ def renew_image(
         put_in_place(
             target, folder, record=renewed, meanwhile=record, earlier=record, outdated=outdated
         )
-    status: Status = "done" if added else "skipped"
+    status: Status = "renewed" if outdated or is_changed else "done" if added else "skipped"
     if is_changed:
-        status = "renewed"
         opened.notes.append("Its labels were corrected, so all that derives from them is renewed.")
     return Outcome.of(target.image, status, opened.notes)

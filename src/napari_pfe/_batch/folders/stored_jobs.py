@@ -3,7 +3,7 @@
 import copy
 import json
 from collections.abc import Collection
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -11,12 +11,11 @@ from platform import python_version
 from typing import Any
 
 from napari_pfe._batch.folders.job import Job, Preview
-from napari_pfe._batch.records.record import FOLDER, digest_of, relocated
-from napari_pfe._cues.network.model import SUFFIX, model_of
+from napari_pfe._batch.records.record import FOLDER, JOB, digest_of, relocated
+from napari_pfe._cues.network.model import SUFFIX, Model
 from napari_pfe._io.recipes import Recipe
 from napari_pfe._runtime.atomic import remove, replacing
 
-_START = ".job-"  # of the names of a job's files, before its key
 _RECIPE = ".toml"
 _FACTS = ".facts"
 _KEY_DIGITS = 12
@@ -48,23 +47,31 @@ def _options(job: Job) -> dict[str, Any]:
 
 
 def key_of(job: Job) -> str:
-    return digest_of([job.identity(), _options(job), current_versions()])[:_KEY_DIGITS]
+    return digest_of(
+        [job.identity(), job.recipe.measuring.identity(), _options(job), current_versions()]
+    )[:_KEY_DIGITS]
 
 
 def _file(out: Path, key: str, suffix: str) -> Path:
-    return out / FOLDER / f"{_START}{key}{suffix}"
+    return out / FOLDER / f"{JOB}{key}{suffix}"
+
+
+def _with_own_models(value: Any, stem: Path) -> Any:
+    """The folder gets its own copy of each model, since the user's may be taught further."""
+    if isinstance(value, Model):
+        value = copy.copy(value)
+        value.save(f"{stem}-{value._checksum[:_KEY_DIGITS]}{SUFFIX}")
+    if isinstance(value, dict):
+        return {name: _with_own_models(each, stem) for name, each in value.items()}
+    return value
 
 
 def store_job(out: Path, job: Job) -> None:
-    """The folder gets its own copy of a model, since the user's may be taught further."""
     key = key_of(job)
     if read_job(out, key):
         return
-    recipe = job.recipe
-    if model := copy.copy(model_of(recipe.settings)):
-        model.save(_file(out, key, SUFFIX))
-        recipe = replace(recipe, settings=replace(recipe.settings, model=model))
-    recipe.save(_file(out, key, _RECIPE))
+    entries = _with_own_models(job.recipe.entries(), _file(out, key, ""))
+    Recipe.from_entries(entries).save(_file(out, key, _RECIPE))
     with replacing(_file(out, key, _FACTS)) as draft:
         draft.write_text(json.dumps({"options": _options(job), "versions": current_versions()}))
 
@@ -92,6 +99,6 @@ def read_job(out: Path, key: str) -> StoredJob | None:
 
 
 def remove_other_jobs(out: Path, keys: Collection[str]) -> None:
-    for path in (out / FOLDER).glob(f"{_START}*"):
-        if path.name.removeprefix(_START)[:_KEY_DIGITS] not in keys:
+    for path in (out / FOLDER).glob(f"{JOB}*"):
+        if path.name.removeprefix(JOB)[:_KEY_DIGITS] not in keys:
             remove(path)

@@ -1,11 +1,13 @@
 """One image of a run: whether it is finished, is to be renewed, or is segmented."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from napari_pfe._batch.folders.corrected import carry_over, corrected_result
+from napari_pfe._batch.folders.carrying import earlier_corrections, with_corrections
+from napari_pfe._batch.folders.corrected import note_tiled_changes, read_labels
 from napari_pfe._batch.folders.job import EXTRAS, Job
 from napari_pfe._batch.folders.opening import Opened, open_for
 from napari_pfe._batch.folders.outputs import (
@@ -23,10 +25,8 @@ from napari_pfe._batch.folders.renewing import (
     stage_hidden_files,
 )
 from napari_pfe._batch.folders.stored_jobs import key_of
-from napari_pfe._batch.records.kept_work import keep_work
 from napari_pfe._batch.records.record import (
     UNFINISHED,
-    WORK,
     Record,
     Verdict,
     contents_of,
@@ -38,7 +38,6 @@ from napari_pfe._batch.records.staging import (
     Outcome,
     Target,
     put_in_place,
-    set_aside,
     staged_outputs,
     staging,
 )
@@ -69,9 +68,9 @@ def _vouching(earlier: Record | None, target: Target, job: Job) -> Record | None
     files = job.files_for(target.image.opened())
     for settings in (job.identity(), *job.earlier_identities()):
         if earlier.vouches_for(files, settings):
-            return replace(
-                _of_input(earlier, target, files, settings), job=earlier.job or key_of(job)
-            )
+            is_same_job = earlier.job and earlier.measuring == job.recipe.measuring.identity()
+            key = earlier.job if is_same_job else key_of(job)
+            return replace(_of_input(earlier, target, files, settings), job=key)
     return None
 
 
@@ -86,7 +85,8 @@ def _is_finished(target: Target, record: Record, job: Job) -> bool:
     if LABELS[1] in record.outputs:  # tiles have no common embedding
         wanted.discard(EXTRAS["embedding"])
     is_whole = bool(record.stamps) and target.existing(record.outputs) >= wanted
-    return is_whole and not has_new_corrections(target, record)
+    is_measured_alike = record.measuring == job.recipe.measuring.identity()
+    return is_whole and is_measured_alike and not has_new_corrections(target, record)
 
 
 def _refusal(target: Target, in_the_way: set[str], claimed: list[str]) -> FileExistsError:
@@ -98,32 +98,15 @@ def _refusal(target: Target, in_the_way: set[str], claimed: list[str]) -> FileEx
     )
 
 
-def _earlier_result(target: Target, earlier: Record, opened: Opened, job: Job) -> Result | None:
-    """Return the result that is to be replaced, unless the user has deleted its labels."""
-    labels = [target.output(ending) for ending in target.existing(LABELS)]
-    if earlier.signature == UNFINISHED:  # its files may be old or new, but its work is sound
-        if not target.hidden(WORK).exists():
-            return None
-    elif not labels:
-        return None
-    elif not earlier.stamps:  # a correction may have left no trace in the tables
-        set_aside(labels[0])
-    try:
-        return corrected_result(target, earlier, opened, job)
-    except ValueError:  # they have another shape or kind, or cannot be read
-        if labels and (earlier.is_corrected or has_new_corrections(target, earlier)):
-            copy = set_aside(labels[0])
-            opened.warn(f"Its corrections do not fit the new labels. They are in {copy}.")
-        return None
-
-
-def _verdict(earlier: Record | None, before: Result | None, now: Result) -> Verdict:
-    """An image stays excluded, but what was accepted were the labels."""
+def _verdict(target: Target, earlier: Record | None, opened: Opened, result: Result) -> Verdict:
+    """An image stays excluded, but what was accepted were its labels."""
     if earlier is None or earlier.verdict != "accepted":
         return earlier.verdict if earlier else ""
-    if before is None or is_tiled(before) or is_tiled(now):
-        return ""
-    return "accepted" if np.array_equal(before.objects.labels, now.objects.labels) else ""
+    with suppress(ValueError):  # they are gone, or have another shape
+        accepted = read_labels(target.output(LABELS[0]), opened)
+        if not is_tiled(result) and np.array_equal(accepted, result.objects.labels):
+            return "accepted"
+    return ""
 
 
 def _segment_anew(
@@ -138,27 +121,29 @@ def _segment_anew(
 ) -> None:
     with staging(target) as folder:
         result, object_size = segment(folder, opened, job, progress)
+        if earlier:
+            note_tiled_changes(target, earlier)
         stamps = label_stamps(target)
-        before = _earlier_result(target, earlier, opened, job) if earlier else None
-        verdict = _verdict(earlier, before, result)
-        is_corrected = before is not None and not is_tiled(before) and before.has_corrections()
-        if before is not None and is_corrected:
-            keep_work(target.hidden(WORK), before)  # since a kill may now cost the label files
-            result = carry_over(before, result)
+        corrections = earlier_corrections(target, earlier, opened, job) if earlier else None
+        if corrections is not None:
+            result = with_corrections(
+                result, corrections, folder, opened=opened, job=job, progress=progress
+            )
             opened.notes.append("Its corrections are kept.")
         write_label_files(folder, opened, result)
         found = write_outputs(
             folder, opened, job, result, object_size=object_size, progress=progress
         )
-        stage_hidden_files(folder, opened, result)
+        stage_hidden_files(folder, opened, result, tiles=folder / LABELS[1])
         record = replace(
             record,
             outputs=sorted(staged_outputs(folder)),
             summary=found.rows,
             annotation_rows=found.annotation_rows,
             diameters=found.diameters,
-            is_corrected=is_corrected,
-            verdict=verdict,
+            measuring=job.recipe.measuring.identity(),
+            is_corrected=corrections is not None,
+            verdict=_verdict(target, earlier, opened, result),
         )
         if earlier and label_stamps(target) != stamps:
             raise OSError("Its labels were changed during this run, and so are kept. Run again.")

@@ -26,7 +26,7 @@ class KeptWork:
     written: Mapping[str, np.ndarray]  # the derived sets, as their files had them
 
 
-def keep_work(path: Path, result: Result) -> None:
+def keep_work(path: Path, result: Result, *, with_derived: bool = True) -> None:
     """Save a result without its embedding and model, which would take megabytes for each image."""
     plain = Settings(spacing=result.settings.spacing)
     settings = with_settings_of(plain, result.settings, Stage.CLEAN_UP)
@@ -50,7 +50,9 @@ def keep_work(path: Path, result: Result) -> None:
         scribbles=None,
         _fingerprint=None,
         _view={"name": result.source.name, "holds_classes": result.provenance.holds_classes},
-        _view_arrays={_WRITTEN + name: each.labels for name, each in derived.items()},
+        _view_arrays={
+            _WRITTEN + name: each.labels for name, each in derived.items() if with_derived
+        },
     )
     write_work(path, work)
 

@@ -20,7 +20,10 @@ UNFINISHED = ""  # the signature while outputs are being replaced
 # The suffixes of an image's files in FOLDER.
 RECORD = ".json"
 WORK = ".pfe"
+TILES = ".tiles"
 PREVIEW = ".jpg"
+
+JOB = ".job-"  # begins the names of a stored job's files there
 
 Verdict = Literal["", "accepted", "excluded"]
 
@@ -62,6 +65,7 @@ class Record:
     annotation_rows: list[dict[str, Any]] = field(default_factory=list)  # of the summary
     job: str = ""  # the key of the stored one
     stamps: dict[str, list[str]] = field(default_factory=dict)  # of the outputs, by ending
+    measuring: str = ""  # the identity of the choices that decide only the tables
     is_corrected: bool = False
     verdict: Verdict = ""
     diameters: dict[str, int] = field(default_factory=dict)  # how many objects fall in each bin
@@ -71,6 +75,10 @@ class Record:
         if self.is_corrected and self.verdict != "excluded":
             return "corrected"
         return self.verdict or "automatic"
+
+    @property
+    def holds_classes(self) -> bool:
+        return bool(self.summary) and "density" not in self.summary[0]
 
     @property
     def address(self) -> Path:
@@ -85,12 +93,17 @@ class Record:
         with replacing(place.hidden(RECORD)) as draft:
             draft.write_text(json.dumps({"version": VERSION, **asdict(self)}), encoding="utf-8")
 
+    def is_touched(self, place: Place, output: Path) -> bool:
+        """Whether an output is known to have another size or time than it had."""
+        stamp = self.stamps.get(place.ending_of(output))
+        return stamp is not None and output.exists() and stamp[0] != signature([output], None)
+
     def has_changed(self, place: Place, output: Path) -> bool:
         """Whether an output is known to be no longer as it was when the tables were made."""
-        stamp = self.stamps.get(place.ending_of(output))
-        if stamp is None or not output.exists() or stamp[0] == signature([output], None):
+        if not self.is_touched(place, output):
             return False
-        return not stamp[1] or stamp[1] != contents_of([output])
+        _, contents = self.stamps[place.ending_of(output)]
+        return not contents or contents != contents_of([output])
 
     def has_contents_of(self, files: Sequence[Path]) -> bool:
         return bool(self.contents) and self.contents == contents_of(files)
@@ -118,7 +131,7 @@ def read_record(out: Path, name: str) -> Record | None:
 def read_records(out: Path) -> dict[str, Record]:
     """Return the records by output name, without the drafts of killed runs."""
     paths = sorted((out / FOLDER).glob(f"*{RECORD}"))
-    names = [path.stem for path in paths if not path.name.startswith(PARTIAL)]
+    names = [path.stem for path in paths if not path.name.startswith((PARTIAL, JOB))]
     return {name: record for name in names if (record := read_record(out, name))}
 
 

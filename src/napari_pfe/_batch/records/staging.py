@@ -13,6 +13,7 @@ from napari_pfe._batch.records.record import (
     FOLDER,
     PREVIEW,
     RECORD,
+    TILES,
     WORK,
     Place,
     Record,
@@ -20,7 +21,7 @@ from napari_pfe._batch.records.record import (
     stamp_of,
 )
 from napari_pfe._io.stored import Entry
-from napari_pfe._runtime.atomic import exchange, remove, without_length_limit
+from napari_pfe._runtime.atomic import exchange, remove, replacing, without_length_limit
 
 REPLACED = "replaced"  # the folder for files that may hold a user's work
 
@@ -118,10 +119,11 @@ def put_in_place(
             f"Its earlier outputs are kept, as one cannot be replaced ({error}). Close it in any "
             "other program, and run again."
         ) from error
-    for suffix in (WORK, PREVIEW):
-        if (folder / suffix).exists():
-            (folder / suffix).replace(place.hidden(suffix))
-        else:
-            remove(place.hidden(suffix))
+    hidden = [suffix for suffix in (WORK, TILES, PREVIEW) if (folder / suffix).exists()]
+    for suffix in hidden:
+        with replacing(place.hidden(suffix)) as draft:
+            (folder / suffix).rename(draft)
+    for suffix in {WORK, TILES}.difference(hidden):
+        remove(place.hidden(suffix))
     kept = {ending: stamps[ending] for ending in record.outputs if ending in stamps}
     replace(record, stamps=kept).save(place)

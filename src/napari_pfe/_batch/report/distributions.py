@@ -1,13 +1,15 @@
 """Distributions of the objects' diameters, in logarithmic bins that all images share."""
 
+import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-_BINS_PER_DOUBLING = 8
+_BINS_PER_DOUBLING = 40  # so a bin's middle is within 1% of all that it holds
 _MOST_BARS = 32
+_NARROWEST_BAR = 5  # bins; sizes in whole pixels would leave gaps between narrower ones
 _TAIL = (
     0.002  # of the objects; so many at each end share a bar, or a few specks would set the scale
 )
@@ -30,6 +32,21 @@ def pooled(all_bins: Iterable[Bins]) -> Bins:
     return total
 
 
+def _bins_at(bins: Bins, shares: Sequence[float]) -> list[int]:
+    """Return the bins below which these shares of the objects lie."""
+    numbers = sorted(map(int, bins))
+    reached = np.cumsum([bins[str(number)] for number in numbers]) / sum(bins.values())
+    return [numbers[index] for index in np.searchsorted(reached, shares)]
+
+
+def median_of(bins: Bins) -> float | None:
+    if not bins:
+        return None
+    nudge = 0.25 / sum(bins.values())  # an even number has two in the middle
+    middles = np.array(_bins_at(bins, [0.5 - nudge, 0.5 + nudge])) + 0.5
+    return float(np.mean(2 ** (middles / _BINS_PER_DOUBLING)))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Scale:
     """The axis that histograms share, so that they can be compared."""
@@ -40,12 +57,11 @@ class Scale:
 
     @classmethod
     def of(cls, bins: Bins) -> "Scale":
-        numbers = sorted(map(int, bins))
-        shares = np.cumsum([bins[str(number)] for number in numbers]) / sum(bins.values())
-        first, last = (numbers[index] for index in np.searchsorted(shares, [_TAIL, 1 - _TAIL]))
-        span = last - first + 3  # with a bin to spare at each end
-        bins_per_bar = -(-span // _MOST_BARS)
-        return cls(first=first - 1, bins_per_bar=bins_per_bar, bars=-(-span // bins_per_bar))
+        first, last = _bins_at(bins, [_TAIL, 1 - _TAIL])
+        span = last - first + 1 + 2 * _NARROWEST_BAR  # with room to spare at each end
+        bins_per_bar = max(_NARROWEST_BAR, math.ceil(span / _MOST_BARS))
+        bars = math.ceil(span / bins_per_bar)
+        return cls(first=first - _NARROWEST_BAR, bins_per_bar=bins_per_bar, bars=bars)
 
     @property
     def view_box(self) -> str:

@@ -1,15 +1,23 @@
 """A paragraph for a methods section, from what a folder knows of how its results were made."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from napari_pfe._batch.records.listed import ListedImage
 from napari_pfe._io.recipes import Recipe
+from napari_pfe._result.choices.measuring import Measuring
+from napari_pfe._result.choices.steps import Spots
 from napari_pfe._segmentation.presets import cue_identity
 from napari_pfe._settings import Settings
 
 _SYMBOLS = {"micrometer": "µm", "pixel": "pixels", "unknown": "units"}
+_STATES = {
+    "corrected": "corrected by hand",
+    "accepted": "inspected and accepted unchanged",
+    "excluded": "excluded",
+}
 _PAPER = "Fang, Liao and Yu, IEEE TPAMI, 2018"
 
 
@@ -32,8 +40,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def _were(count: int) -> str:
-    return f"{counted(count, 'image')} {'was' if count == 1 else 'were'}"
+def _was(count: int) -> str:
+    return "was" if count == 1 else "were"
+
+
+def _joined(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
 def _cue(method: Method) -> str:
@@ -53,8 +65,7 @@ def _object_size(settings: Settings, images: Sequence[ListedImage], unit: str) -
         yield f"The object size was set to {settings.object_size:g} {unit}."
     elif sizes:
         ends = dict.fromkeys(f"{size:.3g}" for size in (min(sizes), max(sizes)))
-        origin = "estimated for each image" if settings.model is None else "that of the examples"
-        yield f"The object size was {origin} ({' to '.join(ends)} {unit})."
+        yield f"The program chose the object size for each image ({' to '.join(ends)} {unit})."
 
 
 def _steps(recipe: Recipe, unit: str) -> Iterator[str]:
@@ -80,29 +91,54 @@ def _steps(recipe: Recipe, unit: str) -> Iterator[str]:
         yield "In series, objects were linked from frame to frame."
 
 
+def _range(column: str, low: float, high: float) -> str:
+    ends = [
+        f"{word} {end:g}" for word, end in (("from", low), ("up to", high)) if math.isfinite(end)
+    ]
+    return " ".join([column, *ends])
+
+
+def _measuring(measuring: Measuring) -> Iterator[str]:
+    if measuring.background is not None:
+        how = "An estimate of the background" if measuring.background == "auto" else "A background"
+        yield f"{how} was subtracted from the intensities."
+    for name, step in measuring.steps.items():
+        kind = "Spots" if isinstance(step, Spots) else "Further objects"
+        relation = (
+            "counted within the objects" if name in measuring.children else "used to group them"
+        )
+        yield f'{kind} ("{name}") were found and {relation}.'
+    for name, limits in measuring.ranges.items():
+        ranges = [_range(column, *limits[column]) for column in limits] or ["any values"]
+        which = "Objects" if name == next(iter(measuring.ranges)) else "Other objects"
+        yield f'{which} with {_joined(ranges)} were classed as "{name}".'
+    if measuring.classifier is not None:
+        yield f"A classifier taught on examples told {_joined(measuring.classifier.classes)} apart."
+    if measuring.removed:
+        yield f"Objects classed as {_joined(measuring.removed)} were removed."
+
+
 def _review(images: Sequence[ListedImage]) -> Iterator[str]:
     states = Counter(image.state for image in images)
-    for state, words in (
-        ("corrected", "corrected by hand"),
-        ("accepted", "inspected and accepted unchanged"),
-        ("excluded", "excluded"),
-    ):
-        if states[state]:
-            yield f"Of these, {_were(states[state])} {words}."
+    parts = [
+        f"{states[state]:,} {_was(states[state])} {words}"
+        for state, words in _STATES.items()
+        if states[state]
+    ]
+    if parts:
+        yield f"Of these, {_joined(parts)}."
 
 
 def paragraph(method: Method, images: Sequence[ListedImage]) -> str:
     settings = method.recipe.settings
-    units = sorted({symbol(row["unit"]) for image in images for row in image.rows})
-    unit = " or ".join(units)
-    lead = (
-        f"{_were(len(images))} segmented with napari-pfe {method.versions['napari-pfe']}, which "
-        f'applies Piecewise Flat Embedding ({_PAPER}), using its preset "{settings.preset}" with '
-        f"{_cue(method)}."
-    )
+    unit = " or ".join(sorted({symbol(row["unit"]) for image in images for row in image.rows}))
     sentences = [
+        f"{counted(len(images), 'image')} {_was(len(images))} segmented with napari-pfe "
+        f"{method.versions['napari-pfe']}, which applies Piecewise Flat Embedding ({_PAPER}), "
+        f'using its preset "{settings.preset}" with {_cue(method)}.',
         *_review(images),
         *_object_size(settings, images, unit),
         *_steps(method.recipe, unit),
+        *_measuring(method.recipe.measuring),
     ]
-    return " ".join([lead, *sentences])
+    return " ".join(sentences)

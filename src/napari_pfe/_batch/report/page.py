@@ -1,18 +1,18 @@
 """Filling the report's template. It escapes all that it is given, so users' names stay text."""
 
 import base64
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from statistics import fmean
 from typing import Any
 
 import numpy as np
 
 from napari_pfe._batch.records.listed import FAILED, ListedImage, doubtful_first
-from napari_pfe._batch.report.distributions import Bins, Scale, pooled
+from napari_pfe._batch.report.distributions import Bins, Scale, median_of, pooled
 from napari_pfe._batch.report.methods import Method, counted, paragraph, symbol
 from napari_pfe._batch.report.wells import by_well
 
@@ -97,16 +97,19 @@ def _image_line(image: ListedImage, shares: Mapping[str, tuple[str, int]]) -> _L
 
 def _pooled_line(title: str, lines: Sequence[_Line], n_classes: int) -> _Line:
     kept = [line for line in lines if line.state != "excluded"]
+    weights = [(line.count or 0) if line.bins else 1 for line in kept]  # classes have no objects
 
     def mean(values: Sequence[float | None]) -> float | None:
-        known = [value for value in values if value is not None]
-        return fmean(known) if known else None
+        known = [(v, weight) for v, weight in zip(values, weights, strict=True) if v is not None]
+        total = sum(weight for _, weight in known)
+        return sum(value * weight for value, weight in known) / total if total else None
 
+    bins = pooled(line.bins for line in kept)
     return _Line(
         title=title,
         count=sum(line.count or 0 for line in kept),
-        diameter=mean([line.diameter for line in kept]),
-        bins=pooled(line.bins for line in kept),
+        diameter=median_of(bins),
+        bins=bins,
         confidence=mean([line.confidence for line in kept]),
         shares=[mean([line.shares[index] for line in kept]) for index in range(n_classes)],
         images=len(kept),
@@ -139,14 +142,13 @@ def _examples(images: Sequence[ListedImage]) -> tuple[list[ListedImage], list[Li
     ]
     if not shown:
         return [], []
-    pending = [image for image in doubtful_first(shown) if not image.is_reviewed]
-    rated = [image for image in pending if image.typical("doubtful")]
+    rated = [image for image in shown if image.typical("doubtful")]
     rated.sort(key=lambda image: image.typical("confidence") or 0)
-    least_sure = {image.name for image in rated[: round(_LEAST_SURE_SHARE * len(shown))]}
+    least_sure = {image.name for image in rated[: math.ceil(_LEAST_SURE_SHARE * len(shown))]}
     usual_warning = Counter(image.warning for image in shown).most_common(1)[0][0]
     suspects = [
         image
-        for image in pending
+        for image in doubtful_first(shown)
         if image.name in least_sure or image.flags or image.warning not in ("", usual_warning)
     ]
     names = {image.name for image in suspects}

@@ -114,10 +114,10 @@ def _write(scratch: zarr.Array, core: Box, table: np.ndarray, out: FrameStore) -
     out.write(core, table[np.asarray(scratch[core])])
 
 
-def _write_cells(
+def write_cells(
     channel: np.ndarray | None,
     mask: np.ndarray | None,
-    seeds: zarr.Array,
+    seeds: Any,
     core: Box,
     growth: Growth,
     out: FrameStore,
@@ -189,7 +189,7 @@ def _grow_tiles(
     for core in (tile.extent for tile in tiles):
         seen = widened(core, growth.margin, plan.shape)
         pixels = [None if array is None else array[seen] for array in (channel, source.mask)]
-        tasks.append(task(_write_cells, *pixels, seeds, core, growth, out))
+        tasks.append(task(write_cells, *pixels, seeds, core, growth, out))
     results(tasks, progress, "Growing cells")
 
 

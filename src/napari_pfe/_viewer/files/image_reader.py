@@ -88,7 +88,7 @@ def _by_channel(image: StoredImage, levels: list[Any]) -> list[tuple[list[Any], 
     ]
 
 
-def _layers(image: StoredImage, is_alone: bool) -> list[LayerData]:
+def image_layers(image: StoredImage, is_alone: bool) -> list[LayerData]:
     name = "/".join(filter(None, [stem_of(image.container), image.name]))
     is_ours = name.endswith(_LABEL_ENDINGS) and image.levels[0].dtype == np.int32
     kind = "labels" if image.is_labels or is_ours else "image"
@@ -125,7 +125,7 @@ def _stacked_layers(images: list[StoredImage]) -> list[LayerData]:
         header=replace(first.header, axes=stacked, origin={}, time_step=None),
         levels=(da.stack([image.levels[0] for image in images]),),
     )
-    layers = _layers(stack, is_alone=False)
+    layers = image_layers(stack, is_alone=False)
     for _, keywords, _ in layers:
         keywords["axis_labels"][0] = POSITION
         keywords["metadata"][IMAGE_NAMES] = [image.name for image in images]
@@ -193,7 +193,9 @@ def read_images(path: str) -> list[LayerData]:
     layers: list[LayerData] = []
     shown: list[tuple[np.ndarray, np.ndarray]] = []
     for first, *others in _grouped(images):
-        made = _stacked_layers([first, *others]) if others else _layers(first, len(images) == 1)
+        made = (
+            _stacked_layers([first, *others]) if others else image_layers(first, len(images) == 1)
+        )
         centre, sides = _footprint(made[0][1])
         is_covered = any((abs(centre - c) < np.maximum(sides, s) / 2).all() for c, s in shown)
         if not is_covered:
