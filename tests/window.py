@@ -67,21 +67,21 @@ def on_screen(viewer, layer, point):
     return QPointF(x / w, y / w)
 
 
-def _mouse(widget, kind, place):
+def _mouse(widget, kind, place, keys=NO_KEYS):
     button = NO_BUTTON if kind == QEvent.Type.MouseMove else LEFT
     held = NO_BUTTON if kind == QEvent.Type.MouseButtonRelease else LEFT
-    QApplication.sendEvent(widget, QMouseEvent(kind, place, place, button, held, NO_KEYS))
+    QApplication.sendEvent(widget, QMouseEvent(kind, place, place, button, held, keys))
     pause(0.04)  # napari and vispy drop moves that come too fast
 
 
-def stroke(viewer, layer, *points):
+def stroke(viewer, layer, *points, keys=NO_KEYS):
     """A click at one point of the layer, or a drag through several."""
     places = [on_screen(viewer, layer, point) for point in points]
     canvas = _canvas(viewer).native
-    _mouse(canvas, QEvent.Type.MouseButtonPress, places[0])
+    _mouse(canvas, QEvent.Type.MouseButtonPress, places[0], keys)
     for place in places[1:]:
-        _mouse(canvas, QEvent.Type.MouseMove, place)
-    _mouse(canvas, QEvent.Type.MouseButtonRelease, places[-1])
+        _mouse(canvas, QEvent.Type.MouseMove, place, keys)
+    _mouse(canvas, QEvent.Type.MouseButtonRelease, places[-1], keys)
 
 
 def drag_slider(slider, *shares):

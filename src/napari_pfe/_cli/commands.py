@@ -1,6 +1,7 @@
 """What the subcommands do."""
 
 import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -153,19 +154,27 @@ def teach(options: Namespace) -> bool:
     given = _given(options)
     images = _images(options)
     options.out.parent.mkdir(parents=True, exist_ok=True)
-    with _progress_bar() as progress:
+    keywords = {name: given[name] for name in _OF_TEACH if name in given}
+    say = partial(tqdm.write, file=sys.stderr)
+    with _progress_bar() as progress, warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: say(str(message))
         model = teach_files(
             images,
             options.labels,
             where=options.where,
+            unwanted=options.unwanted,
             axes=check_letters(options.axes) if "axes" in given else None,
             spacing=options.spacing,
-            keywords={name: given[name] for name in _OF_TEACH if name in given},
-            say=partial(tqdm.write, file=sys.stderr),
+            keywords=keywords | {"complete": not options.incomplete},
+            say=say,
             progress=progress,
         )
     model.save(options.out)
-    print(f"Taught {model.preset} of size {model.object_size:g}; the model is in {options.out}.")
+    is_new = model.is_trained and model is not keywords.get("model")
+    outcome = (
+        f"Taught {model.preset} of size {model.object_size:g}" if is_new else "Nothing changed"
+    )
+    print(f"{outcome}; the model is in {options.out}.")
     return False
 
 

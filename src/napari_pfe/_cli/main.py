@@ -54,6 +54,8 @@ def _add_teach(parser: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="replace an existing file")
     add_flag(add, "preset", choices=list(TEACHABLE), help="what the labels are (default: objects)")
     add("--where", type=Path, metavar="MASKS", help="like LABELS; not 0 where these are complete")
+    add("--incomplete", action="store_true", help="the labels mark only some of the objects")
+    add("--unwanted", type=Path, metavar="MASKS", help="like LABELS; not 0 on what is not wanted")
     add("--class-names", type=Names().parse, metavar="LIST", help="for the values 1, 2 and so on")
     add_flag(add, "model", help="an earlier model to go on from")
     add_flag(add, "use_channels", help="learn only from these")

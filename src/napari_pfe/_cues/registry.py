@@ -29,7 +29,7 @@ def allowed_cues(cues: Cues, settings: Settings) -> list[Cue]:
             f'The model was taught for the preset "{model.preset}", not "{preset}". Choose that '
             "preset, or leave the model out."
         )
-    possible = [cue for cue in cues if cue.takes(model)]
+    possible = [cue for cue in cues if cue.takes(model if model and model.is_trained else None)]
     if not possible:
         raise ValueError(f'The preset "{preset}" needs a model. Paint strokes and teach one first.')
     allowed = [cue for cue in possible if settings.cue in (None, cue.name)]

@@ -1,13 +1,23 @@
-"""Adding the object that is clicked."""
+"""Adding the object that is clicked, and cutting a part off one."""
 
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from napari_pfe._cues.learned.clicks import clicked_object
-from napari_pfe._editing.boxes import Box, as_labels, as_points, corner, new_ids
+from napari_pfe._editing.boxes import (
+    Box,
+    as_labels,
+    as_points,
+    bounding_box,
+    corner,
+    new_ids,
+    region_at,
+)
 from napari_pfe._editing.guide import Guide
+from napari_pfe._editing.splitting import split
 from napari_pfe._labels.cleaning import diameter_of
 
 # Empirical values, for where the network does not outline the object.
@@ -19,6 +29,10 @@ _MOST_SIGMA = 3
 _OUTLINE = 0.45  # the share of the point's contrast at which its object ends
 _FAR = 0.9  # object sizes from the point; an object has leaked if ...
 _MOST_FAR_PIXELS = 0.1  # ... more than this share of it lies farther out
+_FURTHER_REACH = 3.0  # the size of what a further point adds, over the object's greatest depth
+
+_PIECE = 0.8  # a region with this share of itself in the outline is a piece of the object
+_FRINGE = 0.25  # of the object; less than this that is left of a clicked region joins it
 
 
 def _typical_size(labels: np.ndarray, spacing: np.ndarray) -> float:
@@ -44,9 +58,10 @@ def _like_the_point(
     return apart <= 0.5
 
 
-def _by_contrast(labels: np.ndarray, centre: np.ndarray, seen: Guide) -> tuple[Box, np.ndarray]:
+def _by_contrast(
+    labels: np.ndarray, centre: np.ndarray, seen: Guide, size: float
+) -> tuple[Box, np.ndarray]:
     """A box, and in it the compact object that stands out around `centre`."""
-    size = seen.size or _typical_size(labels, seen.spacing)
     reach = np.ceil(_SEARCH_REACH * size / seen.spacing).astype(int)
     box = tuple(map(slice, np.maximum(centre - reach, 0), centre + reach + 1))
     here = tuple(centre - corner(box))
@@ -72,25 +87,126 @@ def _by_contrast(labels: np.ndarray, centre: np.ndarray, seen: Guide) -> tuple[B
     return box, found
 
 
+def _parts_holding(mask: np.ndarray, points: np.ndarray) -> np.ndarray:
+    parts, _ = ndimage.label(mask, structure=np.ones((3,) * mask.ndim))
+    held = parts[tuple(points.T)]
+    return np.isin(parts, held[held > 0])
+
+
+def _pieces_within(labels: np.ndarray, outline: np.ndarray, seen: Guide, box: Box) -> np.ndarray:
+    """The ids of the regions that a Run has cut the object into. Corrected ones are meant."""
+    ids, shared = np.unique_counts(labels[box][outline])
+    pixels = np.unique_counts(labels[np.isin(labels, ids[ids != 0])]).counts
+    pieces = ids[ids != 0][shared[ids != 0] >= _PIECE * pixels]
+    if seen.corrected is None:
+        return np.asarray(pieces)
+    return np.setdiff1d(pieces, labels[box][seen.corrected[box]])
+
+
 def _by_network(
     labels: np.ndarray, inside: np.ndarray, outside: np.ndarray, seen: Guide
 ) -> tuple[Box, np.ndarray]:
     """A box of a 2D image, and in it the free pixels of the object that are joined to a click."""
     box, found = clicked_object(
-        seen.channels, seen.spacing, inside=inside, outside=outside, size=seen.size
+        seen.channels,
+        seen.spacing,
+        inside=inside,
+        outside=outside,
+        size=seen.size,
+        is_negative=seen.is_negative,
     )
+    clicks = inside - corner(box)
+    pieces = _pieces_within(labels, _parts_holding(found, clicks), seen, box)
     free = np.isin(labels[box], [0, *labels[tuple(inside.T)]])
-    parts, _ = ndimage.label(found & free, structure=np.ones((3, 3)))
-    clicked = parts[tuple((inside - corner(box)).T)]
-    return box, np.isin(parts, clicked[clicked > 0])
+    return box, _parts_holding((found & free) | np.isin(labels[box], pieces), clicks)
+
+
+def _around_all(
+    labels: np.ndarray, inside: np.ndarray, outside: np.ndarray, seen: Guide
+) -> np.ndarray:
+    """The pixels of an object that holds each of the points `inside`."""
+    outline = np.zeros(labels.shape, bool)
+    if labels.ndim == 2 and seen.channels is not None:
+        box, found = _by_network(labels, inside, outside, seen)
+        outline[box] = found
+    size = seen.size or _typical_size(labels, seen.spacing)
+    if (box_so_far := bounding_box(outline, 1)) and not outline[tuple(inside.T)].all():
+        depth = ndimage.distance_transform_edt(outline[box_so_far], seen.spacing)
+        size = min(size, _FURTHER_REACH * float(depth.max()))
+    for point in inside:
+        if not outline[tuple(point)]:
+            box, found = _by_contrast(labels, point, seen, size)
+            outline[box] |= found
+            outline[tuple(point)] = True
+    return outline
+
+
+def _with_fringes(outline: np.ndarray, labels: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """No rim of an object's earlier outline is to stay behind as an object of its own."""
+    under = labels[tuple(inside.T)]
+    largest = _FRINGE * np.count_nonzero(outline)
+    for value in np.unique(under[under != 0]):
+        box, region = region_at(labels, inside[under == value])
+        parts, _ = ndimage.label(region & ~outline[box])
+        outline[box] |= (parts > 0) & (np.bincount(parts.ravel()) < largest)[parts]
+    return outline
+
+
+def _apart_from(
+    outline: np.ndarray, inside: np.ndarray, outside: np.ndarray, seen: Guide
+) -> np.ndarray:
+    """The outline, cut at the strongest boundary before each point `outside` that is in it."""
+    for point in outside:
+        if outline[tuple(point)]:
+            part = _parts_holding(outline, point[None])
+            kept = inside[part[tuple(inside.T)]]
+            if len(kept):
+                halves = split(part, [kept, point[None]], seen)
+                part = halves == halves[tuple(point)]
+            outline &= ~part
+    return outline
+
+
+def _far_core(region: np.ndarray, away_from: np.ndarray, seen: Guide) -> np.ndarray:
+    """A pixel that lies deep in a region, and far from some points."""
+    depth = ndimage.distance_transform_edt(np.pad(region, 1), seen.spacing)
+    pixels = np.argwhere(region)
+    apart = KDTree(away_from * seen.spacing).query(pixels * seen.spacing)[0]
+    return np.asarray(pixels[np.argmax(depth[tuple(pixels.T + 1)] * np.sqrt(apart))])
+
+
+def without_part(
+    labels: np.ndarray, points: np.ndarray, seen: Guide, *, kept: np.ndarray
+) -> np.ndarray:
+    """New labels, in which the part of a region that `points` lie in is background.
+
+    Those of the points `kept` that lie in the region stay in it, or else its core does.
+    """
+    under = labels[tuple(points.T)]
+    if not under.any():
+        raise ValueError("That is background. Shift-click the part of an object that is too much.")
+    points = points[under == under[under != 0][0]]
+    box, within = region_at(labels, points)
+    region = np.zeros(labels.shape, bool)
+    region[box] = within
+    rest = region.copy()
+    rest[tuple(points.T)] = False
+    kept = kept[rest[tuple(kept.T)]]
+    if not rest.any():
+        return labels * ~region
+    if not len(kept):
+        kept = (_far_core(within, points - corner(box), seen) + corner(box))[None]
+    outline = _around_all(labels * ~region, kept, points, seen) & region
+    outline = _apart_from(outline, kept, points, seen)
+    return np.asarray(labels * ~_parts_holding(region & ~outline, points))
 
 
 def add(labels: Any, point: Any, guide: Any = None, *, outside: Any = None) -> np.ndarray:
     """Add the object at a point, whatever its shape.
 
     In 2D the network outlines it. In a volume, or where the network sees nothing, it is what is as
-    bright or dark as the point; or else a disc or ball. It takes pixels only from the background,
-    and from the regions that the points are in.
+    bright or dark as the point; or else a disc or ball. It takes pixels from the background and
+    from the regions that the points are in, and takes in those that lie within its outline.
 
     Parameters
     ----------
@@ -102,7 +218,7 @@ def add(labels: Any, point: Any, guide: Any = None, *, outside: Any = None) -> n
         The embedding or the image that the labels belong to, with any channels first or as RGB.
         An embedding also tells the typical size.
     outside : (n, labels.ndim) array-like, optional
-        In 2D, pixels in parts that do not belong to the object.
+        Pixels in parts that do not belong to the object.
 
     Returns
     -------
@@ -121,12 +237,9 @@ def add(labels: Any, point: Any, guide: Any = None, *, outside: Any = None) -> n
     labels = as_labels(labels)
     inside = as_points(point, labels.shape)
     not_inside = inside[:0] if outside is None else as_points(outside, labels.shape)
+    if (inside[:, None] == not_inside).all(axis=2).any():
+        raise ValueError("A pixel is both in point and in outside. Give it in one of them.")
     seen = Guide.of(guide, labels.shape)
-    found = np.zeros(0, bool)
-    if labels.ndim == 2 and seen.channels is not None:
-        box, found = _by_network(labels, inside, not_inside, seen)
-    if not found.any():
-        box, found = _by_contrast(labels, inside[0], seen)
-    result = labels.copy()
-    result[box][found] = new_ids(labels, 1)[0]
-    return result
+    outline = _with_fringes(_around_all(labels, inside, not_inside, seen), labels, inside)
+    outline = _apart_from(outline, inside, not_inside, seen)
+    return np.where(outline, new_ids(labels, 1)[0], labels)

@@ -6,22 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-Box = tuple[slice, ...]
+from napari_pfe._image.boxes import Box as Box
+from napari_pfe._image.boxes import bounding_box as bounding_box
+from napari_pfe._image.boxes import corner as corner
 
 _ROOMY_INT32 = 2**30  # ids below this leave as many again for new regions
 _REGION_MARGIN = 3  # pixels; so that a region's box shows its neighbours
-
-
-def bounding_box(mask: np.ndarray, margin: int | Sequence[int] = 0) -> Box | None:
-    """The smallest box around the true pixels, widened by `margin`; None if there are none."""
-    box: list[slice] = []
-    for axis, extra in enumerate(np.broadcast_to(margin, mask.ndim).tolist()):
-        others = tuple(other for other in range(mask.ndim) if other != axis)
-        hits = np.flatnonzero(mask[tuple(box)].any(axis=others))
-        if len(hits) == 0:
-            return None
-        box.append(slice(max(0, hits[0] - extra), min(mask.shape[axis], hits[-1] + 1 + extra)))
-    return tuple(box)
 
 
 def as_labels(labels: Any, name: str = "labels") -> np.ndarray:
@@ -70,10 +60,6 @@ def region_at(labels: np.ndarray, points: np.ndarray) -> tuple[Box, np.ndarray]:
     within_box = points - corner(box)
     chosen[parts[tuple(within_box.T)]] = True
     return box, chosen[parts] if count > 1 else same[box]
-
-
-def corner(box: Box) -> np.ndarray:
-    return np.array([side.start for side in box])
 
 
 def hull(boxes: Sequence[Box]) -> Box:

@@ -25,6 +25,8 @@ class Guide:
     size: float | None = None  # of a typical object, in pixels of the finest axis
     boundaries: np.ndarray | None = None
     learned: SolvedImage | None = None  # an embedding with the network's outlines
+    is_negative: bool = False  # whether `channels` were turned over, to make dark things bright
+    corrected: np.ndarray | None = None  # where the user has vouched for the labels
 
     @classmethod
     def of(cls, guide: Any, shape: tuple[int, ...]) -> "Guide":
@@ -50,6 +52,7 @@ class Guide:
             size=solved.size,
             boundaries=None if image.boundaries is None else image.boundaries.reshape(shape),
             learned=None if solved.outlines is None else solved,
+            is_negative=solved.statistics.polarity == "dark",
         )
 
     def smoothed(self, box: Box, sigma: float) -> list[np.ndarray]:

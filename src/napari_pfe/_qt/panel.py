@@ -37,7 +37,7 @@ class Panel(QWidget):
         segment = SegmentTab(self.state)
         self.tabs: list[Tab] = [  # in the order of the work
             segment,
-            CorrectTab(self.state),
+            CorrectTab(self.state, segment),
             TeachTab(self.state, segment),
             MeasureTab(self.state),
             BatchTab(self.state, segment),

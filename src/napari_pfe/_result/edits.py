@@ -108,12 +108,15 @@ def _write_frame(result: Result, frame: Frame, labels: np.ndarray, marks: np.nda
     return accept(result, proposal)
 
 
-def apply_tool(result: Result, frame: Frame, tool: EditingTool) -> Command:
-    """Proofread with a tool such as merge or split, and mark the regions that it touches."""
+def apply_tool(result: Result, frame: Frame, tool: EditingTool, both_sides: bool = True) -> Command:
+    """Proofread with a tool such as merge or split, and mark the regions that it touches.
+
+    Without `both_sides`, those that merely lose pixels are not marked.
+    """
     before = result.objects.frame(frame)
     marks = result.marks(frame)
-    after = tool(before, result.guide(frame))
-    touched = touched_regions(before, after, both_sides=True)
+    after = tool(before, replace(result.guide(frame), corrected=marks > 0))
+    touched = touched_regions(before, after, both_sides)
     if (touched & (marks == LOCKED)).any():
         raise ValueError("That would change a locked region. Release it first.")
     if result.source.knows_inputs and not result.provenance.holds_classes:

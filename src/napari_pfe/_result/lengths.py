@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_pfe._cues.network.model import model_of
 from napari_pfe._settings import Settings, Stage, names_in
 
 _DIGITS = 9  # of a length; converting units must not leave 0.30000000000000004
@@ -66,3 +67,16 @@ def with_settings_of(settings: Settings, other: Settings, *stages: Stage) -> Set
 def model_spacing(size: PixelSize, binning: Any = 1.0) -> Spacing:
     """Return the spacing for a model, which takes every known pixel size in micrometres."""
     return size.in_micrometres().steps if size.times(1 / binning).is_known else None
+
+
+def held_in_pixels(settings: Settings, ones: tuple[float, ...]) -> Settings:
+    """Return the settings with a spacing of `ones`, if their lengths would take a file's unit.
+
+    A calibrated model would take that spacing for a pixel size, so it is given its own size too.
+    """
+    model = model_of(settings)
+    has_lengths = settings.with_lengths(lambda length: length + 1) != settings
+    if model is None or not has_lengths:
+        return settings
+    own_size = None if model.pixel_size is None else rounded(model.object_size / model.pixel_size)
+    return replace(settings, spacing=ones, object_size=settings.object_size or own_size)

@@ -75,6 +75,20 @@ def _different(sizes: Sequence[float]) -> list[float]:
     return kept
 
 
+def separate_channels(source: Source, given: Settings) -> list[int]:
+    """Those that are worth a try alone. The colours of a photograph or a stain are not."""
+    used = source.used_channels(given)
+    if given.model is not None or not 2 <= len(used) <= MOST_CHANNELS:
+        return []
+    samples = samples_of(*source.read(given))
+    is_varying = np.ptp(samples.astype(float), axis=1) > 0
+    if is_varying.sum() < 2:
+        return []
+    if is_varying.sum() > 2 and np.corrcoef(samples[is_varying]).min() > _ALIKE_CHANNELS:
+        return []
+    return list(itertools.compress(used, is_varying))
+
+
 class _Candidates:
     """The settings that are worth a try on one image, with what the cue estimates for each."""
 
@@ -114,20 +128,10 @@ class _Candidates:
             yield self._estimated(replace(self._given, cue=name), f"{name} cue")
 
     def single_channels(self) -> list[_Candidate]:
-        """The best first. The colours of a photograph or a stain are not tried apart."""
-        source = self._source
-        used = source.used_channels(self._given)
-        if self._given.model is not None or not 2 <= len(used) <= MOST_CHANNELS:
-            return []
-        samples = samples_of(*source.read(self._given))
-        is_varying = np.ptp(samples.astype(float), axis=1) > 0
-        if is_varying.sum() < 2:
-            return []
-        if is_varying.sum() > 2 and np.corrcoef(samples[is_varying]).min() > _ALIKE_CHANNELS:
-            return []
+        """The best first."""
         alone = [
             self._estimated(replace(self._given, use_channels=(index,)), f"in {self._name(index)}")
-            for index in itertools.compress(used, is_varying)
+            for index in separate_channels(self._source, self._given)
         ]
         return sorted(alone, key=lambda candidate: -candidate.quality)
 

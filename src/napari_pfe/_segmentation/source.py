@@ -1,12 +1,14 @@
 """An image with its mask and boundary map: checking them, and reading them."""
 
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from napari_pfe._cues.cue import Cue
+from napari_pfe._cues.network.channel_matching import ChannelMatch
 from napari_pfe._cues.network.model import model_of
 from napari_pfe._image.channels import channel_index, checked_names
 from napari_pfe._image.layout import ChannelAxis, Layout, as_array, masked_as_nan
@@ -53,13 +55,31 @@ class Source:
         """Of all channels. Those without a name go by their index."""
         return checked_names(self.channel_names, self.layout.n_channels)
 
-    def used_channels(self, settings: Settings) -> list[int]:
-        """The indices of the channels to segment on, in the image's own order."""
+    def match_channels(self, settings: Settings) -> ChannelMatch:
+        """The channels to segment on: in the image's own order, or in that of a model."""
         asked = settings.use_channels or ()
         chosen = sorted({channel_index("use_channels", each, self.names) for each in asked})
         if model := model_of(settings):
             return model._metadata.channels_for(self.names, chosen or None)
-        return chosen or list(range(self.layout.n_channels))
+        return ChannelMatch(indices=chosen or list(range(self.layout.n_channels)), warning=None)
+
+    def used_channels(self, settings: Settings) -> list[int]:
+        """The indices of `match_channels`, after any warning."""
+        match = self.match_channels(settings)
+        if match.warning:
+            warnings.warn(match.warning, UserWarning, stacklevel=1)  # one place, so it shows once
+        return match.indices
+
+    def by_index(self, settings: Settings) -> Settings:
+        """The same settings, for parts of this image whose channels have no names."""
+        used = self.used_channels(settings)
+        model = model_of(settings)
+        return replace(
+            settings,
+            use_channels=tuple(used),
+            grow_channel=self.grow_channel(settings),
+            model=model and model._on_channels(used, self.layout.n_channels),
+        )
 
     def grow_channel(self, settings: Settings) -> int | None:
         """The index of the channel that shows the cells' borders."""

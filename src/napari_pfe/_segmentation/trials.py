@@ -7,6 +7,7 @@ from PIL import Image
 from skimage.segmentation import find_boundaries
 
 from napari_pfe._cues.statistics import ImageStatistics, in_pixels, relative
+from napari_pfe._image.boxes import Box
 from napari_pfe._image.filters import blur, shrink
 from napari_pfe._image.layout import Layout
 from napari_pfe._image.normalised import measure_ranges, normalise
@@ -15,8 +16,6 @@ from napari_pfe._segmentation.pipeline import embed_source
 from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings
 from napari_pfe.metrics import object_f1
-
-Box = tuple[slice, ...]
 
 _OBJECTS_ACROSS = {1: 26, 2: 26, 3: 5}  # the part that is tried, by dimension
 _PREVIEW_OBJECTS_ACROSS = 12

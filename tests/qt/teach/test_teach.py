@@ -43,7 +43,7 @@ def lessons(monkeypatch):
         calls.append({"images": images, "labels": labels, **keywords})
         if preset == "classes":
             return models.thresholding(classes=(1, 2), class_names=("class 1", "nuclei"))
-        names = keywords["channel_names"]
+        names = keywords["channel_names"][0]
         return models.untaught(
             size=16.0 + len(calls), channel_names=names, used_channels=keywords["use_channels"]
         )

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 import tifffile
 from scipy.ndimage import gaussian_filter
+from scipy.ndimage import label as connected_parts
 
 import napari_pfe as pfe
 from napari_pfe._cli.main import main
 from napari_pfe._segmentation.teaching import fine_tuning as learning
+from napari_pfe._segmentation.teaching import lesson
 from napari_pfe.metrics import object_f1
 
 import models
@@ -83,6 +85,7 @@ def test_an_empty_well_stays_empty(taught):
 
 def test_smooth_noise_does_not_pass_for_a_crowd_of_smaller_objects(monkeypatch):
     monkeypatch.setattr(learning, "_STEPS", ALL_STEPS)  # a brief course has hardly any empty wells
+    monkeypatch.setattr(lesson, "_LEAST_GAIN", -np.inf)  # the built-in network would be kept
     centres = pictures.jittered_grid((160, 160), pitch=16, jitter=3)
     image, truth = pictures.balls((160, 160), centres, diameter=14)
     model = pfe.teach(pictures.noisy(gaussian_filter(image, 2), 0.05), truth)
@@ -92,11 +95,17 @@ def test_smooth_noise_does_not_pass_for_a_crowd_of_smaller_objects(monkeypatch):
         assert not pfe.segment(well, model=model).any()
 
 
+def bright_discs(image):
+    """Those between the striped squares, with ids of their own."""
+    return connected_parts(image > 1)[0] * 100
+
+
 def test_the_command_teaches_on_a_plane_of_a_volume_and_goes_on_from_a_model(
     taught, tmp_path, monkeypatch
 ):
     monkeypatch.chdir(tmp_path)
     image, truth = pictures.striped_squares(3)
+    truth = np.where(truth > 0, truth, bright_discs(image))
     marked = np.zeros((5, *truth.shape), np.uint8)
     marked[2] = 1
     files = {"in": np.stack([image] * 5).astype("f4"), "truth": marked * truth, "where": marked}
@@ -110,6 +119,7 @@ def test_the_command_teaches_on_a_plane_of_a_volume_and_goes_on_from_a_model(
     second = pfe.load_model("second.pfemodel")
     assert pfe.load_model("first.pfemodel") == taught != second
     image, truth = pictures.striped_squares(4)
+    truth = np.where(truth > 0, truth, bright_discs(image))
     assert object_f1(pfe.segment(image, model=second), truth) > 0.95
     assert main([*words, "--out", "second.pfemodel"]) == 2
     assert pfe.load_model("second.pfemodel") == second
@@ -129,7 +139,8 @@ def test_classes_are_learned_from_strokes():
     assert np.mean(pfe.segment(image, "classes", model=model) == 10 * truth) > 0.9
 
 
-def test_walls_that_are_labelled_0_do_not_become_cells():
+def test_walls_that_are_labelled_0_do_not_become_cells(monkeypatch):
+    monkeypatch.setattr(lesson, "_LEAST_GAIN", -np.inf)  # the built-in network would be kept
     image, truth = pictures.cells()
     model = pfe.teach(image, truth * (image < 0.3), "membranes")
     image, truth = pictures.cells(seed=1)

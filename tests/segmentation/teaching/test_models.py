@@ -97,10 +97,11 @@ def test_a_model_takes_its_own_channels_and_refuses_others():
     assert agreement(pfe.segment(stack, model=model, channel_axis=0)) > 0.95
     assert agreement(pfe.segment_tiled(stack, 64, model=model, channel_axis=0)) > 0.95
     assert agreement(pfe.segment(IMAGE, model=model)) > 0.95
-    with pytest.raises(ValueError, match=r"taught on 1 channel, but is given 3.*use_channels"):
+    with pytest.raises(ValueError, match=r"1 channel \(DAPI\), but is given 3.*use_channels"):
         pfe.segment(np.dstack([IMAGE] * 3), model=model)
+    named = {"channel_axis": 0, "channel_names": ["GFP", "DAPI"]}
     with pytest.raises(ValueError, match="taught on the channels DAPI, but is given GFP"):
-        pfe.segment(stack, model=model, channel_axis=0, channel_names=["DAPI", "GFP"])
+        pfe.segment(stack, model=model, use_channels="GFP", **named)
 
 
 def test_a_blank_channel_does_not_move_the_others():

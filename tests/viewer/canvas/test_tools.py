@@ -19,6 +19,7 @@ def click(viewer, labels, tool, position):
     tools.choose(tool)
     event = SimpleNamespace(
         button=1,
+        modifiers=(),
         type="mouse_release",
         pos=np.zeros(2),
         position=position,

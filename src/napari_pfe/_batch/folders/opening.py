@@ -133,6 +133,8 @@ def open_for(entry: Entry, job: Job) -> Opened:
         )
         for frame in axes.frames()
     ]
+    if settings.model is not None and (warning := frames[0].match_channels(settings).warning):
+        notes.append(warning)
     if job.preview and settings.use_channels is None and count != job.preview.n_channels:
         notes.append(
             f"Segmented on all its channels ({count}), but the settings were tried on "

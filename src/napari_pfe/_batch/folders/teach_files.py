@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +25,10 @@ from napari_pfe._settings import Settings
 class _Frame:
     source: Source
     spacing: tuple[float, ...] | None
+    unit: str | None
     labels: np.ndarray
     where: np.ndarray | None
+    unwanted: np.ndarray | None
 
 
 def _frames_of(opened: Opened, given: Path) -> np.ndarray:
@@ -42,16 +45,32 @@ def _frames_of(opened: Opened, given: Path) -> np.ndarray:
 
 
 def _read(
-    image: Entry, labels: Path, where: Path | None, job: Job, say: Callable[[str], None]
+    image: Entry,
+    labels: Path,
+    job: Job,
+    *,
+    where: Path | None,
+    unwanted: Path | None,
+    say: Callable[[str], None],
 ) -> list[_Frame]:
     opened = open_for(image, job)
     for note in opened.notes:
         say(f"{image.title}: {note}")
     truths = _frames_of(opened, labels)
-    parts: Any = [None] * len(truths) if where is None else _frames_of(opened, where)
+    parts, refused = (
+        [None] * len(truths) if masks is None else list(_frames_of(opened, masks))
+        for masks in (where, unwanted)
+    )
     frames = [
-        _Frame(source=source, spacing=opened.settings.spacing, labels=truth, where=part)
-        for source, truth, part in zip(opened.frames, truths, parts, strict=True)
+        _Frame(
+            source=source,
+            spacing=opened.settings.spacing,
+            unit=opened.header.measuring_unit,
+            labels=truths[index],
+            where=parts[index],
+            unwanted=refused[index],
+        )
+        for index, source in enumerate(opened.frames)
     ]
     if where is None and len(frames) > 1:  # of a series, only some frames are usually labelled
         labelled = [frame for frame in frames if frame.labels.any()]
@@ -66,29 +85,30 @@ def teach_files(
     labels: Path,
     *,
     where: Path | None,
+    unwanted: Path | None,
     axes: str | None,
     spacing: tuple[float, ...] | None,
     keywords: dict[str, Any],
     say: Callable[[str], None],
     progress: Progress,
 ) -> Model:
-    """`labels` and `where` are folders of files named after the images, or one file for one."""
+    """`labels` and the masks are folders of files named after the images, or one file for one."""
     images = with_partners(images, labels)
-    if where is not None:
-        images = with_partners(images, where)
+    for masks in filter(None, (where, unwanted)):
+        images = with_partners(images, masks)
     job = Job(
         recipe=Recipe(Settings(spacing=spacing)), axes=axes, is_spacing_given=spacing is not None
     )
-    frames = [frame for image in images for frame in _read(image, labels, where, job, say)]
-    names = {frame.source.names for frame in frames}
-    if len({frozenset(each) for each in names}) < len(names):
-        raise ValueError("The images have their channels in different orders. Save them alike.")
+    read = partial(_read, labels=labels, job=job, where=where, unwanted=unwanted, say=say)
+    frames = [frame for image in images for frame in read(image)]
     return teach(
         [frame.source.read_whole() for frame in frames],
         [frame.labels for frame in frames],
         where=[frame.where for frame in frames],
+        unwanted=[frame.unwanted for frame in frames],
         channel_axis=0,
-        channel_names=names.pop() if len(names) == 1 else None,
+        channel_names=[frame.source.names for frame in frames],
+        unit=frames[0].unit if frames and frames[0].spacing else None,
         progress=progress,
         spacing=[frame.spacing for frame in frames],
         **keywords,

@@ -58,11 +58,7 @@ def tile_frames(
 
     `paths` goes by the sets' names. Returns what the run chose, and the object size that it used.
     """
-    settings = replace(  # a tile's channels have no names
-        settings,
-        use_channels=tuple(frames[0].used_channels(settings)),
-        grow_channel=frames[0].grow_channel(settings),
-    )
+    settings = frames[0].by_index(settings)  # a tile's channels have no names
     cue = frames[0].cue(settings)
     layout = frames[0].layout
     sides = tile_shape(layout, tile_size)

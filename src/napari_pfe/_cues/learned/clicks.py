@@ -14,16 +14,18 @@ from napari_pfe._cues.network.maps import OBJECT_OUTPUTS, OFFSETS, Maps, working
 from napari_pfe._cues.network.planes import CLICK_PLANE, click_plane, input_planes
 from napari_pfe._cues.network.runtime import shipped_network
 from napari_pfe._cues.statistics import Sample
+from napari_pfe._image.boxes import Box
 from napari_pfe._image.normalised import finite_mask
 from napari_pfe._runtime.threads import map_threads
 
-Box = tuple[slice, ...]
-
 _REACH = 4 * STRIDE  # working pixels that are seen on each side of the clicks
 _SURROUNDINGS = 512  # pixels on each side of the clicks, at least, that set the contrast
-_ANY_SIZE = (8.0, 16.0, 32.0, 64.0, 128.0)  # pixels; these are tried if no size is known
-_AROUND_THE_SIZE = (1, 0.5, 2)
-_OCTAVE_COST = 0.1  # of certainty, for each octave away from a known size
+_FACTORS = (1, 0.5, 2, 0.25, 4)  # the sizes that are tried, around the typical one
+_USUAL_SIZE = 32.0  # pixels, if that is not known
+_OCTAVE_COST = 0.2  # of certainty, for each octave away from a known size ...
+_USUAL_OCTAVE_COST = 0.05  # ... and from the usual one
+_LONGEST_DRAG = 320  # working pixels; a size at which it is longer is too fine for the object
+_CLICKS_APART = 6.0  # working pixels; the network has seen a drag as a few clicks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +71,12 @@ def _clicked_odds(outputs: np.ndarray, inside: np.ndarray, outside: np.ndarray) 
     return np.where(found, np.maximum(odds, outputs[Output.FOREGROUND]), odds)
 
 
+def _thinned(points: np.ndarray) -> np.ndarray:
+    """The first of them in each cell of a grid."""
+    _, firsts = np.unique(points // _CLICKS_APART, axis=0, return_index=True)
+    return points[firsts]
+
+
 def clicked_object(
     channels: np.ndarray,
     spacing: np.ndarray,
@@ -76,17 +84,22 @@ def clicked_object(
     inside: np.ndarray,
     outside: np.ndarray,
     size: float | None,
+    is_negative: bool,
 ) -> tuple[Box, np.ndarray]:
     """A box of a 2D image, and in it the pixels of the object that holds the points `inside`.
 
     `spacing` and `size`, the objects' typical diameter if it is known, are in the finest pixels.
+    If the channels run from 0 to 1 and are the image's negative, say so: colours have a meaning.
     """
-    sizes = _ANY_SIZE if size is None else [size * factor for factor in _AROUND_THE_SIZE]
+    typical = size or _USUAL_SIZE
+    cost = _OCTAVE_COST if size else _USUAL_OCTAVE_COST
+    finest = WORKING_SIZE * float(np.max(np.ptp(inside, axis=0) * spacing)) / _LONGEST_DRAG
+    sizes = list(dict.fromkeys(max(typical * factor, finest) for factor in _FACTORS))
     reach = np.maximum(_REACH * working_step(max(sizes)) / spacing, _SURROUNDINGS).astype(int)
     corner = np.maximum(inside.min(axis=0) - reach, 0)
     nearby = np.asarray(channels[:, *map(slice, corner, inside.max(axis=0) + reach)])
     sample = Sample(
-        channels=nearby,
+        channels=1 - nearby if is_negative else nearby,
         mask=finite_mask(nearby, None),
         spacing=spacing,
         full_shape=nearby.shape[1:],
@@ -106,12 +119,13 @@ def clicked_object(
         seen = list(map(range, first, first + sides))
         resized = to_working(colours, axes, seen)[:, None]
         planes = input_planes(resized, network_input.colouring.tones)
-        planes[0, CLICK_PLANE] = click_plane(tuple(sides), wanted - first, unwanted - first)
+        planes[0, CLICK_PLANE] = click_plane(
+            tuple(sides), _thinned(wanted - first), _thinned(unwanted - first)
+        )
         outputs = shipped_network().run(planes, frozenset())[0]
         odds = _clicked_odds(outputs, wanted - first, unwanted - first)
         certainty = _certainty(expit(odds), np.rint(wanted - first).astype(int))
-        if size is not None:
-            certainty -= _OCTAVE_COST * abs(np.log2(tried / size))
+        certainty -= cost * abs(np.log2(tried / typical))
         return _Outline(axes=axes, seen=seen, odds=odds, certainty=certainty)
 
     box, found = max(map_threads(outline_at, sizes), key=lambda each: each.certainty).in_pixels()

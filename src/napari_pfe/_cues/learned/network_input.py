@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_pfe._cues.network.colouring import Colouring, Groups
+from napari_pfe._cues.network.exposure import Exposure, Scaling, patches_of
 from napari_pfe._cues.network.metadata import ModelMetadata
+from napari_pfe._cues.network.planes import Tone
 from napari_pfe._cues.statistics import Sample
 from napari_pfe._image.margins import without_margins
 from napari_pfe._image.normalised import (
@@ -82,14 +84,49 @@ def grey_skew(upright: NetworkInput) -> float:
     return float(np.mean(values**3) / max(np.mean(values**2) ** 1.5, 1e-30))
 
 
-def as_taught(upright: NetworkInput, metadata: ModelMetadata) -> NetworkInput:
-    """Turned as most of the examples were; classes always, since brightness tells them apart."""
+def scaled_patches(
+    sample: Sample, upright: NetworkInput, colour: int
+) -> tuple[np.ndarray, Scaling]:
+    """Patches of one colour's channels as they are stored, and how `upright` scales them."""
+    group = list(upright.colouring.groups[colour])
+    ranges = tuple(ends for index in group if (ends := upright.ranges[index]))
+    scaling = Scaling(ranges=ranges, tone=upright.colouring.tones[colour])
+    return patches_of(sample.channels, upright.specimen)[group], scaling
+
+
+def at_exposures(
+    sample: Sample, upright: NetworkInput, exposures: tuple[Exposure, ...]
+) -> NetworkInput:
+    """With each of these colours scaled as its exposure says."""
+    if not (exposures and any(upright.ranges)):
+        return upright
+    ranges = list(upright.ranges)
+    tones = list(upright.colouring.tones)
+    for exposure in exposures:
+        scaling = exposure.scaling_for(*scaled_patches(sample, upright, exposure.colour))
+        tones[exposure.colour] = scaling.tone
+        group = upright.colouring.groups[exposure.colour]
+        for index, ends in zip(group, scaling.ranges, strict=True):
+            ranges[index] = ends
+    is_same = tuple(ranges) == upright.ranges
+    return replace(
+        upright,
+        ranges=tuple(ranges),
+        image=upright.image if is_same else sample.normalised(tuple(ranges)),
+        colouring=replace(upright.colouring, tones=tuple(tones)),
+    )
+
+
+def taught_input(sample: Sample, metadata: ModelMetadata) -> NetworkInput:
+    """Scaled and turned as the examples were. An image that is clearly their negative is turned
+    over, unless brightness is what tells things apart."""
+    upright = upright_input(sample, metadata.groups)
     negated = metadata.negated
-    if not metadata.classes and abs(skew := grey_skew(upright)) > _CLEAR_SKEW:
+    goes_by_brightness = metadata.classes or metadata.exposures
+    if not goes_by_brightness and abs(skew := grey_skew(upright)) > _CLEAR_SKEW:
         negated = skew < 0
+    upright = at_exposures(sample, upright, metadata.exposures)
     if not negated or not any(upright.ranges):
         return upright
-    negative = upright.negative()
-    groups = upright.colouring.groups
-    colouring = Colouring.of(negative.image.channels, upright.specimen, groups)
-    return replace(negative, colouring=colouring)
+    tones = [Tone(centre=1 - tone.centre, spread=tone.spread) for tone in upright.colouring.tones]
+    return replace(upright.negative(), colouring=replace(upright.colouring, tones=tuple(tones)))

@@ -4,12 +4,7 @@ from collections.abc import Iterator
 from typing import Any, Protocol
 
 from napari_pfe._cues.learned.model_size import size_for_model, sureness
-from napari_pfe._cues.learned.network_input import (
-    NetworkInput,
-    as_taught,
-    shipped_input,
-    upright_input,
-)
+from napari_pfe._cues.learned.network_input import NetworkInput, shipped_input, taught_input
 from napari_pfe._cues.learned.size_search import SizeSearch, quality
 from napari_pfe._cues.network.colouring import Colouring
 from napari_pfe._cues.network.inference import Inference
@@ -72,8 +67,7 @@ def given_model(settings: Settings) -> Model:
 
 class TaughtNetwork(NetworkSource):
     def normalise(self, sample: Sample, settings: Settings) -> NetworkInput:
-        metadata = given_model(settings)._metadata
-        return as_taught(upright_input(sample, metadata.groups), metadata)
+        return taught_input(sample, given_model(settings)._metadata)
 
     def inference(self, colouring: Colouring, settings: Settings) -> Inference:
         model = given_model(settings)
@@ -95,7 +89,9 @@ class TaughtNetwork(NetworkSource):
     ) -> Iterator[float]:
         remembered = self.remembered_size(sample, settings)
         in_pixels = remembered / float(sample.spacing.min())
-        pixels = size_for_model(search, in_pixels)
+        # A control shows nothing at the right size, and a search would find something at another.
+        may_find_none = bool(given_model(settings)._metadata.exposures)
+        pixels = in_pixels if may_find_none else size_for_model(search, in_pixels)
         yield remembered if pixels == in_pixels else _in_units(pixels, sample)
         yield from (_in_units(search.refined(size), sample) for size in search.ranked(sureness))
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import zipfile
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 from napari_pfe._cues.network import first_architecture
 from napari_pfe._cues.network.architecture import Output, Weights, weight_shapes
 from napari_pfe._cues.network.metadata import ModelMetadata
-from napari_pfe._cues.network.runtime import Network, checksum_of
+from napari_pfe._cues.network.runtime import Network, checksum_of, shipped_network
 from napari_pfe._runtime.archives import SIGNS_OF_DAMAGE, read_array, read_facts, write_archive
 from napari_pfe._settings import Settings
 
@@ -35,6 +36,12 @@ class Model:
         What it was taught: "objects", "membranes" or "classes".
     object_size : float
         The median diameter of the examples, in units of the spacing that they were given.
+    pixel_size : float or None
+        The examples' finest spacing, if they were given one.
+    unit : str or None
+        The unit of those two, if it is known: "nanometer", "micrometer" or "millimeter".
+    is_trained : bool
+        False if teaching did not improve on the built-in network. The model then gives its labels.
     n_channels : int
         How many channels it was taught on.
     classes : dict
@@ -44,11 +51,21 @@ class Model:
     def __init__(self, weights: Weights, metadata: ModelMetadata, path: Path | None = None) -> None:
         # As they are stored, so that a model gives the same labels before and after saving.
         self._weights = {name: np.asarray(weights[name], "<f2") for name in weights}
-        self._network = Network(
-            first_architecture.in_todays_architecture(self._weights, len(metadata.classes))
-        )
         self._metadata = metadata
         self._path = path  # where it was last saved or read
+
+    @cached_property
+    def _network(self) -> Network:
+        if not self.is_trained:
+            return shipped_network()
+        n_classes = len(self._metadata.classes)
+        return Network(first_architecture.in_todays_architecture(self._weights, n_classes))
+
+    def _on_channels(self, used: list[int], count: int) -> "Model":
+        """The same model for an image of `count` channels without names, to use those."""
+        names = tuple(map(str, range(count)))
+        metadata = replace(self._metadata, channel_names=names, used_channels=tuple(used))
+        return Model(self._weights, metadata)
 
     @property
     def preset(self) -> str:
@@ -57,6 +74,18 @@ class Model:
     @property
     def object_size(self) -> float:
         return self._metadata.size_in(self._metadata.pixel_size)
+
+    @property
+    def pixel_size(self) -> float | None:
+        return self._metadata.pixel_size
+
+    @property
+    def unit(self) -> str | None:
+        return self._metadata.unit
+
+    @property
+    def is_trained(self) -> bool:
+        return self._metadata.is_trained
 
     @property
     def n_channels(self) -> int:
@@ -69,7 +98,8 @@ class Model:
     @property
     def _version(self) -> int:
         """Of its format. A model that was read keeps its own, and so its results."""
-        return 1 if first_architecture.has_first_architecture(self._weights) else VERSION
+        is_first = self.is_trained and first_architecture.has_first_architecture(self._weights)
+        return 1 if is_first else VERSION
 
     @cached_property
     def _checksum(self) -> str:
@@ -122,7 +152,9 @@ def read_model(
     """The model with these `model_facts`, whose weights' names begin with `folder`."""
     metadata = ModelMetadata.from_facts(facts)
     n_classes = len(metadata.classes)
-    if facts["version"] == 1:
+    if not metadata.is_trained:
+        shapes = {}
+    elif facts["version"] == 1:
         shapes = first_architecture.first_weight_shapes(n_classes or first_architecture.N_OUTPUTS)
     else:
         shapes = weight_shapes(n_classes or len(Output))

@@ -1,6 +1,8 @@
 """The training loop. This is the only module that imports JAX, which running does not need."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from operator import call
@@ -10,6 +12,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+from jax.experimental.compilation_cache import compilation_cache
+from platformdirs import user_cache_path
 
 from napari_pfe._cues.network.architecture import Output, Weights, forward, kernel_shapes
 from napari_pfe._cues.network.examples import Batch
@@ -38,6 +42,7 @@ _WEIGHT_DECAY = 0.03
 _GREATEST_GRADIENT = 2.0
 _PART = 2  # examples; so few stay in the cache, and our threads share them better than XLA's do
 _FEW_PIXELS = 200  # on smaller feature maps, a product of matrices is faster than XLA's convolution
+_WORTH_KEEPING = 0.1  # seconds of compiling
 _FASTER_COMPILING = {"xla_cpu_use_fusion_emitters": False}
 
 
@@ -186,6 +191,19 @@ class TrainingPlan:
     rate: float
     complete: Callable[[np.ndarray, Batch], Batch] | None = None
     """Adds the targets that depend on the network's own outputs."""
+
+
+def cache_on_disk() -> None:
+    """Keep what JAX compiles for the next process, unless it has been told of a place already."""
+    folder = user_cache_path("napari-pfe") / "jax"
+    if jax.config.jax_compilation_cache_dir is not None:
+        return
+    with suppress(OSError):
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            jax.config.update("jax_compilation_cache_dir", str(folder))
+            jax.config.update("jax_persistent_cache_min_compile_time_secs", _WORTH_KEEPING)
+            compilation_cache.reset_cache()  # any earlier use of JAX has settled on having none
 
 
 @cache

@@ -34,6 +34,11 @@ def symbol_of(size: PixelSize) -> str:
     return "units" if size.is_known else "px"
 
 
+def plain_name(value: int) -> str:
+    """Of a class that has not been given one."""
+    return f"class {value}"
+
+
 def text(value: str = "", **options: Any) -> Label:
     """A wrapping label that shows names of layers and files as they are, never as markup."""
     label = Label(value=value, **options)

@@ -12,10 +12,6 @@ _HEIGHT = 110  # screen pixels
 _VALUE = Qt.ItemDataRole.UserRole
 
 
-def plain_name(value: int) -> str:
-    return f"class {value}"
-
-
 class ClassList(QListWidget):
     def __init__(self, picked: Callable[[int], None], renamed: Callable[[int, str], None]) -> None:
         super().__init__()

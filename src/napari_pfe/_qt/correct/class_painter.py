@@ -9,9 +9,9 @@ from qtpy.QtCore import Qt, QTimer
 
 from napari_pfe._editing.node_features import node_features
 from napari_pfe._editing.scribbles import propagate
-from napari_pfe._qt.common.elements import allow, column, row, text
+from napari_pfe._qt.common.elements import allow, column, plain_name, row, text
 from napari_pfe._qt.common.tab import Tab
-from napari_pfe._qt.correct.class_list import ClassList, plain_name
+from napari_pfe._qt.correct.class_list import ClassList
 from napari_pfe._result.edits import propose
 from napari_pfe._viewer.sessions.session import Session
 from napari_pfe._viewer.training.teaching_state import teaching_state

@@ -7,29 +7,36 @@ from magicgui.widgets import PushButton
 from napari.layers import Labels
 from qtpy.QtCore import Qt
 
-from napari_pfe._qt.common.elements import allow, grid, heading, text
+from napari_pfe._qt.common.elements import allow, column, heading, row, text
 from napari_pfe._qt.common.precompile import precompile_thread
 from napari_pfe._qt.common.state import NO_RESULT, PanelState
 from napari_pfe._qt.common.tab import Tab
 from napari_pfe._qt.correct.class_painter import ClassPainter
 from napari_pfe._qt.correct.doubtful_places import DoubtfulPlaces
+from napari_pfe._qt.correct.find_more import FindMore
 from napari_pfe._qt.correct.link_buttons import LinkButtons
+from napari_pfe._qt.segment.segment_tab import SegmentTab
 from napari_pfe._viewer.canvas.canvas_tools import TOOLS, CanvasTools, why_not
 from napari_pfe._viewer.canvas.mouse import obstacle
+from napari_pfe._viewer.runs.run_layers import empty_result
 from napari_pfe._viewer.sessions.attaching import MULTISCALE
 
 _HOW = (
     "Pick a tool, or press its key in the canvas. "
     "Esc puts it down, Space and drag pans, and Ctrl+Z undoes."
 )
-_TOOLS_IN_A_ROW = 2
+_BEFORE_A_RUN = "Press Add and click a few objects, and then press Find more like these."
+_ADD = "Add"
+_OTHER_ROWS = (("Merge", "Split", "Delete"), ("Refine", "Coarsen"), ("Lock", "Release"))
 
 
 class CorrectTab(Tab):
     title = "Correct"
 
-    def __init__(self, state: PanelState) -> None:
+    def __init__(self, state: PanelState, segment: SegmentTab) -> None:
         super().__init__(state)
+        self._segment = segment
+        self.find_more = FindMore(self, segment)
         self._canvas: CanvasTools | None = None
         self.tools = {
             name: PushButton(text=f"{name} ({tool.key})", tooltip=tool.hint)
@@ -51,7 +58,9 @@ class CorrectTab(Tab):
         self.release_all.changed.connect(self._release_all)
         self.lay_out(
             heading("Proofread"),
-            grid(list(self.tools.values()), across=_TOOLS_IN_A_ROW),
+            row(self.tools[_ADD], self.find_more.button),
+            self.find_more.widget,
+            column(*(row(*map(self.tools.__getitem__, names)) for names in _OTHER_ROWS)),
             self.release_all,
             self.remark,
             heading("Doubtful places"),
@@ -110,16 +119,22 @@ class CorrectTab(Tab):
             name: for_all or (why_not(tool, session) if session else None)
             for name, tool in TOOLS.items()
         }
+        can_start = layer is None and self.state.image is not None
         for name, button in self.tools.items():
-            allow(button, reasons[name])
+            allow(button, None if can_start and name == _ADD else reasons[name])
+        self.find_more.update_controls(for_all)
         allow(self.release_all, for_all)
         for_one = (f"{name} is off. {reason}" for name, reason in reasons.items() if reason)
-        self.remark.value = for_all or next(for_one, _HOW)
+        self.remark.value = _BEFORE_A_RUN if can_start else for_all or next(for_one, _HOW)
         self.classes.update_controls(for_all)
         self.doubtful.update_controls(for_all)
         self.links.update_controls(for_all)
 
     def _on_tool(self, name: str, *_: Any) -> None:
+        if self.state.layer is None:
+            self.tools[name].native.setChecked(False)
+            with self.reporting():
+                self.state.choose(empty_result(self.viewer, self._segment.request()).layer)
         if self._canvas is not None:
             self.viewer.layers.selection.active = self._canvas.layer
             self._canvas.toggle(name)

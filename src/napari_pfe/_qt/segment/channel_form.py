@@ -38,6 +38,7 @@ class ChannelForm:
         self._offered: list[LayerChannel] = []
         self._kept_stain: LayerChannel | None = None  # until there is one, it is only a suggestion
         self._wanted = _Wanted(used=None, stain=None, count=None)
+        self.model: Model | None = None  # in use; each new image gets its channels
         # The layers that it was applied to. Selecting another of them means: segment on that one.
         self._settled: weakref.WeakSet[Image] = weakref.WeakSet()
         self._chosen_before_reading: list[LayerChannel] = []  # while a reading's ticks are shown
@@ -93,6 +94,8 @@ class ChannelForm:
         if not is_selected and self._wanted.count in (None, len(self._own_channels())):
             with suppress(ValueError):
                 self._apply(self._wanted)
+        if not is_selected:
+            self.tick_for_model()
 
     def _show(self, ticked: list[LayerChannel], stain: LayerChannel | None) -> None:
         """Show a choice. By default the image's whole layer is used, and cells grow in another."""
@@ -157,17 +160,16 @@ class ChannelForm:
                 self._show(self._own_channels(), self._kept_stain)
             self._remember_choice()
 
-    def load_model(self, model: Model) -> None:
-        """Tick the channels that it was taught on, if the image is like its examples."""
-        metadata = model._metadata
-        count = len(metadata.channel_names)
+    def tick_for_model(self) -> None:
+        """Tick the channels that the model was taught on, if the image has such ones."""
+        model = self.model
         own = self._own_channels()
-        if self._image is None:
-            self._wanted = _Wanted(
-                used=metadata.used_channels, stain=self._wanted.stain, count=count
-            )
-        elif count == len(own) > 1:
-            self._show([own[index] for index in metadata.used_channels], self._kept_stain)
+        if model is None or self._axes is None or len(own) < 2:
+            return
+        names = layer_channels.names_of(self._own_layers(), self._axes)
+        with suppress(ValueError):
+            used = model._metadata.channels_for(names, None).indices
+            self._show([own[index] for index in used], self._kept_stain)
             self._remember_choice()
 
     def load_result(self, session: Session) -> None:

@@ -34,6 +34,7 @@ class ModelChoice:
         if model is not None:
             self._teaching.know(model, file_name(model))
         self.model = model
+        self._source.channels.model = model
         known = self._teaching.models
         entries = [(each.name, number) for number, each in enumerate(known.values(), start=1)]
         with self.choice.changed.blocked():
@@ -50,8 +51,7 @@ class ModelChoice:
             preset = next(iter(TEACHABLE))
         self._form.preset.value = preset
         self.show(model)
-        if model is not None:
-            self._source.channels.load_model(model)
+        self._source.channels.tick_for_model()
         self._tab.update_controls()
 
     def save(self, model: Model) -> bool:

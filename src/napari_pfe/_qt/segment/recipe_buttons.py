@@ -10,12 +10,11 @@ from napari_pfe._batch.folders.job import Job, Preview
 from napari_pfe._cues.network.model import Model, model_of
 from napari_pfe._io.model_links import saved_path
 from napari_pfe._io.recipes import Recipe
-from napari_pfe._qt.common.elements import row
+from napari_pfe._qt.common.elements import plain_name, row
 from napari_pfe._qt.common.tab import Tab
-from napari_pfe._qt.correct.class_list import plain_name
 from napari_pfe._qt.segment.recipe_measuring import RecipeMeasuring
 from napari_pfe._qt.segment.segment_forms import SegmentForms
-from napari_pfe._result.lengths import model_spacing, restated
+from napari_pfe._result.lengths import held_in_pixels, model_spacing, restated
 from napari_pfe._settings import Settings
 from napari_pfe._viewer.images.layer_channels import names_in_file
 from napari_pfe._viewer.images.split_channels import split_of
@@ -43,6 +42,13 @@ class RecipeButtons:
 
     def recipe(self) -> Recipe:
         """Return the settings as a recipe, with the layer's pixel size and axes."""
+        recipe = self._as_run()
+        size = self._source.typed_size() or self._source.pixel_size
+        if size is None or size.is_known:
+            return recipe
+        return replace(recipe, settings=held_in_pixels(recipe.settings, size.steps))
+
+    def _as_run(self) -> Recipe:
         source = self._source
         size = source.typed_size() or source.pixel_size
         settings = self._forms.settings(spacing=size.steps if size else None, for_files=True)
@@ -85,7 +91,7 @@ class RecipeButtons:
     def job(self) -> Job:
         """Return the job for a folder, whose files may have their own pixel sizes."""
         source = self._source
-        recipe = self.recipe()
+        recipe = self._as_run()
         if source.image.layer is None or source.pixel_size is None:
             return Job(recipe=recipe)
         size = source.pixel_size.in_micrometres()

@@ -206,22 +206,32 @@ class SegmentTab(Tab):
         else:
             self.run(part=session.part if session and session.image else None, lead=lead)
 
-    def run(self, tiled: bool = False, part: Selection | None = None, lead: str = "") -> None:
+    def request(self, tiled: bool = False, part: Selection | None = None) -> Request:
+        """Return what Run would ask for."""
+        if self.state.image is None or self._why_not():
+            raise ValueError(self._why_not())
+        typed = self.source.typed_size()
+        settings = self.forms.settings(spacing=typed.steps if typed else None)
+        choices = self.source.choices(
+            channels=self.forms.channel_layers(),
+            tiled=tiled,
+            current=self.state.layer,
+            part=part,
+        )
+        return Request.of(self.viewer, self.state.image, settings, choices)
+
+    def run(
+        self,
+        tiled: bool = False,
+        part: Selection | None = None,
+        lead: str = "",
+        undo_group: object = None,
+    ) -> None:
         self.in_tiles.visible = False
         self.readings.offer(False)
         self.readings.thumbnails.mark(None)
         with self.reporting():
-            if self.state.image is None or self._why_not():
-                raise ValueError(self._why_not())
-            typed = self.source.typed_size()
-            settings = self.forms.settings(spacing=typed.steps if typed else None)
-            choices = self.source.choices(
-                channels=self.forms.channel_layers(),
-                tiled=tiled,
-                current=self.state.layer,
-                part=part,
-            )
-            request = Request.of(self.viewer, self.state.image, settings, choices)
+            request = replace(self.request(tiled, part), undo_group=undo_group)
             self.source.channels.note_run()
             filler = run_layers.SeriesFiller(self.viewer, request)
             started = time.perf_counter()

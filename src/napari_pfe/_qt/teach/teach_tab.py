@@ -16,6 +16,7 @@ from napari_pfe._qt.teach.marking_buttons import NO_STROKES, MarkingButtons
 from napari_pfe._qt.teach.model_buttons import ModelButtons
 from napari_pfe._segmentation.presets import TEACHABLE
 from napari_pfe._segmentation.teaching.fine_tuning import why_not_teachable
+from napari_pfe._segmentation.teaching.lesson import NO_BETTER
 from napari_pfe._settings import Settings
 from napari_pfe._viewer.sessions.session import Session
 from napari_pfe._viewer.training.marked_examples import MarkedExample
@@ -187,6 +188,9 @@ class TeachTab(Tab):
             started = time.perf_counter()
 
             def taught(model: Model) -> None:
+                if model is start or not model.is_trained:
+                    self.tell(f"{NO_BETTER}, so nothing has changed. Mark a part that went wrong.")
+                    return
                 lead = f"Taught in {time.perf_counter() - started:.0f} s."
                 has_moved_on = (
                     segment.worker.busy or (self.state.image, self.state.run_session) != shown

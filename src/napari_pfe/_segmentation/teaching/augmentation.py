@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
+from scipy.special import expit
 
-from napari_pfe._cues.network.architecture import WORKING_SIZE, Hint
+from napari_pfe._cues.network.architecture import WORKING_SIZE, Hint, Output
 from napari_pfe._cues.network.examples import Batch, Example
 from napari_pfe._cues.network.inference import Axis, to_working
 from napari_pfe._cues.network.maps import working_step
@@ -34,6 +36,8 @@ _BLANK = 0.02
 _OFF_SCALE_OCTAVES = (1.1, 2.2)
 _SMOOTHEST_BLANK = 5.0  # a blur, in working pixels; the search for the size enlarges noise too
 _ON_ANY_PIXEL = 0.3  # the share of windows that are not placed on an object
+_ON_A_GUESS = 0.4  # the share that are placed on the guessed labels, if there are any
+_GUESSED_BACKGROUND = -1  # in an example's labels
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,19 +51,24 @@ class TrainingPlane:
 
     @cached_property
     def _pixels_by_label(self) -> tuple[np.ndarray, np.ndarray]:
-        """The known pixels in the order of their labels, and where each label's begin."""
-        pixels = np.flatnonzero(self.labelled_plane.known)
+        """The given pixels in the order of their labels, and where each label's begin."""
+        pixels = np.flatnonzero(self.labelled_plane.given)
         labels = self.labelled_plane.labels.reshape(-1)[pixels]
         order = np.argsort(labels, kind="stable")
         return pixels[order], np.r_[0, np.cumsum(np.bincount(labels))]
 
     @property
     def areas(self) -> np.ndarray:
-        """The number of known pixels with each label, from 0."""
+        """The number of given pixels with each label, from 0."""
         return np.diff(self._pixels_by_label[1])
 
+    @cached_property
+    def guesses(self) -> np.ndarray:
+        """The pixels whose labels are guessed."""
+        return np.flatnonzero(self.labelled_plane.known & ~self.labelled_plane.given)
+
     def some_pixel(self, random: np.random.Generator, label: int | None) -> tuple[int, ...]:
-        """A known pixel with this label, or with any."""
+        """A given pixel with this label, or with any."""
         pixels, starts = self._pixels_by_label
         first, last = (0, len(pixels)) if label is None else starts[label : label + 2]
         pixel = pixels[random.integers(first, last)]
@@ -71,6 +80,7 @@ class _Window:
     planes: np.ndarray
     labels: np.ndarray
     known: np.ndarray
+    given: np.ndarray
 
 
 def _span(random: np.random.Generator, axis: Axis, pixel: int) -> range:
@@ -92,8 +102,21 @@ def _varied_tones(random: np.random.Generator, tones: tuple[Tone, ...]) -> tuple
     return tuple(varied)
 
 
+def _turned_about(
+    angle: float, places: np.ndarray, axes: list[Axis], pixel: tuple[int, ...]
+) -> np.ndarray:
+    """Working coordinates of shape (2, rows, columns), turned about `pixel`."""
+    pivot = np.array([place / axis.step for axis, place in zip(axes, pixel, strict=True)])
+    turn = np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
+    return np.asarray(np.tensordot(turn, places - pivot[:, None, None], 1) + pivot[:, None, None])
+
+
 def _window(
-    random: np.random.Generator, plane: TrainingPlane, pixel: tuple[int, ...], octaves: float
+    random: np.random.Generator,
+    plane: TrainingPlane,
+    pixel: tuple[int, ...],
+    octaves: float,
+    angle: float = 0,
 ) -> _Window:
     """The surroundings of `pixel`, resized so that objects are 2 ** `octaves` times too large."""
     labelled_plane = plane.labelled_plane
@@ -104,21 +127,26 @@ def _window(
         for length, step in zip(labelled_plane.known.shape, steps, strict=True)
     ]
     seen = [_span(random, axis, place) for axis, place in zip(axes, pixel, strict=True)]
+    places = np.array(np.meshgrid(*seen, indexing="ij"))
+    if angle:
+        places = _turned_about(angle, places, axes, pixel)
+        seen = [range(math.floor(each.min()), math.ceil(each.max()) + 1) for each in places]
     colours = to_working(plane.colours, axes, seen)
+    if angle:
+        within_seen = places - np.reshape([span.start for span in seen], (2, 1, 1))
+        colours = np.stack([ndimage.map_coordinates(one, within_seen, order=1) for one in colours])
     if random.random() < _NOISY:
         spreads = np.array([tone.spread for tone in plane.tones], np.float32)[:, None, None]
         noise = random.standard_normal(colours.shape, np.float32)
         colours = colours + np.float32(random.uniform(0, _MOST_NOISE)) * spreads * noise
-    nearest = [
-        np.floor((np.array(span) + 0.5) * axis.step).astype(int)
-        for axis, span in zip(axes, seen, strict=True)
-    ]
-    within = [place.clip(0, axis.length - 1) for place, axis in zip(nearest, axes, strict=True)]
-    in_image = np.outer(nearest[0] == within[0], nearest[1] == within[1])
+    nearest = np.floor((places + 0.5) * steps[:, None, None]).astype(int)
+    within = nearest.clip(0, np.reshape(labelled_plane.known.shape, (2, 1, 1)) - 1)
+    in_image = (nearest == within).all(axis=0)
     return _Window(
         planes=input_planes(colours[:, None], _varied_tones(random, plane.tones))[0],
-        labels=labelled_plane.labels[np.ix_(*within)] * in_image,
-        known=labelled_plane.known[np.ix_(*within)] & in_image,
+        labels=labelled_plane.labels[*within] * in_image,
+        known=labelled_plane.known[*within] & in_image,
+        given=labelled_plane.given[*within] & in_image,
     )
 
 
@@ -132,6 +160,7 @@ def _blank_window(random: np.random.Generator, n_colours: int) -> _Window:
         planes=input_planes(colours[:, None], tones)[0],
         labels=np.zeros(shape, np.int32),
         known=np.ones(shape, bool),
+        given=np.ones(shape, bool),
     )
 
 
@@ -139,27 +168,39 @@ def _drawn(random: np.random.Generator, odds: np.ndarray) -> int:
     return int(random.choice(len(odds), p=odds / odds.sum()))
 
 
-def _object_example(
-    random: np.random.Generator, training_planes: list[TrainingPlane], fills: bool
-) -> Example:
+def _place(
+    random: np.random.Generator, training_planes: list[TrainingPlane]
+) -> tuple[TrainingPlane, tuple[int, ...]]:
+    """Where to put a window."""
+    guessed = np.array([len(p.guesses) / p.size**2 for p in training_planes])
+    if guessed.any() and random.random() < _ON_A_GUESS:
+        plane = training_planes[_drawn(random, guessed)]
+        pixel = np.unravel_index(random.choice(plane.guesses), plane.labelled_plane.known.shape)
+        return plane, tuple(map(int, pixel))
     if random.random() < _ON_ANY_PIXEL:
-        plane = training_planes[
-            _drawn(random, np.array([p.areas.sum() / p.size**2 for p in training_planes]))
-        ]
-        pixel = plane.some_pixel(random, None)
-    else:
-        # By the root, so that an image with few objects still has its say.
-        plane = training_planes[
-            _drawn(random, np.sqrt([len(p.areas) - 1 for p in training_planes]))
-        ]
-        pixel = plane.some_pixel(random, 1 + _drawn(random, np.sqrt(plane.areas[1:])))
+        given = np.array([p.areas.sum() / p.size**2 for p in training_planes])
+        plane = training_planes[_drawn(random, given)]
+        return plane, plane.some_pixel(random, None)
+    # By the root, so that an image with few objects still has its say.
+    counts = [np.count_nonzero(p.areas[1:]) for p in training_planes]
+    plane = training_planes[_drawn(random, np.sqrt(counts))]
+    return plane, plane.some_pixel(random, 1 + _drawn(random, np.sqrt(plane.areas[1:])))
+
+
+def _object_example(
+    random: np.random.Generator, training_planes: list[TrainingPlane], fills: bool, trust: float
+) -> Example:
+    plane, pixel = _place(random, training_planes)
+    # Only a few examples need every angle, and it costs some sharpness.
+    angle = random.uniform(0, math.pi / 2) if len(plane.guesses) else 0
     octaves = random.normal(0, _SCALE_OCTAVES)
     if random.random() < _OFF_SCALE:
         octaves = random.choice([-1, 1]) * random.uniform(*_OFF_SCALE_OCTAVES)
     if not fills and random.random() < _BLANK:
         window = _blank_window(random, len(plane.colours))
     else:
-        window = _window(random, plane, pixel, octaves)
+        window = _window(random, plane, pixel, octaves, angle)
+    is_guessed = window.known & ~window.given
     wanted, weights = object_targets(window.labels, outline_distance(window.labels, window.known))
     too_small = math.log2(plane.size / working_step(plane.size) / WORKING_SIZE)
     add_scale_targets(wanted, weights, octaves=octaves + too_small)
@@ -167,18 +208,28 @@ def _object_example(
     example = Example(
         planes=window.planes,
         hints=hints,
-        labels=window.labels,
+        labels=np.where(is_guessed & (window.labels == 0), _GUESSED_BACKGROUND, window.labels),
         wanted=wanted,
-        weights=weights * window.known,
+        weights=weights * (window.given + np.float32(trust) * is_guessed),
     )
     return example.turned(random, _BOX)
 
 
 def object_batch(
-    random: np.random.Generator, training_planes: list[TrainingPlane], fills: bool
+    random: np.random.Generator, training_planes: list[TrainingPlane], fills: bool, trust: float
 ) -> Batch:
-    """`fills` says that cells fill the image."""
-    return Batch.of([_object_example(random, training_planes, fills) for _ in range(_BATCH)])
+    """`fills` says that cells fill the image. `trust` is the weight of guessed labels."""
+    return Batch.of([_object_example(random, training_planes, fills, trust) for _ in range(_BATCH)])
+
+
+def doubting_the_background(outputs: np.ndarray, batch: Batch) -> Batch:
+    """Guessed background counts less where the network has come to see an object in it.
+
+    The reading may have missed that one, as it missed the examples.
+    """
+    is_background = expit(-outputs[:, Output.FOREGROUND])
+    shares = np.where(batch.labels == _GUESSED_BACKGROUND, is_background, np.float32(1))
+    return batch._replace(weights=batch.weights * shares[:, None])
 
 
 def _class_example(

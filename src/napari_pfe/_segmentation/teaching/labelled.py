@@ -1,27 +1,47 @@
 """The images and labels that `teach` is given: checking them, and reading them."""
 
-from collections.abc import Sequence
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from skimage.measure import label as connected_parts
 
+from napari_pfe._cues.network.channel_matching import are_named, match_channels
 from napari_pfe._cues.statistics import Sample
-from napari_pfe._image.layout import ChannelAxis, as_array
+from napari_pfe._image.boxes import Box
+from napari_pfe._image.layout import Layout, as_array
+from napari_pfe._image.normalised import finite_mask
+from napari_pfe._segmentation.presets import TEACHABLE
 from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Labelled:
     """One image, without axes of length 1."""
 
-    sample: Sample  # the channels that are used
-    labels: np.ndarray
-    known: np.ndarray  # where the labels are complete
+    sample: Sample  # the channels that are used, in the model's order
+    labels: np.ndarray  # 0 where not known; objects are numbered from 1 without gaps
+    known: np.ndarray  # where a pixel is in an object if, and only if, it has a label
+    is_complete: bool  # if not, the labels are single objects, and each is known whole
     has_spacing: bool
     used: tuple[int, ...]  # the indices of those channels ...
     names: tuple[str, ...]  # ... among all of these
+    guessed: np.ndarray | None = None  # the known pixels that the user has not vouched for
+
+    @property
+    def spacing(self) -> tuple[float, ...] | None:
+        return tuple(self.sample.spacing.tolist()) if self.has_spacing else None
+
+    def source(self, box: Box = ()) -> Source:
+        """The image or a part of it, to be segmented. Its channels have no names."""
+        channels = self.sample.channels[:, *box]
+        return Source(
+            image=channels,
+            layout=Layout.of(channels.shape, channel_axis=0),
+            mask=None if self.sample.mask is None else self.sample.mask[box],
+        )
 
 
 def as_list(arrays: Any) -> list[Any]:
@@ -54,34 +74,59 @@ def _whole_numbers(labels: Any) -> np.ndarray:
     return values.astype(np.int32)
 
 
+def _channels_like(first: Labelled | None, source: Source, settings: Settings) -> list[int]:
+    """Those that a model takes, or else those that the `first` image has taught on."""
+    are_comparable = first is not None and are_named(first.names) and are_named(source.names)
+    if first is None or settings.model is not None or not are_comparable:
+        return source.used_channels(settings)
+    match = match_channels(first.names, first.used, source.names, chosen=None)
+    if match.warning:
+        warnings.warn(match.warning, UserWarning, stacklevel=2)
+    return match.indices
+
+
 def read_labelled(
-    image: Any,
+    source: Source,
     labels: Any,
-    where: Any,
     *,
     settings: Settings,
-    channel_axis: ChannelAxis,
-    channel_names: Sequence[str] | None,
+    complete: bool,
+    where: Any = None,
+    unwanted: Any = None,
+    first: Labelled | None = None,
 ) -> Labelled:
-    source = Source.of(image, channel_axis, channel_names=channel_names)
+    """The keywords are those of `teach`. The channels are put in the order of the `first` image."""
     layout = source.layout
     if labels is None:
         raise ValueError("labels are missing. Give an array of labels for each image.")
     values = _whole_numbers(layout.matching("labels", labels)).reshape(layout.solved_shape)
-    known = np.ones(values.shape, bool)
-    if where is not None:
-        known = np.asarray(layout.matching("where", where)).reshape(values.shape) != 0
-    channels, finite = source.read(settings)
+
+    def as_mask(name: str, given: Any, default: bool) -> np.ndarray:
+        if given is None:
+            return np.full(values.shape, default)
+        return np.asarray(np.asarray(layout.matching(name, given)).reshape(values.shape) != 0)
+
+    known = as_mask("where", where, default=complete)
+    if not complete:
+        known |= values > 0
+    used = _channels_like(first, source, settings)
+    channels = source.read_channels(used)
+    mask = finite_mask(channels, as_mask("mask", source.mask, default=True))
+    counts = True if mask is None else mask
+    values = values * (known & counts)
+    if not TEACHABLE[settings.preset].classes:
+        values = connected_parts(values).astype(np.int32)
     return Labelled(
         sample=Sample(
             channels=channels,
-            mask=finite,
+            mask=mask,
             spacing=layout.solved_spacing(settings.spacing),
             full_shape=values.shape,
         ),
         labels=values,
-        known=known if finite is None else known & finite,
+        known=(known | as_mask("unwanted", unwanted, default=False)) & counts,
+        is_complete=complete,
         has_spacing=settings.spacing is not None,
-        used=tuple(source.used_channels(settings)),
+        used=tuple(used),
         names=source.names,
     )

@@ -13,12 +13,14 @@ from napari_pfe._segmentation.teaching.labelled import Labelled
 
 _MOST_SECTIONS = 24  # of a volume along one axis; neighbours teach nothing new
 _CUT_WEIGHT = 0.1  # of an object that the edge of what is known cuts, beside a whole one
+_STRAY = 6.0  # pixels across; what is smaller may be a slip of the brush
 
 
 @dataclass(frozen=True, kw_only=True)
 class LabelledPlane:
     labels: np.ndarray  # 0 where not known
     known: np.ndarray
+    given: np.ndarray  # the known pixels that are no guesses
     spacing: np.ndarray  # of its rows and columns, in the image's finest pixels
     normal: int | None  # the axis across which it cuts a volume ...
     place: int  # ... at this index
@@ -39,10 +41,12 @@ def labelled_planes_of(labelled: Labelled, normal: int, *, strokes: bool) -> lis
     is_volume = known.ndim == 3
     planes = np.moveaxis(labelled.labels, normal, 0) if is_volume else labelled.labels[None]
     knowns = np.moveaxis(known, normal, 0) if is_volume else known[None]
+    given = known if labelled.guessed is None else known & ~labelled.guessed
+    givens = np.moveaxis(given, normal, 0) if is_volume else given[None]
     # A marked plane shows as a mere line in the sections across it.
     telling = [
         place
-        for place, marked in enumerate(knowns)
+        for place, marked in enumerate(givens)
         if marked.any() and (strokes or ndimage.minimum_filter(marked, 3).any())
     ]
     labelled_planes = []
@@ -52,6 +56,7 @@ def labelled_planes_of(labelled: Labelled, normal: int, *, strokes: bool) -> lis
             LabelledPlane(
                 labels=labels if strokes else connected_parts(labels).astype(np.int32),
                 known=knowns[place],
+                given=givens[place],
                 spacing=np.delete(spacing, normal) if is_volume else spacing,
                 normal=normal if is_volume else None,
                 place=place,
@@ -60,7 +65,7 @@ def labelled_planes_of(labelled: Labelled, normal: int, *, strokes: bool) -> lis
     return labelled_planes
 
 
-def _median_diameter(labelled_planes: list[LabelledPlane]) -> float | None:
+def _median_diameter(labelled_planes: list[LabelledPlane], *, is_complete: bool) -> float | None:
     """Of the objects, in the image's finest pixels; None if there are none."""
     diameters = []
     weights = []
@@ -72,7 +77,9 @@ def _median_diameter(labelled_planes: list[LabelledPlane]) -> float | None:
         across = np.sqrt(areas * 4 / np.pi) / share
         diameters.append(across)
         # By their width, so that stray pixels of paint do not count as objects.
-        weights.append(np.where(is_cut, _CUT_WEIGHT, 1) * across)
+        by_width = np.where(is_cut, _CUT_WEIGHT, 1) * across
+        # Among a few single objects, the widest would then outweigh all the others.
+        weights.append(by_width if is_complete else np.minimum(across / _STRAY, 1) ** 2)
     return weighted_median(diameters, weights)
 
 
@@ -87,4 +94,5 @@ class ObjectCount:
     def of(cls, labelled: Labelled) -> "ObjectCount":
         labelled_planes = labelled_planes_of(labelled, coarsest_axis(labelled), strokes=False)
         count = sum(int(labelled_plane.labels.max()) for labelled_plane in labelled_planes)
-        return cls(count=count, size=_median_diameter(labelled_planes))
+        size = _median_diameter(labelled_planes, is_complete=labelled.is_complete)
+        return cls(count=count, size=size)

@@ -6,8 +6,15 @@ from dataclasses import replace
 import numpy as np
 from skimage.segmentation import expand_labels
 
-from napari_pfe._cues.learned.network_input import NetworkInput, as_taught, grey_skew, upright_input
+from napari_pfe._cues.learned.network_input import (
+    grey_skew,
+    scaled_patches,
+    taught_input,
+    upright_input,
+)
+from napari_pfe._cues.network.channel_matching import are_named
 from napari_pfe._cues.network.colouring import Groups, alike_channels, samples_of
+from napari_pfe._cues.network.exposure import Exposure
 from napari_pfe._cues.network.maps import section_normals, slabs_at
 from napari_pfe._cues.network.metadata import MOST_CLASSES, ModelMetadata, is_same_size
 from napari_pfe._cues.sizing import rounded_size
@@ -23,7 +30,7 @@ from napari_pfe._segmentation.teaching.labelled_planes import (
     labelled_planes_of,
 )
 
-_FEWEST_OBJECTS = 5
+_FEWEST_OBJECTS = 5  # in complete labels
 _FEWEST_MARKED = 20  # pixels of a class
 _SMALLEST_SIZE = 3.0  # pixels
 _HALF_WALL = 0.5  # object sizes, at most
@@ -65,12 +72,15 @@ def _object_size(examples: Sequence[Labelled]) -> float:
     """In the first image's finest pixels."""
     object_counts = [ObjectCount.of(labelled) for labelled in examples]
     counts = np.array([counted.count for counted in object_counts])
-    if counts.sum() < _FEWEST_OBJECTS:
+    if counts.sum() < _FEWEST_OBJECTS and examples[0].is_complete:
         raise ValueError(
             f"Too few examples: the marked parts hold {counts.sum()} objects, and teaching needs "
             f"at least {_FEWEST_OBJECTS}; 50 or more teach well. Correct and mark a larger part, "
-            "or add another image."
+            "or add another image. Single objects teach with Find more like these, or "
+            "complete=False."
         )
+    if not counts.any():
+        raise ValueError("Too few examples: the labels hold no object. Outline at least one whole.")
     first = _pixel_size(examples[0])
     sizes = np.array([counted.size or 0.0 for counted in object_counts])
     if first is not None:
@@ -117,9 +127,10 @@ def plan_model(
     preset: str,
     class_names: Mapping[int, str] | None,
     object_size: float | None,
+    unit: str | None,
     earlier: ModelMetadata | None,
-) -> tuple[ModelMetadata, list[NetworkInput]]:
-    """The metadata, and each image as it is shown. `class_names` is None for objects."""
+) -> ModelMetadata:
+    """`class_names` is None for objects."""
     check_channels(examples)
     first = examples[0]
     pixel_size = _pixel_size(first)
@@ -132,18 +143,42 @@ def plan_model(
     groups = _colour_groups(examples) if earlier is None else earlier.groups
     uprights = [upright_input(labelled.sample, groups) for labelled in examples]
     negated = bool(np.median([grey_skew(upright) for upright in uprights]) < 0)
-    metadata = ModelMetadata(
+    used = sorted(first.used)
+    names = list(first.names)
+    for place, index in zip(used, first.used, strict=True):  # an earlier model keeps its order
+        names[place] = first.names[index]
+    return ModelMetadata(
         preset=preset,
         size=rounded_size(size),
         pixel_size=pixel_size,
-        channel_names=first.names,
-        used_channels=first.used,
+        unit=None if pixel_size is None else unit,
+        channel_names=tuple(names) if are_named(names) else first.names,
+        used_channels=tuple(used),
         groups=groups,
-        negated=negated if earlier is None else earlier.negated,
+        negated=negated if earlier is None or not earlier.is_trained else earlier.negated,
         classes=tuple(classes),
         class_names=tuple(classes.values()),
+        exposures=() if earlier is None else earlier.exposures,
     )
-    return metadata, [as_taught(upright, metadata) for upright in uprights]
+
+
+def with_exposures(
+    metadata: ModelMetadata, examples: Sequence[Labelled], colours: Sequence[int]
+) -> ModelMetadata:
+    """Remembering those of the `colours`, beside any that an earlier model remembered.
+
+    The image with the most labels sets the scale, since a control shows less than there is.
+    """
+    exposures = {exposure.colour: exposure for exposure in metadata.exposures}
+    remembered = sorted({*exposures, *colours})
+    in_order = sorted(examples, key=lambda labelled: -np.count_nonzero(labelled.labels))
+    for labelled in in_order if remembered else ():
+        upright = upright_input(labelled.sample, metadata.groups)
+        for colour in remembered if any(upright.ranges) else ():
+            patches, own = scaled_patches(labelled.sample, upright, colour)
+            exposure = exposures.get(colour) or Exposure(colour=colour, scaling=own)
+            exposures[colour] = exposure.including(patches, exposure.scaling_for(patches, own))
+    return replace(metadata, exposures=tuple(exposures[colour] for colour in sorted(exposures)))
 
 
 def _meeting_in_the_walls(labelled_plane: LabelledPlane, size: float) -> LabelledPlane:
@@ -152,18 +187,21 @@ def _meeting_in_the_walls(labelled_plane: LabelledPlane, size: float) -> Labelle
     return replace(labelled_plane, labels=grown * labelled_plane.known)
 
 
-def training_planes_of(
-    labelled: Labelled, network_input: NetworkInput, metadata: ModelMetadata, *, fills: bool
-) -> list[TrainingPlane]:
-    """The image's planes, at the size at which the model will meet them."""
+def size_in_pixels(labelled: Labelled, metadata: ModelMetadata) -> float:
+    """The size at which the model will meet this image."""
     pixel_size = _pixel_size(labelled)
     size = metadata.size_in(pixel_size) / (pixel_size or 1)
+    own = size if metadata.classes else ObjectCount.of(labelled).size or size
+    return size if is_same_size(own, size) else own
+
+
+def training_planes_of(
+    labelled: Labelled, metadata: ModelMetadata, *, size: float, fills: bool
+) -> list[TrainingPlane]:
     if metadata.classes:
         numbers = np.searchsorted(metadata.classes, labelled.labels, side="right").astype(np.int32)
         labelled = replace(labelled, labels=numbers)
-    else:
-        own = ObjectCount.of(labelled).size or size
-        size = size if is_same_size(own, size) else own
+    network_input = taught_input(labelled.sample, metadata)
     colours = network_input.colouring.colours(network_input.image.channels)
     spacing = relative(labelled.sample.spacing)
     normals = [coarsest_axis(labelled)]

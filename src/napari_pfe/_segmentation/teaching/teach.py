@@ -1,19 +1,33 @@
 """The public entrance to teaching."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
+from napari_pfe._cues.network.metadata import unit_of_pixels
 from napari_pfe._cues.network.model import Model
 from napari_pfe._image.layout import ChannelAxis
-from napari_pfe._runtime.progress import Progress, part_of, silent
+from napari_pfe._runtime.progress import Progress, silent
 from napari_pfe._runtime.threads import one_blas_thread
 from napari_pfe._segmentation.presets import TEACHABLE, preset_for
-from napari_pfe._segmentation.teaching.fine_tuning import fine_tune, why_not_teachable
-from napari_pfe._segmentation.teaching.labelled import as_list, one_for_each, read_labelled
-from napari_pfe._segmentation.teaching.planning import plan_model, training_planes_of
+from napari_pfe._segmentation.source import Source
+from napari_pfe._segmentation.teaching.fine_tuning import why_not_teachable
+from napari_pfe._segmentation.teaching.labelled import (
+    Labelled,
+    as_list,
+    one_for_each,
+    read_labelled,
+)
+from napari_pfe._segmentation.teaching.lesson import NO_BETTER, Lesson
 from napari_pfe._settings import ClassNames, Settings, check_choice, checked, names_by_value
 
-_READING_SHARE = 0.05  # of the time
+
+def _is_list_of_lists(value: Any) -> bool:
+    return isinstance(value, list | tuple) and any(
+        each is None or (hasattr(each, "__len__") and not isinstance(each, str)) for each in value
+    )
 
 
 def _for_each_image(value: Any, count: int, is_one: bool, name: str) -> list[Any]:
@@ -30,11 +44,14 @@ def teach(
     labels: Any,
     preset: str | None = None,
     *,
+    complete: bool = True,
     where: Any = None,
+    unwanted: Any = None,
     channel_axis: ChannelAxis | Sequence[ChannelAxis] = "auto",
-    channel_names: Sequence[str] | None = None,
+    channel_names: Sequence[str] | Sequence[Sequence[str] | None] | None = None,
     use_channels: Sequence[int | str] | int | str | None = None,
     spacing: Sequence[float] | Sequence[Sequence[float] | None] | None = None,
+    unit: str | None = None,
     object_size: float | None = None,
     class_names: ClassNames | None = None,
     seed: int = 0,
@@ -54,18 +71,26 @@ def teach(
         value for each class, and 0 where unmarked.
     preset : "objects", "membranes" or "classes", optional
         What the labels are. By default "objects", or the preset of `model`.
+    complete : bool
+        Whether every object has a label, so that one without teaches the network to leave such
+        objects out. If False, the labels mark only some objects, from one upward, and the rest is
+        unknown. These first choose the size, polarity and reading, and then train.
     where : array of the spatial shape, or a list with one (or None) for each image, optional
-        Not 0 where the labels are complete, as on some planes of a volume. The rest is ignored.
-        By default they are complete everywhere, so an object without a label teaches the
-        network to leave such objects out.
+        Not 0 where the labels are complete, as on some planes of a volume; by default everywhere,
+        and labels outside it are ignored. With `complete=False`, by default nowhere.
+    unwanted : array of the spatial shape, or a list with one (or None) for each image, optional
+        Not 0 on things that are not wanted. Labels take precedence.
     channel_axis : "auto", int or None, or a list with one for each image
         "auto" takes a last axis of length 2 to 4 as colour, and ignores the alpha of RGBA.
-    channel_names : sequence of str, optional
-        A name for each channel.
+    channel_names : sequence of str, or a list with one for each image, optional
+        A name for each channel. They are then matched by name, in any order and letter case, in
+        teaching and whenever the model runs.
     use_channels : sequence of int or str, optional
         The channels to learn from; by default all. The model remembers them.
     spacing : sequence of float, or a list with one for each image, optional
         The size of a pixel along each spatial axis.
+    unit : "nm", "um" or "mm", optional
+        That of `spacing`. The model then suits images that are calibrated in any of the three.
     object_size : float, optional
         In units of `spacing`. By default the objects' median diameter. For "classes", about the
         width of the smallest things that tell them apart; the network sees five times as far.
@@ -82,18 +107,22 @@ def teach(
     Returns
     -------
     model : Model
-        For `segment(image, model=model)`.
+        For `segment(image, model=model)`. If training does no better on the examples of objects
+        or membranes, there is a warning, and it is the earlier `model`, or else one that stands
+        for the built-in network, with `is_trained` False.
 
     Raises
     ------
     ValueError
-        If there are too few examples: under 5 objects, under 2 classes, or under 20 pixels of one.
+        If there are too few examples: no object, under 5 in complete labels, under 2 classes, or
+        under 20 pixels of one.
     ImportError
         If the extra `teach` is not installed.
 
     Examples
     --------
     >>> model = teach([image], [corrected_labels], "objects")  # doctest: +SKIP
+    >>> model = teach(image, five_objects, complete=False)  # doctest: +SKIP
     >>> model.save("nuclei.pfemodel")  # doctest: +SKIP
     >>> labels = segment(another_image, model=model)  # doctest: +SKIP
     """
@@ -105,55 +134,57 @@ def teach(
         preset_for(Settings(preset=name, model=model))
     if class_names is not None and not teaching.classes:
         raise ValueError(f'class_names does not apply to the preset "{name}". Leave it out.')
+    if not isinstance(complete, bool | np.bool_):
+        raise TypeError("complete must be True or False. Give a mask as where.")
+    if unwanted is not None and teaching.classes:
+        raise ValueError('unwanted does not apply to "classes". Paint it as a class of its own.')
+    if unit is not None and spacing is None:
+        raise ValueError("unit is that of spacing. Give spacing too, or leave unit out.")
+    unit = None if unit is None else unit_of_pixels(unit)
     if missing := why_not_teachable():
         raise ImportError(missing)
     pictures = as_list(images)
     count = len(pictures)
     if count == 0:
         raise ValueError("Too few examples: images is empty. Give at least one, with its labels.")
-    is_listed = isinstance(spacing, list | tuple) and any(
-        each is None or hasattr(each, "__len__") for each in spacing
-    )
-    spacings = _for_each_image(spacing, count, not is_listed, "spacing")
+    spacings = _for_each_image(spacing, count, not _is_list_of_lists(spacing), "spacing")
+    is_listed = _is_list_of_lists(channel_names)
+    names = _for_each_image(channel_names, count, not is_listed, "channel_names")
     is_listed = isinstance(channel_axis, list | tuple)
     axes = _for_each_image(channel_axis, count, not is_listed, "channel_axis")
     truths = one_for_each("labels", labels, count)
     parts = one_for_each("where", where, count)
+    refused = one_for_each("unwanted", unwanted, count)
 
-    examples = []
+    examples: list[Labelled] = []
     for number, image in enumerate(pictures):
         report(0, "Reading the examples")
         chosen = {"use_channels": use_channels, "spacing": spacings[number], "model": model}
         settings = Settings.from_keywords({"preset": name, **chosen})
         try:
-            examples.append(
-                read_labelled(
-                    image,
-                    truths[number],
-                    parts[number],
-                    settings=settings,
-                    channel_axis=axes[number],
-                    channel_names=channel_names,
-                )
+            labelled = read_labelled(
+                Source.of(image, axes[number], channel_names=names[number]),
+                truths[number],
+                settings=settings,
+                complete=bool(complete) or teaching.classes,  # strokes are never more than some
+                where=parts[number],
+                unwanted=refused[number],
+                first=examples[0] if examples else None,
             )
         except ValueError as error:
             raise ValueError(f"Image {number + 1}: {error}" if count > 1 else str(error)) from error
+        examples.append(labelled)
     with one_blas_thread:
-        metadata, network_input = plan_model(
-            examples,
-            preset=name,
+        lesson = Lesson(
+            examples=examples,
+            earlier=Settings(preset=name, model=model),
             class_names=names_by_value(class_names) if teaching.classes else None,
             object_size=None if object_size is None else checked("object_size", object_size),
-            earlier=None if model is None else model._metadata,
-        )
-        training_planes = []
-        for labelled, image in zip(examples, network_input, strict=True):
-            training_planes += training_planes_of(labelled, image, metadata, fills=teaching.fills)
-        return fine_tune(
-            metadata,
-            training_planes,
-            fills=teaching.fills,
-            earlier=model,
+            unit=unit,
             seed=checked("seed", seed),
-            progress=part_of(report, _READING_SHARE, 1),
         )
+        taught = lesson.taught(report)
+    if taught is None:
+        kept = "the built-in network" if model is None else "the earlier model"
+        warnings.warn(f"{NO_BETTER}, so {kept} is kept.", UserWarning, stacklevel=2)
+    return taught or lesson.untrained()

@@ -1,7 +1,7 @@
 """The proofreading tools in the canvas: their keys, hints and mouse gestures."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from napari.layers import Labels
 from napari_pfe import editing
 from napari_pfe._editing.corrections import LOCKED
 from napari_pfe._viewer.canvas.mouse import DRAG, LEFT_BUTTON, joined, obstacle, under_cursor
+from napari_pfe._viewer.canvas.object_in_hand import add_or_grow, let_go, take_away
 from napari_pfe._viewer.sessions.session import Session
 
 
@@ -20,6 +21,11 @@ class Tool:
     apply: Callable[[Session, np.ndarray], None]
     second_hint: str | None = None  # for tools that take a stroke or two clicks
     needs_plane: bool = False  # a click in the 3D view has a depth only if it hits a region
+    with_shift: Callable[[Session, np.ndarray], None] | None = None
+
+    @property
+    def takes_strokes(self) -> bool:
+        return self.second_hint is not None or self.with_shift is not None
 
 
 def _merge(session: Session, points: np.ndarray) -> None:
@@ -56,8 +62,10 @@ TOOLS = {
     ),
     "Add": Tool(
         key="N",
-        hint="Click the middle of a missed object.",
-        apply=_guided(editing.add),
+        hint="Click an object, or drag along it. A click beside it grows it, Shift-click takes "
+        "a part away, and Enter ends it.",
+        apply=add_or_grow,
+        with_shift=take_away,
         needs_plane=True,
     ),
     "Delete": Tool(key="W", hint="Click a false object.", apply=_delete),
@@ -130,6 +138,8 @@ class CanvasTools:
         if (name is None) != (self.active is None):  # napari's own use of these keys comes back
             self.layer.bind_key("Escape", name and self._put_down, overwrite=True)
             self.layer.bind_key("Space", name and self._pan_while_held, overwrite=True)
+            self.layer.bind_key("Enter", name and let_go, overwrite=True)
+        let_go(self.layer)
         self.active = name
         self._first_click = None
         self._is_space_held = False
@@ -147,7 +157,7 @@ class CanvasTools:
         self._allow_panning()
 
     def _allow_panning(self) -> None:
-        takes_strokes = self.active is not None and self._tools[self.active].second_hint is not None
+        takes_strokes = self.active is not None and self._tools[self.active].takes_strokes
         if self.layer.mode == "pan_zoom":
             self.layer.mouse_pan = self._is_space_held or not takes_strokes
 
@@ -160,16 +170,18 @@ class CanvasTools:
             return
         name = self.active
         tool = self._tools[name]
+        if tool.with_shift and "Shift" in event.modifiers:
+            tool = replace(tool, apply=tool.with_shift)
         pressed = np.array(event.pos)
         positions = [under_cursor(layer, event)]
         dragged = False
         yield
         while event.type == "mouse_move":
             dragged = dragged or np.abs(event.pos - pressed).max() > DRAG
-            if dragged and tool.second_hint:
+            if dragged and tool.takes_strokes:
                 positions.append(under_cursor(layer, event))
             yield
-        has_panned = self._is_space_held or (dragged and not tool.second_hint)
+        has_panned = self._is_space_held or (dragged and not tool.takes_strokes)
         if self.active == name and not has_panned:
             try:
                 self._finish(tool, [each for each in positions if each is not None], dragged)

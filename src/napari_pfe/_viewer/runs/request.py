@@ -53,6 +53,7 @@ class Request:
     tiled: bool
     earlier: Session | None  # the result of the same image and part
     scribbles: np.ndarray | None  # if the labels that are to be replaced came from them
+    undo_group: object = None  # successive runs of one group make one undo step
 
     @classmethod
     def of(

@@ -127,6 +127,11 @@ def _new_session(viewer: ViewerModel, request: Request, output: RunOutput) -> Se
     return session
 
 
+def empty_result(viewer: ViewerModel, request: Request) -> Session:
+    """Add labels without objects, to be corrected. A later Run updates them like its own."""
+    return _earlier(viewer, request) or _new_session(viewer, request, RunOutput())
+
+
 class SeriesFiller:
     """Fills in the frames of a series as they finish. The whole run is one undo step."""
 
@@ -135,7 +140,7 @@ class SeriesFiller:
         self._request = request
         self._session: Session | None = None
         self._lacking: set[Frame] = set()  # the frames that were unfinished before this run
-        self._undo_group = object()
+        self._undo_group = request.undo_group or object()
 
     def _start(self) -> Session:
         request = self._request
@@ -191,7 +196,7 @@ def show(viewer: ViewerModel, request: Request, output: RunOutput) -> Iterator[L
             settings=request.settings,
             by_scribbles=request.scribbles is not None,
         )
-        session.show(proposal)
+        session.show(proposal, group=request.undo_group)
     layer = session.layer
     layer.visible = True
     uncover(session)

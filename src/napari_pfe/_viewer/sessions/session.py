@@ -116,16 +116,18 @@ class Session(LayerGroup):
         """The labels of the frame that is shown, with the spatial axes alone."""
         return self.result.objects.frame(self.frame)
 
-    def show(self, proposal: edits.Proposal, *, preview: bool = False) -> None:
+    def show(
+        self, proposal: edits.Proposal, *, preview: bool = False, group: object = None
+    ) -> None:
         """Write new labels as an undo step, or only show them until the next command."""
         if preview:
             self._history.preview(proposal.index, proposal.labels)
         else:
-            self.result.do(edits.accept(self.result, proposal))
+            self.result.do(replace(edits.accept(self.result, proposal), group=group))
 
-    def edit(self, tool: edits.EditingTool) -> None:
+    def edit(self, tool: edits.EditingTool, both_sides: bool = True) -> None:
         """Apply a proofreading tool to the frame that is shown."""
-        self.result.do(edits.apply_tool(self.result, self.frame, tool))
+        self.result.do(edits.apply_tool(self.result, self.frame, tool, both_sides))
 
     def mark(self, points: Any, value: int) -> None:
         """Lock or release regions in the frame that is shown, as `edits.mark` describes."""

@@ -77,6 +77,7 @@ class ExampleFrame:
     channel_names: tuple[str, ...]
     used: tuple[int, ...] = ()  # the channels that are segmented on
     spacing: Spacing = None
+    unit: str | None = None
     class_names: dict[int, str] = field(default_factory=dict)
     _compared: tuple[Any, ...] = ()  # the layers' data when `channels` were last held against them
     _is_same_image: bool = True
@@ -120,6 +121,7 @@ class ExampleFrame:
             return session
         part = pixels.selection
         self.spacing = model_spacing(session.pixel_size, part.along("ZYX", part.binning))
+        self.unit = session.pixel_size.in_micrometres().unit
         if session.source.intensities is not None and not session.result.is_from_run:
             self.used = tuple(session.source.intensities.chosen)
         else:

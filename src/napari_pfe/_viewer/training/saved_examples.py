@@ -25,6 +25,7 @@ def pack_examples(examples: list[MarkedExample]) -> tuple[Facts, dict[str, np.nd
                 "channel_names": scene.channel_names,
                 "used": scene.used,
                 "spacing": scene.spacing,
+                "unit": scene.unit,
             }
         )
         arrays[example_member("channels", number)] = scene.channels
@@ -54,6 +55,7 @@ def unpack_examples(
             channel_names=tuple(facts["channel_names"]),
             used=tuple(facts["used"]),
             spacing=facts["spacing"] and tuple(facts["spacing"]),
+            unit=facts.get("unit"),
             class_names=dict(session.result.class_names),
         )
         for number, facts in enumerate(view.get("scenes", ()))

@@ -1,9 +1,11 @@
 """From examples to the arguments of `teach`. This runs on any thread."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from napari_pfe._cues.network.channel_matching import are_named, match_channels
 from napari_pfe._cues.network.model import Model
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._segmentation.presets import TEACHABLE
@@ -24,6 +26,7 @@ def teach_from(
         where=[known for _, known in labelled],
         channel_axis=0,
         spacing=[scene.spacing for scene in scenes],
+        unit=scenes[0].unit if scenes[0].spacing else None,
         class_names=_class_names(scenes) if TEACHABLE[preset].classes else None,
         progress=progress,
         model=start,
@@ -69,10 +72,21 @@ def _images(scenes: list[ExampleFrame]) -> tuple[list[np.ndarray], dict[str, Any
                 f"The examples of {first.name} and {other.name} were segmented on different "
                 "channels. Run both on the same ones, or remove one."
             )
-    if len({(len(scene.channels), scene.used) for scene in scenes}) > 1:
-        return [scene.channels[list(scene.used)] for scene in scenes], {}
-    keywords = {"channel_names": first.channel_names, "use_channels": first.used}
-    return [scene.channels for scene in scenes], keywords
+    names = [scene.channel_names for scene in scenes]
+    is_by_name = all(map(are_named, names)) and all(map(partial(_has_same_names, first), scenes))
+    if is_by_name or len({(len(scene.channels), scene.used) for scene in scenes}) == 1:
+        keywords = {"channel_names": names, "use_channels": first.used}
+        return [scene.channels for scene in scenes], keywords
+    return [scene.channels[list(scene.used)] for scene in scenes], {}
+
+
+def _has_same_names(first: ExampleFrame, other: ExampleFrame) -> bool:
+    """Whether its used channels are those of the `first`, in any order and letter case."""
+    try:
+        match = match_channels(first.channel_names, first.used, other.channel_names, other.used)
+    except ValueError:
+        return False
+    return match.warning is None
 
 
 def _class_names(scenes: list[ExampleFrame]) -> dict[int, str]:
