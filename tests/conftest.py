@@ -1,3 +1,5 @@
+import uuid
+
 import npe2
 import pytest
 from hypothesis import Phase, settings
@@ -32,3 +34,11 @@ def model():
     from napari.components import ViewerModel
 
     return ViewerModel()
+
+
+@pytest.fixture(autouse=True)
+def unsaved_folder(tmp_path_factory, monkeypatch):
+    """Tiled results must not be left in the user's own folder."""
+    folder = tmp_path_factory.getbasetemp() / f"unsaved-{uuid.uuid4().hex}"
+    monkeypatch.setenv("NAPARI_PFE_UNSAVED", str(folder))
+    return folder

@@ -20,6 +20,8 @@ from napari_pfe._runtime.progress import Progress, silent
 from napari_pfe._settings import CleanUpAndGrowthKeywords, SegmentKeywords, Settings
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.files import saving
+from napari_pfe._viewer.files.tiled_opening import any_session_of
+from napari_pfe._viewer.files.tiled_saving import save_any
 from napari_pfe._viewer.images.drawn_annotations import open_annotations
 from napari_pfe._viewer.images.layer_metadata import axes_with_channel, chosen_axes
 from napari_pfe._viewer.images.lookup import image_layer, named_layer
@@ -28,6 +30,7 @@ from napari_pfe._viewer.runs import run_layers, running
 from napari_pfe._viewer.runs.request import InputChoices, Request
 from napari_pfe._viewer.sessions.attaching import labels_behind, session_of
 from napari_pfe._viewer.sessions.image_matching import image_in_doubt, measure_on
+from napari_pfe._viewer.tiled.session import TiledSession
 
 __all__ = [
     "edit_layer",
@@ -90,7 +93,7 @@ def segment_layer(
     all_frames : bool
         Take every frame, not just the current one.
     tiled : bool
-        Work in tiles, for an image larger than memory. The labels then cannot be edited.
+        Work in tiles, for an image larger than memory. The labels then stay on disk.
     unit : str, optional
         Of a given `spacing`, such as "um". Without it, the table's unit is "unknown".
     progress : callable, optional
@@ -138,8 +141,10 @@ def segment_layer(
     filler = run_layers.SeriesFiller(viewer, request)
     output = running.compute(request, progress or silent, on_frame=filler.show)
     labels = list(run_layers.show(viewer, request, output))[-1]
-    if not request.tiled:
-        session_of(viewer, labels).complete()
+    session = any_session_of(viewer, labels)
+    if isinstance(session, TiledSession):
+        session.table.measure(session.frame)
+    session.complete()
     return labels
 
 
@@ -211,7 +216,8 @@ def edit_layer(
         The labels to change, or their cells.
     tool : callable
         Takes the frame's labels and a guide for the functions of `napari_pfe.editing`, and
-        returns new labels.
+        returns new labels. Tiled labels come as an array that is read only where it is indexed,
+        or where those functions act.
 
     Examples
     --------
@@ -230,7 +236,7 @@ def edit_layer(
         cells = session.result.label_sets[str(layers.role_of(given))].frame(session.frame)
         cells[...] = tool(cells.copy(), session.result.guide(session.frame))
     else:
-        session = session_of(viewer, layer)
+        session = any_session_of(viewer, layer)
         session.edit(tool)
     session.complete()
 
@@ -257,7 +263,7 @@ def lock(viewer: ViewerModel, layer: Labels, points: Any) -> None:
     >>> len(np.unique(labels.data))
     2
     """
-    session_of(viewer, layer).mark(points, LOCKED)
+    any_session_of(viewer, layer).mark(points, LOCKED)
 
 
 def release(viewer: ViewerModel, layer: Labels, points: Any = None) -> None:
@@ -283,7 +289,7 @@ def release(viewer: ViewerModel, layer: Labels, points: Any = None) -> None:
     >>> len(np.unique(labels.data))
     1
     """
-    session_of(viewer, layer).mark(points, 0)
+    any_session_of(viewer, layer).mark(points, 0)
 
 
 def link_layer(
@@ -368,6 +374,7 @@ def save_layer(
         Its suffix says what is saved: the work (.pfe), the labels (.tif), a table (.csv), ImageJ
         ROIs (.zip) or GeoJSON (.geojson). The table of linked labels or tracks is the lineage.
         Without a suffix, those are saved as a folder in the Cell Tracking Challenge's format.
+        Tiled labels also go to OME-Zarr (.ome.zarr), and their work has a folder beside it.
     image : Image or str, optional
         The layer whose intensities are measured, from now on. At first it is the one that the
         labels were made from; for another plugin's, the one that lies under them in the scene.
@@ -387,10 +394,10 @@ def save_layer(
     given = layers.unwrapped(layer)
     role = layers.role_of(given) if isinstance(given, Layer) else None
     is_saved = saving.can_save(role)
-    session = session_of(viewer, (labels_behind(given) or given) if is_saved else given)
+    session = any_session_of(viewer, (labels_behind(given) or given) if is_saved else given)
     if image is not None:
         measure_on(session, image_layer(viewer, image))
-    saving.save(session, Path(path), role or layers.LABELS)
+    save_any(session, Path(path), role or layers.LABELS)
     if not session.table.is_current:
         session.complete()
     if doubt := image_in_doubt(session.viewer, session.layer, session):

@@ -18,6 +18,7 @@ from napari_pfe._editing.boxes import (
 )
 from napari_pfe._editing.guide import Guide
 from napari_pfe._editing.splitting import split
+from napari_pfe._editing.windows import in_a_window
 from napari_pfe._labels.cleaning import diameter_of
 
 # Empirical values, for where the network does not outline the object.
@@ -201,6 +202,7 @@ def without_part(
     return np.asarray(labels * ~_parts_holding(region & ~outline, points))
 
 
+@in_a_window
 def add(labels: Any, point: Any, guide: Any = None, *, outside: Any = None) -> np.ndarray:
     """Add the object at a point, whatever its shape.
 

@@ -70,6 +70,12 @@ def hull(boxes: Sequence[Box]) -> Box:
     )
 
 
+def overlap(first: Box, second: Box) -> Box | None:
+    sides = zip(first, second, strict=True)
+    box = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in sides)
+    return box if all(side.start < side.stop for side in box) else None
+
+
 def shifted(box: Box, offset: Any) -> Box:
     steps = zip(box, map(int, offset), strict=True)
     return tuple(slice(int(side.start) + step, int(side.stop) + step) for side, step in steps)

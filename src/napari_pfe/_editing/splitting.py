@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_pfe._editing.boxes import Box, as_labels, as_points, corner, nearest, new_ids, region_at
 from napari_pfe._editing.guide import Guide
+from napari_pfe._editing.windows import in_a_window
 from napari_pfe._image.filters import bin_factors, blur, depth, shrink, stretch
 from napari_pfe._pfe.graph.arcs import Arcs, measure_arcs
 from napari_pfe._pfe.graph.linkage import average_linkage
@@ -86,6 +87,7 @@ def _seed_groups(seeds: Any, shape: tuple[int, ...]) -> list[np.ndarray]:
     return groups
 
 
+@in_a_window
 def split(labels: Any, seeds: Any, guide: Any = None) -> np.ndarray:
     """Split a region into one part for each seed, along the strongest boundaries between them.
 
@@ -152,6 +154,7 @@ def _strongest_division(pieces: Partition, arcs: Arcs) -> np.ndarray:
     return _grown(np.select([tops == top for top in two_largest], [1, 2]), arcs)
 
 
+@in_a_window
 def refine(labels: Any, point: Any, guide: Any = None) -> np.ndarray:
     """Split the region at a point in two, along its strongest inner boundary.
 

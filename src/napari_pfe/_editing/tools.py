@@ -7,12 +7,14 @@ from scipy import ndimage
 
 from napari_pfe._editing.boxes import as_labels, as_points, corner, region_at
 from napari_pfe._editing.guide import Guide
+from napari_pfe._editing.windows import in_a_window
 
 # Empirical values, for `coarsen`.
 _EDGE_SIGMA = 1.5  # pixels
 _PRIOR_CONTACT = 3  # pixels of full boundary strength that every contact is taken to include
 
 
+@in_a_window
 def merge(labels: Any, points: Any) -> np.ndarray:
     """Join the regions under some points.
 
@@ -48,6 +50,7 @@ def merge(labels: Any, points: Any) -> np.ndarray:
     return result
 
 
+@in_a_window
 def delete(labels: Any, point: Any) -> np.ndarray:
     """Turn the region at a point into background.
 
@@ -75,6 +78,7 @@ def delete(labels: Any, point: Any) -> np.ndarray:
     return result
 
 
+@in_a_window
 def coarsen(labels: Any, point: Any, guide: Any = None) -> np.ndarray:
     """Let the region at a point take in the neighbour from which the weakest boundary parts it.
 

@@ -9,6 +9,7 @@ from typing import Any, Literal, TextIO
 
 import numpy as np
 
+from napari_pfe._labels.measuring.columns import Table
 from napari_pfe._result.link_frames import last_tracks
 from napari_pfe._result.result import MAIN, Result
 from napari_pfe._result.table import (
@@ -70,12 +71,14 @@ def export_table(path: Path, result: Result, name: str = MAIN) -> None:
     write_table(path, whole_table(result, name), result)
 
 
-def export_summary(path: Path, result: Result) -> None:
-    """Write a row for each frame, and for each annotation in it."""
+def export_summary(path: Path, result: Result, measured: Sequence[Table] = ()) -> None:
+    """Write a row for each frame and annotation, from the frames' `measured` tables if given."""
     size = result.source.pixel_size
     rows = []
-    for number, frame in zip(result.frame_numbers() or [0], result.axes.frames(), strict=True):
-        table = frame_table(result, frame, measure_frame(result, frame))
+    frames = list(result.axes.frames())
+    tables = measured or (measure_frame(result, frame) for frame in frames)
+    for number, frame, found in zip(result.frame_numbers() or [0], frames, tables, strict=True):
+        table = frame_table(result, frame, found)
         first = {"image": result.source.name, "frame": number}
         rows += [first | row for row in summary_rows(result, frame, table)]
     headings = dict.fromkeys(heading for row in rows for heading in row)

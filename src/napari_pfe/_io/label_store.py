@@ -21,6 +21,8 @@ from napari_pfe._io.label_files import create_level
 from napari_pfe._runtime.archives import SIGNS_OF_DAMAGE, read_array, read_facts, write_archive
 
 CORRECTIONS = "corrections"  # the folder within the store that other programs need not know
+MASK = Path(CORRECTIONS, "mask.zarr")  # of a Run in the viewer, unless that is annotations
+_MARKS = Path(CORRECTIONS, "marks")
 _PENDING = "pending.zip"
 _BOX = "box.json"
 
@@ -79,6 +81,7 @@ class LabelStore:
         self.letters = "".join(axis["name"][0].upper() for axis in image["axes"])
         self.shape: tuple[int, ...] = self._labels[0].shape
         self.chunks: tuple[int, ...] = self._labels[0].chunks
+        self.highest: int | None = None  # until it is known
         self._finish_pending()
 
     @classmethod
@@ -105,13 +108,15 @@ class LabelStore:
 
     @property
     def _marks_folder(self) -> Path:
-        return self.path / CORRECTIONS / "marks"
+        return self.path / _MARKS
 
     @cached_property
     def _marks(self) -> list[Any]:
         group = zarr.open_group(str(self._marks_folder), mode="a", zarr_format=2)
         return [
-            group.get(name) or create_level(group, name, level.shape, level.chunks, "uint8")
+            group[name]
+            if name in group
+            else create_level(group, name, level.shape, level.chunks, "uint8")
             for name, level in zip(self._names, self._labels, strict=True)
         ]
 
@@ -132,9 +137,15 @@ class LabelStore:
         """Return the chunks that hold any mark."""
         return stored_chunks(self._marks_folder / "0", self._labels[0])
 
+    @staticmethod
+    def is_corrected(path: Path) -> bool:
+        """Return whether the store at `path` has any mark, or an unfinished edit."""
+        files = (name for _, _, names in os.walk(path / _MARKS / "0") for name in names)
+        return any(map(str.isdecimal, files)) or (path / CORRECTIONS / _PENDING).is_file()
+
     @property
     def has_corrections(self) -> bool:
-        return bool(self.marked())
+        return self.is_corrected(self.path)
 
     def labels(self, box: Any) -> np.ndarray:
         return np.asarray(self._labels[0][box])
@@ -144,10 +155,11 @@ class LabelStore:
             return np.zeros(shape_of(box), np.uint8)
         return np.asarray(self._marks[0][box])
 
-    @cached_property
-    def highest(self) -> int:
-        """No id is higher. Whoever knows that already may set it, and spare the search."""
-        return max((int(self.labels(box).max()) for box in self.filled()), default=0)
+    def find_highest(self) -> int:
+        """Return an id that none exceeds. Only the first call reads the labels."""
+        if self.highest is None:
+            self.highest = max((int(self.labels(box).max()) for box in self.filled()), default=0)
+        return self.highest
 
     def write(self, box: Box, labels: np.ndarray | None, marks: np.ndarray | None) -> None:
         """Replace the labels, the marks or both within a box: wholly, or not at all."""
@@ -164,7 +176,7 @@ class LabelStore:
             self._write_levels(self._marks, box, marks)
         if labels is not None:
             self._write_levels(self._labels, box, labels)
-            if "highest" in vars(self):
+            if self.highest is not None:
                 self.highest = max(self.highest, int(labels.max()))
 
     def _write_levels(self, levels: Sequence[Any], box: Box, values: np.ndarray) -> None:
@@ -201,3 +213,10 @@ def stored_box(path: Path) -> Box | None:
     """Return a box around all labels in a store, to the nearest chunk; None if it has none."""
     filled = LabelStore(path).filled()
     return hull(filled) if filled else None
+
+
+def with_axes(stored: Any, letters: str) -> Any:
+    """Give a dask array that has its T axes first these axes, of which C has length 1."""
+    order = np.argsort([letter != "T" for letter in letters.replace("C", "")], kind="stable")
+    moved = stored.transpose(tuple(np.argsort(order).tolist()))
+    return moved[tuple(None if letter == "C" else slice(None) for letter in letters)]

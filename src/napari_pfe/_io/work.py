@@ -16,6 +16,7 @@ from napari_pfe._editing.boxes import as_labels
 from napari_pfe._editing.corrections import LOCKED
 from napari_pfe._image.layout import as_array
 from napari_pfe._image.limits import TooLargeError
+from napari_pfe._io.label_store import LabelStore, with_axes
 from napari_pfe._io.model_links import MODELS_FOLDER, pack_models, unpack_models
 from napari_pfe._io.recipes import from_version_1
 from napari_pfe._io.work_parts import (
@@ -47,6 +48,11 @@ _FACTS = "work.json"
 _HASHED_AT_ONCE = 2**21  # pixels; bounds the memory of a fingerprint
 
 
+def tiles_beside(work: Path) -> Path:
+    """Return where the labels of tiled work are, which are too many for its file."""
+    return work.with_name(f"{work.name}.zarr")
+
+
 def fingerprint(image: Any) -> str:
     """A hash of the pixel values, whatever their type, byte order or axes of length 1."""
     image = as_array(image)
@@ -64,7 +70,7 @@ class Work:
     Attributes
     ----------
     labels : integer array
-        With all corrections.
+        With all corrections. For tiled work this is a dask array, as `locked` and `kept` are.
     embedding : Embedding or None
         For new labels without solving again, and as the editing tools' guide.
     hierarchy : Hierarchy or None
@@ -85,6 +91,7 @@ class Work:
     # What a viewer saves of its layers. A script's work has neither, nor any state of its result.
     _view: Facts = field(default_factory=dict)
     _view_arrays: Arrays = field(default_factory=dict)
+    _store: LabelStore | None = None  # of tiled labels
 
     @property
     def labels(self) -> np.ndarray:
@@ -125,6 +132,8 @@ def _pack(work: Work) -> tuple[Facts, Arrays]:
     view, view_arrays = pack_view(result, work._view, work._view_arrays) if work._view else ({}, {})
     parts, part_arrays = pack_parts(result)
     facts = {"format": FORMAT, "version": VERSION, "fingerprint": work._fingerprint, "view": view}
+    if work._store is not None:
+        return facts | parts | {"tiles": work._store.path.name}, view_arrays | part_arrays
     arrays = {"labels": work.labels, "marks": result.all_marks(), "scribbles": work.scribbles}
     return facts | parts, arrays | view_arrays | part_arrays
 
@@ -134,7 +143,19 @@ def write_work(path: Path, work: Work) -> None:
     write_archive(path, _FACTS, pack_models(facts, arrays), arrays)
 
 
-def _read(archive: zipfile.ZipFile, facts: Facts) -> Work:
+class _MissingTiles(Exception):
+    pass
+
+
+def _open_tiles(work: Path, name: str) -> LabelStore:
+    """The store may have been renamed with its file, or have kept its `name`."""
+    for path in (tiles_beside(work), work.with_name(name)):
+        if path.is_dir():
+            return LabelStore(path.resolve())
+    raise _MissingTiles(f"{work} needs the folder {name} beside it, which holds its tiled labels.")
+
+
+def _read(path: Path, archive: zipfile.ZipFile, facts: Facts) -> Work:
     if facts["version"] == 1:
         for part in (facts.get("embedding", {}), facts["view"]):
             if "settings" in part:
@@ -148,6 +169,11 @@ def _read(archive: zipfile.ZipFile, facts: Facts) -> Work:
     arrays = {
         name: read_array(archive, name) for name in names if not name.startswith(MODELS_FOLDER)
     }
+    store = _open_tiles(path, facts["tiles"]) if "tiles" in facts else None
+    if store is not None:
+        letters = facts["view"]["letters"]
+        arrays["labels"] = with_axes(store.levels()[0], letters)
+        arrays["marks"] = with_axes(store.mark_levels()[0], letters)
     labels = arrays["labels"]
     marks = arrays["marks"]
     require(labels.dtype.kind == "i" and labels.shape == marks.shape, "label image")
@@ -157,6 +183,7 @@ def _read(archive: zipfile.ZipFile, facts: Facts) -> Work:
         _result=unpack_result(facts, arrays),
         scribbles=arrays.get("scribbles"),
         _fingerprint=facts["fingerprint"],
+        _store=store,
         _view=facts["view"],
         _view_arrays={
             name.removeprefix(VIEW): array
@@ -164,6 +191,14 @@ def _read(archive: zipfile.ZipFile, facts: Facts) -> Work:
             if name.startswith(VIEW)
         },
     )
+
+
+def _probed(image: Any, work: Work) -> Any:
+    """Of the image of tiled work, only a small box is hashed."""
+    probe = work._view.get("probe")
+    if not probe or np.shape(image) != tuple(probe["shape"]):
+        return image[(slice(1),) * np.ndim(image)] if probe else image
+    return image[tuple(map(slice, probe["starts"], probe["stops"]))]
 
 
 def load_work(path: str | os.PathLike[str], image: Any = None) -> Work:
@@ -199,7 +234,9 @@ def load_work(path: str | os.PathLike[str], image: Any = None) -> Work:
             archive = zipfile.ZipFile(file)
             facts = read_facts(archive, _FACTS)
             require(facts["format"] == FORMAT, "header")
-            work = _read(archive, facts) if facts["version"] <= VERSION else None
+            work = _read(Path(path), archive, facts) if facts["version"] <= VERSION else None
+        except _MissingTiles as error:
+            raise FileNotFoundError(f"{error} Copy the two together.") from None
         except MemoryError as error:
             raise TooLargeError(f"{path} is too large to open here: {error}.") from error
         except SIGNS_OF_DAMAGE as error:
@@ -212,7 +249,7 @@ def load_work(path: str | os.PathLike[str], image: Any = None) -> Work:
             f"{path} was saved by a newer napari-pfe (format version {facts['version']}; this one "
             f"reads up to {VERSION}). Upgrade napari-pfe to open it."
         )
-    if image is not None and work._fingerprint not in (None, fingerprint(image)):
+    if image is not None and work._fingerprint not in (None, fingerprint(_probed(image, work))):
         raise ValueError(f"image does not match the one that {path} was made from. Open that one.")
     return work
 

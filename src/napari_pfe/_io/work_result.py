@@ -107,7 +107,8 @@ def pack_view(result: Result, viewer_facts: Facts, viewer_arrays: Arrays) -> tup
     if aside := result.provenance.aside:
         arrays["aside_labels"] = np.asarray(aside.labels)
         arrays["aside_marks"] = np.asarray(aside.marks)
-    if result.solved is None and result.settings.cleans_up:
+    is_in_memory = isinstance(result.objects.labels, np.ndarray)
+    if is_in_memory and result.solved is None and result.settings.cleans_up:
         frames = [uncleaned(result, frame, result.settings) for frame in result.axes.frames()]
         arrays["uncleaned"] = np.stack(frames)
     ordered = {name: facts[name] for name in _VIEW_ORDER if name in facts} | facts
@@ -154,7 +155,7 @@ def unpack_result(facts: Facts, arrays: Mapping[str, np.ndarray]) -> Result:
         solved=solved,
         tree=unpack_hierarchy(facts["hierarchy"], arrays) if "hierarchy" in facts else None,
     )
-    result.objects.marks[...] = arrays["marks"]
+    result.objects.marks = arrays["marks"].astype(np.uint8)
     if VIEW + "uncleaned" in arrays:
         packed = map(Packed, arrays[VIEW + "uncleaned"])
         result.uncleaned = dict(zip(result.axes.frames(), packed, strict=True))

@@ -30,6 +30,8 @@ class ResultChoice:
         state = self._state
         if state.session is not None:
             self._show_count(state.session.table.count)
+        elif state.tiled is not None and state.tiled.table.columns:
+            self._show_count(state.tiled.table.count)
         else:
             self.count.value = "" if state.layer is None else "not measured yet"
 
@@ -40,6 +42,6 @@ class ResultChoice:
         self._state.status.fail(error)
 
     def _show_count(self, count: int) -> None:
-        if self._state.session is not None:
-            one, many = self._state.session.provenance.nouns
+        if self._state.any_session is not None:
+            one, many = self._state.any_session.provenance.nouns
             self.count.value = f"{count:,} {one if count == 1 else many}"

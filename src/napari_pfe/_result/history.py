@@ -48,7 +48,7 @@ class ArrayPatch:
 class Command:
     """Changes that are made and undone together. It is built from the state that it will change."""
 
-    changes: tuple[Assignment | ArrayPatch, ...]
+    changes: tuple[Any, ...]  # each has `before`, `after` and `apply`, as the two above do
     is_undo_step: bool = True
     group: object = None  # successive commands of one group make one undo step
 

@@ -163,11 +163,13 @@ class Result:
     def has_corrections(self) -> bool:
         objects = self.objects
         is_painted = not np.array_equal(objects.labels, objects.baseline)
+        return bool(objects.marks.any() or is_painted or self.has_corrections_beside_labels)
+
+    @property
+    def has_corrections_beside_labels(self) -> bool:
         by_hand = self.given_classes or self.point_edits or self.repainted
         is_relinked = self.tracking is not None and self.tracking.edits
-        return bool(
-            is_relinked or objects.marks.any() or self.provenance.aside or is_painted or by_hand
-        )
+        return bool(is_relinked or self.provenance.aside or by_hand)
 
     def frame_numbers(self) -> list[int] | None:
         """Return each frame's number in the whole series, or None if the image is no series."""

@@ -18,6 +18,7 @@ LABELS = MAIN
 TILED = "tiled labels"
 SCRIBBLES = "scribbles"
 LOCKS = "locks"
+BRUSH = "paint"
 CONTOURS = "contours"
 LINKED = "linked"
 TRACKS = "tracks"
@@ -46,7 +47,7 @@ def unwrapped(thing: Any) -> Any:
 
 def result_name(labels: Labels) -> str:
     """Return the name that a result's other layers and files begin with."""
-    return str(labels.name.removesuffix(f" {LABELS}"))
+    return str(labels.name.removesuffix(f" {TILED}").removesuffix(f" {LABELS}"))
 
 
 def claim(layer: Layer, owner: Any, role: str) -> None:
@@ -87,7 +88,7 @@ def caption(layer: Layer) -> str:
 
 def is_segmentation(layer: Any) -> bool:
     """Whether it holds labels to correct and measure: ours, or anyone else's."""
-    return isinstance(layer, Labels) and role_of(layer) in (None, LABELS)
+    return isinstance(layer, Labels) and role_of(layer) in (None, LABELS, TILED)
 
 
 def can_mask(layer: Any) -> bool:

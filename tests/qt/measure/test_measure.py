@@ -37,6 +37,7 @@ def test_the_image_that_is_measured_is_named_and_can_be_changed(viewer, segment)
     labels = viewer.add_labels(TRUTH.astype(np.uint8))
     assert segment.measured.choices == (None, first, second)
     assert segment.measured.value is None and labels.data.dtype == np.uint8  # either may be meant
+    assert "'second' and 'first' lie under these labels. Choose" in segment.summary.value
     segment.measured.value = first
     settle(segment)
     assert set(labels.features.mean_0) == {1} and segment.count.value == "20 regions"

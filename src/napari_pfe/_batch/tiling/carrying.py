@@ -1,6 +1,7 @@
 """Carrying the corrections of tiled labels over to new ones, as `keep_corrections` does."""
 
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
@@ -13,9 +14,19 @@ from napari_pfe._labels.cleaning import compacted
 _REACH = 128  # pixels around the corrections, within which a new region is seen whole
 
 
+class Corrected(Protocol):
+    """Labels with marks, such as a `LabelStore`."""
+
+    def marked(self) -> list[Box]: ...
+
+    def labels(self, box: Box) -> np.ndarray: ...
+
+    def marks(self, box: Box) -> np.ndarray: ...
+
+
 def _free_ids(store: LabelStore, taken: np.ndarray) -> None:
     """Give new ids to the regions that have one of these."""
-    highest = max(store.highest, int(taken.max(initial=0)))
+    highest = max(store.find_highest(), int(taken.max(initial=0)))
     for chunk in store.filled():
         labels = store.labels(chunk)
         clashes = np.isin(labels, taken)
@@ -24,7 +35,7 @@ def _free_ids(store: LabelStore, taken: np.ndarray) -> None:
             store.write(shifted(box, corner(chunk)), labels[box], marks=None)
 
 
-def _remove_slivers(old: LabelStore, new: LabelStore, marked: Box) -> None:
+def _remove_slivers(old: Corrected, new: LabelStore, marked: Box) -> None:
     reach = np.array([0 if letter == "T" else _REACH for letter in new.letters])
     window = widened(marked, reach, new.shape)
     before = new.labels(window)
@@ -34,10 +45,8 @@ def _remove_slivers(old: LabelStore, new: LabelStore, marked: Box) -> None:
         new.write(shifted(box, corner(window)), after[box], marks=None)
 
 
-def carry_corrections(old_path: Path, new_path: Path, *, classes: bool = False) -> None:
+def carry_over(old: Corrected, new: LabelStore, *, classes: bool = False) -> None:
     """Write what is marked in the old labels into the new ones, which have the same shape."""
-    old = LabelStore(old_path)
-    new = LabelStore(new_path)
     found = ((bounding_box(old.marks(chunk)), chunk) for chunk in old.marked())
     boxes = [shifted(box, corner(chunk)) for box, chunk in found if box]
     if boxes and not classes:
@@ -48,3 +57,8 @@ def carry_corrections(old_path: Path, new_path: Path, *, classes: bool = False) 
     for box in boxes:
         marks = old.marks(box)
         new.write(box, np.where(marks > 0, old.labels(box), new.labels(box)), marks)
+
+
+def carry_corrections(old: Path, new: Path, *, classes: bool = False) -> None:
+    """As `carry_over`, from one store to another."""
+    carry_over(LabelStore(old), LabelStore(new), classes=classes)

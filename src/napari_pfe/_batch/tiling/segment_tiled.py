@@ -85,7 +85,7 @@ def tile_frames(
     return Choices.of(settings, cue, statistics), statistics.object_size
 
 
-def _outermost(settings: Settings, path: Path) -> dict[str, Path]:
+def outermost(settings: Settings, path: Path) -> dict[str, Path]:
     """Where there is room for one set, any cells take the place of the labels."""
     return {set_names(settings)[-1]: path}
 
@@ -110,7 +110,7 @@ def tile_temporarily(
     path = folder / "labels.zarr"
     try:
         choices, _ = tile_frames(
-            _outermost(settings, path), header, frames, settings, tile_size, progress
+            outermost(settings, path), header, frames, settings, tile_size, progress
         )
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
@@ -188,6 +188,6 @@ def segment_tiled(
     if Path(out).exists():
         raise FileExistsError(f"out, {out}, exists already. Delete it or choose another path.")
     with replacing(Path(out)) as draft:
-        tile_frames(_outermost(chosen, draft), header, [source], chosen, tile_size, report)
+        tile_frames(outermost(chosen, draft), header, [source], chosen, tile_size, report)
         add_pyramid(draft, lambda _, stage: report(1, stage))
     return lazy_labels(Path(out).resolve())

@@ -10,10 +10,12 @@ from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from qtpy.QtWidgets import QTabWidget, QWidget
 
 from napari_pfe._qt.common.status import Status
+from napari_pfe._viewer.files.tiled_opening import any_session_of
 from napari_pfe._viewer.layers import is_source
 from napari_pfe._viewer.sessions.attaching import labels_behind, own_sessions, session_of
 from napari_pfe._viewer.sessions.image_matching import uncover
 from napari_pfe._viewer.sessions.session import Session, known_session
+from napari_pfe._viewer.tiled.session import TiledSession, known_tiles, tiled_sessions
 
 NO_RESULT = "There are no labels yet. Press Run in Segment, or select a Labels layer."
 
@@ -46,7 +48,8 @@ class PanelState(QObject):
         self.status = Status()
         self.is_bound = False
         self.layer: Labels | None = None  # the labels that all the tabs act on
-        self.session: Session | None = None  # theirs, if they have one yet
+        self.session: Session | None = None  # theirs, if they have one yet and are in memory
+        self.tiled: TiledSession | None = None  # theirs if they are tiled
         self.image: Image | None = None  # the one that Run segments
         self._observers: list[Observer] = []
         self._active: Layer | None = None
@@ -69,6 +72,11 @@ class PanelState(QObject):
             return None
         return session if session.image in (None, self.image) else None
 
+    @property
+    def any_session(self) -> Session | None:
+        """The current session, for what works on tiled labels too."""
+        return self.session or self.tiled
+
     def canvas(self) -> QWidget | None:
         """Return napari's canvas, or None if the panel is not in its window."""
         window: Any = self.widget
@@ -84,6 +92,15 @@ class PanelState(QObject):
         if session is not self.session:
             self.refresh()
         return session
+
+    def require_any_session(self) -> Session:
+        """As `require_session`, which refuses tiled labels."""
+        if (
+            self.layer is not None
+            and any_session_of(self.viewer, self.layer) is not self.any_session
+        ):
+            self.refresh()
+        return self.tiled or self.require_session()
 
     def choose(self, layer: Labels | None) -> None:
         self.layer = layer
@@ -110,7 +127,7 @@ class PanelState(QObject):
             (event.connect if bound else event.disconnect)(react)
         self._active = None
         if bound:
-            latest = own_sessions(self.viewer)[-1:]
+            latest = self._own_sessions()[-1:]
             self.layer = latest[0].layer if latest else None
             self.refresh()
         else:
@@ -131,7 +148,7 @@ class PanelState(QObject):
             return
         self._is_refreshing = True
         try:
-            if any(session.has_new_image for session in own_sessions(self.viewer)):
+            if any(session.has_new_image for session in self._own_sessions()):
                 self._soon.start(0)  # layers cannot be moved while one is being added
             self.layer = self._current_labels()
             self._watch(self.layer)
@@ -146,13 +163,17 @@ class PanelState(QObject):
     def update_controls(self) -> None:
         if self._is_refreshing or not self.is_live():
             return
-        if self.session is not None and not self.session.is_open:  # it is being removed
+        if self.any_session is not None and not self.any_session.is_open:  # it is being removed
             return
         for observer in self._observers:
             try:
                 observer.update_controls()
             except Exception as error:
                 observer.fail(error)
+
+    def _own_sessions(self, image: Image | None = None) -> list[Session]:
+        sessions = [*own_sessions(self.viewer, image), *tiled_sessions(self.viewer, image)]
+        return sorted(sessions, key=lambda session: session.serial_number)
 
     def _current_labels(self) -> Labels | None:
         """Return the labels of the active layer if that has changed, or else the same ones."""
@@ -168,7 +189,7 @@ class PanelState(QObject):
         return labels_behind(active) or current
 
     def _labels_for(self, image: Image, current: Labels | None) -> Labels | None:
-        made = [session.layer for session in own_sessions(self.viewer, image)]
+        made = [session.layer for session in self._own_sessions(image)]
         if made:
             return current if current in made else made[-1]
         session = known_session(current) if current else None
@@ -179,12 +200,14 @@ class PanelState(QObject):
 
     def _watch(self, layer: Labels | None) -> None:
         session = known_session(layer) if layer else None
-        if session is not self.session:
-            if self.session is not None:
-                self.session.changed.disconnect(self.update_controls)
-            if session is not None:
-                session.changed.connect(self.update_controls)
-            self.session = session
+        earlier = self.any_session
+        self.session = session
+        self.tiled = known_tiles(layer)
+        if self.any_session is not earlier:
+            if earlier is not None:
+                earlier.changed.disconnect(self.update_controls)
+            if self.any_session is not None:
+                self.any_session.changed.connect(self.update_controls)
         if layer is not self._watched:
             for event, react in self._layer_events():
                 event.disconnect(react)
@@ -203,7 +226,7 @@ class PanelState(QObject):
         ]
 
     def _uncover(self) -> None:
-        for session in own_sessions(self.viewer):
+        for session in self._own_sessions():
             if session.has_new_image:
                 uncover(session)
                 # Segment would show the channel that was opened last, not the result's settings.

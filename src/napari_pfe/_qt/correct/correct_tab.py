@@ -15,11 +15,12 @@ from napari_pfe._qt.correct.class_painter import ClassPainter
 from napari_pfe._qt.correct.doubtful_places import DoubtfulPlaces
 from napari_pfe._qt.correct.find_more import FindMore
 from napari_pfe._qt.correct.link_buttons import LinkButtons
+from napari_pfe._qt.correct.tile_brush import TileBrush
 from napari_pfe._qt.segment.segment_tab import SegmentTab
 from napari_pfe._viewer.canvas.canvas_tools import TOOLS, CanvasTools, why_not
 from napari_pfe._viewer.canvas.mouse import obstacle
 from napari_pfe._viewer.runs.run_layers import empty_result
-from napari_pfe._viewer.sessions.attaching import MULTISCALE
+from napari_pfe._viewer.sessions.attaching import NOT_IN_MEMORY, is_tiled
 
 _HOW = (
     "Pick a tool, or press its key in the canvas. "
@@ -45,6 +46,7 @@ class CorrectTab(Tab):
         self.release_all = PushButton(
             text="Release all", tooltip="Let the next result replace every correction."
         )
+        self.brush = TileBrush(self)
         self.remark = text()
         self.doubtful = DoubtfulPlaces(self)
         self.links = LinkButtons(self, self._hint, pressed=self._on_tool)
@@ -61,6 +63,7 @@ class CorrectTab(Tab):
             row(self.tools[_ADD], self.find_more.button),
             self.find_more.widget,
             column(*(row(*map(self.tools.__getitem__, names)) for names in _OTHER_ROWS)),
+            self.brush.button,
             self.release_all,
             self.remark,
             heading("Doubtful places"),
@@ -94,7 +97,7 @@ class CorrectTab(Tab):
             self._canvas = CanvasTools(
                 layer,
                 self._all_tools,
-                session=self.state.require_session,
+                session=self.state.require_any_session,
                 chosen=self._on_chosen,
                 tell=self._hint,
                 fail=self.fail,
@@ -108,11 +111,11 @@ class CorrectTab(Tab):
         if not self.is_in_front:
             self._put_down()  # a tool that is out of sight would edit by surprise
         layer = self.state.layer
-        session = self.state.session
+        session = self.state.any_session
         if layer is None:
             for_all: str | None = NO_RESULT
         elif session is None:
-            for_all = MULTISCALE if layer.multiscale else None
+            for_all = None
         else:
             for_all = obstacle(session)
         reasons = {
@@ -122,13 +125,15 @@ class CorrectTab(Tab):
         can_start = layer is None and self.state.image is not None
         for name, button in self.tools.items():
             allow(button, None if can_start and name == _ADD else reasons[name])
-        self.find_more.update_controls(for_all)
         allow(self.release_all, for_all)
         for_one = (f"{name} is off. {reason}" for name, reason in reasons.items() if reason)
         self.remark.value = _BEFORE_A_RUN if can_start else for_all or next(for_one, _HOW)
-        self.classes.update_controls(for_all)
-        self.doubtful.update_controls(for_all)
-        self.links.update_controls(for_all)
+        self.brush.update_controls()
+        for_others = NOT_IN_MEMORY if layer and is_tiled(layer) else for_all
+        self.find_more.update_controls(for_others)
+        self.classes.update_controls(for_others)
+        self.doubtful.update_controls(for_others)
+        self.links.update_controls(for_others)
 
     def _on_tool(self, name: str, *_: Any) -> None:
         if self.state.layer is None:
@@ -158,4 +163,4 @@ class CorrectTab(Tab):
 
     def _release_all(self) -> None:
         with self.reporting():
-            self.state.require_session().mark(None, 0)
+            self.state.require_any_session().mark(None, 0)

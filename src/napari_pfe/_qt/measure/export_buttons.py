@@ -22,14 +22,17 @@ from napari_pfe._result.cells import CELLS
 from napari_pfe._result.link_frames import NOT_LINKED
 from napari_pfe._result.result import Result
 from napari_pfe._viewer import layers
-from napari_pfe._viewer.files import saving
+from napari_pfe._viewer.files import saving, tiled_saving
 from napari_pfe._viewer.sessions.session import Session
+from napari_pfe._viewer.tiled.session import TiledSession
 from napari_pfe._viewer.training.teaching_state import teaching_state
 
 _TIFF = (".tif", ".tiff")
 
 
 def _why_no_cells(session: Session | None) -> str | None:
+    if isinstance(session, TiledSession):
+        return "In tiles, any cells take the place of the labels. Use Export labels."
     if session is None or not derived.is_wanted(session.result, CELLS):
         return "There are no cells. Choose how they grow under Cells, in Segment."
     return derived.lacks_input(session.result, CELLS)
@@ -120,14 +123,17 @@ class ExportButtons:
 
     def update_controls(self, why_not: str | None) -> None:
         for name, button in self.buttons.items():
-            allow(button, why_not or _SAVES[name].why_not(self._tab.state.session))
+            allow(button, why_not or _SAVES[name].why_not(self._tab.state.any_session))
         allow(self.histogram, why_not)
 
     def _save(self, what: str, *_: Any) -> None:
         tab = self._tab
         with tab.reporting():
-            session = tab.state.require_session()
+            session = tab.state.require_any_session()
             kind = _SAVES[what]
+            if isinstance(session, TiledSession):
+                self._save_tiled(what, session)
+                return
             ending = kind.name_ending
             write = kind.write
             if write is export_table and nested.is_of_a_step(key := self._view.shown.value):
@@ -145,10 +151,29 @@ class ExportButtons:
             else:
                 work_on_copy(tab, session, partial(write, path), lambda _: tab.tell(report))
 
+    def _save_tiled(self, what: str, session: TiledSession) -> None:
+        tab = self._tab
+        kind = _SAVES[what]
+        suffixes = (".zarr", *_TIFF) if kind.suffixes == _TIFF else kind.suffixes
+        path = tab.ask_to_save(what, session.name + kind.name_ending, suffixes)
+        if path is None:
+            return
+        if SUFFIX in suffixes:
+            tiled_saving.save_any(session, path)
+            folder = session.tiles.store.path.name
+            tab.tell(f"Saved {path.name}. Keep {folder} beside it: each further edit goes there.")
+            return
+        is_summary = kind.write is export_summary
+        write = tiled_saving.export_tiled_summary if is_summary else tiled_saving.export_tiled
+        tab.worker.start(
+            lambda progress, _: write(session, path, progress),
+            lambda _: tab.tell(f"Saved {path.name}."),
+        )
+
     def _save_histogram(self) -> None:
         tab = self._tab
         with tab.reporting():
-            session = tab.state.require_session()
+            session = tab.state.require_any_session()
             name, values = self._view.shown_column()
             if path := tab.ask_to_save(
                 "Histogram", f"{session.name} {name}", histogram_files.SUFFIXES

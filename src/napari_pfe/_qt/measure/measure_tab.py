@@ -32,7 +32,7 @@ from napari_pfe._result.choices.measuring import Measuring
 from napari_pfe._viewer.images import layer_channels
 from napari_pfe._viewer.images.pixels import Pixels
 from napari_pfe._viewer.layers import is_source
-from napari_pfe._viewer.sessions.attaching import MULTISCALE
+from napari_pfe._viewer.sessions.attaching import NOT_IN_MEMORY, is_tiled
 from napari_pfe._viewer.sessions.image_matching import (
     can_measure,
     image_in_doubt,
@@ -70,7 +70,8 @@ class MeasureTab(Tab):
         self.nesting = NestingForm(self)
         self.columns = ColumnForm(self)
         self.start = PushButton(
-            text="Measure these labels", tooltip="They are loaded into memory as 32-bit integers."
+            text="Measure these labels",
+            tooltip="They are loaded as 32-bit integers, unless they are tiled.",
         )
         self.show_table = PushButton(
             text="Wide table", tooltip="napari's own table, beneath the canvas."
@@ -119,7 +120,7 @@ class MeasureTab(Tab):
 
     def _fits(self, image: Any) -> bool:
         labels: Labels | None = self.state.layer
-        session = self.state.session
+        session = self.state.any_session
         if labels is None or not is_source(image):
             return False
         if session is not None:
@@ -131,7 +132,7 @@ class MeasureTab(Tab):
     def _pixels(self) -> Pixels | None:
         """Return the pixels that are measured, or that will be for another plugin's labels."""
         labels = self.state.layer
-        session = self.state.session
+        session = self.state.any_session
         if session is not None:
             return session.source.intensities.pixels if session.source.intensities else None
         return None if labels is None else likeliest_pixels(self.viewer, labels)
@@ -147,7 +148,7 @@ class MeasureTab(Tab):
         self._offer_channels()
 
     def _offer_channels(self) -> None:
-        session = self.state.session
+        session = self.state.any_session
         intensities = session.source.intensities if session else None
         image = intensities.pixels.layer if intensities else None
         if intensities is None or image is None or image not in self.viewer.layers:
@@ -170,14 +171,17 @@ class MeasureTab(Tab):
 
     def update_controls(self) -> None:
         labels = self.state.layer
-        session = self.state.session
-        why_not = NO_RESULT if labels is None else MULTISCALE if labels.multiscale else None
+        session = self.state.any_session
+        why_not = NO_RESULT if labels is None else None
         for control in (self.measured, self.show_table):
             allow(control, why_not)
         self._exports.update_controls(why_not)
         self.start.visible = why_not is None and session is None
         not_measured = why_not or (None if session else "Press Measure these labels first.")
         self.view.follow(session, not_measured)
+        if labels is not None and is_tiled(labels):  # what follows needs labels in memory
+            session = None
+            not_measured = NOT_IN_MEMORY
         self.tracks.follow(session, not_measured)
         self.summary.value = why_not or self._in_words()
         problems = [*nested.problems(session.result), session.table.problem] if session else []
@@ -192,7 +196,7 @@ class MeasureTab(Tab):
         self._tables.watch(self.state.canvas)
 
     def _in_words(self) -> str:
-        session = self.state.session
+        session = self.state.any_session
         if self.state.layer and (doubt := image_in_doubt(self.viewer, self.state.layer, session)):
             return f"{doubt} Choose above which image to measure."
         if session is None:
@@ -202,11 +206,13 @@ class MeasureTab(Tab):
         words = [f"A pixel is {steps} {symbol_of(size)}." if size.is_known else "Sizes are in px."]
         if session.part and (part := session.part.describe()):
             words.append(f"The labels cover {part}; positions are those in the whole image.")
+        if self.state.tiled is not None and not session.table.columns:
+            words.append("The tiles are being measured.")
         if session.result.why_unfinished:
             words.append(session.result.why_unfinished)
         if session.source.intensities is None:
             words.append("Without an image, only sizes and shapes are measured.")
-        for name, kind in derived.DERIVATIONS.items():
+        for name, kind in derived.DERIVATIONS.items() if self.state.session else ():
             if reason := derived.lacks_input(session.result, name):
                 words.append(reason)
             elif (name, session.frame) in derived.outdated(session.result):
@@ -218,18 +224,18 @@ class MeasureTab(Tab):
     def _on_image(self, image: Any) -> None:
         if not isinstance(image, Pixels):
             with self.reporting():
-                measure_on(self.state.require_session(), image)
+                measure_on(self.state.require_any_session(), image)
             self.layers_changed()
 
     def _show_table(self) -> None:
         with self.reporting():
-            self.viewer.layers.selection.active = self.state.require_session().layer
+            self.viewer.layers.selection.active = self.state.require_any_session().layer
             self._tables.open()
 
     def _start(self) -> None:
         with self.reporting():
-            self.state.require_session()
+            self.state.require_any_session()
 
     def _on_channels(self) -> None:
         with self.reporting():
-            measure_channels(self.state.require_session(), self.channels.value)
+            measure_channels(self.state.require_any_session(), self.channels.value)

@@ -8,7 +8,7 @@ from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import QDockWidget
 
 from napari_pfe._viewer.compat.features_table import select_rows_by_label
-from napari_pfe._viewer.sessions.session import known_session
+from napari_pfe._viewer.sessions.layer_group import group_of
 
 _NAME = "Features table widget"
 _HEIGHT = 320  # screen pixels
@@ -43,7 +43,7 @@ class FeatureTables(QObject):
 
     def _mend(self) -> None:
         for widget in self._docks().values():
-            select_rows_by_label(widget, is_ours=known_session)
+            select_rows_by_label(widget, is_ours=group_of)
 
     def open(self) -> None:
         """Open the table beneath the canvas, where it takes no room from the panel."""

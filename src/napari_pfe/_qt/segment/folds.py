@@ -5,13 +5,18 @@ from napari_pfe._qt.common.section import Section
 from napari_pfe._qt.segment.embedding_buttons import EmbeddingButtons
 from napari_pfe._qt.segment.recipe_buttons import RecipeButtons
 from napari_pfe._qt.segment.segment_forms import SegmentForms
+from napari_pfe._qt.segment.slide_buttons import SlideButtons
 
 
 class Folds:
     """`main` has what every Run needs and what the image calls for. `sections` have the rest."""
 
     def __init__(
-        self, forms: SegmentForms, recipes: RecipeButtons, inspect: EmbeddingButtons
+        self,
+        forms: SegmentForms,
+        recipes: RecipeButtons,
+        inspect: EmbeddingButtons,
+        slides: SlideButtons,
     ) -> None:
         self._forms = forms
         source = forms.source
@@ -30,7 +35,7 @@ class Folds:
             source.spacing_row,
             labels=True,
         )
-        self.main = column(self._hint, self._fields, source.all_frames)
+        self.main = column(slides.recover, self._hint, self._fields, source.all_frames)
         # These two rows get their captions above, so that they line up wherever the axes are.
         self._axes = source.axes_row.native.parentWidget()
         self._axes_place = self._fields.index(source.axes_row)
@@ -41,6 +46,7 @@ class Folds:
             "Pixel size, axes and crop",
             self._pixel_fields,
             source.visible_only,
+            slides.annotations,
             what_is_set=source.in_words,
         )
         self.polarity_and_cue = Section(

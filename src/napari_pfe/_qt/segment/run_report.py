@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-import dask.array as da
+from napari_pfe._image.sparse import filled_chunks
 
 
 def has_objects(labels: Any) -> bool:
     """Labels on disk are read only up to the first object."""
-    pieces = labels.blocks.ravel() if isinstance(labels, da.Array) else [labels]
-    return any(bool(piece.any()) for piece in pieces)
+    return any(bool(labels[chunk].any()) for chunk in filled_chunks(labels))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,5 +39,5 @@ class RunReport:
         if self.offers_readings:
             words.append("Try Other readings.")
         if self.is_tiled:
-            words.append("For a table and files of tiled labels, use Batch.")
+            words.append("The labels are tiled: they stay on disk, and so does each edit.")
         return " ".join(filter(None, words))

@@ -22,6 +22,7 @@ from napari_pfe._qt.segment.recipe_buttons import RecipeButtons
 from napari_pfe._qt.segment.run_report import RunReport, has_objects
 from napari_pfe._qt.segment.segment_forms import SegmentForms
 from napari_pfe._qt.segment.sizes import Sizes
+from napari_pfe._qt.segment.slide_buttons import SlideButtons
 from napari_pfe._result.lengths import converted
 from napari_pfe._result.selection import Selection
 from napari_pfe._runtime.progress import Progress
@@ -56,10 +57,11 @@ class SegmentTab(Tab):
         self.in_tiles = PushButton(
             text="Segment in tiles",
             visible=False,
-            tooltip="Needs little memory. The result is shown from disk, and cannot be corrected.",
+            tooltip="Needs little memory. The result stays on disk, and has no sliders.",
         )
+        self.slides = SlideButtons(self, self.source)
         self.readings: OtherReadings = OtherReadings(self, self.forms, self.run)
-        self.folds: Folds = Folds(self.forms, self.recipes, self.inspect)
+        self.folds: Folds = Folds(self.forms, self.recipes, self.inspect, self.slides)
         self.lay_out(
             self.folds.main,
             self.readings.thumbnails.widget,
@@ -98,7 +100,7 @@ class SegmentTab(Tab):
 
     def layers_changed(self) -> None:
         active = self.viewer.layers.selection.active
-        session = self.state.session
+        session = self.state.any_session
         wanted = active if is_source(active) else session and session.image
         self.source.image.show_choice(
             self.state.image if self.worker.busy else wanted or self.state.image
@@ -106,7 +108,13 @@ class SegmentTab(Tab):
         self._watch(self.source.image.layer)
         self.source.refresh_choices()
         self.inspect.update_layer_list()
-        own = self.state.run_session
+        self.slides.layers_changed()
+        tiled = self.state.tiled
+        own = (
+            tiled
+            if tiled and tiled.image and tiled.image is self.state.image
+            else self.state.run_session
+        )
         if own is not None and not self.worker.busy and self._loaded != (own, own.image):
             self._load(own)
 
@@ -251,7 +259,7 @@ class SegmentTab(Tab):
                 found = has_objects(labels.data)
             yield
         self.state.refresh()
-        if session := self.state.run_session:
+        if session := self.state.run_session or self.state.tiled:
             self._loaded = (session, session.image)
         self.sizes.pass_on_typed()
         report = RunReport(

@@ -13,7 +13,7 @@ from napari_pfe._qt.common.state import NO_RESULT
 from napari_pfe._qt.common.tab import Tab
 from napari_pfe._segmentation.presets import TEACHABLE
 from napari_pfe._viewer import layers
-from napari_pfe._viewer.sessions.attaching import MULTISCALE
+from napari_pfe._viewer.sessions.attaching import NOT_IN_MEMORY, is_tiled
 from napari_pfe._viewer.sessions.session import Session
 from napari_pfe._viewer.training import example_boxes
 from napari_pfe._viewer.training.marked_examples import NO_IMAGE, pixels_to_teach, strokes_of
@@ -64,7 +64,7 @@ class MarkingButtons:
         if state.layer is None:
             return NO_RESULT
         if session is None:  # another plugin's labels get one when they are marked, if they can
-            return MULTISCALE if state.layer.multiscale else None
+            return NOT_IN_MEMORY if is_tiled(state.layer) else None
         if pixels_to_teach(session) is None:
             return NO_IMAGE
         if not session.is_frame_shown:

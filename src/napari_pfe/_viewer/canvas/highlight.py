@@ -4,7 +4,6 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Points
 
-from napari_pfe._editing.boxes import bounding_box
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.images.layer_metadata import scene_factors
 from napari_pfe._viewer.images.parts import data_point
@@ -28,11 +27,7 @@ def highlight(session: Session, label: int, *, go_there: bool) -> None:
     """Draw a ring around an object. A class gets none, since it is all over the image."""
     viewer = session.viewer
     axes = session.axes
-    box = (
-        None
-        if session.provenance.holds_classes or not label
-        else bounding_box(session.labels == label)
-    )
+    box = None if session.provenance.holds_classes or not label else session.box_of(label)
     ring = session.find(layers.SELECTED)
     if box is None:
         if ring is not None:

@@ -19,6 +19,7 @@ from napari_pfe._batch.review.decisions import Edit, settle
 from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._image.annotations import Annotations
 from napari_pfe._image.axes import RGBA
+from napari_pfe._io.label_store import LabelStore
 from napari_pfe._io.stored import StoredImage
 from napari_pfe._result.derived import DERIVATIONS
 from napari_pfe._result.object_sets import DerivedSet
@@ -29,13 +30,15 @@ from napari_pfe._runtime.progress import Progress
 from napari_pfe._segmentation.pipeline import embed_source
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.files.image_reader import image_layers
-from napari_pfe._viewer.images.layer_metadata import read_axes
+from napari_pfe._viewer.images.layer_metadata import level_data, read_axes
 from napari_pfe._viewer.images.pixel_maps import PixelMap
 from napari_pfe._viewer.images.pixels import Pixels
 from napari_pfe._viewer.images.run_inputs import Inputs
 from napari_pfe._viewer.sessions import companions
 from napari_pfe._viewer.sessions.placement import Placement
-from napari_pfe._viewer.sessions.session import Session
+from napari_pfe._viewer.sessions.session import Session, known_session
+from napari_pfe._viewer.tiled.levels import labels_layer
+from napari_pfe._viewer.tiled.session import TiledSession
 
 
 def _as_the_job_read_it(recorded: Recorded) -> StoredImage:
@@ -90,6 +93,23 @@ def _pixel_map(name: str, frames: list[Any], part: Selection) -> PixelMap | None
     )
 
 
+def _new_session(loaded: LoadedImage, name: str, placement: Placement) -> tuple[Labels, Session]:
+    result = loaded.result
+    if not is_tiled(result):
+        layer = companions.labels(result.objects.labels).layer(name, placement)
+        return layer, Session(layer, result)
+    store = LabelStore(loaded.recorded.target.output(LABELS[1]))  # corrected where it lies
+    layer = labels_layer(store, name, placement)
+    plain = Result.of(
+        level_data(layer),
+        placement.letters,
+        run_settings=result.run_settings,
+        provenance=result.provenance,
+        class_names=result.class_names,
+    )
+    return layer, TiledSession(layer, plain, store, work=None)
+
+
 def _start_session(viewer: ViewerModel, loaded: LoadedImage, images: list[Image]) -> Labels:
     opened = loaded.recorded.opened
     first = opened.frames[0]
@@ -107,8 +127,7 @@ def _start_session(viewer: ViewerModel, loaded: LoadedImage, images: list[Image]
     for name in DERIVATIONS:  # the session grows its own, which follow the edits
         if not isinstance(result.sets.get(name), DerivedSet):
             result.sets.pop(name, None)
-    layer = companions.labels(result.objects.labels).layer(image.name, Placement.over(image, part))
-    session = Session(layer, result)
+    layer, session = _new_session(loaded, image.name, Placement.over(image, part))
     layers.claim(layer, session, layers.LABELS)
     session.attach(viewer)
     inputs = Inputs(
@@ -143,11 +162,7 @@ class BatchImage:
         self._images: list[Any] = [
             viewer.add_layer(Layer.create(*each)) for each in loaded.channels
         ]
-        if is_tiled(loaded.result):  # they are corrected where they lie
-            path = self.recorded.target.output(LABELS[1])
-            self.labels: Any = viewer.open(str(path), plugin="napari-pfe")[0]
-        else:
-            self.labels = _start_session(viewer, loaded, self._images)
+        self.labels = _start_session(viewer, loaded, self._images)
         self._saved = self._work()
         self._opened_with = self._provenance()
         viewer.layers.selection.active = self.labels
@@ -159,8 +174,8 @@ class BatchImage:
 
     @property
     def session(self) -> Session | None:
-        owner = layers.owner_of(self.labels)
-        return owner if isinstance(owner, Session) and owner.is_open else None
+        session = known_session(self.labels)
+        return session if session and session.is_open else None
 
     @property
     def is_open(self) -> bool:

@@ -52,7 +52,7 @@ def _map_facts(found: PixelMap | None) -> dict[str, Any] | None:
     return facts
 
 
-def _layer_facts(session: Session, inputs: Inputs) -> dict[str, Any]:
+def layer_facts(session: Session, inputs: Inputs) -> dict[str, Any]:
     return {
         "name": session.name,
         "transform": session.placement.transform,
@@ -92,7 +92,7 @@ def _save_work(session: Session, path: Path) -> None:
         _result=result,
         scribbles=None if strokes is None else np.asarray(strokes.data),
         _fingerprint=inputs.fingerprint,
-        _view=_layer_facts(session, inputs) | example_facts,
+        _view=layer_facts(session, inputs) | example_facts,
         _view_arrays=_layer_arrays(inputs) | example_arrays,
     )
     write_work(path, work)

@@ -9,7 +9,9 @@ import napari
 import numpy as np
 from napari.layers import Labels, Layer
 
+from napari_pfe._io import unsaved
 from napari_pfe._io.annotation_files import unpack_annotations
+from napari_pfe._io.label_store import MASK, LabelStore
 from napari_pfe._io.work import SUFFIX, Work, load_work
 from napari_pfe._result.derived import derived_sets
 from napari_pfe._result.selection import Selection
@@ -21,6 +23,8 @@ from napari_pfe._viewer.sessions import companions
 from napari_pfe._viewer.sessions.image_matching import find_image
 from napari_pfe._viewer.sessions.placement import Placement
 from napari_pfe._viewer.sessions.session import Session
+from napari_pfe._viewer.tiled.levels import labels_layer
+from napari_pfe._viewer.tiled.session import TiledSession
 from napari_pfe._viewer.training.saved_examples import unpack_examples
 from napari_pfe._viewer.training.teaching_state import outlines, teaching_state
 
@@ -38,6 +42,15 @@ def _saved_map(work: Work, name: str, part: Selection) -> PixelMap | None:
     if facts and "annotations" in facts:
         drawn = annotations_over(unpack_annotations(facts["annotations"]), part)
         return PixelMap.from_annotations(facts["name"], part, drawn)
+    if facts and work._store is not None and name == "mask":
+        stored = LabelStore(work._store.path / MASK).levels()[0]
+        is_same = facts["same_in_all_frames"]
+        return PixelMap(
+            name=facts["name"],
+            selection=part,
+            read=stored.__getitem__,
+            is_same_in_all_frames=is_same,
+        )
     if facts and frames is not None:
         same = facts["same_in_all_frames"]
         return PixelMap.from_frames(facts["name"], part, frames, is_same_in_all_frames=same)
@@ -56,6 +69,7 @@ def _inputs(work: Work) -> Inputs:
     return Inputs(
         selection=selection,
         saved_fingerprint=work._fingerprint,
+        probe=Selection.from_saved(probe) if (probe := work._view.get("probe")) else None,
         layer_names=tuple(work._view.get("channels", ())),
         place=work._view.get("place", 0),
         channel_names=tuple(work._view.get("channel_names", ())),
@@ -64,14 +78,19 @@ def _inputs(work: Work) -> Inputs:
     )
 
 
-def _restored(work: Work, layer: Labels) -> Session:
+def _restored(work: Work, layer: Labels, path: Path) -> Session:
     result = work._result
     view = work._view
     inputs = _inputs(work)
     size = result.source.pixel_size
-    session = Session(layer, result)
-    layers.claim(layer, session, layers.LABELS)
-    session.source.take_inputs(inputs)
+    if work._store is None:
+        session = Session(layer, result)
+        layers.claim(layer, session, layers.LABELS)
+    else:
+        session = TiledSession(layer, result, work._store, path)
+        layers.claim(layer, session, layers.TILED)
+    if work._store is None or inputs.probe:  # or else they are from elsewhere, and still are
+        session.source.take_inputs(inputs)
     session.source.awaited_channels = view.get("measured", [])
     if view.get("spacing") or size.is_known:
         # In version 1, a typed size is one that is not the layer's and has no unit.
@@ -81,6 +100,18 @@ def _restored(work: Work, layer: Labels) -> Session:
     return session
 
 
+def _tiled_layers(
+    work: Work, store: LabelStore, path: Path, name: str, placement: Placement
+) -> list[Layer]:
+    if unsaved.is_unsaved(path):
+        unsaved.hold(path, store)
+    store.find_highest()
+    labels = labels_layer(store, name, placement)
+    session = _restored(work, labels, path)
+    assert isinstance(session, TiledSession)
+    return [labels, session.new_marks_layer()] if store.has_corrections else [labels]
+
+
 def read_work(path: str) -> list[Layer]:
     work = load_work(path)
     result = work._result
@@ -88,8 +119,10 @@ def read_work(path: str) -> list[Layer]:
     name = work._view.get("name", Path(path).stem)
     transform = work._view.get("transform", {})
     placement = Placement(letters=axes.letters, shape=axes.shape, transform=transform)
+    if work._store is not None:
+        return _tiled_layers(work, work._store, Path(path).resolve(), name, placement)
     labels = companions.labels(np.array(work.labels)).layer(name, placement)
-    session = _restored(work, labels)
+    session = _restored(work, labels, Path(path))
     examples = unpack_examples(session, work._view, work._view_arrays)
     session.once_open.append(lambda: teaching_state(session.viewer).take_up(session, examples))
     beneath = list(companions.embedding(result.solved)) if result.solved else []

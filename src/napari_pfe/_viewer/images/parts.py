@@ -22,7 +22,7 @@ def data_point(viewer: ViewerModel, layer: Any, point: Any) -> np.ndarray:
     return np.array(layer.world_to_data(own))
 
 
-def _corners_in_view(viewer: ViewerModel, layer: Image) -> np.ndarray:
+def corners_in_view(viewer: ViewerModel, layer: Any) -> np.ndarray:
     """The first and last pixel that the canvas shows; equal along axes that it does not show."""
     if not layer.multiscale:
         return np.array(layer.corner_pixels)
@@ -65,7 +65,7 @@ def part_in_view(
             starts[axis] = np.clip(round(position[axis] * zoom[axis]), 0, shape[axis] - 1)
             stops[axis] = starts[axis] + 1
     if visible_only:
-        first, last = _corners_in_view(viewer, layer)
+        first, last = corners_in_view(viewer, layer)
         for axis in axes.where("ZYX"):
             if last[axis] > first[axis]:
                 starts[axis] = first[axis] * zoom[axis]

@@ -134,9 +134,10 @@ def _copied(labels: np.ndarray) -> np.ndarray:
 
 def own_part(layer: Any, image: Image) -> Selection | None:
     """Return the part of the image that a layer of ours covers, if that is a crop or one frame."""
-    part = getattr(layers.owner_of(layer), "part", None) if isinstance(layer, Labels) else None
-    is_in_memory = part is not None and isinstance(layer.data, np.ndarray)
-    return part if is_in_memory and part.is_cut("TZYX") and fits(part, image) else None
+    if not (isinstance(layer, Labels) and isinstance(layer.data, np.ndarray)):
+        return None
+    part: Selection | None = getattr(layers.owner_of(layer), "part", None)
+    return part if part and part.is_cut("TZYX") and fits(part, image) else None
 
 
 def _for_every_plane(plane: Any, part: Selection) -> Any:

@@ -16,6 +16,7 @@ class Inputs:
     )
     pixels: Pixels | None = None  # None for reopened work that waits for its image
     saved_fingerprint: str | None = None  # by which that image is known
+    probe: Selection | None = None  # of a tiled result: the small box that is hashed for that
     layer_names: tuple[str, ...] = ()  # of those that add channels
     place: int = 0  # of the image's own layer among them
     channel_names: tuple[str, ...] = ()  # of all channels, which the settings refer to by index

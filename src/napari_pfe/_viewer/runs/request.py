@@ -23,6 +23,7 @@ from napari_pfe._viewer.images.run_inputs import Inputs
 from napari_pfe._viewer.runs import slides
 from napari_pfe._viewer.sessions.attaching import labels_behind, own_sessions
 from napari_pfe._viewer.sessions.session import Session
+from napari_pfe._viewer.tiled.session import tiled_sessions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,8 +76,8 @@ class Request:
         tiled = choices.tiled
         if mask is not None and not tiled and is_slide(part.axes):
             piece = slides.one_piece(part, mask, len(channels_of(segmented, axes)))
-            tiled = piece is None
-            part = piece or part
+            tiled = piece is None or _is_in_tiles_already(viewer, image, mask)
+            part = part if tiled else piece or part
         pixels = Pixels.of(image, part, [*segmented, *choices.measure])
         if choices.measure and settings.use_channels is None:
             count = len(channels_of(segmented, axes))
@@ -126,6 +127,13 @@ def _by_index(settings: Settings, source: Source) -> Settings:
         use_channels=used if is_chosen else None,
         grow_channel=source.grow_channel(settings),
     )
+
+
+def _is_in_tiles_already(viewer: ViewerModel, image: Image, mask: PixelMap) -> bool:
+    """A tiled result stays one, and so keeps its corrections, when its annotations shrink."""
+    inputs = (session.source.inputs for session in tiled_sessions(viewer, image))
+    masks = [each.mask for each in inputs if each and each.mask]
+    return any(each.name == mask.name for each in masks)
 
 
 def gives_mask(session: Session, inputs: Inputs) -> bool:

@@ -1,8 +1,7 @@
 """Putting a run's output in the viewer: which result it updates, and which it may replace."""
 
-import weakref
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from napari.components import ViewerModel
@@ -18,8 +17,10 @@ from napari_pfe._result.relabelling import cleaned_up
 from napari_pfe._result.selection import Frame, Selection
 from napari_pfe._segmentation.doubts.evidence import Evidence
 from napari_pfe._viewer import layers
+from napari_pfe._viewer.runs.outgrown import Outgrown
 from napari_pfe._viewer.runs.request import Request, gives_mask, session_to_update
 from napari_pfe._viewer.runs.running import RunOutput
+from napari_pfe._viewer.runs.tiled_runs import show_tiled
 from napari_pfe._viewer.sessions import companions
 from napari_pfe._viewer.sessions.attaching import own_sessions
 from napari_pfe._viewer.sessions.image_matching import uncover
@@ -38,14 +39,6 @@ _NOT_OF_THE_EMBEDDING = (
     layers.TRACKS,
     layers.EXAMPLES,
 )
-
-
-@dataclass(frozen=True, kw_only=True)
-class _TiledResult:
-    """The identity of labels that are shown from disk, and so have no session."""
-
-    image: "weakref.ref[Image]"
-    part: Selection
 
 
 def _may_replace(part: Selection, earlier: Session) -> bool:
@@ -107,16 +100,24 @@ def _new_session(viewer: ViewerModel, request: Request, output: RunOutput) -> Se
     measuring = _measuring_so_far(viewer, request.image)
     _make_room(viewer, request)
     placement = Placement.over(request.image, request.part)
+    provenance = Provenance(settings=request.settings)
     data = np.zeros(placement.shape, np.int32) if output.labels is None else output.labels
+    marks = np.zeros(data.shape, np.uint8)
+    if output.labels is not None and (outgrown := Outgrown.find(viewer, request)):
+        marks = outgrown.marks(outgrown.whole).reshape(data.shape)
+        corrected = outgrown.labels(outgrown.whole).reshape(data.shape)
+        data = edits.with_corrections(data, corrected, marks, provenance)
+        outgrown.retire()
     layer = companions.labels(data).layer(request.image.name, placement)
     session = Session.start(
         layer,
         placement.letters,
-        provenance=Provenance(settings=request.settings),
+        provenance=provenance,
         measuring=measuring,
         solved=output.solved,
         tree=output.tree,
     )
+    session.result.objects.marks = marks.reshape(placement.shape)
     _take_evidence(session, output)
     layers.claim(layer, session, layers.LABELS)
     session.attach(viewer)
@@ -177,8 +178,9 @@ class SeriesFiller:
 
 def show(viewer: ViewerModel, request: Request, output: RunOutput) -> Iterator[Labels]:
     """Add or update the layers. Yields the labels after each, so that the window can respond."""
-    if request.tiled:
-        yield _show_tiled(viewer, request, output)
+    if output.tiles is not None:
+        _make_room(viewer, request)
+        yield show_tiled(viewer, request, output.tiles)
         return
     earlier = _earlier(viewer, request)
     if earlier is None and output.labels is None:
@@ -217,19 +219,6 @@ def show(viewer: ViewerModel, request: Request, output: RunOutput) -> Iterator[L
         if not session.is_open:
             return
     viewer.layers.selection.active = layer
-
-
-def _show_tiled(viewer: ViewerModel, request: Request, output: RunOutput) -> Labels:
-    identity = _TiledResult(image=weakref.ref(request.image), part=request.part)
-    for earlier in list(viewer.layers):
-        if layers.owner_of(earlier) == identity:
-            layers.discard(viewer, earlier)
-    placement = Placement.over(request.image, request.part)
-    layer = companions.labels(output.labels, layers.TILED).layer(request.image.name, placement)
-    layers.claim(layer, identity, layers.TILED)
-    layers.insert(viewer, layer, len(viewer.layers))
-    layer.editable = False
-    return layer
 
 
 def show_contours(session: Session) -> Image:

@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 
 from napari_pfe._batch.frames import SegmentedFrame, each_frame
-from napari_pfe._batch.tiling.segment_tiled import tile_temporarily
 from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._editing.scribbles import propagate
-from napari_pfe._io.header import Header
 from napari_pfe._result.selection import Frame
 from napari_pfe._runtime.progress import Progress, part_of
 from napari_pfe._segmentation.choices import Choices
@@ -22,6 +20,7 @@ from napari_pfe._segmentation.pipeline import embed_source
 from napari_pfe._segmentation.presets import cue_of
 from napari_pfe._segmentation.source import Source
 from napari_pfe._viewer.runs.request import Request
+from napari_pfe._viewer.runs.tiled_runs import TiledOutput, segment_in_tiles
 from napari_pfe._viewer.sessions import companions
 
 # Roughly, the shares of a run that have passed when these stages end.
@@ -37,6 +36,7 @@ class RunOutput:
     evidence: Evidence | None = None
     views: tuple[companions.Companion, ...] = ()  # of the embedding
     choices: Choices | None = None
+    tiles: TiledOutput | None = None
 
 
 def compute(
@@ -47,7 +47,8 @@ def compute(
     frames = list(request.part.axes.frames())
     sources = [request.inputs.source(frame) for frame in frames]
     if request.tiled:
-        return _in_tiles(request, sources, progress)
+        tiles, choices = segment_in_tiles(request, sources, progress)
+        return RunOutput(labels=tiles.store.levels()[0], tiles=tiles, choices=choices)
     if len(frames) == 1:
         return _one_frame(request, sources[0], progress)
 
@@ -60,14 +61,6 @@ def compute(
     # The result cleans up and grows for itself, since those can be changed afterwards.
     each_frame(sources, request.settings.without_clean_up().without_growth(), finished, progress)
     return RunOutput(choices=chosen[0])
-
-
-def _in_tiles(request: Request, sources: list[Source], progress: Progress) -> RunOutput:
-    axes = request.part.axes
-    header = Header(axes=axes.frames_first(), steps={})
-    labels, choices = tile_temporarily(header, sources, request.settings, None, progress)
-    as_in_image = np.argsort(axes.where("T") + axes.where("ZYX")).tolist()
-    return RunOutput(labels=labels.transpose(as_in_image), choices=choices)
 
 
 def _one_frame(request: Request, source: Source, progress: Progress) -> RunOutput:

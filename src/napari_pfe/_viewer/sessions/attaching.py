@@ -1,5 +1,7 @@
 """Finding the session of a Labels layer: ours, or one that is started for another plugin's."""
 
+import math
+
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
@@ -12,17 +14,28 @@ from napari_pfe._result.object_sets import plain_letters
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.sessions.alignment import ORIGIN
 from napari_pfe._viewer.sessions.image_matching import find_image, likeliest_pixels
+from napari_pfe._viewer.sessions.layer_group import group_of
 from napari_pfe._viewer.sessions.layer_source import Intensities
 from napari_pfe._viewer.sessions.placement import Placement
 from napari_pfe._viewer.sessions.session import Session, known_session
 
-MULTISCALE = "Multiscale labels cannot be edited. Add one level as a layer of its own."
+NOT_IN_MEMORY = (
+    "Tiled labels can be proofread, measured and saved, but this needs labels in memory. "
+    "Run on a small annotation or the visible region."
+)
+_LARGEST_LOADED_PLANE = 2**26  # pixels of lazy labels
+
+
+def is_tiled(layer: Labels) -> bool:
+    """Return whether the labels stay on disk when they are corrected."""
+    if isinstance(layer.data, np.ndarray):
+        return False
+    is_large = math.prod(layer.data.shape[-2:]) > _LARGEST_LOADED_PLANE
+    return layer.multiscale or is_large or group_of(layer) is not None
 
 
 def _make_editable(layer: Labels) -> None:
     """Load the labels into memory, in a type that has room for new ids."""
-    if layer.multiscale:
-        raise ValueError(MULTISCALE)
     data = layer.data
     if not isinstance(data, np.ndarray):
         check_editable(data.shape)
@@ -41,11 +54,10 @@ def foreign_letters(viewer: ViewerModel, layer: Labels) -> str:
     return letters if len(letters) == layer.ndim else pixels.selection.axes.label_letters
 
 
-def _foreign(viewer: ViewerModel, layer: Labels) -> Session:
-    _make_editable(layer)
+def take_in(viewer: ViewerModel, session: Session) -> Session:
+    """Give the new session of another plugin's labels their image and their pixel size."""
+    layer = session.layer
     pixels = likeliest_pixels(viewer, layer)
-    letters = foreign_letters(viewer, layer)
-    session = Session.start(layer, letters)
     session.attach(viewer)
     session.source.measure(Intensities(pixels) if pixels else None, is_chosen=False)
     typed = layer.metadata.get(ORIGIN, {}).get("typed")
@@ -57,6 +69,13 @@ def _foreign(viewer: ViewerModel, layer: Labels) -> Session:
         session.alignment.align_with(pixels, typed=None)
     session.refresh()
     return session
+
+
+def _foreign(viewer: ViewerModel, layer: Labels) -> Session:
+    if is_tiled(layer):
+        raise ValueError(NOT_IN_MEMORY)
+    _make_editable(layer)
+    return take_in(viewer, Session.start(layer, foreign_letters(viewer, layer)))
 
 
 def session_of(viewer: ViewerModel, layer: Labels) -> Session:

@@ -179,7 +179,7 @@ def matching_image(viewer: ViewerModel, session: Session) -> tuple[Image, Select
         if part is None or inputs.selection not in (None, part):
             continue
         with suppress(OSError):  # the file behind a lazy image has gone
-            if inputs.fingerprint in (None, _fingerprint(image, part)):
+            if inputs.fingerprint in (None, _fingerprint(image, inputs.probe or part)):
                 return image, part
     return None
 

@@ -21,9 +21,7 @@ _groups: "weakref.WeakKeyDictionary[Labels, LayerGroup]" = weakref.WeakKeyDictio
 def group_of(layer: Labels) -> "LayerGroup | None":
     """Return the layer's group, or None if it has none or its data have changed shape or kind."""
     group = _groups.get(layer)
-    if group is None or not isinstance(layer.data, np.ndarray):
-        return None
-    return group if layer.data.shape == group.axes.shape else None
+    return group if group is not None and group.is_held_by(layer) else None
 
 
 class LayerGroup:
@@ -34,6 +32,9 @@ class LayerGroup:
         self.layer_reference = weakref.ref(layer)
         self.viewer_reference: Callable[[], ViewerModel | None] = lambda: None
         _groups[layer] = self
+
+    def is_held_by(self, layer: Labels) -> bool:
+        return isinstance(layer.data, np.ndarray) and layer.data.shape == self.axes.shape
 
     @property
     def viewer(self) -> ViewerModel:

@@ -52,13 +52,12 @@ class Placement:
             step[axis] = shape[axis]
             start[axis] = (shape[axis] - 1) / 2
             shape[axis] = 1
-        physical = CompositeAffine(
-            layer.scale, layer.translate, rotate=layer.rotate, shear=layer.shear
-        )
         return cls(
             letters="".join(letters[axis] for axis in kept),
             shape=tuple(shape[axis] for axis in kept),
-            transform=_transform(layer, kept, scale=layer.scale * step, translate=physical(start)),
+            transform=_transform(
+                layer, kept, scale=layer.scale * step, translate=translate_at(layer, start)
+            ),
         )
 
     @property
@@ -77,6 +76,13 @@ class Placement:
         for name, value in self.keywords().items():
             if now[name] != self.transform[name]:
                 setattr(layer, name, value)
+
+
+def translate_at(layer: Layer, pixel: Any) -> Any:
+    """Return the `translate` of a layer like this one, whose first pixel lies on its `pixel`."""
+    return CompositeAffine(layer.scale, layer.translate, rotate=layer.rotate, shear=layer.shear)(
+        pixel
+    )
 
 
 def _transform(layer: Layer, axes: Iterable[int], *, scale: Any, translate: Any) -> dict[str, Any]:

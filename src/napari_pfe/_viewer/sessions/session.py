@@ -11,6 +11,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels
 from psygnal import Signal
 
+from napari_pfe._editing.boxes import Box, bounding_box
 from napari_pfe._result import derived, edits, link_frames
 from napari_pfe._result.answers import classes, nested
 from napari_pfe._result.choices.measuring import Measuring
@@ -38,9 +39,9 @@ _helpers: "weakref.WeakKeyDictionary[ViewerModel, weakref.WeakMethod]" = weakref
 
 
 def known_session(layer: Labels) -> "Session | None":
-    """Return the layer's session, or None if it has none."""
+    """Return the layer's session, or None if it has none or is tiled."""
     group = group_of(layer)
-    return group if isinstance(group, Session) else None
+    return group if isinstance(group, Session) and isinstance(layer.data, np.ndarray) else None
 
 
 def derive_in_background(viewer: ViewerModel, helper: "Callable[[Session], bool] | None") -> None:
@@ -71,9 +72,12 @@ class Session(LayerGroup):
         self.name_from_run: str | None = None  # a result that the user renames is theirs to keep
         self.has_new_image = False  # which was opened after the labels, and may cover them
         self.once_open: list[Callable[[], None]] = []  # to call when the labels are in a viewer
-        self._history = LayerHistory(layer, result.objects, changed=self._on_edit)
         result.source = self.source
-        result.history = self._history
+        self._keep_history(layer)
+
+    def _keep_history(self, layer: Labels) -> None:
+        self._history = LayerHistory(layer, self.result.objects, changed=self._on_edit)
+        self.result.history = self._history
 
     @classmethod
     def start(cls, layer: Labels, letters: str, **fields: Any) -> "Session":
@@ -115,6 +119,10 @@ class Session(LayerGroup):
     def labels(self) -> np.ndarray:
         """The labels of the frame that is shown, with the spatial axes alone."""
         return self.result.objects.frame(self.frame)
+
+    def box_of(self, label: int) -> Box | None:
+        """Return the box around an object in the frame that is shown."""
+        return bounding_box(self.labels == label)
 
     def show(
         self, proposal: edits.Proposal, *, preview: bool = False, group: object = None

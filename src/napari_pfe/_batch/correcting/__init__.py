@@ -1,0 +1,1 @@
+"""Correcting and measuring tiled labels, of which only what an edit touches is loaded."""

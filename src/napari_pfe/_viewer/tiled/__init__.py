@@ -1,0 +1,1 @@
+"""Tiled labels in the viewer: they stay on disk, where each edit is written at once."""
