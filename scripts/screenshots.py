@@ -202,6 +202,15 @@ def cells_and_table(viewer, widget):
     enter(widget.post_processing.min_size, "")
 
 
+def doubtful(viewer, widget):
+    segmented(viewer, widget, "unstained")
+    click_tab(widget.panel, "Correct")
+    places = widget.panel.tab(CorrectTab).doubtful
+    press(places.next)
+    wait_until(lambda: places.accept.enabled, seconds=30)
+    shoot("doubtful")
+
+
 def tracking(viewer, widget):
     shape = (240, 300)
     starts = pictures.jittered_grid(shape, 60, 8)
@@ -220,7 +229,13 @@ def tracking(viewer, widget):
     press(tracks.form.link)
     settle(widget)
     viewer.dims.set_point(0, len(movie) - 1)
+    press(tracks.over_time.header)
+    labels = widget.state.layer
+    stroke(viewer, labels, (len(movie) - 1, *places[-1, 7]))
+    pause()
+    wait_until(lambda: not tracks.plot.worker.busy)
     shoot("tracks")
+    press(tracks.over_time.header)
     widget.source.all_frames.value = False
 
 
@@ -283,6 +298,7 @@ SCENES = (
     gallery,
     volume,
     proofreading,
+    doubtful,
     folder_run,
     cells_and_table,
     tracking,

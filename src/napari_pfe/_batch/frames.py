@@ -67,7 +67,7 @@ def _segment_frame(image: Any, mask: Any, boundaries: Any, plan: _SeriesPlan) ->
         cells=found.cells,
         uncleaned=found.uncleaned,
         channels=Embedding(solved).channels if plan.with_embedding else None,
-        evidence=tree and tree.evidence,
+        evidence=None if tree is None else tree.evidence,
         choices=Choices.of(plan.settings, plan.cue, solved.statistics),
         object_size=solved.statistics.object_size,
     )

@@ -113,5 +113,7 @@ def _split_towards(label: int, places: np.ndarray, labels: np.ndarray, guide: Gu
 def doubt_of_tracks(fault: TrackDoubt, parts: np.ndarray) -> Doubt:
     """`parts` are those of the `fault`, in pixels. The neighbouring frames are seldom wrong."""
     ids = tuple(fault.labels)
-    tool = partial(_merged, ids) if fault.mend == "merge" else partial(_split_towards, *ids, parts)
+    tool = (
+        partial(_merged, ids) if fault.mend == "merge" else partial(_split_towards, ids[0], parts)
+    )
     return Doubt(confidence=0, mend=fault.mend, subject=ids, tool=tool, is_from_tracks=True)

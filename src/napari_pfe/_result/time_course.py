@@ -57,7 +57,7 @@ class TimeCourses:
                 progress(done / len(lacking), "Measuring the frames")
                 tables[number] = frame_table(result, frames[number], measure())
             return {
-                track: (objects["time"][own], np.array(list(map(value, own))))
+                track: (objects["time"][own], np.array(list(map(value, own.tolist()))))
                 for track, own in rows.items()
             }
 

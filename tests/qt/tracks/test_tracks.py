@@ -60,12 +60,12 @@ def test_links_are_corrected_by_clicks_and_keys_and_a_track_is_plotted(
     wait_until(lambda: doubtful.accept.enabled)
     assert viewer.dims.point[0] == 1 and doubtful.question.value.startswith("Split")
     np.testing.assert_allclose(viewer.scene.camera.center[-2:], (44.5, 49.5))
-    assert np.array_equal(labels.data, movie())
+    assert np.array_equal(labels.data, movie()) and not linked.visible
     type_key(viewer, "Y")
     wait_until(lambda: "No doubtful place" in measure.message.value)
     settle(measure)
     assert linked.data[1, 45, [42, 58]].tolist() == linked.data[0, 45, [42, 58]].tolist()
-    assert not doubtful.accept.enabled
+    assert linked.visible and not doubtful.accept.enabled
 
     click_tab(panel, "Measure")
     assert "m outlined" not in viewer.layers

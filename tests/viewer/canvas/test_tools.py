@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from napari_pfe._viewer.canvas.canvas_tools import CanvasTools
+from napari_pfe._viewer.canvas.canvas_tools import TOOLS, CanvasTools
 from napari_pfe._viewer.sessions.attaching import session_of
 
 import pictures
@@ -15,7 +15,7 @@ from scenes import add_movie, centre, find_nuclei
 def click(viewer, labels, tool, position):
     """Returns what the tool complained of."""
     errors = []
-    tools = CanvasTools(labels, lambda: session_of(viewer, labels), id, id, errors.append)
+    tools = CanvasTools(labels, TOOLS, lambda: session_of(viewer, labels), id, id, errors.append)
     tools.choose(tool)
     event = SimpleNamespace(
         button=1,

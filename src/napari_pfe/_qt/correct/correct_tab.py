@@ -19,6 +19,7 @@ from napari_pfe._qt.correct.tile_brush import TileBrush
 from napari_pfe._qt.segment.segment_tab import SegmentTab
 from napari_pfe._viewer.canvas.canvas_tools import TOOLS, CanvasTools, why_not
 from napari_pfe._viewer.canvas.mouse import obstacle
+from napari_pfe._viewer.canvas.outlines import remove_outlines
 from napari_pfe._viewer.runs.run_layers import empty_result
 from napari_pfe._viewer.sessions.attaching import NOT_IN_MEMORY, is_tiled
 
@@ -48,7 +49,7 @@ class CorrectTab(Tab):
         )
         self.brush = TileBrush(self)
         self.remark = text()
-        self.doubtful = DoubtfulPlaces(self)
+        self.doubtful = DoubtfulPlaces(self, starting=self._put_link_tool_down)
         self.links = LinkButtons(self, self._hint, pressed=self._on_tool)
         self._all_tools = TOOLS | self.links.clicks.tools
         self.classes = ClassPainter(self)
@@ -83,6 +84,7 @@ class CorrectTab(Tab):
     def left(self) -> None:
         super().left()
         self._bind_tools(None)
+        remove_outlines(self.viewer)
         self.classes.follow(None)
 
     def _bind_tools(self, layer: Labels | None) -> None:
@@ -106,6 +108,11 @@ class CorrectTab(Tab):
     def _put_down(self) -> None:
         if self._canvas is not None and self._canvas.active:
             self._canvas.choose(None)
+
+    def _put_link_tool_down(self) -> None:
+        """Those tools and the doubtful places share one outline in the canvas."""
+        if self._canvas is not None and self._canvas.active in self.links.buttons:
+            self._put_down()
 
     def update_controls(self) -> None:
         if not self.is_in_front:
@@ -150,6 +157,8 @@ class CorrectTab(Tab):
         hints = [words for tool in TOOLS.values() for words in (tool.hint, tool.second_hint)]
         for other, button in self.tools.items():
             button.native.setChecked(other == name)
+        if name in self.links.buttons:
+            self.doubtful.put_away()
         self.links.show_chosen(name)
         if name is not None:
             self.bring_forward()

@@ -15,6 +15,7 @@ from napari_pfe._qt.common.tab import Tab
 from napari_pfe._qt.common.worker import Worker
 from napari_pfe._result import edits, link_frames
 from napari_pfe._result.review import Place, Review, why_no_doubts
+from napari_pfe._viewer import layers
 from napari_pfe._viewer.canvas.mouse import obstacle
 from napari_pfe._viewer.canvas.outlines import (
     centre_on,
@@ -47,11 +48,14 @@ def _in_words(place: Place, n_left: int) -> str:
 
 
 class DoubtfulPlaces:
-    def __init__(self, tab: Tab) -> None:
+    def __init__(self, tab: Tab, starting: Callable[[], None]) -> None:
+        """`starting` is called before each action."""
         self._tab = tab
+        self._starting = starting
         self._layer: Labels | None = None  # which has the keys
         self._reviews: weakref.WeakKeyDictionary[Labels, Review] = weakref.WeakKeyDictionary()
         self._shown: tuple[Session, Place, np.ndarray] | None = None  # with the mended frame
+        self._hidden: Labels | None = None  # the linked labels, which would cover the image
         self.worker = Worker(tab.state.widget)
         self._actions: dict[str, Callable[[], None]] = dict(
             zip(KEYS, (self._next, self._accept, self._skip), strict=True)
@@ -84,6 +88,12 @@ class DoubtfulPlaces:
     def put_away(self) -> None:
         self.worker.cancel()
         self._hide()
+        self._show_linked_again()
+
+    def _show_linked_again(self) -> None:
+        if self._hidden is not None:
+            self._hidden.visible = True
+        self._hidden = None
 
     def update_controls(self, why_not: str | None) -> None:
         tab = self._tab
@@ -92,10 +102,10 @@ class DoubtfulPlaces:
             self.put_away()
             remove_outlines(tab.viewer)
         elif self._shown and not self._review(self._shown[0]).holds(self._shown[1]):
-            self._hide()
+            self.put_away()
         if session is None:
             why_not = why_not or "Doubtful places are known for the labels of a Run."
-        allow(self.next, why_not or (session and why_no_doubts(session.result)))
+        allow(self.next, why_not or (why_no_doubts(session.result) if session else None))
         for button in (self.accept, self.skip):
             allow(button, why_not or (None if self._shown else _NO_PLACE))
 
@@ -117,6 +127,7 @@ class DoubtfulPlaces:
             tab.viewer.layers.selection.active = session.layer
             if canvas := tab.state.canvas():
                 canvas.setFocus()
+            self._starting()
             self._actions[name]()
 
     def _hide(self) -> None:
@@ -125,6 +136,8 @@ class DoubtfulPlaces:
         say(self.question, None)
         if shown is not None:
             clear_outline(shown[0])
+            for button in (self.accept, self.skip):
+                allow(button, _NO_PLACE)
 
     def _place_in_sight(self) -> tuple[Session, Place, np.ndarray]:
         if self._shown is None:
@@ -135,7 +148,9 @@ class DoubtfulPlaces:
 
     def _accept(self) -> None:
         session, place, mended = self._place_in_sight()
-        session.result.do(edits.apply_tool(session.result, place.frame, lambda *_: mended))
+        command = edits.apply_tool(session.result, place.frame, lambda *_: mended)
+        self._hide()
+        session.result.do(command)
         self._next()
 
     def _skip(self) -> None:
@@ -162,6 +177,7 @@ class DoubtfulPlaces:
         review = self._review(session)
         found = review.next_of(places) if session.is_open else None
         if found is None:
+            self._show_linked_again()
             self._tab.tell("No doubtful place is left.")
         elif not review.holds(found[0]):  # it was edited during the search
             self._next()
@@ -179,5 +195,8 @@ class DoubtfulPlaces:
         is_deletion = place.doubt.mend == "delete"
         ids = np.setdiff1d(np.union1d(labels[changed], mended[changed]), [0]).tolist()
         pixels = outline_pixels(session, labels if is_deletion else mended, ids)
+        if (linked := session.find(layers.LINKED)) is not None and linked.visible:
+            self._hidden = linked
+            linked.visible = False
         centre_on(session, pixels, place.frame)
         show_outline(session, pixels, [place.frame], colour="red" if is_deletion else "lime")

@@ -21,6 +21,7 @@ from napari_pfe._viewer.sessions.session import Session
 
 _HEIGHT = 130  # screen pixels
 _FONT_SIZE = 8
+_DIGITS = 3
 _NOT_PLOTTED = ("label", "track", "time")
 _HOW = "Click an object, or its row in the table."
 
@@ -28,12 +29,19 @@ _HOW = "Click an object, or its row in the table."
 def _figures(tracks: Tracks, track: int, length: str) -> str:
     own = {name: values[track - 1] for name, values in tracks.motion.tracks.items()}
     time = time_symbol(tracks.linking)
-    return (
-        f"Track {track}, generation {own['generation']}: duration {own['duration']:g} {time}, "
-        f"path {own['path_length']:.3g} {length}, displacement {own['displacement']:.3g} {length}, "
-        f"mean speed {own['mean_speed']:.3g} {length}/{time}, "
-        f"straightness {own['straightness']:.2f}."
-    )
+    units = {
+        "duration": time,
+        "path_length": length,
+        "displacement": length,
+        "mean_speed": f"{length}/{time}",
+        "straightness": "",
+    }
+    figures = [
+        f"{name.replace('_', ' ')} {float(f'{own[name]:.{_DIGITS}g}'):g} {unit}".strip()
+        for name, unit in units.items()
+        if np.isfinite(own[name])
+    ]
+    return f"Track {track}, generation {own['generation']}: {', '.join(figures)}."
 
 
 class TrackPlot:
