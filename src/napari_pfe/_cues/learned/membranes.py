@@ -11,10 +11,15 @@ import numpy as np
 
 from napari_pfe._cues.cue import Defaults, Tiling
 from napari_pfe._cues.editing_aids import EditingAids, steps_and_lines
-from napari_pfe._cues.learned import problem_parts as problem_parts
 from napari_pfe._cues.learned.learned_cue import LearnedCue
 from napari_pfe._cues.learned.networks import TaughtNetwork
 from napari_pfe._cues.learned.pieces import cell_pieces
+from napari_pfe._cues.learned.problem_parts import (
+    as_outlines,
+    drawn_walls,
+    filled_up,
+    predicted_centres,
+)
 from napari_pfe._cues.leaves import Leaves
 from napari_pfe._cues.multiscale import across_scales
 from napari_pfe._cues.network.architecture import Output
@@ -83,16 +88,16 @@ class LearnedMembranes(LearnedCue):
         groups = absorb_small(pieces.arcs, pieces.partition.sizes, smallest)
         superpixels = pieces.partition.merged(groups)
         arcs, _ = pieces.arcs.between(groups)
-        centres = problem_parts.predicted_centres(prepared, maps, superpixels)
+        centres = predicted_centres(prepared, maps, superpixels)
         return Problem(
             superpixels=superpixels,
             arcs=arcs,
-            boundary=problem_parts.drawn_walls(prepared, superpixels, arcs, maps),
+            boundary=drawn_walls(prepared, superpixels, arcs, maps),
             softness=_SOFTNESS,
             groups=None,
-            start=partial(problem_parts.filled_up, prepared, known=centres),
+            start=partial(filled_up, prepared, known=centres),
             solve=local_solver(prepared, _SCHEDULE),
-            outlines=problem_parts.as_outlines(maps.boundary),
+            outlines=as_outlines(maps.boundary),
         )
 
     def leaves(self, solved: SolvedImage, *, multiscale: bool, progress: Progress) -> Leaves:

@@ -12,13 +12,18 @@ import numpy as np
 
 from napari_pfe._cues.cue import Defaults, Tiling
 from napari_pfe._cues.editing_aids import EditingAids, steps_and_lines
-from napari_pfe._cues.learned import problem_parts as problem_parts
 from napari_pfe._cues.learned.estimator import looks_empty
 from napari_pfe._cues.learned.large_objects import WIDER_VIEW, add_large_objects
 from napari_pfe._cues.learned.learned_cue import LearnedCue
 from napari_pfe._cues.learned.networks import TaughtNetwork
 from napari_pfe._cues.learned.outlines import within_outlines
 from napari_pfe._cues.learned.pieces import PARTING_STRENGTH, Pieces, object_pieces
+from napari_pfe._cues.learned.problem_parts import (
+    as_outlines,
+    drawn_walls,
+    filled_up,
+    predicted_centres,
+)
 from napari_pfe._cues.learned.processes import with_processes_attached
 from napari_pfe._cues.learned.uncertainty import uncertainty_of_objects
 from napari_pfe._cues.leaves import Leaves
@@ -106,13 +111,13 @@ class LearnedObjects(LearnedCue):
             given = measure_arcs(superpixels, image.boundaries, image.spacing)
             arcs = arcs.with_strength(np.maximum(arcs.strength, given.strength))
         seams = arcs.with_strength(arcs.strength * pieces.inside[arcs.pairs].all(axis=1))
-        walls = problem_parts.drawn_walls(prepared, superpixels, seams, maps)
+        walls = drawn_walls(prepared, superpixels, seams, maps)
         background = superpixels.paint(np.float32(_BACKGROUND_STRENGTH) * ~pieces.inside)
-        centres = problem_parts.predicted_centres(prepared, maps, superpixels)
+        centres = predicted_centres(prepared, maps, superpixels)
         known = np.column_stack([superpixels.mean(maps.foreground), centres])
 
         def start(nodes: Partition, graph: Graph) -> np.ndarray:
-            return problem_parts.filled_up(prepared, nodes, graph, known) * pieces.inside[:, None]
+            return filled_up(prepared, nodes, graph, known) * pieces.inside[:, None]
 
         return Problem(
             superpixels=superpixels,
@@ -122,7 +127,7 @@ class LearnedObjects(LearnedCue):
             groups=None,
             start=start,
             solve=local_solver(prepared, _SCHEDULE),
-            outlines=problem_parts.as_outlines(maps.boundary),
+            outlines=as_outlines(maps.boundary),
             ratings=self._ratings(maps, superpixels),
         )
 

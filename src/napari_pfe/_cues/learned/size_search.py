@@ -38,8 +38,9 @@ def quality(view: View) -> float:
 
 def _merit(view: View) -> float:
     """The granules in large cells pass for spots, so the finest view must be sure of its own."""
-    shortfall = max(_SURE_OF_SPOTS - quality(view), 0) if view.size <= _FINEST_TRIED else 0
-    return quality(view) - 2 * shortfall
+    expected = quality(view)
+    shortfall = max(_SURE_OF_SPOTS - expected, 0) if view.size <= _FINEST_TRIED else 0
+    return expected - 2 * shortfall
 
 
 def _measured_size(view: View, fills: bool) -> float | None:

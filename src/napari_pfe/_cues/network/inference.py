@@ -137,4 +137,5 @@ def predict_in_tiles(
     for first in range(0, len(jobs), group):
         progress(first / len(jobs), "Finding objects")
         map_threads(predict_tile, jobs[first : first + group])
+    inference.network.release_memory()
     return found

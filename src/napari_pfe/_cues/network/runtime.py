@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._cues.network.architecture import HEAD, SUB_PIXELS, Hint, Weights
+from napari_pfe._cues.network.architecture import HEAD, N_PLANES, STRIDE, SUB_PIXELS, Hint, Weights
 
 _ERRORS_ONLY = 3  # onnxruntime's log level
 
@@ -48,7 +48,6 @@ class Network:
         # Our own pool spreads the tiles over the cores, so onnxruntime starts no threads.
         options.intra_op_num_threads = 1
         options.inter_op_num_threads = 1
-        options.enable_cpu_mem_arena = False  # it would keep the largest tile's memory for ever
         options.log_severity_level = _ERRORS_ONLY
         arrays = {
             name: np.ascontiguousarray(array.T.swapaxes(2, 3) if array.ndim == 4 else array, "f4")
@@ -60,13 +59,21 @@ class Network:
         graph = resources.files(__package__).joinpath("graph.onnx").read_bytes()
         return onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
 
-    def run(self, planes: np.ndarray, hints: frozenset[Hint]) -> np.ndarray:
+    def run(self, planes: np.ndarray, hints: frozenset[Hint], options: Any = None) -> np.ndarray:
         """(n, outputs, rows, columns) for `input_planes` whose sides suit the stride."""
         with self._lock:
             self._session = self._session or self._start()
         said = np.array([hint in hints for hint in Hint], np.float32).reshape(1, -1, 1, 1)
         inputs = {"planes": planes, "hints": said, **self._head}
-        return np.asarray(self._session.run(None, inputs)[0])
+        return np.asarray(self._session.run(None, inputs, options)[0])
+
+    def release_memory(self) -> None:
+        """onnxruntime reuses one tile's memory for the next, and would keep it for ever."""
+        import onnxruntime
+
+        options = onnxruntime.RunOptions()
+        options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
+        self.run(np.zeros((1, N_PLANES, STRIDE, STRIDE), np.float32), frozenset(), options)
 
 
 @cache
