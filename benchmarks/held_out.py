@@ -14,56 +14,61 @@ SIDE = 384
 SIZES = (16, 24, 36, 54)  # pixels; one image of each kind for each
 
 
-def _star(along, across):
-    return np.hypot(along, across) < 0.45 + 0.55 * np.cos(2.5 * np.arctan2(across, along)) ** 4
+def _gear(along, across):
+    return np.hypot(along, across) < 0.7 + 0.12 * np.sign(np.cos(9 * np.arctan2(across, along)))
 
 
-def _crescent(along, across):
-    return (np.hypot(along, across) < 1) & (np.hypot(along - 0.55, across) > 0.85)
+def _bow_tie(along, across):
+    return (np.abs(along) < 0.95) & (np.abs(across) < 0.25 + 0.35 * along**2)
 
 
-def _cross(along, across):
-    sides = np.abs([along, across])
-    return (sides.max(axis=0) < 0.95) & (sides.min(axis=0) < 0.28)
+def _triangle(along, across):
+    return (along > -0.5) & (np.abs(across) < (1 - along) / np.sqrt(3))
 
 
-def _boat(along, across):
-    return np.abs(across) < 0.45 * (1 - along**2)
+def _key(along, across):
+    shaft = (np.abs(along) < 0.95) & (np.abs(across) < 0.17)
+    return shaft | (np.hypot(along + 0.5, across) < 0.47)
 
 
 def _disc(along, across):
     return np.hypot(along, across) < 0.7
 
 
-def _shining(inside, along, across):
-    return ndimage.gaussian_filter(inside * 1.0, 1)
+def _speckled(inside, along, across):
+    """As under a laser."""
+    waves = np.random.default_rng(0).normal(size=(2, *inside.shape))
+    speckle = np.sum(ndimage.gaussian_filter(waves, (0, 1, 1)) ** 2, axis=0)
+    return inside * speckle / speckle.mean()
 
 
-def _embossed(inside, along, across):
-    return 3 * sum(np.gradient(ndimage.gaussian_filter(inside * 1.0, 1.2)))
+def _dark_field(inside, along, across):
+    """Only the edges that face the lamp, or face away from it, scatter its light."""
+    return 3 * np.abs(np.gradient(ndimage.gaussian_filter(inside * 1.0, 1), axis=1)) + 0.15 * inside
 
 
-def _stained(inside, along, across):
-    return np.exp(inside[..., None] * -np.array([1.2, 0.3, 0.9]))
+def _pitted(inside, along, across):
+    """Rows of pores, as on a diatom."""
+    return inside * (-0.9 + 0.8 * (np.cos(16 * along) + np.cos(16 * across) > 0.8))
 
 
-def _ribbed(inside, along, across):
-    return inside * (-0.5 - 0.5 * np.cos(22 * along)) - 0.5 * (
-        inside & ~ndimage.binary_erosion(inside)
-    )
+def _shadowed(inside, along, across):
+    """Metal that is evaporated from one side leaves a bare patch behind each object."""
+    behind = np.any([np.roll(inside, step, axis=1) for step in range(1, 8)], axis=0)
+    return ndimage.gaussian_filter(0.5 * inside - 0.7 * (behind & ~inside), 0.8)
 
 
-def _fringed(inside, along, across):
-    """Newton's rings, as in a hologram."""
-    return inside * np.cos(28 * (along**2 + across**2))
+def _polarised(inside, along, across):
+    """The dark cross of a starch grain between crossed polarisers."""
+    return inside * (0.1 + np.sin(2 * np.arctan2(across, along)) ** 2)
 
 
 KINDS = {
-    "shining stars": (_star, _shining),
-    "stained crescents": (_crescent, _stained),
-    "embossed crosses": (_cross, _embossed),
-    "ribbed diatoms": (_boat, _ribbed),
-    "fringed discs": (_disc, _fringed),
+    "speckled gears": (_gear, _speckled),
+    "bow ties in dark field": (_bow_tie, _dark_field),
+    "pitted triangles": (_triangle, _pitted),
+    "shadowed keys": (_key, _shadowed),
+    "grains between polarisers": (_disc, _polarised),
 }
 
 
