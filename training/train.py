@@ -5,14 +5,15 @@ With no options this makes the shipped weights. A run that was stopped goes on f
 
 import argparse
 import itertools
+import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import jax
 import numpy as np
 
-from napari_pfe._cues.network.architecture import Output
+from napari_pfe._cues.network.architecture import Output, Weights
 from napari_pfe._cues.network.examples import Batch
 from napari_pfe._cues.network.training_loop import (
     TrainingPlan,
@@ -29,8 +30,9 @@ from training.simulator.catalogue import CURRICULUM, Looks
 from training.simulator.scenes import draw_scene
 
 SHIPPED = Path(__file__).parents[1] / "src" / "napari_pfe" / "_cues" / "network" / "weights.npz"
-STEPS = 28_000
-RATE = 0.007
+# Each stage starts a new optimiser on the weights of the last, and lets its rate fall to 0.
+STEPS = (28_000, 14_000)
+RATES = (0.007, 0.003)
 _BATCH = 6
 _ROUND = 100  # steps that share a set of scenes, and after which a checkpoint is written
 _CROPS_PER_SCENE = 3
@@ -65,24 +67,32 @@ def _save(path: Path, arrays: dict[str, np.ndarray]) -> None:
         np.savez(file, allow_pickle=False, **arrays)
 
 
-def _resume(run: TrainingRun, checkpoint: Path) -> int:
-    """Load a checkpoint, if there is one; returns the number of rounds done."""
+def _rounds_done(checkpoint: Path) -> int:
     if not checkpoint.exists():
         return 0
+    with np.load(checkpoint, allow_pickle=False) as saved:
+        return int(saved["rounds"])
+
+
+def _resume(run: TrainingRun, checkpoint: Path) -> None:
     leaves, structure = jax.tree.flatten(run.state)
     with np.load(checkpoint, allow_pickle=False) as saved:
         run.weights = {name: saved[name] for name in run.weights}
         run.state = structure.unflatten([saved[f"state{i}"] for i in range(len(leaves))])
-        return int(saved["rounds"])
 
 
-def train(out: Path, checkpoint: Path, steps: int, seed: int) -> None:
-    plan = TrainingPlan(loss=object_loss, complete=graded, optimiser=muon, steps=steps, rate=RATE)
-    run = TrainingRun(initial_weights(seed), plan)
-    print("step seconds", *(output.name.lower() for output in Output))
+def _train_stage(
+    weights: Weights, plan: TrainingPlan, *, rounds: range, checkpoint: Path, seed: int
+) -> Weights:
+    """The weights after these rounds, in half precision as they are shipped."""
+    run = TrainingRun(weights, plan)
+    done = _rounds_done(checkpoint)
+    if done > rounds.start:
+        _resume(run, checkpoint)
     started = time.monotonic()
-    for number in range(_resume(run, checkpoint), -(-steps // _ROUND)):
-        batches = itertools.islice(round_of_batches(seed, number), steps - number * _ROUND)
+    for number in range(max(done, rounds.start), rounds.stop):
+        steps_left = plan.steps - (number - rounds.start) * _ROUND
+        batches = itertools.islice(round_of_batches(seed, number), steps_left)
         losses = np.mean(list(run.run(batches)), axis=0)
         if not np.isfinite(losses).all():
             raise ArithmeticError(f"The loss is not finite in round {number}. Check the simulator.")
@@ -93,7 +103,21 @@ def train(out: Path, checkpoint: Path, steps: int, seed: int) -> None:
         if (number + 1) % _ROUNDS_PER_VALIDATION == 0:
             losses = _validation_losses(run)
             print(f"validation {losses.sum():.4f}", *(f"{loss:.4f}" for loss in losses), flush=True)
-    _save(out, {name: np.asarray(array, np.float16) for name, array in run.weights.items()})
+    return {name: np.asarray(array, np.float16) for name, array in run.weights.items()}
+
+
+def train(out: Path, checkpoint: Path, steps: Sequence[int], seed: int) -> None:
+    """`steps` has the length of each stage."""
+    print("step seconds", *(output.name.lower() for output in Output))
+    weights = initial_weights(seed)
+    rounds = range(0)
+    for length, rate in zip(steps, RATES, strict=True):
+        plan = TrainingPlan(
+            loss=object_loss, complete=graded, optimiser=muon, steps=length, rate=rate
+        )
+        rounds = range(rounds.stop, rounds.stop + math.ceil(length / _ROUND))
+        weights = _train_stage(weights, plan, rounds=rounds, checkpoint=checkpoint, seed=seed)
+    _save(out, weights)
     checkpoint.unlink()
 
 
@@ -101,7 +125,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=SHIPPED)
     parser.add_argument("--checkpoint", type=Path, default=Path("checkpoint.npz"))
-    parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--steps", type=int, nargs=len(STEPS), default=STEPS)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     with single_threaded(), one_blas_thread:

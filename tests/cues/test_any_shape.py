@@ -48,11 +48,7 @@ def has_holes(labels):
         ([60] * 5 + [12] * 40, 400),
         ([48] * 8 + [16] * 30, 400),
         ([100] * 2 + [10] * 40, -400),
-        pytest.param(
-            np.geomspace(90, 9, 24),
-            400,
-            marks=pytest.mark.xfail(strict=True, reason="Two of the smallest are lost."),
-        ),
+        (np.geomspace(90, 9, 24), 400),
     ],
     ids=["five times", "three times", "ten times, dark", "every size"],
 )
@@ -64,7 +60,6 @@ def test_large_and_small_objects_are_all_found_and_solid(diameters, contrast):
     assert not has_holes(labels)
 
 
-@pytest.mark.xfail(strict=True, reason="The network takes very long, straight rods for scratches.")
 @pytest.mark.parametrize("contrast", [300, -300])
 def test_long_rods_among_short_ones_stay_whole(contrast):
     along = np.linspace(0, 1, 400)[:, None]

@@ -22,6 +22,7 @@ from training.simulator.looks import (
     electrons,
     faint,
     fluorescence,
+    generic,
     reflected,
     rings,
     rough,
@@ -39,7 +40,16 @@ from training.simulator.mixtures import (
     tissue_nuclei,
     two_sizes,
 )
-from training.simulator.strands import fibroblasts, filaments, neurons, spindles, worms
+from training.simulator.strands import (
+    armed_bodies,
+    curls,
+    fibroblasts,
+    filaments,
+    needles,
+    neurons,
+    spindles,
+    worms,
+)
 
 Look = Callable[[Dice, Layout], Specimen]
 Arrangement = Callable[[Dice, float], Layout]
@@ -138,7 +148,32 @@ FAINT_LOOKS: Looks = {
     partial(fluorescence.whole_cells): (3, {adherent_cells: 1, colonies: 1}),
 }
 
-CURRICULUM = {0: LOOKS, 6_000: ROUGH_LOOKS, 10_500: FAINT_LOOKS}
+_ODD = {curls: 2, armed_bodies: 1.5, needles: 2}
+_EVERY = _ANY | _ODD
+_NEAR_CELLS = {partial(decoys.too_near, cells): 1 for cells in (fibroblasts, adherent_cells)}
+
+GENERIC_LOOKS: Looks = {
+    generic.dyed: (9, _EVERY | {many_sizes: 3}),
+    generic.profiled: (16, _EVERY | {nuclei: 3, colonies: 4, adherent_cells: 2}),
+    generic.embossed: (4, _EVERY),
+    generic.drowned: (9, {nuclei: 5, scattered_nuclei: 5, colonies: 1, spindles: 1, bacteria: 1}),
+    partial(abstract.plain): (7, _ODD | {needles: 4, many_sizes: 4, two_sizes: 1}),
+    partial(fluorescence.glowing_bodies): (10, _ODD | {nuclei: 12, colonies: 2, spindles: 2}),
+    partial(fluorescence.whole_cells): (6, {colonies: 3, adherent_cells: 2, spindles: 2}),
+    partial(transmitted.absorbing_bodies): (2, _ODD),
+    partial(transmitted.haloed_cells): (4, {fibroblasts: 2, spindles: 2, colonies: 2}),
+    partial(transmitted.round_cells): (3, {colonies: 3, nuclei: 1, many_sizes: 1}),
+    partial(stains.open_nuclei): (3, {tissue_nuclei: 1}),
+    partial(stains.tissue_section): (3, {nuclei: 1, tissue_nuclei: 1}),
+    partial(electrons.scanned_surface): (3, _ODD | {many_sizes: 6}),
+    partial(electrons.organelles): (2.5, {scattered_nuclei: 3, sparse: 1, tissue_nuclei: 1}),
+    partial(fluorescence.glowing_walls): (2, {sheet: 2, foam: 1}),
+    partial(rough.thin_lamellae): (3, _NEAR_CELLS),
+    partial(transmitted.haloed_cells): (1.5, _NEAR_CELLS),
+    partial(transmitted.flat_cells): (1.5, _NEAR_CELLS),
+}
+
+CURRICULUM = {0: LOOKS, 6_000: ROUGH_LOOKS, 10_500: FAINT_LOOKS, 28_000: GENERIC_LOOKS}
 """The step from which each set of looks is drawn, beside the earlier ones."""
 
-ALL_LOOKS: Looks = LOOKS | ROUGH_LOOKS | FAINT_LOOKS
+ALL_LOOKS: Looks = LOOKS | ROUGH_LOOKS | FAINT_LOOKS | GENERIC_LOOKS

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from napari_pfe._cues.network.architecture import Hint
+from napari_pfe._cues.network.architecture import WORKING_SIZE, Hint
 from training.simulator import camera
 from training.simulator.dice import Dice, smooth, step
 from training.simulator.layouts import Layout
@@ -78,3 +78,8 @@ def blank(dice: Dice, layout: Layout) -> Specimen:
     level = np.full(dice.shape, dice.between(0, 1), np.float32)
     channels = [level] * dice.pick({1: 4, 2: 1, 3: 1})
     return Specimen(channels, contrast=1, emits=dice.chance(0.5), noisiest=0.9)
+
+
+def too_near(arrangement: Callable[[Dice, float], Layout], dice: Dice, size: float) -> Layout:
+    """Objects that are so much too large that their granules have the size that is looked for."""
+    return arrangement(dice, WORKING_SIZE * dice.scale(2.4, 7))

@@ -1,4 +1,4 @@
-"""Long, bent and branched objects: worms, filaments, spindles, fibroblasts and neurons.
+"""Long, bent and branched objects: worms, filaments, needles, curls, and cells with processes.
 
 A shape is a list of segments that taper. Each row holds the row, column and radius of one end, and
 then those of the other.
@@ -56,6 +56,15 @@ def _tube(dice: Dice, widths_long: float, winding: float, taper: float) -> np.nd
     radii *= 1 + dice.between(0, 0.15) * along
     length = 2 * widths_long * np.exp(dice.random.normal(0, 0.2))
     return _strand(0j, _course(dice, 0, count, winding), length, radii)
+
+
+def _curl(dice: Dice, widths_long: float, turning: float, taper: float) -> np.ndarray:
+    """A short tube that turns through `turning` radians."""
+    count = 20
+    along = np.linspace(-1, 1, count + 1)
+    radii = 0.1 + 0.9 * (1.001 - along**2) ** taper
+    angles = np.linspace(0, turning, count) + _course(dice, 0, count, winding=0.1)
+    return _strand(0j, angles, 2 * widths_long, radii)
 
 
 def _process(
@@ -252,6 +261,26 @@ def filaments(dice: Dice, size: float) -> Layout:
     return arrange(dice, size, shape, crowd)
 
 
+def needles(dice: Dice, size: float) -> Layout:
+    """Straight rods of one width, some of which cross the whole picture: fibres and whiskers."""
+    widths_long = dice.scale(2, 9)
+    long_share = dice.between(0.1, 0.4)
+    crowd = Crowd(
+        cover=dice.between(0.08, 0.5),
+        spread=0.04,
+        tolerance=dice.sometimes(0.3, 0, 0.1),
+        disorder=dice.pick({0.05: 1, 0.3: 1, 9.0: 1}),
+        crossing=True,
+        same_width=True,
+    )
+
+    def shape() -> np.ndarray:
+        growth = dice.scale(3, 12) if dice.chance(long_share) else dice.scale(0.7, 1.4)
+        return _tube(dice, min(widths_long * growth, 45), winding=0.01, taper=0)
+
+    return arrange(dice, size, shape, crowd)
+
+
 def _cells(dice: Dice, size: float, shape: Callable[[], np.ndarray], most_cover: float) -> Layout:
     crowd = Crowd(
         cover=_cover(dice, most_cover),
@@ -288,3 +317,34 @@ def neurons(dice: Dice, size: float) -> Layout:
     reach = dice.scale(2.5, 7)
     tip = dice.between(0.1, 0.25)
     return _cells(dice, size, lambda: _neuron(dice, reach, tip), 0.3)
+
+
+def curls(dice: Dice, size: float) -> Layout:
+    """Sickles, commas and horseshoes, as of parasites, vibrios and band nuclei."""
+    widths_long = dice.scale(2.5, 8)
+    turning = dice.between(0.3, 1) * min(widths_long, 4.5)
+    taper = dice.sometimes(0.7, 0.2, 1.2)
+
+    def shape() -> np.ndarray:
+        return _curl(dice, widths_long, turning * dice.between(0.6, 1.1), taper)
+
+    return _cells(dice, size, shape, 0.6)
+
+
+def armed_bodies(dice: Dice, size: float) -> Layout:
+    """Stout arms around a middle, as of chromosomes, trichomes, dendrites and plankton."""
+    count = int(dice.between(2, 8))
+    reach = dice.scale(1.8, 5)
+    tip = dice.between(0.15, 0.9)
+    disorder = dice.scale(0.02, 0.25)
+
+    def shape() -> np.ndarray:
+        turns = (np.arange(count) + dice.random.normal(0, disorder, count)) / max(count, 3)
+        lengths = reach * np.exp(dice.random.normal(0, disorder, count))
+        arms = [
+            _strand(0j, np.full(4, 2 * np.pi * turn), length, np.linspace(1, tip, 5))
+            for turn, length in zip(turns, lengths, strict=True)
+        ]
+        return np.vstack(arms)
+
+    return _cells(dice, size, shape, 0.6)

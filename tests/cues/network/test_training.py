@@ -102,22 +102,23 @@ def test_a_seam_lies_between_two_objects_but_not_beside_the_background():
     assert targets_of(labels).wanted[Output.SEAM, 1].tolist() == [0, 1, 1, 0, 1, 0, 0, 0, 0, 0]
 
 
-def test_a_stopped_training_goes_on_to_the_same_weights(tmp_path, monkeypatch):
+@pytest.mark.parametrize("stop", [2, 3], ids=["between stages", "within a stage"])
+def test_a_stopped_training_goes_on_to_the_same_weights(tmp_path, monkeypatch, stop):
     monkeypatch.setattr(train, "_ROUND", 1)
     checkpoint = tmp_path / "checkpoint.npz"
-    train.train(tmp_path / "straight.npz", checkpoint, steps=3, seed=0)
+    train.train(tmp_path / "straight.npz", checkpoint, steps=(2, 2), seed=0)
     round_of_batches = train.round_of_batches
 
     def stopping(seed, number):
-        if number == 2:
+        if number == stop:
             raise KeyboardInterrupt
         return round_of_batches(seed, number)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(train, "round_of_batches", stopping)
-        train.train(tmp_path / "resumed.npz", checkpoint, steps=3, seed=0)
+        train.train(tmp_path / "resumed.npz", checkpoint, steps=(2, 2), seed=0)
     assert checkpoint.exists()
-    train.train(tmp_path / "resumed.npz", checkpoint, steps=3, seed=0)
+    train.train(tmp_path / "resumed.npz", checkpoint, steps=(2, 2), seed=0)
     with np.load(tmp_path / "straight.npz") as one, np.load(tmp_path / "resumed.npz") as other:
         for name, start in training_loop.initial_weights(0).items():
             assert np.array_equal(one[name], other[name])

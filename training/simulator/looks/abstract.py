@@ -9,7 +9,7 @@ from training.simulator.layouts import Layout
 from training.simulator.looks.specimen import Specimen, body, slope, walls
 
 
-def _texture(dice: Dice, size: float) -> np.ndarray:
+def texture(dice: Dice, size: float) -> np.ndarray:
     kind = dice.pick({"clouds": 3, "streaks": 1, "spots": 1})
     if kind == "streaks":
         return dice.streaks(size * dice.scale(0.025, 0.08), size * dice.between(0, 1))
@@ -26,7 +26,7 @@ def mosaic(dice: Dice, grains: Layout) -> Specimen:
         patterns[0] = np.tanh(3 * patterns[0])  # two phases
     detail = dice.scale(0.05, 0.45) * dice.clouds(0.6, size * dice.scale(0.1, 0.6))
     for _ in range(dice.pick({0: 1, 2: 1, 4: 1})):
-        detail = detail + dice.between(0.1, 0.45) * _texture(dice, size) * grains.some(dice, 0.25)
+        detail = detail + dice.between(0.1, 0.45) * texture(dice, size) * grains.some(dice, 0.25)
     lines = walls(dice, grains, size * dice.between(0.02, 0.05), dice.between(0, 0.7))
     shared = patterns[0] + detail + dice.sometimes(0.4, -2.5, 0.8) * lines
     colourful = dice.scale(0.2, 1.2)
@@ -45,7 +45,7 @@ def anything(dice: Dice, layout: Layout) -> Specimen:
         body(dice, layout) * np.exp(layout.each(dice, dice.between(0, 0.4))),
         layout.rim(size * dice.scale(0.02, 0.1), at=size * dice.between(-0.03, 0.08)),
         slope(smooth(layout.dome, 0.7), dice.between(0, 2 * np.pi)) * np.float32(size / 6),
-        0.5 * _texture(dice, size) * step(layout.depth - 0.15, 0.2),
+        0.5 * texture(dice, size) * step(layout.depth - 0.15, 0.2),
     ]
     main = 1 if layout.fills else dice.pick({0: 5, 1: 3, 2: 1, 3: 1})
     if dice.chance(0.3):
@@ -53,7 +53,7 @@ def anything(dice: Dice, layout: Layout) -> Specimen:
     strengths = np.array([dice.sometimes(0.55, -0.7, 0.7) for _ in marks])
     strengths[main] = dice.sign()
     ground = (
-        dice.scale(0.02, 0.3) * _texture(dice, 2 * size) * (1 - dice.between(0, 1) * layout.inside)
+        dice.scale(0.02, 0.3) * texture(dice, 2 * size) * (1 - dice.between(0, 1) * layout.inside)
     )
     ground = ground + dice.sometimes(0.25, -0.5, 0.5) * dice.patches(
         2 * size, 0, dice.scale(0.05, 1)
@@ -81,7 +81,7 @@ def on_a_pattern(dice: Dice, layout: Layout) -> Specimen:
         cells = layouts.sheet(dice, min(max(size * dice.scale(0.5, 3), 9), dice.side))
         pattern = dice.sign() * 2.5 * walls(dice, cells, size * 0.03, dice.between(0.2, 1))
     else:
-        pattern = _texture(dice, size * dice.scale(1, 4))
+        pattern = texture(dice, size * dice.scale(1, 4))
     ground = dice.between(0.1, 0.35) * pattern * (1 - layout.inside)
     objects = anything(dice, layout)
     filling = dice.sign() * dice.between(0.3, 1) * layout.inside

@@ -10,7 +10,7 @@ from training.simulator.layouts import Layout
 from training.simulator.looks.specimen import Specimen, chromatin
 
 
-def _enlarged(dice: Dice, planes: np.ndarray) -> np.ndarray:
+def enlarged(dice: Dice, planes: np.ndarray) -> np.ndarray:
     """Planes of a coarser sensor, at the picture's size."""
     zoom = dice.side / planes.shape[-1]
     return ndimage.zoom(planes, (1, zoom, zoom), order=1)
@@ -38,7 +38,7 @@ def point_sources(dice: Dice, layout: Layout) -> Specimen:
     spots = smooth(points * np.exp(layout.each(dice, 0.35)), sigma) * (2 * np.pi * sigma**2)
     glow = dice.scale(0.2, 3) * smooth(cells.inside, size * dice.between(0.15, 0.5))
     sensor = int(dice.side / dice.between(1, max(size / 4, 1)))
-    noise = _enlarged(dice, dice.random.standard_normal((1, sensor, sensor)))[0]
+    noise = enlarged(dice, dice.random.standard_normal((1, sensor, sensor)))[0]
     light = spots + glow + dice.scale(0.02, 0.15) * np.sqrt(0.3 + glow) * noise
     return Specimen([light], 0.6, Hint.BRIGHT, emits=True, noisiest=0.03, objects=layout)
 
@@ -51,4 +51,4 @@ def spoilt_blank(dice: Dice, layout: Layout) -> Specimen:
     else:
         noise = dice.random.standard_normal((dice.pick({1: 1, 3: 2}), side, side), np.float32)
         noise = camera.compressed(dice, noise, headroom=dice.scale(3, 14))
-    return Specimen(list(_enlarged(dice, noise)), contrast=0.3, noisiest=0.02)
+    return Specimen(list(enlarged(dice, noise)), contrast=0.3, noisiest=0.02)

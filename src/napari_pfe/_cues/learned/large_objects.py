@@ -15,17 +15,16 @@ Box = tuple[slice, ...]
 WIDER_VIEW = 4.0  # times the object size
 _LARGE = 2.0  # likewise
 _SURE = 0.6  # the confidence that a large object needs, and a small one that lies within it
-_WHOLE = 0.7  # an object is left as it is if the near view has found this share of it ...
-_SOLID = 0.9  # ... with this mean foreground
+_SOLID = 0.9  # the mean foreground that the small one needs too
+_WHOLE = 0.7  # an object is left as it is if the near view has found this share of it
 
 
-def _sure_objects(
-    near: Maps, region: np.ndarray, size: float, spacing: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The pixels and mean foreground of each sure object in a `region`, from its box's maps."""
+def _sure_areas(near: Maps, region: np.ndarray, size: float, spacing: np.ndarray) -> np.ndarray:
+    """The pixels of each sure object in a `region`, from its box's maps."""
     objects = rough_objects(near, size, spacing, region)
     is_sure = objects.mean(near.planes[Output.CONFIDENCE]) > _SURE
-    return objects.sizes[is_sure], objects.mean(near.foreground)[is_sure]
+    is_solid = objects.mean(near.foreground) > _SOLID
+    return np.asarray(objects.sizes[is_sure & is_solid])
 
 
 def _enlarged(plane: np.ndarray, factors: Sequence[int], box: Box) -> np.ndarray:
@@ -58,10 +57,10 @@ def add_large_objects(
         )
         nodes = objects.nodes[wide_box]
         region = _enlarged(nodes == index, factors, box) > 0.5
-        found, chances = _sure_objects(near.part(box), region, size, spacing)
+        found = _sure_areas(near.part(box), region, size, spacing)
         if np.any(found < min(large, region.sum() / 2)):
             n_containers += 1
-        elif found[chances > _SOLID].sum() < _WHOLE * region.sum():
+        elif found.sum() < _WHOLE * region.sum():
             # The outline itself lies in the pixels around the region, where those are free.
             rim = local_maximum((nodes == index).astype(np.float32), [1] * ndim) * (nodes < 0)
             is_free = near.foreground[box] < 0.5
