@@ -67,7 +67,33 @@ def classes(data):
         row(", ".join(extra) or "none", *(f"{each:.3f}" for each in figures))
 
 
+def scale(_):
+    """Discs 9 pixels across in two channels, each with one point in it."""
+    header(
+        "Objects", "Usual columns", "With background, points and classes", "With length and feret"
+    )
+    for across in (3, 100, 317):
+        rows, columns = np.indices((12 * across,) * 2, sparse=True)
+        is_inside = np.hypot(rows % 12 - 6, columns % 12 - 6) < 4.5
+        labels = ((1 + rows // 12 * across + columns // 12) * is_inside).astype(np.int32)
+        image = np.random.default_rng(0).integers(0, 4096, (*labels.shape, 2), np.uint16)
+        points = np.argwhere(np.ones((across, across))) * 12 + 6
+        seconds = []
+        for keywords in (
+            {},
+            {"background": "auto", "children": {"foci": points}},
+            {"extra": ["length", "feret"]},
+        ):
+            start = time.process_time()
+            table = pfe.measure(labels, image, **keywords)
+            if "children" in keywords:
+                pfe.classify(table, {"bright": {"mean_0": (0, None)}})
+            seconds.append(time.process_time() - start)
+        if across > 3:  # the first round loads the kernels
+            row(across**2, *seconds)
+
+
 if __name__ == "__main__":
-    folder, chosen = command_line(__doc__, spots, classes)
+    folder, chosen = command_line(__doc__, spots, classes, scale)
     for part in chosen:
         part(folder)
