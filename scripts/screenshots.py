@@ -211,6 +211,30 @@ def doubtful(viewer, widget):
     shoot("doubtful")
 
 
+def answers(viewer, widget):
+    """The tutorial's second step, on the images of its first."""
+    code = (ROOT / "docs" / "tutorial.md").read_text("utf-8").split("```python")[1].split("```")[0]
+    viewer.layers.clear()
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        exec(code, {})
+        viewer.layers.selection.active = viewer.open("plate/A02_1.ome.tif", plugin="napari-pfe")[0]
+        click_tab(widget.panel, "Segment")
+        widget.form.preset.value = "objects"
+        run(widget)
+    tab = widget.panel.tab(MeasureTab)
+    click_tab(widget.panel, "Measure")
+    enter(tab.columns.background, "auto")
+    enter(tab.nesting.name, "foci")
+    press(tab.nesting.find)
+    settle(widget)
+    tab.view.column.value = "mean_Ki67"
+    press(tab.sections[0].header)
+    press(tab.classes.by_threshold)
+    settle(widget)
+    shoot("answers")
+    press(tab.sections[0].header)
+
+
 def tracking(viewer, widget):
     shape = (240, 300)
     starts = pictures.jittered_grid(shape, 60, 8)
@@ -301,6 +325,7 @@ SCENES = (
     doubtful,
     folder_run,
     cells_and_table,
+    answers,
     tracking,
     teaching,
     classes,

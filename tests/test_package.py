@@ -103,22 +103,21 @@ def test_links_to_headings_lead_to_one(page):
     assert [link for link in links if link[1] not in anchors(page.parent / (link[0] or page))] == []
 
 
-def test_the_tutorial_finds_the_ratios_that_it_simulated(tmp_path, monkeypatch):
+def test_the_tutorial_finds_the_answers_that_it_simulated(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     for language, code in re.findall(r"```(\w+)\n(.*?)```", TUTORIAL.read_text("utf-8"), re.DOTALL):
         if language == "python":
             exec(code, names)
         elif language == "toml":
-            Path("translocation.toml").write_text(code, "utf-8")
+            Path("damage.toml").write_text(code, "utf-8")
         else:
             assert main(code.split()[1:]) == 0
-    medians = names["cells"].groupby("condition").ratio_GFP.median()
-    assert medians.to_dict() == pytest.approx({"control": 0.6, "treated": 2}, rel=0.15)
-    assert names["summary"]["count"].tolist() == [16] * 4
-    by_command = names["cells"].query("image.str.startswith('treated_1')", engine="python")
-    assert names["table"].ratio_GFP.tolist() == pytest.approx(by_command.ratio_GFP.tolist(), 1e-4)
-    assert Path("translocation.png").stat().st_size > 5000
+    assert names["wells"].round(1).to_numpy().tolist() == [[75, 0], [50, 2], [12.5, 4]]
+    assert names["summary"]["count"].tolist() == [16] * 6
+    by_command = names["nuclei"].query("image.str.startswith('A02_1')", engine="python")
+    assert names["table"]["mean_Ki67"] == pytest.approx(by_command.mean_Ki67.to_numpy(), 1e-4)
+    assert names["table"]["class"].tolist() == by_command["class"].fillna("").tolist()
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)

@@ -3,13 +3,15 @@
 import json
 
 import dask.array as da
+import imageio.v3 as iio
 import numpy as np
 import pandas as pd
 import pytest
 import stained
 import tifffile
+from roifile import roiread
 from scipy import ndimage
-from stained import CENTRES, FOCI_COUNTS, IMAGE, IS_POSITIVE, LABELS, NAMES, by_nucleus
+from stained import CENTRES, FOCI, FOCI_COUNTS, IMAGE, IS_POSITIVE, LABELS, NAMES, by_nucleus
 
 import napari_pfe as pfe
 from napari_pfe._batch.answers import answers_of
@@ -113,7 +115,21 @@ def test_the_command_counts_classifies_and_removes(tmp_path, tiles):
     (tmp_path / "r.toml").write_text(RECIPE)
     out = tmp_path / "out"
     arguments = f"segment {image} --recipe {tmp_path}/r.toml --out {out} --measurements --geojson"
-    assert main([*arguments.split(), "--background", "auto", "--extra", "feret", *tiles]) == 0
+    assert (
+        main(
+            [
+                *arguments.split(),
+                "--background",
+                "auto",
+                "--extra",
+                "feret",
+                "--rois",
+                "--overlay",
+                *tiles,
+            ]
+        )
+        == 0
+    )
     stays = FOCI_COUNTS > 0
     summary = pd.read_csv(out / "summary.csv").iloc[-1]
     assert (summary["count"], summary["count_CD3+"], summary["mean_foci_count"]) == (9, 4, 2)
@@ -133,6 +149,10 @@ def test_the_command_counts_classifies_and_removes(tmp_path, tiles):
     features = json.loads((out / "a_outlines.geojson").read_text())["features"][:9]
     classes = [each["properties"].get("classification") for each in features]
     assert classes.count({"name": "CD3+", "color": [86, 180, 233]}) == 4
+    rois = [roi for roi in roiread(out / "a_rois.zip") if roi.name.endswith(" CD3+")]
+    assert len(rois) == 8 * (2 - bool(tiles)) and rois[0].stroke_color == bytes([255, 86, 180, 233])
+    beside = (FOCI[0] + (3, 0)).round().astype(int)
+    assert iio.imread(out / "a_overlay.png")[tuple(beside)].tolist() == [255, 255, 0]
 
 
 def test_the_summary_has_a_row_for_each_annotation(tmp_path):

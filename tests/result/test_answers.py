@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -45,9 +44,9 @@ def column(result, name):
     return whole_table(result)[name].tolist()
 
 
-def reopened(result):
-    write_work(Path("w.pfe"), Work(result, None, None, _view={"name": "x"}))
-    return pfe.load_work("w.pfe")._result
+def reopened(result, folder):
+    write_work(folder / "w.pfe", Work(result, None, None, _view={"name": "x"}))
+    return pfe.load_work(folder / "w.pfe")._result
 
 
 def renumber(result):
@@ -66,13 +65,13 @@ def test_the_summary_has_shares_by_class_means_of_counts_and_the_background():
     assert row["median_mean_marker"] == pytest.approx(np.median(MARKER), abs=1)
 
 
-def test_a_class_by_hand_outlasts_rules_new_ids_renaming_and_saving():
+def test_a_class_by_hand_outlasts_rules_new_ids_renaming_and_saving(tmp_path):
     result = stained(classes=POSITIVE)
     result.do(classes.give(result, (), tuple(CENTRES[0].tolist()), "positive"))
     result.do(classes.choose(result, result.measuring.with_range("positive", "area", (1e6, None))))
     result.do(classes.rename(result, "positive", "=A1"))
     renumber(result)
-    again = replace(reopened(result), source=result.source)
+    again = replace(reopened(result, tmp_path), source=result.source)
     assert column(again, "class") == [""] * 11 + ["=A1"]
     for _ in range(4):
         result.history.undo()
@@ -87,7 +86,7 @@ def test_a_rule_on_a_size_keeps_its_objects_when_the_pixel_size_changes():
     assert result.current_measuring.ranges["large"]["area"] == (4, 6)
 
 
-def test_edited_spots_outlast_the_slider_and_open_without_their_image():
+def test_edited_spots_outlast_the_slider_and_open_without_their_image(tmp_path):
     result = stained(children=SPOTS)
     found = result.sets["nested foci"].points[()]
     kept = found[LABELS[tuple(found.round().astype(int).T)] != 4]
@@ -96,7 +95,7 @@ def test_edited_spots_outlast_the_slider_and_open_without_their_image():
     result.do(classes.choose(result, result.measuring.with_steps({"foci": step})))
     expected = [1, 1, 2, 0, *FOCI_COUNTS[4:]]
     assert column(result, "foci_count") == expected
-    again = reopened(result)
+    again = reopened(result, tmp_path)
     assert column(again, "foci_count") == expected and not nested.problems(again)
     assert column(replace(again, source=result.source), "foci_count") == expected
     result.history.undo()
@@ -134,7 +133,7 @@ def test_the_parts_of_a_class_are_objects_that_follow_its_edits():
     assert whole_table(result, "nested grains")["pixels"].min() == np.count_nonzero(LABELS == 1)
 
 
-def test_paint_on_a_cell_follows_its_nucleus_through_new_ids_deletion_and_saving():
+def test_paint_on_a_cell_follows_its_nucleus_through_new_ids_deletion_and_saving(tmp_path):
     result = stained(Settings(grow_distance=3))
     result.provenance = Provenance(settings=result.run_settings)
     cells = result.sets["cells"].labels
@@ -145,7 +144,7 @@ def test_paint_on_a_cell_follows_its_nucleus_through_new_ids_deletion_and_saving
     result.do(derived.repaint(result, [("cells", ())]))
     assert column(result, "cell_area")[:2] == [plain + 18, plain] and cells[24, 24] == 1
     renumber(result)
-    assert column(reopened(result), "cell_area")[-2:] == [plain, plain + 18]
+    assert column(reopened(result, tmp_path), "cell_area")[-2:] == [plain, plain + 18]
     result.do(edits.paint(result, LABELS == 1, 0))
     assert set(column(result, "cell_area")) == {plain} and not cells[0, 0]
     for areas in ({plain, plain + 18}, {plain, plain + 18}, {plain}):

@@ -24,7 +24,7 @@ from napari_pfe._runtime.atomic import replacing
 _CSV_ENCODING = "utf-8-sig"  # the byte-order mark makes Excel read UTF-8
 _LOOKS_COMPUTABLE = re.compile(r"\s*[=+\-@]|[\t\r]|[\d\s.,:/%eE+\-]+$")
 _SHOWN_PERCENTILES = (0.1, 99.9)  # become black and white in an overlay
-_OUTLINE_COLOURS = ((255, 255, 0), (0, 255, 255))  # of the first set, which is on top, and the next
+_OUTLINE_COLOURS = ((255, 255, 0), (0, 255, 255), (255, 0, 255))  # the first set is on top
 
 
 def as_cell(value: Any) -> Any:

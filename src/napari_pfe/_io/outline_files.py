@@ -19,6 +19,7 @@ from napari_pfe._image.layout import as_array
 from napari_pfe._labels.classifier import numbers_in
 from napari_pfe._labels.measuring.columns import Table
 from napari_pfe._labels.measuring.tracing import Outline, Polygon, outlines
+from napari_pfe._result.answers.classes import has_classes
 from napari_pfe._result.choices.measuring import CLASS
 from napari_pfe._result.object_sets import LabelSet
 from napari_pfe._result.result import Result
@@ -135,11 +136,14 @@ def write_rois(path: Path, outlined: Outlined) -> None:
     with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
         for frame, outline in outlined.each():
             place = f"-t{frame}" * is_series + f"-z{outline.plane}" * is_volume
+            given = _row_of(outlined.tables.get(frame), outline.label).get(CLASS)
             for part, polygons in (("", outline.polygons), ("-cell", outline.cell_polygons)):
                 if not polygons:
                     continue
                 name = f"{outlined.class_names.get(outline.label) or outline.label}{part}{place}"
-                roi = _roi(polygons, name)
+                roi = _roi(polygons, f"{name} {given}" if given else name)
+                if given in outlined.colours:
+                    roi.stroke_color = bytes.fromhex(f"ff{outlined.colours[given][1:]}")
                 # Positions count from 1, and 0 means all.
                 if is_volume:
                     roi.z_position = outline.plane + 1
@@ -211,9 +215,9 @@ WRITERS = {".zip": write_rois, ".geojson": write_geojson}
 
 
 def export_outlines(path: Path, result: Result) -> None:
-    """Write a result that is in memory. It is measured if the format has room for that."""
+    """Write a result that is in memory. It is measured for GeoJSON, or for its classes."""
     write = WRITERS[path.suffix.lower()]
-    frames = result.axes.frames() if write is write_geojson else ()
+    frames = result.axes.frames() if write is write_geojson or has_classes(result) else ()
     write(path, Outlined.of(result, [measure_frame(result, frame) for frame in frames]))
 
 
@@ -271,7 +275,7 @@ def save_outlines(
         By label, or for the labels 1, 2 and so on, if these are classes.
     table : dict of str to array, or DataFrame, optional
         As from `measure`, with a column ``frame`` for a series. GeoJSON carries its numbers as
-        measurements, and its column ``class``, as from `classify`, as the classification.
+        measurements. Both formats carry its column ``class``, as from `classify`.
 
     Examples
     --------

@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 from PIL import Image
+from scipy import ndimage
 
 from napari_pfe._batch.folders.opening import Opened
 from napari_pfe._batch.sampling import standard
 from napari_pfe._io.exports import overlay_picture
 from napari_pfe._io.label_store import LabelStore
+from napari_pfe._result.object_sets import PointSet
 from napari_pfe._result.result import Result
 
 _CHANNELS = 3
@@ -18,6 +20,16 @@ _OVERLAY_SIDE = 4096  # pixels, at most
 _PREVIEW_SIDE = 512
 _WIDEST_PREVIEWED = 2560  # pixels of the image; of more, outlines would be lost in a preview
 _PREVIEW_QUALITY = 80
+_SPOT_BOX = 7  # pixels
+
+
+def _boxes_around(points: np.ndarray, plane: list[int], box: list[slice], step: int) -> np.ndarray:
+    """Return a square around each point that lies in or beside the plane, as the view has it."""
+    marks = np.zeros([len(range(side.start, side.stop, step)) for side in box], np.uint8)
+    near = points[(np.abs(points[:, :-2] - plane) <= 1).all(axis=1), -2:]
+    pixels = np.rint((near - [side.start for side in box]) / step).astype(int)
+    marks[tuple(pixels[((pixels >= 0) & (pixels < marks.shape)).all(axis=1)].T)] = 1
+    return np.asarray(ndimage.maximum_filter(marks, _SPOT_BOX))
 
 
 def _picture(opened: Opened, result: Result, box: list[slice], side: int) -> Image.Image:
@@ -28,12 +40,18 @@ def _picture(opened: Opened, result: Result, box: list[slice], side: int) -> Ima
     plane = [length // 2 for length in shape[:-2]]
     view = (*plane, *(slice(each.start, each.stop, step) for each in box))
     first = next(result.axes.frames())
-    sets = result.label_sets.values()
+    sets = [
+        np.asarray(each.frame(first).reshape(shape)[view]) for each in result.label_sets.values()
+    ]
+    for each in result.sets.values():
+        if isinstance(each, PointSet) and first in each.points:
+            points = each.points[first][:, opened.frames[0].layout.solved_axes]
+            sets.append(_boxes_around(points, plane, box, step))
     by_interest = dict.fromkeys([*source.used_channels(opened.settings), *range(len(source.names))])
     shown = sorted(list(by_interest)[:_CHANNELS])
     pixels = overlay_picture(
         channels=np.asarray(source.image[:, *view][shown]),
-        sets=[np.asarray(each.frame(first).reshape(shape)[view]) for each in sets],
+        sets=sets,
     )
     return Image.fromarray(pixels)
 

@@ -287,6 +287,8 @@ class ClassForm:
                 measured.objects.labels, result.objects.labels
             ):
                 raise ValueError("The labels have changed meanwhile. Press Remove again.")
+            if not any(map(len, ids.values())):
+                raise ValueError(f"The class {name!r} has no objects to remove. Check its rule.")
             result.do(classes.removal(result, name, ids))
             self._tab.tell(
                 f"Removed the class {name}, apart from locked objects. Undo brings it back."

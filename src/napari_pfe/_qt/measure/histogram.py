@@ -27,6 +27,8 @@ class Histogram(QWidget):
         self.dragged: Callable[[Limits, bool], None] = lambda limits, is_final: None
         self._limits: Limits | None = None
         self._colour = ""
+        self._theme = ""
+        self._values = np.zeros(0)
         self._marks: list[Any] = []
         self._held: int | None = None  # which end
         self.setFixedHeight(_HEIGHT)
@@ -47,6 +49,10 @@ class Histogram(QWidget):
         return figure.subplots()
 
     def draw(self, values: np.ndarray, theme: str) -> None:
+        if theme == self._theme and np.array_equal(values, self._values, equal_nan=True):
+            return
+        self._theme = theme
+        self._values = values
         self.axes = self.axes or self._new_axes()
         axes = self.axes
         palette = get_theme(theme)
