@@ -14,6 +14,9 @@ _LIKELY_SCORE = 3  # a peak this high may be a spot, and does not count as noise
 _ROUNDING_NOISE = 1e-4  # of the image's range, for images that have no other noise
 _LEAST_ROUNDNESS = 0.2  # a peak's weakest curvature over its strongest; lines and edges have less
 _STEEPEST_SLOPE = 0.7  # per sigma, over the response; the rim of a larger object is steeper
+_RING_RADIUS = 3  # sigmas; a spot has faded to a tenth there
+_BRIGHTER_SIDE = 75  # the percentile of that ring; a neighbouring spot covers less of it
+_LEAST_PROMINENCE = 1 / 3  # of the height that the response implies
 _MOST_FROM_ONE_PIXEL = 2 / 3  # of the response; a hot pixel gives all of it
 
 
@@ -100,6 +103,16 @@ def _is_a_summit(smoothed: np.ndarray, pixels: np.ndarray, sigmas: np.ndarray) -
     return np.asarray(is_round & (slope < _STEEPEST_SLOPE * curvatures.sum(axis=1)))
 
 
+def _prominence(smoothed: np.ndarray, pixels: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
+    """The height above the brighter side of a ring. Noise on a nucleus's rim has next to none."""
+    steps = np.array(
+        [each for each in itertools.product((-1, 0, 1), repeat=len(sigmas)) if any(each)]
+    )
+    ring = np.rint(_RING_RADIUS * sigmas * steps / np.linalg.norm(steps, axis=1, keepdims=True))
+    around = [values_at(smoothed, pixels + offset) for offset in ring.astype(int)]
+    return np.asarray(values_at(smoothed, pixels) - np.percentile(around, _BRIGHTER_SIDE, axis=0))
+
+
 def _rise_above_neighbours(values: np.ndarray, pixels: np.ndarray) -> np.ndarray:
     steps = np.eye(values.ndim, dtype=int)
     neighbours = [values_at(values, pixels + step) for step in (*steps, *-steps)]
@@ -170,6 +183,8 @@ def peaks_of(image: SpotImage, sigmas: np.ndarray, threshold: float) -> Peaks:
     from_one_pixel = weights.max() * _rise_above_neighbours(image.values, pixels)
     is_spot = from_one_pixel < _MOST_FROM_ONE_PIXEL * values_at(response, pixels)
     is_spot &= _is_a_summit(smoothed, pixels, sigmas)
+    heights = 2 / response.ndim * values_at(response, pixels)  # of spots as wide as the filter
+    is_spot &= _prominence(smoothed, pixels, sigmas) > _LEAST_PROMINENCE * heights
     # At the picture's edge, a line and its mirror image make a summit.
     is_spot &= ((pixels > 0) & (pixels < np.array(response.shape) - 1))[:, -2:].all(axis=1)
     return Peaks(
