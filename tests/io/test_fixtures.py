@@ -1,4 +1,4 @@
-"""Files of version 2, as they were first written. They must open in every later release."""
+"""Files of versions 2 and 3, as they were first written. Every later release must open them."""
 
 from pathlib import Path
 
@@ -7,6 +7,9 @@ import tifffile
 
 import napari_pfe as pfe
 from napari_pfe._io.recipes import Recipe
+from napari_pfe._result.choices.steps import ClassParts, Spots
+
+from scenes import exported, reopened
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 DISCS = tifffile.imread(FIXTURES / "batch_v2" / "discs.tif")
@@ -59,3 +62,29 @@ def test_version_2_work_in_the_viewer(model):
 def test_version_2_work_holds_its_model():
     work = pfe.load_work(FIXTURES / "work_v2_model.pfe", DISCS)
     assert work.model == pfe.load_model(FIXTURES / "model_v1.pfemodel")
+
+
+def test_a_version_3_recipe():
+    measuring = Recipe.load(FIXTURES / "recipe_v3.toml").measuring
+    assert (measuring.extra, measuring.background) == (("feret",), "auto")
+    assert measuring.children == {
+        "foci": Spots(use_channels=("H2AX",), size=0.8, sensitivity=0.6),
+        "grains": ClassParts(2),
+    }
+    assert measuring.parents["cells"].settings.object_size == 20
+    assert measuring.ranges == {"debris": {"area": (-np.inf, 5)}, "CD3+": {"mean_1": (40, np.inf)}}
+    assert (measuring.removed, measuring.colours["CD3+"]) == (("debris",), "#d55e00")
+    assert pfe.classify({"area": [12, 85]}, measuring.classifier).tolist() == ["small", "large"]
+
+
+def test_version_3_work_in_the_viewer(model, tmp_path):
+    """Two frames of two discs. The left one has a spot; all else was set by hand."""
+    model.add_image(tifffile.imread(FIXTURES / "work_v3.tif"), axis_labels=[*"tyx"])
+    table = exported(model, reopened(model, FIXTURES / "work_v3.pfe"), tmp_path)
+    assert table["class"].tolist() == ["bright", "flat", "bright", "bright"]
+    assert table.foci_count.tolist() == [1, 0, 1, 1]
+    assert table.annotation.fillna("").tolist() == ["left", ""] * 2
+    assert table.cell_area[0] == table.cell_area[2] + 1
+    assert (table.track.tolist(), table.time.tolist()) == ([1, 2, 1, 3], [0, 0, 30, 30])
+    assert (table.confidence > 0.9).all() and set(table.background_0) == {10}
+    assert table.feret_max.between(16, 19).all()

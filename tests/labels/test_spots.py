@@ -70,6 +70,16 @@ def test_foci_are_found_and_not_their_nuclei():
     assert worst_error(found, centres[is_inside]) < 1
 
 
+@pytest.mark.parametrize(("radius", "height"), [(9, 150), (13, 70), (9, 0), (13, 0), (20, 0)])
+def test_the_rims_of_small_nuclei_are_no_spots_and_hide_none(radius, height):
+    y, x = np.indices((288, 288)) % 48 - 24
+    stain = ndimage.gaussian_filter(100.0 * (np.hypot(y, x) < radius), 1)
+    focus = height * np.exp(-((y - 3) ** 2 + (x - 4) ** 2) / 3)
+    found = pfe.find_spots(counted(stain + focus + 10))
+    assert len(found) == (36 if height else 0)
+    assert (np.abs(found % 48 - (27, 28)) < 1).all()
+
+
 def test_sensitivity_adds_fainter_spots_after_the_clear_ones():
     image = counted(spots((144, 144), 1.5)[0] * np.linspace(10, 150, 144) + 100)
     few, some, many = (pfe.find_spots(image, sensitivity=each) for each in (0, 0.5, 0.8))

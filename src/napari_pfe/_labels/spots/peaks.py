@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -17,7 +18,17 @@ _STEEPEST_SLOPE = 0.7  # per sigma, over the response; the rim of a larger objec
 _RING_RADIUS = 3  # sigmas; a spot has faded to a tenth there
 _BRIGHTER_SIDE = 75  # the percentile of that ring; a neighbouring spot covers less of it
 _LEAST_PROMINENCE = 1 / 3  # of the height that the response implies
+_EDGE_RESPONSE = 0.3  # of its height, at most; a straight edge gives 0.24
+_DIFFERENCES_GAIN = 6  # of white noise, by second differences along two axes
+_EDGE_REACH = 2  # sigmas
+# A background that rises by so many deviations of the response to the grain has an edge there.
+_EDGE_HEIGHT = 5
 _MOST_FROM_ONE_PIXEL = 2 / 3  # of the response; a hot pixel gives all of it
+
+
+def _background(smoothed: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
+    reaches = _BACKGROUND_REACH * sigmas
+    return local_maximum(local_minimum(smoothed, reaches), reaches)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +59,17 @@ class SpotImage:
             least_noise=max(half_a_count, _ROUNDING_NOISE),
         )
 
+    @cached_property
+    def grain(self) -> float:
+        """The noise from pixel to pixel in bright places. Second differences cancel the edges."""
+        rough = np.diff(np.diff(self.values, 2, axis=-1), 2, axis=-2) / _DIFFERENCES_GAIN
+        inner = (..., slice(1, -1), slice(1, -1))
+        if not self.is_known[inner].any():
+            return self.least_noise
+        background = _background(blur(self.values, np.ones(self.values.ndim)), np.ones(rough.ndim))
+        noise = Noise.of(rough, background=background[inner].copy(), where=self.is_known[inner])
+        return max(noise.in_bright_places, self.least_noise)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Peaks:
@@ -57,6 +79,7 @@ class Peaks:
     scores: np.ndarray  # the response, in standard deviations of its noise
     sigmas: np.ndarray  # of the filter, in pixels along each axis
     smoothed: np.ndarray  # the whole image, blurred by them
+    response: np.ndarray  # of the filter, everywhere
 
 
 def values_at(image: np.ndarray, pixels: np.ndarray) -> np.ndarray:
@@ -103,14 +126,22 @@ def _is_a_summit(smoothed: np.ndarray, pixels: np.ndarray, sigmas: np.ndarray) -
     return np.asarray(is_round & (slope < _STEEPEST_SLOPE * curvatures.sum(axis=1)))
 
 
-def _prominence(smoothed: np.ndarray, pixels: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
-    """The height above the brighter side of a ring. Noise on a nucleus's rim has next to none."""
+def _from_an_edge(
+    smoothed: np.ndarray, response: np.ndarray, pixels: np.ndarray, sigmas: np.ndarray
+) -> np.ndarray:
+    """How much of each peak's response may be that of an edge, such as a nucleus's rim.
+
+    It is none if the peak stands well above the brighter side of a ring around it.
+    """
     steps = np.array(
         [each for each in itertools.product((-1, 0, 1), repeat=len(sigmas)) if any(each)]
     )
     ring = np.rint(_RING_RADIUS * sigmas * steps / np.linalg.norm(steps, axis=1, keepdims=True))
     around = [values_at(smoothed, pixels + offset) for offset in ring.astype(int)]
-    return np.asarray(values_at(smoothed, pixels) - np.percentile(around, _BRIGHTER_SIDE, axis=0))
+    darkest, brighter = np.percentile(around, [0, _BRIGHTER_SIDE], axis=0)
+    height = 2 / len(sigmas) * values_at(response, pixels)  # of a spot as wide as the filter
+    is_prominent = values_at(smoothed, pixels) - brighter > _LEAST_PROMINENCE * height
+    return np.where(is_prominent, 0, _EDGE_RESPONSE * (brighter - darkest))
 
 
 def _rise_above_neighbours(values: np.ndarray, pixels: np.ndarray) -> np.ndarray:
@@ -147,19 +178,24 @@ def _noise_between(
     """The response's spread on the brightest background, away from `pixels` that may be spots.
 
     So one threshold holds everywhere, and a speck that would be lost in a bright cell does
-    not count in a dark one.
+    not count in a dark one. The background's edges are left out, since they are most of a small
+    nucleus; but the spread is at least that of the grain.
     """
     reaches = _BACKGROUND_REACH * sigmas
-    background = local_maximum(local_minimum(smoothed, reaches), reaches)
+    background = _background(smoothed, sigmas)
     levels = values_at(background, pixels)
     noise = Noise.of(response, background=background, where=image.is_known)
     likely = pixels[values_at(response, pixels) > _LIKELY_SCORE * noise.at(levels)]
     marks = np.zeros(response.shape, np.float32)
     marks[tuple(likely[_is_a_summit(smoothed, likely, sigmas)].T)] = 1
     is_between = image.is_known & (local_maximum(marks, reaches) == 0)
-    if is_between.any():
-        noise = Noise.of(response, background=background, where=is_between)
-    return noise.in_bright_places
+    grain = image.grain * float(np.linalg.norm(_filter_weights(sigmas)))
+    near = _EDGE_REACH * sigmas
+    rise = local_maximum(background, near) - local_minimum(background, near)
+    is_between &= rise <= _EDGE_HEIGHT * grain
+    if not is_between.any():
+        return grain
+    return max(Noise.of(response, background=background, where=is_between).in_bright_places, grain)
 
 
 def peaks_of(image: SpotImage, sigmas: np.ndarray, threshold: float) -> Peaks:
@@ -170,21 +206,28 @@ def peaks_of(image: SpotImage, sigmas: np.ndarray, threshold: float) -> Peaks:
     least_spread = image.least_noise * np.linalg.norm(weights)
     pixels = _maxima(response, image.is_known & (response > least_spread))
     if len(pixels) == 0:
-        return Peaks(positions=pixels * 1.0, scores=np.empty(0), sigmas=sigmas, smoothed=smoothed)
+        return Peaks(
+            positions=pixels * 1.0,
+            scores=np.empty(0),
+            sigmas=sigmas,
+            smoothed=smoothed,
+            response=response,
+        )
 
     spread = _noise_between(pixels, image, smoothed=smoothed, response=response, sigmas=sigmas)
     # Near the border the filter sees mirrored pixels twice, so their noise counts more.
     to_border = np.minimum(pixels, np.array(response.shape) - 1 - pixels) + 0.5
     gain = np.sqrt(1 + np.exp(-((to_border / sigmas) ** 2))).prod(axis=1)
-    scores = values_at(response, pixels) / (gain * max(spread, least_spread))
+    deviations = gain * max(spread, least_spread)
+    scores = values_at(response, pixels) / deviations
+    high = scores > threshold
+    scores[high] -= _from_an_edge(smoothed, response, pixels[high], sigmas) / deviations[high]
     pixels = pixels[scores > threshold]
     scores = scores[scores > threshold]
 
     from_one_pixel = weights.max() * _rise_above_neighbours(image.values, pixels)
     is_spot = from_one_pixel < _MOST_FROM_ONE_PIXEL * values_at(response, pixels)
     is_spot &= _is_a_summit(smoothed, pixels, sigmas)
-    heights = 2 / response.ndim * values_at(response, pixels)  # of spots as wide as the filter
-    is_spot &= _prominence(smoothed, pixels, sigmas) > _LEAST_PROMINENCE * heights
     # At the picture's edge, a line and its mirror image make a summit.
     is_spot &= ((pixels > 0) & (pixels < np.array(response.shape) - 1))[:, -2:].all(axis=1)
     return Peaks(
@@ -192,4 +235,5 @@ def peaks_of(image: SpotImage, sigmas: np.ndarray, threshold: float) -> Peaks:
         scores=scores[is_spot],
         sigmas=sigmas,
         smoothed=smoothed,
+        response=response,
     )
