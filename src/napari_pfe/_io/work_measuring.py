@@ -11,7 +11,7 @@ from napari_pfe._editing.spots import SpotCandidates
 from napari_pfe._io.work_parts import Arrays, beneath, prefixed, require
 from napari_pfe._labels.classifier import classifier_from, content_of
 from napari_pfe._result.answers import nested
-from napari_pfe._result.choices.measuring import Measuring
+from napari_pfe._result.choices.measuring import RANGES_KEY, Measuring
 from napari_pfe._result.choices.steps import Given
 from napari_pfe._result.findings import Findings, PointEdits
 from napari_pfe._result.object_sets import PointSet
@@ -45,7 +45,7 @@ def pack_measuring(result: Result) -> tuple[Any, Arrays]:
     facts = measuring.entries()
     if not facts:
         return None, {}
-    facts["classes"] = _with_open_ends(measuring.ranges)
+    facts[RANGES_KEY] = _with_open_ends(measuring.ranges)
     facts["classifier"] = measuring.classifier and content_of(measuring.classifier)
     facts["pixel_width"] = measuring.pixel_width
     facts["given"] = [
@@ -87,7 +87,7 @@ def unpack_measuring(facts: Any, _: Mapping[str, np.ndarray], result: Result) ->
         pixel = tuple(map(int, given["pixel"]))
         sides = zip(pixel, result.axes.lengths("ZYX"), strict=True)
         require(all(0 <= place < length for place, length in sides), "class")
-        require(given["class"] in ("", *result.measuring.class_names), "class")
+        require(given["class"] in result.measuring.class_names, "class")
         result.given_classes.setdefault(_frame_in(given, result), {})[pixel] = given["class"]
     for name in facts["found"]:
         _restore_findings(result, name)

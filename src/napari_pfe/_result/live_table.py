@@ -150,6 +150,10 @@ class LiveTable:
 
         return measure
 
+    def other_frame_task(self, frame: Frame) -> Callable[[], Table]:
+        """Return a function that measures any frame as it is now, on any thread."""
+        return measuring_task(snapshot(self._result), frame)
+
     def take(self, outcome: MeasuredFrame) -> bool:
         """Return whether it was taken."""
         if outcome.request != self._request or self.is_current:

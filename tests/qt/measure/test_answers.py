@@ -14,6 +14,7 @@ import napari_pfe as pfe
 from napari_pfe._cli.main import main
 from napari_pfe._labels.measuring.measurer import Measurer
 from napari_pfe._qt.measure.measure_tab import MeasureTab
+from napari_pfe.viewer import save_layer, segment_layer
 
 from window import (
     click_tab,
@@ -171,3 +172,25 @@ def test_annotations_and_other_layers_nest_and_their_edits_are_followed(viewer, 
     settled(tab)
     model = tab.view.table.model()
     assert [model.index(0, at).data() for at in range(4)] == ["count", "12", "6", "6"]
+
+
+def test_tiled_labels_get_classes_by_threshold_and_by_clicks(viewer, nuclei, tmp_path):
+    image = viewer.add_image(stained.IMAGE[0] + stained.IMAGE[1], name="slide")
+    labels = segment_layer(viewer, image, "objects", cue="classic", object_size=26, tiled=True)
+    viewer.layers.selection.active = labels
+    click_tab(nuclei.panel, "Measure")
+    tab = nuclei.tab(MeasureTab)
+    settled(tab)
+    tab.view.column.value = "mean_0"
+    press(tab.classes.by_threshold)
+    assert by_nucleus(settled(tab), "class") == np.where(IS_POSITIVE, "positive", "").tolist()
+    press(tab.classes.forget)
+    press(tab.classes.by_examples)
+    for name, numbers in (("class 1", [1, 3]), ("class 2", [0, 2])):
+        tab.classes.counts.choose(name)
+        for number in numbers:
+            stroke(viewer, labels, CENTRES[number])
+    assert by_nucleus(settled(tab), "class") == np.where(IS_POSITIVE, "class 1", "class 2").tolist()
+    assert nuclei.recipes.recipe().measuring.classifier is not None
+    save_layer(viewer, labels, tmp_path / "slide.pfe")
+    assert len(pfe.load_work(tmp_path / "slide.pfe")._result.given_classes[()]) == 4

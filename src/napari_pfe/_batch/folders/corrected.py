@@ -72,7 +72,7 @@ def for_job(kept: KeptWork, path: Path, opened: Opened, job: Job) -> Result:
         raise MisfitError("Objects and classes cannot share their corrections.")
     measuring = plain.measuring
     for by_pixel in kept.result.given_classes.values():  # classes that were given by hand stay
-        for name in filter(None, dict.fromkeys(by_pixel.values())):
+        for name in dict.fromkeys(by_pixel.values()):
             measuring = measuring.with_class(name)
     return replace(
         kept.result,

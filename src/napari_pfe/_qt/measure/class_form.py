@@ -23,6 +23,7 @@ from napari_pfe._result.answers.distribution import otsu_threshold, written
 from napari_pfe._result.choices.measuring import CLASS, Measuring
 from napari_pfe._result.result import Result
 from napari_pfe._result.table import frame_table, measure_frame
+from napari_pfe._viewer.sessions.attaching import NOT_IN_MEMORY
 from napari_pfe._viewer.sessions.session import Session
 
 _OPEN = (-math.inf, math.inf)
@@ -107,7 +108,7 @@ class ClassForm:
 
     def _reporting(self, action: Callable[[Session], None]) -> Callable[[], None]:
         def act() -> None:
-            session = self._tab.state.session
+            session = self._tab.state.any_session
             if session is not None and self._tab.state.is_live():
                 with self._tab.reporting():
                     action(session)
@@ -118,7 +119,7 @@ class ClassForm:
         return [f"{name}: {words}" for name, words in self._counted().items()]
 
     def _counted(self, names: np.ndarray | None = None) -> dict[str, str]:
-        session = self._tab.state.session
+        session = self._tab.state.any_session
         if session is None or CLASS not in session.table.columns:
             return {}
         names = session.table.columns[CLASS] if names is None else names
@@ -137,6 +138,7 @@ class ClassForm:
         self.counts.show_classes(colours)
         self._of_one.visible = bool(colours)
         allow(self.by_examples, why_not)
+        allow(self.remove, NOT_IN_MEMORY if self._tab.state.tiled else None)
         is_other = self._view.shows_further_table
         allow(
             self.by_threshold, why_not or ("Show the table of the objects." if is_other else None)
@@ -154,7 +156,7 @@ class ClassForm:
         return ranges.get(self._view.column.value, _OPEN)
 
     def _show_chosen(self) -> None:
-        session = self._tab.state.session
+        session = self._tab.state.any_session
         name = self.counts.chosen
         if session is None or name is None or not session.is_open:
             self._view.histogram.show_limits(None, "")
@@ -179,7 +181,7 @@ class ClassForm:
             field.value = f"{value:g}" if math.isfinite(value) else ""
 
     def _on_pick(self) -> None:
-        session = self._tab.state.session
+        session = self._tab.state.any_session
         ranges = session and session.result.current_measuring.ranges.get(self.counts.chosen or "")
         if ranges and self._view.column.choices and self._view.column.value not in ranges:
             self._view.show_column(next(iter(ranges)))
@@ -205,9 +207,8 @@ class ClassForm:
         measuring = measuring.with_class(first)
         if len(measuring.class_names) - len(measuring.ranges) < 2:
             measuring = measuring.with_class(_new_name(measuring))
-            measuring = replace(
-                measuring, extra=tuple(dict.fromkeys(measuring.extra + _FOR_LEARNING))
-            )
+            wanted = () if self._tab.state.tiled else _FOR_LEARNING
+            measuring = replace(measuring, extra=tuple(dict.fromkeys(measuring.extra + wanted)))
         session.choose(measuring)
         self._begin_with(first)
         self.click.native.setChecked(True)
@@ -218,7 +219,7 @@ class ClassForm:
         self._view.colour.value = False
 
     def _on_drag(self, limits: Limits, is_final: bool) -> None:
-        session = self._tab.state.session
+        session = self._tab.state.any_session
         if session is None or self.counts.chosen is None:
             return
         with self._tab.reporting():
@@ -255,8 +256,8 @@ class ClassForm:
 
     def _rename(self, name: str, new_name: str) -> None:
         with self._tab.reporting():
-            result = self._tab.state.require_session().result
-            result.do(classes.rename(result, name, new_name))
+            session = self._tab.state.require_any_session()
+            session.do(classes.rename(session.result, name, new_name))
         self._tab.update_controls()  # so that a name that is refused is taken back
 
     def _recolour(self, session: Session) -> None:
@@ -303,10 +304,7 @@ class ClassForm:
             self._tab.tell(_CLICK)
 
     def _give(self, session: Session, pixel: tuple[int, ...]) -> None:
-        result = session.result
-        name = self.counts.chosen
-        given = classes.given_by_hand(result, session.frame).get(int(session.labels[pixel]))
         group = object()
-        command = classes.give(result, session.frame, pixel, None if given == name else name)
-        result.do(replace(command, group=group))
+        command = classes.give(session.result, session.frame, pixel, str(self.counts.chosen))
+        session.do(replace(command, group=group))
         self.learner.learn(session, group)

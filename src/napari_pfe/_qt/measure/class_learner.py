@@ -6,9 +6,7 @@ from napari_pfe._labels.classifier import Classifier
 from napari_pfe._qt.common.tab import Tab
 from napari_pfe._qt.common.worker import Worker
 from napari_pfe._result.answers import classes
-from napari_pfe._result.live_table import snapshot
 from napari_pfe._result.renewal import is_pending
-from napari_pfe._result.table import measuring_task
 from napari_pfe._viewer.sessions.session import Session
 
 
@@ -46,14 +44,15 @@ class ClassLearner:
         self._wanted = None
         if not session.is_open or given is not session.result.given_classes:  # it was undone
             return
-        result = snapshot(session.result)
+        result = session.result
+        earlier = result.measuring.classifier
         examples = classes.examples_of(result)
         shown = session.table.columns
-        tasks = {f: measuring_task(result, f) for f in examples if f != session.table.frame}
+        tasks = {f: session.table.other_frame_task(f) for f in examples if f != session.table.frame}
 
         def fit() -> Classifier | None:
             tables = {frame: tasks[frame]() if frame in tasks else shown for frame in examples}
-            return classes.learned_from(examples, tables, result.measuring.classifier)
+            return classes.learned_from(examples, tables, earlier)
 
         def show(classifier: Classifier | None) -> None:
             if classifier and session.is_open and given is session.result.given_classes:

@@ -179,14 +179,14 @@ class MeasureTab(Tab):
         self.start.visible = why_not is None and session is None
         not_measured = why_not or (None if session else "Press Measure these labels first.")
         self.view.follow(session, not_measured)
+        problems = [*nested.problems(session.result), session.table.problem] if session else []
+        say(self.problem, " ".join(filter(None, problems)))
+        self.classes.follow(session, not_measured)
         if labels is not None and is_tiled(labels):  # what follows needs labels in memory
             session = None
             not_measured = NOT_IN_MEMORY
         self.tracks.follow(session, not_measured)
         self.summary.value = why_not or self._in_words()
-        problems = [*nested.problems(session.result), session.table.problem] if session else []
-        say(self.problem, " ".join(filter(None, problems)))
-        self.classes.follow(session, not_measured)
         if self.is_in_front:
             self._offer_channels()
             self.nesting.follow(session, not_measured)

@@ -40,7 +40,9 @@ class RecipeMeasuring:
     def at(self, spacing: Spacing) -> Measuring:
         """Return the current result's choices, or else the loaded ones, for this pixel size."""
         width = spacing[-1] if spacing else 1
-        if session := self._state.run_session:
+        tiled = self._state.tiled
+        has_classes = tiled is not None and tiled.result.measuring.entries()
+        if session := self._state.run_session or (tiled if has_classes else None):
             return for_files(session, width)[0]
         return replace(self._loaded.for_pixels(width, len(spacing or "YX")), pixel_width=None)
 

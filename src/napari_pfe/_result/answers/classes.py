@@ -1,6 +1,6 @@
 """The class of each object of a result: by its rules, unless one was given by hand."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -22,11 +22,19 @@ def has_classes(result: Result) -> bool:
     return bool(result.measuring.class_names) and not result.provenance.holds_classes
 
 
+def _labels_under(result: Result, frame: Frame, pixels: Collection[tuple[int, ...]]) -> list[int]:
+    labels = result.objects.frame(frame)
+    if not pixels:
+        return []
+    indexed = getattr(labels, "vindex", labels)  # of tiled labels, only those chunks are read
+    return list(np.asarray(indexed[tuple(np.transpose(list(pixels)))]).tolist())
+
+
 def given_by_hand(result: Result, frame: Frame) -> dict[int, str]:
     """The classes that were given in a frame, by the labels that now lie under them."""
-    labels = result.objects.frame(frame)
     given = result.given_classes.get(frame, {})
-    return {int(labels[pixel]): name for pixel, name in given.items() if labels[pixel]}
+    pairs = zip(_labels_under(result, frame, given), given.values(), strict=True)
+    return {label: name for label, name in pairs if label}
 
 
 def classes_of(table: Table, measuring: Measuring, by_hand: dict[int, str]) -> np.ndarray:
@@ -41,7 +49,7 @@ def classes_of(table: Table, measuring: Measuring, by_hand: dict[int, str]) -> n
 
 def choose(result: Result, measuring: Measuring) -> Command:
     """Change the choices. What was set by hand goes when its class or its step does."""
-    given = _given_with_names(result, {name: name for name in ("", *measuring.class_names)})
+    given = _given_with_names(result, {name: name for name in measuring.class_names})
     edits = {name: each for name, each in result.point_edits.items() if name in measuring.steps}
     edited = Assignment.of(result, "point_edits", edits)
     return Command((Assignment.of(result, "measuring", measuring), given, edited))
@@ -57,20 +65,24 @@ def _given_with_names(result: Result, names: Mapping[str, str]) -> Assignment:
 
 def rename(result: Result, name: str, new_name: str) -> Command:
     measuring = result.measuring.with_class_renamed(name, new_name)
-    names = {each: each for each in ("", *measuring.class_names)} | {name: new_name}
+    names = {each: each for each in measuring.class_names} | {name: new_name}
     return Command(
         (Assignment.of(result, "measuring", measuring), _given_with_names(result, names))
     )
 
 
-def give(result: Result, frame: Frame, pixel: tuple[int, ...], name: str | None) -> Command:
-    """Give the object at a pixel a class, or "" for none. With None, it follows the rules again."""
-    labels = result.objects.frame(frame)
-    if not labels[pixel]:
-        raise ValueError("That is background. Click on an object.")
+def give(result: Result, frame: Frame, pixel: tuple[int, ...], name: str) -> Command:
+    """Give the object at a pixel a class. If it was given that one, it follows the rules again."""
     earlier = result.given_classes.get(frame, {})
-    own = {other: each for other, each in earlier.items() if labels[other] != labels[pixel]}
-    if name is not None:
+    label, *others = _labels_under(result, frame, [pixel, *earlier])
+    if not label:
+        raise ValueError("That is background. Click on an object.")
+    own = {
+        place: earlier[place]
+        for place, other in zip(earlier, others, strict=True)
+        if other != label
+    }
+    if dict(zip(others, earlier.values(), strict=True)).get(label) != name:
         own[pixel] = name
     given = {other: each for other, each in (result.given_classes | {frame: own}).items() if each}
     return Command((Assignment.of(result, "given_classes", given),))
@@ -82,7 +94,7 @@ def examples_of(result: Result) -> dict[Frame, dict[int, str]]:
         frame: {
             label: name
             for label, name in given_by_hand(result, frame).items()
-            if name and name not in result.measuring.ranges
+            if name not in result.measuring.ranges
         }
         for frame in result.given_classes
     }

@@ -24,9 +24,10 @@ from napari_pfe._result.lengths import rounded
 from napari_pfe._settings.kinds import Name, Names
 
 CLASS = "class"  # the column
+RANGES_KEY = "classes"
 MEASURING_KEYS = (
     *("extra", "background", "classifier", "remove_classes"),
-    *("children", "parents", "classes", "class_colours"),
+    *("children", "parents", RANGES_KEY, "class_colours"),
 )
 """Those of a recipe."""
 
@@ -186,7 +187,7 @@ class Measuring:
             "remove_classes": self.removed,
             "children": {name: step.entries() for name, step in self.children.items()},
             "parents": {name: step.entries() for name, step in self.parents.items()},
-            "classes": self.ranges,
+            RANGES_KEY: self.ranges,
             "class_colours": self.chosen_colours,
         }
         return {key: value for key, value in entries.items() if value not in (None, (), {})}
@@ -209,7 +210,7 @@ class Measuring:
             background=checked_background(given.get("background")),
             children=steps_from("children", _table_in(given, "children")),
             parents=steps_from("parents", _table_in(given, "parents")),
-            ranges=checked_ranges(_table_in(given, "classes")),
+            ranges=checked_ranges(_table_in(given, RANGES_KEY)),
             classifier=given.get("classifier"),
             chosen_colours=_checked_colours(_table_in(given, "class_colours")),
             removed=Names().checked("remove_classes", given.get("remove_classes", ())),

@@ -15,6 +15,7 @@ from napari_pfe._editing.boxes import Box, bounding_box
 from napari_pfe._result import derived, edits, link_frames
 from napari_pfe._result.answers import classes, nested
 from napari_pfe._result.choices.measuring import Measuring
+from napari_pfe._result.history import Command
 from napari_pfe._result.lengths import PixelSize
 from napari_pfe._result.live_table import LiveTable, MeasuredFrame
 from napari_pfe._result.provenance import Provenance
@@ -144,10 +145,14 @@ class Session(LayerGroup):
             self.releasing.emit()
         self.result.do(command)
 
+    def do(self, command: Command) -> None:
+        """Carry out a command, and draw what it changes."""
+        self.result.do(command)
+
     def choose(self, measuring: Measuring, *, group: object = None) -> None:
         """Change what the table holds, as an undo step or as a part of the `group`'s."""
         if measuring != self.result.measuring:
-            self.result.do(replace(classes.choose(self.result, measuring), group=group))
+            self.do(replace(classes.choose(self.result, measuring), group=group))
 
     def scribbles_layer(self, create: bool = False) -> Labels | None:
         layer = self.find(layers.SCRIBBLES)

@@ -1,7 +1,7 @@
 """The table of the frame that is shown, for tiled labels."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import dask.array as da
 
@@ -11,6 +11,7 @@ from napari_pfe._batch.sampling import sliceable, standard
 from napari_pfe._image.layout import Layout
 from napari_pfe._labels.measuring.columns import Table
 from napari_pfe._result.answers.summary import as_table
+from napari_pfe._result.choices.measuring import Measuring
 from napari_pfe._result.live_table import SUMMARY, LiveTable, MeasuredFrame, snapshot
 from napari_pfe._result.result import Result
 from napari_pfe._result.selection import Frame
@@ -69,6 +70,10 @@ class TiledLiveTable(LiveTable):
         """Return what is measured in a frame, without the columns that `frame_table` adds."""
         return self.frames.take(self.frame_task(frame)(progress))
 
+    def other_frame_task(self, frame: Frame) -> Callable[[], Table]:
+        work = self.frame_task(frame)
+        return lambda: work(silent).table.columns
+
     def task(self) -> Callable[[], MeasuredFrame]:
         result = snapshot(self._result)
         frame = self.frame
@@ -86,7 +91,15 @@ class TiledLiveTable(LiveTable):
                 found = work(progress)
             except Cancelled:
                 return MeasuredFrame(request=request, columns={})
-            columns = frame_table(result, frame, found.table.columns)
+            try:
+                columns = frame_table(result, frame, found.table.columns)
+            except ValueError as error:  # a rule on a column that is not measured
+                columns = frame_table(
+                    replace(result, measuring=Measuring()), frame, found.table.columns
+                )
+                return _MeasuredTiles(
+                    request=request, columns=columns, problem=str(error), found=found
+                )
             further = {}
             if wanted == SUMMARY:
                 further[SUMMARY] = as_table(summary_rows(result, frame, columns))

@@ -90,15 +90,15 @@ class TiledSession(Session):
 
     def edit(self, tool: edits.EditingTool, both_sides: bool = True) -> None:
         guide = self._guide()
-        self._do(self._commands.apply_tool(lambda labels: tool(labels, guide), both_sides))
+        self.do(self._commands.apply_tool(lambda labels: tool(labels, guide), both_sides))
 
     def mark(self, points: Any, value: int) -> None:
-        self._do(self._commands.mark(points, value))
+        self.do(self._commands.mark(points, value))
 
     def paint(self, frame: Frame, pixels: np.ndarray, values: np.ndarray) -> None:
-        self._do(replace(self._commands, frame=frame).paint(pixels, values))
+        self.do(replace(self._commands, frame=frame).paint(pixels, values))
 
-    def _do(self, command: Command) -> None:
+    def do(self, command: Command) -> None:
         self.result.do(command)
         self._draw()
 
