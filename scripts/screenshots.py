@@ -163,7 +163,7 @@ def classes(viewer, widget):
     forget(widget)
 
 
-def in_batch(widget, wells, picture):
+def in_batch(widget, wells, picture, reviewed=False):
     batch = widget.panel.tab(BatchTab)
     click_tab(widget.panel, "Batch")
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
@@ -173,13 +173,25 @@ def in_batch(widget, wells, picture):
         type_into(batch.inputs.line_edit, "plate")
         type_into(batch.out.line_edit, "results")
         run(batch)
-    shoot(picture)
+        review = batch.review
+        wait_until(lambda: review.is_idle)
+        if reviewed:
+            review.open(review.table.images[0])
+            wait_until(lambda: review.is_idle)
+            press(review.buttons["Accept"])
+            wait_until(lambda: review.is_idle)
+        shoot(picture)
+        review.close_image(then=lambda: enter(batch.out.line_edit, ""))
+        wait_until(lambda: review.is_idle)
 
 
 def folder_run(viewer, widget):
     segmented(viewer, widget, "nuclei")
     image = viewer.layers[0].data
-    in_batch(widget, [np.roll(image, 90 * number, axis=0) for number in range(3)], "batch")
+    side = min(image.shape) // 2
+    corners = [(row, column) for row in (0, side // 2, side) for column in (0, side)]
+    wells = [image[row : row + side, column : column + side] for row, column in corners]
+    in_batch(widget, wells, "batch", reviewed=True)
 
 
 def cells_and_table(viewer, widget):

@@ -74,8 +74,10 @@ def for_job(kept: KeptWork, path: Path, opened: Opened, job: Job) -> Result:
     for by_pixel in kept.result.given_classes.values():  # classes that were given by hand stay
         for name in dict.fromkeys(by_pixel.values()):
             measuring = measuring.with_class(name)
+    tracking = kept.result.tracking
     return replace(
         kept.result,
+        tracking=tracking if tracking and (job.recipe.link or tracking.edits) else None,
         measuring=measuring,
         source=plain.source,
         run_settings=plain.run_settings,

@@ -140,6 +140,6 @@ def renew_image(
             target, folder, record=renewed, meanwhile=record, earlier=record, outdated=outdated
         )
     status: Status = "renewed" if outdated or is_changed else "done" if added else "skipped"
-    if is_changed:
+    if is_changed and is_corrected:
         opened.notes.append("Its labels were corrected, so all that derives from them is renewed.")
     return Outcome.of(target.image, status, opened.notes)

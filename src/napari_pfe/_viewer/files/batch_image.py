@@ -185,7 +185,11 @@ class BatchImage:
         return self.session and self.session.provenance
 
     def _work(self) -> bytes | None:
-        return self.session and _as_work(self.session.result)
+        session = self.session
+        if session is None:
+            return None
+        session.cell_paint.keep(session.axes.frames())
+        return _as_work(session.result)
 
     def has_unsaved_changes(self) -> bool:
         return self.session is not None and self._work() != self._saved
