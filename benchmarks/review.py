@@ -12,9 +12,9 @@ import numpy as np
 import tifffile
 from qtpy.QtWidgets import QApplication
 
-from napari_pfe._batch.folders.folder_tables import listed_images
 from napari_pfe._batch.records.record import FOLDER, PREVIEW, Place, read_record
 from napari_pfe._batch.review.decisions import renew_folder, settle
+from napari_pfe._batch.runs.folder_tables import listed_images
 from napari_pfe._cli.main import main
 from napari_pfe._qt.batch.image_list import ImageList
 

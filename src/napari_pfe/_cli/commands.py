@@ -11,13 +11,13 @@ from typing import Any
 import dask
 from tqdm import tqdm
 
-from napari_pfe._batch.folders.folder_tables import OBJECTS, SUMMARY
 from napari_pfe._batch.folders.inputs import find_images, find_inputs
 from napari_pfe._batch.folders.job import EXTRAS, Job
 from napari_pfe._batch.folders.partners import with_boundary_files, with_partners
-from napari_pfe._batch.folders.segment_files import segment_files, summary
 from napari_pfe._batch.records.record import Verdict
 from napari_pfe._batch.records.staging import Outcome
+from napari_pfe._batch.runs.folder_tables import OBJECTS, SUMMARY
+from napari_pfe._batch.runs.segment_files import segment_files, summary
 from napari_pfe._cues.network.model import SUFFIX, load_model
 from napari_pfe._image.axes import check_letters
 from napari_pfe._io.recipes import KEYS, Recipe

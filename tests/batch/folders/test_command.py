@@ -14,7 +14,7 @@ from scipy.io import savemat
 
 import napari_pfe as pfe
 from napari_pfe._batch.folders.job import Job
-from napari_pfe._batch.folders.segment_files import segment_files
+from napari_pfe._batch.runs.segment_files import segment_files
 from napari_pfe._cli.main import main
 from napari_pfe._io.images import open_image
 from napari_pfe._io.recipes import Recipe

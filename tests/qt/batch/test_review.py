@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+import zarr
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 
@@ -26,7 +27,7 @@ from window import (
     type_key,
     wait_until,
 )
-from writers import objects, segment
+from writers import CENTRES, discs, objects, segment
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 SHIFT = Qt.KeyboardModifier.ShiftModifier
@@ -158,6 +159,20 @@ def test_settings_tried_on_an_open_image_count_only_if_it_is_saved(viewer, batch
         assert pd.read_csv("out/summary.csv")[["count", "state"]].values.tolist() == [
             [count, state]
         ]
+
+
+def test_tiled_labels_are_corrected_where_they_lie_and_their_cells_follow(viewer, batch):
+    tifffile.imwrite("in/a.tif", discs())
+    assert segment("in", "--tile-size", "40", "--grow-distance", "2") == 0
+    listed(batch)
+    image = double_click(batch, 0)
+    type_key(viewer, "W")
+    stroke(viewer, image.labels, CENTRES[0])
+    type_key(viewer, "S", SHIFT)
+    idle(batch)
+    assert objects().state.tolist() == ["corrected"] and not viewer.layers
+    cells = zarr.open_array("out/a_cells.ome.zarr/0")
+    assert [bool(cells[centre]) for centre in CENTRES] == [False, True]
 
 
 @pytest.mark.parametrize("version", [1, 2])

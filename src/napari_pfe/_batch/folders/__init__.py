@@ -1,1 +1,1 @@
-"""Many files into one folder of results, resumably."""
+"""One image file for a job: finding it, opening it, and writing its outputs."""

@@ -7,20 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_pfe._batch.folders.corrected import for_job
-from napari_pfe._batch.folders.folder_tables import renew_tables
 from napari_pfe._batch.folders.outputs import LABELS
-from napari_pfe._batch.folders.recorded import (
+from napari_pfe._batch.records.kept_work import keep_work, read_kept_work
+from napari_pfe._batch.records.lock import locked
+from napari_pfe._batch.records.record import FOLDER, WORK, Place, Verdict, read_record
+from napari_pfe._batch.records.staging import Outcome
+from napari_pfe._batch.runs.corrected import for_job
+from napari_pfe._batch.runs.folder_tables import renew_tables
+from napari_pfe._batch.runs.recorded import (
     Recorded,
     SettingsUnknownError,
     finished_records,
     renew_changed,
 )
-from napari_pfe._batch.folders.renewing import has_new_corrections, label_stamps
-from napari_pfe._batch.records.kept_work import keep_work, read_kept_work
-from napari_pfe._batch.records.lock import locked
-from napari_pfe._batch.records.record import FOLDER, WORK, Place, Verdict, read_record
-from napari_pfe._batch.records.staging import Outcome
+from napari_pfe._batch.runs.renewing import has_new_corrections, label_stamps
 from napari_pfe._editing.corrections import EDITED, touched_regions
 from napari_pfe._io.label_files import write_tiff
 from napari_pfe._result.edits import with_corrections

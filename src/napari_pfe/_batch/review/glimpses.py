@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_pfe._batch.folders.outputs import LABELS, is_tiled
 from napari_pfe._batch.folders.overlays import preview
-from napari_pfe._batch.folders.recorded import Recorded
+from napari_pfe._batch.runs.recorded import Recorded
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ import numpy as np
 from napari_pfe._batch.folders.job import Job
 from napari_pfe._batch.folders.opening import Opened
 from napari_pfe._batch.folders.outputs import is_tiled
-from napari_pfe._batch.folders.recorded import Recorded, finished_records
+from napari_pfe._batch.runs.recorded import Recorded, finished_records
 from napari_pfe._cues.network.model import SUFFIX, Model, model_of
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._segmentation.presets import TEACHABLE

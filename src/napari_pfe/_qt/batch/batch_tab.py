@@ -8,12 +8,12 @@ from magicgui.widgets import CheckBox, FileEdit, PushButton, TextEdit
 from qtpy.QtCore import QTimer, QUrl
 from qtpy.QtGui import QDesktopServices
 
-from napari_pfe._batch.folders.folder_tables import REPORT
 from napari_pfe._batch.folders.job import EXTRAS, Job
-from napari_pfe._batch.folders.segment_files import segment_files, summary
 from napari_pfe._batch.records.staging import Outcome
 from napari_pfe._batch.report.methods import counted
 from napari_pfe._batch.review.teaching import NONE_CORRECTED, Taught, teach_corrected
+from napari_pfe._batch.runs.folder_tables import REPORT
+from napari_pfe._batch.runs.segment_files import segment_files, summary
 from napari_pfe._io.recipes import Recipe
 from napari_pfe._qt.batch.review import Review
 from napari_pfe._qt.batch.wording import in_panel_words

@@ -112,7 +112,7 @@ class _Rows(QAbstractTableModel):
         return self.thumbnails.get(image.name)
 
     def _keep(self, name: str, jpeg: bytes) -> None:
-        picture = QImage.fromData(jpeg)
+        picture: QImage = QImage.fromData(jpeg)
         self.thumbnails[name] = picture if picture.isNull() else _thumbnail(picture)
         if len(self.thumbnails) > _MOST_THUMBNAILS:
             self.thumbnails.popitem(last=False)
@@ -156,7 +156,8 @@ class ImageList(QTableView):
         beside: Any = self.verticalHeader()
         beside.hide()
         beside.setDefaultSectionSize(_THUMBNAIL + 2)
-        self.header: Any = self.horizontalHeader()
+        header: Any = self.horizontalHeader()
+        self.header = header
         self.header.setMinimumSectionSize(min(_WIDTHS.values()))
         self.header.setStyleSheet("QHeaderView::section { padding: 2px 0; }")
         for column, width in _WIDTHS.items():

@@ -9,12 +9,12 @@ from typing import Any
 
 from magicgui.widgets import PushButton
 
-from napari_pfe._batch.folders.folder_tables import FOLDER_FILES, listed_images
-from napari_pfe._batch.folders.renewing import needs_a_look
 from napari_pfe._batch.records.listed import ListedImage
 from napari_pfe._batch.records.record import Place, Verdict, read_record
 from napari_pfe._batch.records.staging import Outcome
 from napari_pfe._batch.review.decisions import settle
+from napari_pfe._batch.runs.folder_tables import FOLDER_FILES, listed_images
+from napari_pfe._batch.runs.renewing import needs_a_look
 from napari_pfe._qt.batch.folder_turns import FolderTurns
 from napari_pfe._qt.batch.image_list import ImageList
 from napari_pfe._qt.batch.wording import in_panel_words

@@ -11,11 +11,11 @@ from napari.layers import Image, Labels, Layer
 
 from napari_pfe._batch.folders.geometry import with_axes
 from napari_pfe._batch.folders.outputs import LABELS, is_tiled
-from napari_pfe._batch.folders.recorded import Recorded
-from napari_pfe._batch.folders.renewing import has_new_corrections, label_stamps
 from napari_pfe._batch.records.kept_work import keep_work
 from napari_pfe._batch.records.record import Verdict
 from napari_pfe._batch.review.decisions import Edit, settle
+from napari_pfe._batch.runs.recorded import Recorded
+from napari_pfe._batch.runs.renewing import has_new_corrections, label_stamps
 from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._image.annotations import Annotations
 from napari_pfe._image.axes import RGBA
@@ -182,7 +182,7 @@ class BatchImage:
         return self.labels in self._viewer.layers
 
     def _provenance(self) -> Provenance | None:
-        return self.session and self.session.provenance
+        return None if self.session is None else self.session.provenance
 
     def _work(self) -> bytes | None:
         session = self.session

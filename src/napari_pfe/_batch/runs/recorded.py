@@ -6,17 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from napari_pfe._batch.folders.corrected import corrected_result, label_files
 from napari_pfe._batch.folders.job import Job
 from napari_pfe._batch.folders.opening import Opened, open_for
 from napari_pfe._batch.folders.outputs import TRACKS, endings
-from napari_pfe._batch.folders.renewing import (
-    has_new_corrections,
-    label_stamps,
-    needs_a_look,
-    renew_image,
-)
-from napari_pfe._batch.folders.stored_jobs import read_job
 from napari_pfe._batch.records.record import (
     UNFINISHED,
     Place,
@@ -26,6 +18,14 @@ from napari_pfe._batch.records.record import (
     relocated,
 )
 from napari_pfe._batch.records.staging import Outcome, Target
+from napari_pfe._batch.runs.corrected import corrected_result, label_files
+from napari_pfe._batch.runs.renewing import (
+    has_new_corrections,
+    label_stamps,
+    needs_a_look,
+    renew_image,
+)
+from napari_pfe._batch.runs.stored_jobs import read_job
 from napari_pfe._io.images import images_of_set
 from napari_pfe._io.recipes import Recipe
 from napari_pfe._io.stored import Entry

@@ -5,17 +5,17 @@ from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
-from napari_pfe._batch.folders.folder_tables import FOLDER_FILES, note_failures, renew_tables
 from napari_pfe._batch.folders.inputs import find_images, find_inputs, left_out
 from napari_pfe._batch.folders.job import Job
-from napari_pfe._batch.folders.naming import output_names, superseded_names
 from napari_pfe._batch.folders.partners import with_boundary_files
-from napari_pfe._batch.folders.recorded import renew_changed
-from napari_pfe._batch.folders.stored_jobs import remove_other_jobs, store_job
-from napari_pfe._batch.folders.target import attempt
 from napari_pfe._batch.records.lock import locked
 from napari_pfe._batch.records.record import FOLDER, Place, Record, read_records
 from napari_pfe._batch.records.staging import Outcome, Target
+from napari_pfe._batch.runs.folder_tables import FOLDER_FILES, note_failures, renew_tables
+from napari_pfe._batch.runs.naming import output_names, superseded_names
+from napari_pfe._batch.runs.recorded import renew_changed
+from napari_pfe._batch.runs.stored_jobs import remove_other_jobs, store_job
+from napari_pfe._batch.runs.target import attempt
 from napari_pfe._batch.tasks import checkpoint, compute, task, tasks_at_once
 from napari_pfe._runtime.progress import Progress, part_of, silent
 

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_pfe._batch.folders.corrected import corrected_result, regrown
 from napari_pfe._batch.folders.job import Job
 from napari_pfe._batch.folders.opening import Opened
 from napari_pfe._batch.folders.outputs import LABELS, is_tiled, result_of
-from napari_pfe._batch.folders.renewing import has_new_corrections
 from napari_pfe._batch.records.kept_tiles import keep_tiles, write_corrections
 from napari_pfe._batch.records.kept_work import keep_work
 from napari_pfe._batch.records.record import TILES, UNFINISHED, WORK, Place, Record
 from napari_pfe._batch.records.staging import set_aside
+from napari_pfe._batch.runs.corrected import corrected_result, regrown
+from napari_pfe._batch.runs.renewing import has_new_corrections
 from napari_pfe._batch.tiling.carrying import carry_corrections
 from napari_pfe._io.label_store import LabelStore
 from napari_pfe._result import edits

@@ -3,12 +3,6 @@
 from dataclasses import replace
 from pathlib import Path
 
-from napari_pfe._batch.folders.corrected import (
-    corrected_result,
-    label_files,
-    note_tiled_changes,
-    regrown,
-)
 from napari_pfe._batch.folders.job import EXTRAS, Job
 from napari_pfe._batch.folders.opening import Opened
 from napari_pfe._batch.folders.outputs import (
@@ -31,6 +25,12 @@ from napari_pfe._batch.records.staging import (
     set_aside,
     staged_outputs,
     staging,
+)
+from napari_pfe._batch.runs.corrected import (
+    corrected_result,
+    label_files,
+    note_tiled_changes,
+    regrown,
 )
 from napari_pfe._io.images import only_image
 from napari_pfe._io.label_store import LabelStore

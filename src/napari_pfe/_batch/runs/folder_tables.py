@@ -7,8 +7,6 @@ from functools import partial
 from pathlib import Path
 
 from napari_pfe._batch.folders.job import EXTRAS
-from napari_pfe._batch.folders.recorded import finished_records
-from napari_pfe._batch.folders.stored_jobs import current_versions, read_job
 from napari_pfe._batch.folders.summary import Row, outlier_flags
 from napari_pfe._batch.records.listed import FAILED, ListedImage
 from napari_pfe._batch.records.objects_table import ImageTable, all_columns, write_objects
@@ -17,6 +15,8 @@ from napari_pfe._batch.records.shared_files import Write, renew_file
 from napari_pfe._batch.records.staging import Outcome
 from napari_pfe._batch.report.methods import Method
 from napari_pfe._batch.report.page import write_report
+from napari_pfe._batch.runs.recorded import finished_records
+from napari_pfe._batch.runs.stored_jobs import current_versions, read_job
 from napari_pfe._io.exports import write_csv
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._runtime.progress import Progress, silent

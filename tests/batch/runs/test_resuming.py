@@ -13,8 +13,8 @@ import pytest
 import tifffile
 
 from napari_pfe._batch.folders.job import Job
-from napari_pfe._batch.folders.target import attempt
 from napari_pfe._batch.records.staging import Target
+from napari_pfe._batch.runs.target import attempt
 from napari_pfe._cli.main import main
 from napari_pfe._io.images import only_image
 from napari_pfe._io.recipes import Recipe

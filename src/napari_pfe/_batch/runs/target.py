@@ -6,8 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_pfe._batch.folders.carrying import earlier_corrections, with_corrections
-from napari_pfe._batch.folders.corrected import note_tiled_changes, read_labels
 from napari_pfe._batch.folders.job import EXTRAS, Job
 from napari_pfe._batch.folders.opening import Opened, open_for
 from napari_pfe._batch.folders.outputs import (
@@ -18,13 +16,6 @@ from napari_pfe._batch.folders.outputs import (
     write_label_files,
     write_outputs,
 )
-from napari_pfe._batch.folders.renewing import (
-    has_new_corrections,
-    label_stamps,
-    renew_image,
-    stage_hidden_files,
-)
-from napari_pfe._batch.folders.stored_jobs import key_of
 from napari_pfe._batch.records.record import (
     UNFINISHED,
     Record,
@@ -41,6 +32,15 @@ from napari_pfe._batch.records.staging import (
     staged_outputs,
     staging,
 )
+from napari_pfe._batch.runs.carrying import earlier_corrections, with_corrections
+from napari_pfe._batch.runs.corrected import note_tiled_changes, read_labels
+from napari_pfe._batch.runs.renewing import (
+    has_new_corrections,
+    label_stamps,
+    renew_image,
+    stage_hidden_files,
+)
+from napari_pfe._batch.runs.stored_jobs import key_of
 from napari_pfe._result.result import Result
 from napari_pfe._runtime.progress import Cancelled, Progress
 from napari_pfe._runtime.resources import available_memory

@@ -1,0 +1,1 @@
+"""A run over a results folder: which images are skipped, renewed or segmented."""
