@@ -71,6 +71,7 @@ class LearnedObjects(LearnedCue):
     fills = False
     outline_in_3d = 0.6  # above a half, as light from the planes beside widens each section
     gain = 1.0  # on the strength of every arc
+    drops_fragments = True
     outlined = True
     defaults = Defaults(n_channels=4, p=1, init="random", affinity="contour", radius=1)
     middle_strength = PARTING_STRENGTH
@@ -175,7 +176,7 @@ class LearnedObjects(LearnedCue):
             touching=between_objects.pairs,
             ndim=ndim,
             looks_empty=looks_empty(solved.statistics),
-            is_taught=not self.takes(None),
+            drops_fragments=self.drops_fragments,
         )
         return Leaves(
             partition=solved.superpixels.merged(leaf_of_superpixel),
@@ -187,6 +188,7 @@ class LearnedObjects(LearnedCue):
 class TaughtObjects(LearnedObjects):
     network = TaughtNetwork()
     outline_in_3d = 0.5  # a model draws as its examples were drawn
+    drops_fragments = False  # a model has learned what belongs to an object
 
     def takes(self, model: Model | None) -> bool:
         return model is not None and model._version > 1

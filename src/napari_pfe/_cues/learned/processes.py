@@ -9,9 +9,8 @@ from napari_pfe._pfe.graph.graph import sum_at_nodes
 from napari_pfe._pfe.graph.linkage import average_linkage
 
 _THINNER = 0.5  # a process's width, over that of its cell
-_SLENDER = 1.4  # its area over its width squared, as a multiple of a disc's
+_SLENDER = 9.0  # its area over its width squared, which is about 5 for a disc
 _ROOT_STRENGTH = 0.9 * PARTING_STRENGTH  # so a little more granularity still cuts it off
-_DISC = 5.1  # that ratio for a disc, whose outline is counted along the pixels' sides
 
 
 def _roots(contacts: Arcs, areas: np.ndarray, outlines: np.ndarray) -> np.ndarray:
@@ -24,7 +23,7 @@ def _roots(contacts: Arcs, areas: np.ndarray, outlines: np.ndarray) -> np.ndarra
     thin = np.where(widths[first] < widths[second], first, second)
     wide = first + second - thin
     is_root = widths[thin] < _THINNER * widths[wide]
-    is_root &= areas[thin] > _SLENDER * _DISC * widths[thin] ** 2
+    is_root &= areas[thin] > _SLENDER * widths[thin] ** 2
     is_root &= contacts.length < outlines[thin] / 4  # it touches with its end, not its side
     roots = np.flatnonzero(is_root)
     weakest_first = roots[np.argsort(contacts.strength[roots], kind="stable")]

@@ -15,9 +15,9 @@ from napari_pfe._image.medians import weighted_median
 
 # Sizes are diameters, in pixels of the finest axis.
 _FINEST_TRIED = 10.0  # and then twice as large, again and again
-SMALLEST_SIZE = 4.0
+_SMALLEST_SIZE = 4.0
 _CUT_WEIGHT = 0.1  # of an object that a window's edge cuts, beside a whole one
-_PRIOR_OBJECTS = 0.6  # of quality 0, so that one sure object, maybe a well, says less than ten
+_PRIOR_OBJECTS = 1.0  # of quality 0, so that one sure object, maybe a well, says less than ten
 _COARSER_COST = 0.03  # of quality for each octave, since a colony can pass for one object
 _SURE_OF_SPOTS = 0.75  # a quality
 _NOISE_QUALITY = 0.1  # a view below this shows nothing that could be measured
@@ -89,7 +89,7 @@ class SizeSearch:
     def measured(self, size: float) -> float:
         """The size of the objects that are found when they are expected to have this `size`."""
         found = _measured_size(self.view(size), fills=Hint.FILLS in self.inference.hints) or size
-        return max(found, SMALLEST_SIZE) / (SECTION_SHARE if len(self.spacing) == 3 else 1)
+        return max(found, _SMALLEST_SIZE) / (SECTION_SHARE if len(self.spacing) == 3 else 1)
 
     def ranked(self, merit: Callable[[View], float] = _merit) -> list[float]:
         """Sizes an octave apart, the one with the best view first."""

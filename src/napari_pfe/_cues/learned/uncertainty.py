@@ -32,15 +32,14 @@ def uncertainty_of_objects(
     touching: np.ndarray,
     ndim: int,
     looks_empty: bool,
-    is_taught: bool,
+    drops_fragments: bool,
 ) -> np.ndarray:
     """The sensitivity above which each candidate counts.
 
     `chances` are their mean foreground, `areas` are in typical objects, and `touching` lists the
     pairs that share a border.
     """
-    is_fragment = _largest_neighbours(areas, touching) > _FAR_LARGER * areas
-    is_fragment &= not is_taught  # a model has learned what belongs to an object
+    is_fragment = drops_fragments & (_largest_neighbours(areas, touching) > _FAR_LARGER * areas)
     smallness = -np.log(np.minimum(areas, 1)) / ndim
     odds = logit(chances.clip(1 - _SUREST, _SUREST))
     odds -= smallness * np.where(is_fragment, _FRAGMENT_PENALTY, _ALONE_PENALTY)
