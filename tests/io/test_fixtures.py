@@ -88,3 +88,9 @@ def test_version_3_work_in_the_viewer(model, tmp_path):
     assert (table.track.tolist(), table.time.tolist()) == ([1, 2, 1, 3], [0, 0, 30, 30])
     assert (table.confidence > 0.9).all() and set(table.background_0) == {10}
     assert table.feret_max.between(16, 19).all()
+
+
+def test_a_version_3_batch_keeps_its_corrections_as_saved_work():
+    work = pfe.load_work(FIXTURES / "batch_v3" / ".napari-pfe" / "discs.pfe")
+    automatic = tifffile.imread(FIXTURES / "batch_v2" / "discs_labels.tif")
+    assert work.kept.sum() == (automatic == 2).sum() and not work.labels[work.kept].any()

@@ -159,6 +159,10 @@ def test_settings_tried_on_an_open_image_count_only_if_it_is_saved(viewer, batch
         assert pd.read_csv("out/summary.csv")[["count", "state"]].values.tolist() == [
             [count, state]
         ]
+    double_click(batch, 0).session.mark(None, 0)  # Release all
+    type_key(viewer, "S", SHIFT)
+    idle(batch)
+    assert segment("in", "--overwrite") == 0 and len(objects()) == 20
 
 
 def test_tiled_labels_are_corrected_where_they_lie_and_their_cells_follow(viewer, batch):
