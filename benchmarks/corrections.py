@@ -26,6 +26,7 @@ DOUBTS_PLOT = PLOT.with_name("doubtful.png")
 GOOD_SETS = (
     *("nuclei_dsb2018", "nuclei_tissue", "he_dsb2018", "he_monuseg", "bacteria_deepcell"),
     *("phase_hela", "dic_hela", "particles_emps", "yeast_brightfield", "worms_bbbc010"),
+    "cells_cellpose",
 )
 VISITED = np.linspace(0, 1, 21)  # shares of a set's objects
 

@@ -1,6 +1,6 @@
 """The doubtful places of a result, each with its likely mend."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -20,6 +20,7 @@ Mend = Literal["merge", "split", "delete", "add"]
 # Chosen on the sets of benchmarks/corrections.py.
 _WORTH_MERGING = 0.8  # the level of a doubtful object's border, below which it is likelier a part
 _WORTH_SPLITTING = 0.4  # likewise, that of a seam within it, above which it is likelier two
+_LEAST_PART = 0.2  # of an object; less is split off only if the seam is the main doubt
 _NEAR_MISS = 0.15  # the further sensitivity that would have made it an object
 _NEAREST_MISS = 0.4  # the confidence in the background, where the least bit more would have
 
@@ -46,11 +47,20 @@ def _deleted(label: int, labels: np.ndarray, _: Guide) -> np.ndarray:
 
 
 def _as_new_object(
-    evidence: Evidence, pieces: Callable[[], np.ndarray], label: int, labels: np.ndarray, _: Guide
+    evidence: Evidence, pieces: np.ndarray, label: int, labels: np.ndarray, _: Guide
 ) -> np.ndarray:
     """Give a new id to the pixels of some pieces that have this `label`."""
-    taken = np.isin(evidence.pieces(labels.shape), pieces()) & (labels == label)
+    taken = np.isin(evidence.pieces(labels.shape), pieces) & (labels == label)
     return np.where(taken, new_ids(labels, 1)[0], labels)
+
+
+def _part_to_split_off(objects: Objects, chances: Chances, row: int) -> np.ndarray | None:
+    """Return its pieces; None if another mend is likelier."""
+    is_single = chances.is_single[row]
+    if is_single >= chances.is_whole[row] or objects.inner_levels[row] <= _WORTH_SPLITTING:
+        return None
+    part, share = objects.lesser_part(row)
+    return part if share > _LEAST_PART or is_single < chances.is_real[row] else None
 
 
 def _of_objects(objects: Objects) -> Iterator[Doubt]:
@@ -60,9 +70,7 @@ def _of_objects(objects: Objects) -> Iterator[Doubt]:
     for row in np.flatnonzero((confidence < DOUBTFUL_BELOW) & (objects.ids != 0)).tolist():
         label = int(objects.ids[row])
         doubt = partial(Doubt, confidence=float(confidence[row]))
-        is_rather_two = chances.is_single[row] < chances.is_whole[row]
-        if is_rather_two and objects.inner_levels[row] > _WORTH_SPLITTING:
-            part = partial(objects.lesser_part, row)
+        if (part := _part_to_split_off(objects, chances, row)) is not None:
             tool = partial(_as_new_object, objects.evidence, part, label)
             yield doubt(mend="split", subject=(label,), tool=tool)
         elif levels[row] < _WORTH_MERGING:
@@ -87,7 +95,7 @@ def _near_misses(objects: Objects, sensitivity: float) -> Iterator[Doubt]:
             confidence=float(confidence),
             mend="add",
             subject=tuple(pieces.tolist()),
-            tool=partial(_as_new_object, evidence, pieces.copy, 0),
+            tool=partial(_as_new_object, evidence, pieces, 0),
         )
 
 

@@ -18,9 +18,9 @@ DEFAULT_GAP = 2  # the most frames in a row in which an object may be missing
 
 # Lengths are in median diameters, and costs in their squares. benchmarks/tracking.py chose them.
 _SIZE_WEIGHT = 0.2  # on the squared logarithm of a change in size
-_SHAPE_WEIGHT = 0.1  # on the squared deformation
+_SHAPE_WEIGHT = 0.3  # on the squared deformation
 _GAP_COST = 0.1  # for each missing frame; less if longer gaps than the default are allowed
-_LIGHTEST_DAUGHTER = 0.4  # as a share of her sister's size; less is a fragment or a speck
+_LIGHTEST_DAUGHTER = 0.45  # as a share of her sister's size; less is a fragment or a speck
 # Two daughters together, as a multiple of their mother's mean size; doubling steadily gives 1.44.
 _HEAVIEST_PAIR = 1.6
 # An object that moves less than this has not divided; it has a new neighbour.

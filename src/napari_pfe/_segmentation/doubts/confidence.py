@@ -11,14 +11,14 @@ DOUBTFUL_BELOW = 0.5
 
 # The log odds that each of the `signs` adds. `benchmarks/corrections.py --only fit` prints them.
 _WITH_NETWORK = {
-    "uncertainty": -2.58,
-    "dimness": -1.05,
-    "brightness": -0.52,
-    "rating": 0.2,
-    "outline": 6.21,
-    "constant": -2.23,
+    "uncertainty": -3.95,
+    "dimness": -1.02,
+    "brightness": -0.61,
+    "rating": 0.43,
+    "outline": 2.57,
+    "constant": 0.61,
 }
-_WITHOUT_NETWORK = {"uncertainty": -11.0, "dimness": -0.9, "brightness": -0.4, "constant": 4.9}
+_WITHOUT_NETWORK = {"uncertainty": -8.75, "dimness": -1.11, "brightness": -0.47, "constant": 4.55}
 
 _USUAL_RATING = 0.9  # for a taught model, which does not rate its objects
 _SUREST_RATING = 0.99

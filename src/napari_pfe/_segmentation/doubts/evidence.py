@@ -113,8 +113,8 @@ class Objects:
         np.maximum.at(levels, self.owners, of_pieces)
         return levels[:-1]
 
-    def lesser_part(self, row: int) -> np.ndarray:
-        """Return the pieces that the strongest seam within an object parts from the rest."""
+    def lesser_part(self, row: int) -> tuple[np.ndarray, float]:
+        """Return the pieces that an object's strongest seam parts from it, and their share."""
         is_own = self.owners == row
         inner = self._seams_where(is_own[self.evidence.seams.pairs].all(axis=1))
         merges = average_linkage(inner, len(is_own))
@@ -122,7 +122,8 @@ class Objects:
         tops = merges.tops(last)
         parts = np.flatnonzero(merges.parents[:-1] == merges.n_leaves + last)
         sizes = np.bincount(self.evidence.run_pieces, self.evidence.run_lengths)
-        return min((np.flatnonzero(tops == part) for part in parts), key=lambda p: sizes[p].sum())
+        lesser = min(parts, key=lambda part: sizes[tops == part].sum())
+        return np.flatnonzero(tops == lesser), sizes[tops == lesser].sum() / sizes[is_own].sum()
 
     @cached_property
     def weakest_borders(self) -> tuple[np.ndarray, np.ndarray]:
