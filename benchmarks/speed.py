@@ -226,20 +226,23 @@ def memory(data):
 FIRST_RESULT = """
 import imageio.v3 as iio
 image = iio.imread({path!r})
-start = time.perf_counter()
+start = time.process_time()
 import napari_pfe
-napari_pfe.segment(image)
-result = time.perf_counter() - start
+napari_pfe.segment(image, {preset!r})
+result = time.process_time() - start
 """
 
 
 def start_up(data):
-    header("First segment(image) of a process, with imports", "Seconds")
-    with tempfile.TemporaryDirectory() as cache:
-        code = f"import os; os.environ['NUMBA_CACHE_DIR'] = {cache!r}"
-        code += FIRST_RESULT.format(path=str(photographs(data, "val")[0].path))
-        for name in ("First ever, compiling", "Later"):
-            row(name, f"{in_new_process(code)[0]:.1f}")
+    header("First result of a process, CPU seconds with imports", "First ever, compiling", "Later")
+    for preset, example in (
+        ("objects", micrographs(data, "nuclei_dsb2018")[0]),
+        ("regions", photographs(data, "val")[0]),
+    ):
+        with tempfile.TemporaryDirectory() as cache:
+            code = f"import os; os.environ['NUMBA_CACHE_DIR'] = {cache!r}"
+            code += FIRST_RESULT.format(path=str(example.path), preset=preset)
+            row(preset, *(f"{in_new_process(code)[0]:.1f}" for _ in range(2)))
 
 
 if __name__ == "__main__":

@@ -72,15 +72,16 @@ def lean_kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """A part of a kernel, which makes no arrays either. Called from Python, it runs as written."""
-    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
+    register_jitable(_nrt=False, error_model="numpy")(function)
+    return function
 
 
-def _cached(function: Function, **options: bool) -> Function:
+def _cached(function: Function, **options: Any) -> Function:
+    options["no_cfunc_wrapper"] = True  # no C code calls a kernel
     dispatcher = numba.njit(
         function,
         nogil=True,
         error_model="numpy",
-        no_cfunc_wrapper=True,
         pipeline_class=_UncollectedCompiler,
         **options,
     )

@@ -3,6 +3,8 @@
 Its queue and its hash table are plain arrays, since numba takes seconds to compile its own.
 """
 
+from typing import Any
+
 import numpy as np
 
 from napari_pfe._pfe.graph.arcs import Arcs
@@ -81,7 +83,7 @@ def _merge(
         links[_link_to(links, ends, ends[2 * arc], ends[2 * arc + 1])] = arc
         _queue(winners, strength, arc, arc)
     made = len(seeds)
-    removed = np.int64(_NONE)  # numba would compile `_queue` again for a literal
+    removed: Any = np.int64(_NONE)  # numba would compile `_queue` again for a literal
     while winners[1] != _NONE:
         arc = winners[1]
         _queue(winners, strength, arc, removed)

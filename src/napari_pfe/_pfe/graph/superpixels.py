@@ -126,16 +126,16 @@ def basins(
     is_pit = np.empty(size, bool)
     over_ranges(_drain, size, heights, flat_zones, stencil, downhill, is_pit, work=size)
 
-    def follow_slope(start: int, stop: int) -> None:
+    def follow_slope(start: int, stop: int, spacing: np.ndarray) -> None:
         drops = np.empty(len(shape))
         ways = np.empty(len(shape), np.int64)
         strides = flat_strides(shape)
         _follow_slope(
-            start, stop, heights, flat_zones, stencil, strides, slope_spacing, downhill, drops, ways
+            start, stop, heights, flat_zones, stencil, strides, spacing, downhill, drops, ways
         )
 
     if slope_spacing is not None:
-        over_ranges(follow_slope, size, work=size)
+        over_ranges(follow_slope, size, slope_spacing, work=size)
     pits = np.flatnonzero(is_pit)
     nodes = np.full(size, -1, np.int32)
     nodes[pits] = np.arange(len(pits))

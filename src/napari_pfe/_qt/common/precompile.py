@@ -24,12 +24,14 @@ def _run_each_kernel() -> None:
     spots = 1.0 * (np.sin(rows / _SPOT_SCALE) * np.sin(columns / _SPOT_SCALE) > _SPOT_THRESHOLD)
     image = np.dstack([spots, spots, rows / _SIDE])
     image += np.random.default_rng(0).normal(0, _NOISE, image.shape)
+    # Micrographs come first, since most first Runs are on those.
+    presets = sorted(PRESETS.values(), key=lambda preset: not preset.has_choice_of_cue)
     with single_threaded():
-        for name, preset in PRESETS.items():
+        for preset in presets:
             if preset.gives_classes:  # it needs a model, and has no kernels of its own
                 continue
             for cue in CUES if preset.has_choice_of_cue else [None]:
-                embedding = pfe.embed(image, name, cue=cue)
+                embedding = pfe.embed(image, preset.name, cue=cue)
                 tree = pfe.hierarchy(embedding)
                 tree.cut()
         tree.contours()
