@@ -4,12 +4,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.optimize import linear_sum_assignment
-from scipy.spatial import KDTree, distance_matrix
+from scipy.spatial import distance_matrix
 from skimage.metrics import variation_of_information
+from skimage.morphology import thin
 from sklearn.metrics import rand_score
 
 from napari_pfe import metrics
 from napari_pfe.metrics._boundaries import _matched
+from napari_pfe.metrics._thinning import thinned_points
 
 label_images = arrays(np.int16, (5, 6), elements=st.integers(-1, 3))
 
@@ -61,10 +63,17 @@ def test_boundaries_match_one_to_one_within_the_tolerance():
 
 @given(st.integers(0, 1000))
 def test_the_matching_is_a_largest_one(seed):
-    found, true = np.random.default_rng(seed).integers(25, size=(2, 80, 2))
+    found, true = map(np.argwhere, np.random.default_rng(seed).random((2, 25, 25)) < 0.13)
     near = distance_matrix(found, true) <= 2.5
-    matched = _matched(KDTree(found), KDTree(true), 2.5)
+    matched = _matched(found, [true], (25, 25), 2.5)
     assert len(set(matched)) == near[linear_sum_assignment(near, maximize=True)].sum()
+
+
+@given(st.integers(0, 1000), st.floats(0, 1))
+def test_boundaries_are_thinned_as_by_scikit_image(seed, share):
+    mask = np.random.default_rng(seed).random((12, 17)) < share
+    assert np.array_equal(thinned_points(mask), np.argwhere(thin(mask)))
+    assert np.array_equal(thinned_points(mask.T), np.argwhere(thin(mask.T)))
 
 
 def test_ods_takes_one_level_for_all_and_ois_the_best_for_each():

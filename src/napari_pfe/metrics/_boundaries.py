@@ -1,16 +1,15 @@
 """F_b: boundary pixels matched one to one within a tolerance."""
 
 import numpy as np
-from scipy.spatial import KDTree
-from skimage.morphology import thin
 
 from napari_pfe._runtime.threads import kernel
 from napari_pfe.metrics._overlap import Truths, as_truths, f_measure
+from napari_pfe.metrics._thinning import thinned_points
 
 _TOLERANCE = 0.0075  # of the image diagonal, as in the Berkeley benchmark
 
 
-def boundary_points(labels: np.ndarray) -> KDTree:
+def boundary_points(labels: np.ndarray) -> np.ndarray:
     """The thinned boundary: pixels whose lower right corner touches two regions."""
     if labels.ndim != 2:
         raise ValueError(f"F_b is defined for 2D labels, not shape {labels.shape}. Score planes.")
@@ -19,32 +18,38 @@ def boundary_points(labels: np.ndarray) -> KDTree:
     right = padded[:-1, 1:]
     diagonal = padded[1:, 1:]
     corner = (labels != below) | (labels != right) | (labels != diagonal)
-    return KDTree(np.argwhere(thin(corner)))
+    return thinned_points(corner)
 
 
 @kernel
 def _largest_matching(
-    true: np.ndarray, found: np.ndarray, by_true: np.ndarray, starts: np.ndarray, n_found: int
+    true: np.ndarray, found_at: np.ndarray, steps: np.ndarray, n_found: int
 ) -> np.ndarray:
     """Match the nearest pairs first, then grow the matching along shortest augmenting paths.
 
     Near pairs thus win, as in the official assignment. (SciPy's matching can take minutes here.)
+    `true` holds flat indices into `found_at`, an image of the found points' numbers.
     """
-    n_true = len(starts) - 1
-    of_true = np.full(n_true, -1)
+    of_true = np.full(len(true), -1)
     of_found = np.full(n_found, -1)
-    for pair in range(len(true)):
-        if of_true[true[pair]] < 0 and of_found[found[pair]] < 0:
-            of_true[true[pair]] = found[pair]
-            of_found[found[pair]] = true[pair]
+    for step in steps:
+        for index in range(len(true)):
+            if of_true[index] < 0:
+                other = found_at[true[index] + step]
+                if other >= 0 and of_found[other] < 0:
+                    of_true[index] = other
+                    of_found[other] = index
     reached_from = np.full(n_found, -1)
     for root in np.flatnonzero(of_true < 0):
         queue = [root]
         reached = queue[:0]  # empty, but of a type that numba can tell
         free = -1
         for point in queue:
-            for other in by_true[starts[point] : starts[point + 1]]:
-                if free < 0 and reached_from[other] < 0:
+            if free >= 0:
+                break
+            for step in steps:
+                other = found_at[true[point] + step]
+                if other >= 0 and free < 0 and reached_from[other] < 0:
                     reached_from[other] = point
                     reached.append(other)
                     if of_found[other] < 0:
@@ -63,24 +68,31 @@ def _largest_matching(
     return of_true[of_true >= 0]
 
 
-def _matched(found: KDTree, true: KDTree, tolerance: float) -> np.ndarray:
-    """The found points that have a partner."""
-    near = true.sparse_distance_matrix(found, tolerance, output_type="ndarray")
-    order = np.argsort(near["v"], kind="stable")
-    of_true = near["i"][order]
-    of_found = near["j"][order]
-    by_true = of_found[np.argsort(of_true, kind="stable")]
-    starts = np.r_[0, np.cumsum(np.bincount(of_true, minlength=true.n))]
-    return _largest_matching(of_true, of_found, by_true, starts, found.n)
+def _matched(
+    found: np.ndarray, truths: list[np.ndarray], shape: tuple[int, ...], tolerance: float
+) -> np.ndarray:
+    """The found points that have a partner, for one truth after the other."""
+    reach = int(tolerance)
+    found_at = np.full(np.add(shape, 2 * reach), -1, np.int32)
+    found_at[tuple(found.T + reach)] = np.arange(len(found))
+    strides = (shape[1] + 2 * reach, 1)
+    offsets = np.argwhere(np.ones((2 * reach + 1,) * 2)) - reach
+    distance = np.hypot(*offsets.T)
+    nearest_first = np.argsort(distance, kind="stable")[: np.count_nonzero(distance <= tolerance)]
+    steps = offsets[nearest_first] @ strides
+    places = [(true + reach) @ strides for true in truths]
+    return np.concatenate(
+        [_largest_matching(true, found_at.ravel(), steps, len(found)) for true in places]
+    )
 
 
-def boundary_counts(labels: np.ndarray, true_boundaries: list[KDTree]) -> np.ndarray:
+def boundary_counts(labels: np.ndarray, true_boundaries: list[np.ndarray]) -> np.ndarray:
     """The counts that `precision_recall` takes. A found point is right if any truth matches it."""
     found = boundary_points(labels)
     tolerance = _TOLERANCE * float(np.hypot(*labels.shape))
-    matched = np.concatenate([_matched(found, true, tolerance) for true in true_boundaries])
-    n_true = sum(true.n for true in true_boundaries)
-    return np.array([len(np.unique(matched)), found.n, len(matched), n_true], float)
+    matched = _matched(found, true_boundaries, labels.shape, tolerance)
+    n_true = sum(map(len, true_boundaries))
+    return np.array([len(np.unique(matched)), len(found), len(matched), n_true], float)
 
 
 def boundary_f(labels: np.ndarray, truths: Truths) -> float:
