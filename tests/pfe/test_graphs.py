@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from napari_pfe._pfe.graph.affinity import colour_graph, contour_graph, neighbourhood
-from napari_pfe._pfe.graph.arcs import measure_arcs, measure_oriented_arcs
+from napari_pfe._pfe.graph.arcs import draw_walls, measure_arcs, measure_oriented_arcs
 from napari_pfe._pfe.graph.linkage import average_linkage
 from napari_pfe._pfe.graph.partition import Partition
 from napari_pfe._pfe.graph.superpixels import basins
@@ -106,3 +106,14 @@ def test_nodes_with_very_many_neighbours_keep_all_their_pairs():
     nodes = np.random.default_rng(0).integers(60, size=(150, 150), dtype=np.int32)
     pairs, _ = Partition(nodes, 60).touching_pairs
     assert sorted(pairs.tolist()) == [[a, b] for a in range(60) for b in range(a + 1, 60)]
+
+
+@pytest.mark.parametrize("shape", [(16, 16), (8, 8, 8)])
+@pytest.mark.parametrize("lower", [0, 1])
+def test_no_affinity_slips_through_a_slanting_wall(shape, lower):
+    spacing = np.ones(len(shape))
+    side = np.indices(shape).sum(axis=0) > sum(shape) // 2
+    halves = Partition((side ^ lower).astype(np.int32), 2)
+    walls = draw_walls(halves, measure_arcs(halves, np.ones(shape), spacing))
+    walled, bare = (contour_graph(halves, each, 0.2, 3, spacing) for each in (walls, 0 * walls))
+    assert walled.weight == pytest.approx(np.exp(-1 / 0.2) * bare.weight, rel=1e-5)

@@ -16,7 +16,7 @@ from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._cues.solving import Solver
 from napari_pfe._cues.statistics import ImageStatistics, Sample
 from napari_pfe._image.normalised import NormalisedImage
-from napari_pfe._pfe.graph.arcs import Arcs, draw_arcs
+from napari_pfe._pfe.graph.arcs import Arcs, draw_walls
 from napari_pfe._pfe.graph.graph import Graph
 from napari_pfe._pfe.graph.partition import Partition
 from napari_pfe._pfe.graph.superpixels import absorb_small
@@ -40,7 +40,7 @@ class LocalContours:
     middle_strength: float
 
 
-OWN = LocalContours(are_given=False, global_share=0.45, middle_strength=0.26)  # on BSDS train
+OWN = LocalContours(are_given=False, global_share=0.45, middle_strength=0.24)  # on BSDS train
 GIVEN = LocalContours(are_given=True, global_share=0.3, middle_strength=0.6)  # only val has maps
 
 
@@ -76,7 +76,7 @@ class ContourCue(Cue):
         start: Callable[[Partition, Graph], np.ndarray],
         solve: Solver,
     ) -> Problem:
-        """The problem on the superpixels and thin boundary map of the local contours."""
+        """The problem on the superpixels and walls of the local contours."""
         image = prepared.image
         scale = cue_scale(prepared.size)
         if image.boundaries is None:
@@ -91,7 +91,7 @@ class ContourCue(Cue):
         return Problem(
             superpixels=superpixels,
             arcs=arcs,
-            boundary=draw_arcs(superpixels, arcs.pairs, arcs.strength),
+            boundary=draw_walls(superpixels, arcs),
             softness=self.softness,
             groups=groups,
             start=start,

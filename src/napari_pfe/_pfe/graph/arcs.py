@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_pfe._pfe.graph.pair_keys import pack_pairs, unpack_pairs
 from napari_pfe._pfe.graph.partition import Partition, run_starts
-from napari_pfe._pfe.graph.stencil import Stencil, face_offsets, flat_strides
+from napari_pfe._pfe.graph.stencil import Stencil, box_offsets, face_offsets, flat_strides
 from napari_pfe._runtime.threads import lean_kernel
 
 
@@ -150,10 +150,24 @@ def _draw(
                     out[pixel] = value if value > out[pixel] else out[pixel]
 
 
-def draw_arcs(partition: Partition, pairs: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """A thin boundary map: each arc's value on the border pixels of its lower node."""
+def _drawn(
+    partition: Partition, pairs: np.ndarray, values: np.ndarray, offsets: np.ndarray
+) -> np.ndarray:
+    """Each arc's value on the pixels of its lower node from which an offset leads to the other."""
     links = (pairs, run_starts(pairs[:, 0], partition.n_nodes))
-    offsets = face_offsets(partition.nodes.ndim)
     out = np.zeros(partition.nodes.shape, np.float32)
     partition.walk(_draw, offsets, links, values.astype(np.float32), out.reshape(-1), work=out.size)
     return out
+
+
+def draw_arcs(partition: Partition, pairs: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A thin boundary map: each arc's value on the border pixels of its lower node."""
+    return _drawn(partition, pairs, values, face_offsets(partition.nodes.ndim))
+
+
+def draw_walls(partition: Partition, arcs: Arcs) -> np.ndarray:
+    """A boundary map for affinities that reach beyond a pixel's faces.
+
+    A diagonal line slips between the pixels of a thin slanting border. Here it meets one.
+    """
+    return _drawn(partition, arcs.pairs, arcs.strength, box_offsets(partition.nodes.ndim))

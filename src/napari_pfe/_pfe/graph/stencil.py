@@ -16,6 +16,12 @@ def face_offsets(ndim: int) -> np.ndarray:
     return np.vstack([np.eye(ndim, dtype=np.int64), -np.eye(ndim, dtype=np.int64)])
 
 
+def box_offsets(ndim: int) -> np.ndarray:
+    """The steps to all pixels that share a face, an edge or a corner."""
+    offsets = np.argwhere(np.ones((3,) * ndim)) - 1
+    return offsets[offsets.any(axis=1)]
+
+
 def stencil_of(shape: tuple[int, ...], offsets: np.ndarray) -> Stencil:
     """The table has a column for each offset, with 0 where it would lead out of the image.
 
