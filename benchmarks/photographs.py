@@ -6,10 +6,14 @@ from functools import cache, partial
 from unittest.mock import patch
 
 import numpy as np
+from graph_peers import one_spectral_clusters, sdf, wls
+from skimage.segmentation import find_boundaries
 
 import napari_pfe as pfe
-from napari_pfe._cues.classic import paper
+from napari_pfe._cues.classic import contours, paper
 from napari_pfe._cues.stages import affinity_graph
+from napari_pfe._image.filters import blur
+from napari_pfe._pfe.graph.arcs import draw_arcs
 from napari_pfe._pfe.solver.spectral import eigenmaps, kmeans
 from napari_pfe._runtime.progress import silent
 from napari_pfe._segmentation.pipeline import prepare
@@ -22,11 +26,17 @@ from datasets import command_line, each, header, photographs, row
 
 REGION_SCORES = ("f_op", "covering", "pri", "vi")
 LEVELS = np.linspace(0.14, 0.86, 25)
-BOUNDARY_LEVELS = np.linspace(0.2, 0.6, 5)  # F_b is slow, and flat around its best level
+BOUNDARY_LEVELS = np.arange(10, 101) / 101  # the paper's, less the finest: slow, and never best
+MOST_CLUSTERS = 60  # of 1-spectral clustering, as in the paper
 FEW = 30  # images, for the comparisons that need many runs of each
 DYNAMIC_K = range(5, 26, 2)
 COLOUR_WIDTHS = (1, 0.1, 0.05, 0.03, 0.02, 0.01)
 PAPER = "paper-clustering"
+
+
+def reported_half(images):
+    """Only val has given maps. Whatever is tuned for them is tuned on its other half."""
+    return images[1::2]
 
 
 def graph_of(photograph, preset, given):
@@ -148,14 +158,36 @@ def given_maps(images):
     """The paper's Table 2."""
     scores = ("f_b", *REGION_SCORES)
     header("k-means on given maps, fixed / dynamic", "F_b", "F_op", "Covering", "PRI", "VI")
-    results = {}
-    for preset in ("regions", PAPER):
-        results[preset] = each(
-            partial(cluster_pfe, preset=preset, given=True, scores=scores), images
-        )
-        clustering_row(f"PFE, {preset}", results[preset])
-    clustering_row(f"First {FEW} images: PFE, {PAPER}", results[PAPER][:FEW])
-    spectral_rows(images[:FEW], vector_counts=(8,), given=True, scores=scores)
+    method = partial(cluster_pfe, preset=PAPER, given=True, scores=scores)
+    clustering_row("PFE", each(method, reported_half(images)))
+    spectral_rows(reported_half(images), vector_counts=(8,), given=True, scores=scores)
+
+
+def true_map(photograph):
+    """The share of people who drew a boundary near each pixel, blurred as a network's map is."""
+    drawn = np.mean([find_boundaries(truth) for truth in photograph.truths], axis=0)
+    smooth = blur(drawn.astype(np.float32), [1.5, 1.5])
+    return smooth / smooth.max()
+
+
+def thin_walls(partition, arcs):
+    return draw_arcs(partition, arcs.pairs, arcs.strength)
+
+
+def with_map(photograph, is_true, is_thin):
+    boundaries = true_map(photograph) if is_true else photograph.boundaries
+    with patch.object(contours, "draw_walls", thin_walls) if is_thin else nullcontext():
+        embedding = pfe.embed(photograph.image, PAPER, boundaries=boundaries)
+    return fixed_scheme(cache(partial(pfe.cluster, embedding)), photograph.truths, ["covering"])
+
+
+def maps_or_affinity(images):
+    """What better maps would add to Table 2, and what walls that let diagonal lines pass cost."""
+    header("Covering, fixed scheme", "Thin borders", "Closed walls")
+    for name, is_true in (("Given maps", False), ("Maps from the truth", True)):
+        methods = (partial(with_map, is_true=is_true, is_thin=thin) for thin in (True, False))
+        results = (each(method, reported_half(images)) for method in methods)
+        row(name, *(summarise(counts)["covering"].ods for counts in results))
 
 
 def fixed_covering(photograph, **settings):
@@ -172,55 +204,76 @@ def exact(images):
         row(name, float(total / count))
 
 
-def sweep(photograph, channels="pfe", with_boundaries=False, multiscale=False, **settings):
-    embedding = embedded(photograph, **settings)
-    if channels == "eigenmaps":
-        graph = graph_of(photograph, "regions", settings.get("given", False))[1]
-        vectors, eigenvalues = eigenmaps(graph, 16, seed=0)
-        embedding = pfe.Embedding(replace(embedding._solved, values=vectors / np.sqrt(eigenvalues)))
-    cue = cue_of(embedding._solved)
-    local_cue_alone = patch.object(cue, "contours", replace(cue.contours, global_share=0))
-    with local_cue_alone if channels == "none" else nullcontext():
-        tree = pfe.hierarchy(embedding, multiscale=multiscale)
-    truths = photograph.truths
+def level_counts(tree, truths):
     counts = score_levels(map(tree.cut, LEVELS), truths, REGION_SCORES)
-    return counts | (
-        score_levels(map(tree.cut, BOUNDARY_LEVELS), truths, ["f_b"]) if with_boundaries else {}
-    )
+    return counts | score_levels(map(tree.cut, BOUNDARY_LEVELS), truths, ["f_b"])
 
 
-def hierarchy_row(name, images, **options):
-    scores = summarise(each(partial(sweep, **options), images))
-    names = ["f_b"] * ("f_b" in scores) + list(REGION_SCORES)
-    cells = [f"{scores[n].ods:.3f} / {scores[n].ois:.3f}" for n in names]
-    row(name, *cells, f"{LEVELS[scores['covering'].best_level]:.2f}")
+def weighted_eigenmaps(graph, colours, sizes):
+    vectors, eigenvalues = eigenmaps(graph, 16, seed=0)
+    return vectors / np.sqrt(eigenvalues)
+
+
+def sweep_methods(photograph, given):
+    """By name, the counts of each source of global contours, all on one graph."""
+    truths = photograph.truths
+    embedding = embedded(photograph, given=given)
+    solved = embedding._solved
+    cue = cue_of(solved)
+    with patch.object(cue, "contours", replace(cue.contours, global_share=0)):
+        counts = {"No embedding": level_counts(pfe.hierarchy(embedding), truths)}
+    nodes, graph = graph_of(photograph, "regions", given)
+    colours = np.stack([nodes.mean(channel) for channel in solved.image.channels], axis=1)
+    methods = {"Laplacian Eigenmaps": weighted_eigenmaps}
+    if given:
+        methods |= {"WLS": wls, "SDF": sdf}
+        cuts = map(nodes.paint, one_spectral_clusters(graph, MOST_CLUSTERS))
+        counts["1-spectral clustering"] = score_levels(cuts, truths, ("f_b", *REGION_SCORES))
+    for name, method in methods.items():
+        other = pfe.Embedding(replace(solved, values=method(graph, colours, nodes.sizes)))
+        counts[name] = level_counts(pfe.hierarchy(other), truths)
+    return counts | {"PFE": level_counts(pfe.hierarchy(embedding), truths)}
+
+
+def hierarchy_row(name, results, names):
+    scores = summarise(results)
+    row(name, *(f"{scores[each].ods:.3f} / {scores[each].ois:.3f}" for each in names))
+
+
+def method_rows(title, images, given):
+    header(f"{title}, ODS / OIS", "F_b", "F_op", "Covering", "PRI", "VI")
+    results = each(partial(sweep_methods, given=given), images)
+    for name in results[0]:
+        hierarchy_row(name, [result[name] for result in results], ("f_b", *REGION_SCORES))
 
 
 def hierarchy(images):
-    header("Hierarchy, ODS / OIS", "F_b", "F_op", "Covering", "PRI", "VI", "Best level")
-    for cue, given in (("Own cue", False), ("Given maps", True)):
-        for name, channels in (
-            ("no embedding", "none"),
-            ("Laplacian Eigenmaps", "eigenmaps"),
-            ("PFE", "pfe"),
-        ):
-            hierarchy_row(
-                f"{cue}, {name}", images, channels=channels, given=given, with_boundaries=True
-            )
+    method_rows("Own cue", images, given=False)
+
+
+def given_hierarchy(images):
+    """The paper's Table 3."""
+    method_rows("Given maps", reported_half(images)[::2], given=True)
+
+
+def sweep(photograph, multiscale=False, **settings):
+    tree = pfe.hierarchy(embedded(photograph, given=True, **settings), multiscale=multiscale)
+    return score_levels(map(tree.cut, LEVELS), photograph.truths, REGION_SCORES)
 
 
 def ablation(images):
     images = images[:FEW]
-    header(f"First {FEW} images, given maps", "F_op", "Covering", "PRI", "VI", "Best level")
+    header(f"First {FEW} images, given maps", "F_op", "Covering", "PRI", "VI")
     variants = [{"init": init} for init in ("random", "colour", "gmm", "hierarchical", "wsc")]
     variants += [{"weighting": False}, {"p": 0.8}, {"p": 0.5}, {"preset": "paper-contours"}]
     for variant in [*variants, {"multiscale": True}]:
         name = ", ".join(f"{key}={value}" for key, value in variant.items())
-        hierarchy_row(name, images, **{"given": True, **variant})
+        hierarchy_row(name, each(partial(sweep, **variant), images), REGION_SCORES)
 
 
 if __name__ == "__main__":
-    parts = colour_width, clustering, spectral, given_maps, exact, hierarchy, ablation
+    parts = [colour_width, clustering, spectral, given_maps, maps_or_affinity, exact]
+    parts += [hierarchy, given_hierarchy, ablation]
     folder, chosen = command_line(__doc__, *parts)
     for part in chosen:
         part(photographs(folder, "train" if part is colour_width else "val"))
