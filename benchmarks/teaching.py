@@ -1,14 +1,17 @@
 """Teaching on the first images of a set, and scoring on its others."""
 
+import warnings
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from panel import PANEL, PRESETS, score
+from panel import OTHER_SHAPES, PANEL, score
+from panel import PRESETS as FIRST_RUN_PRESETS
 from scipy import ndimage
 from skimage.feature import multiscale_basic_features
+from skimage.segmentation import clear_border
 from sklearn.ensemble import RandomForestClassifier
 
 import napari_pfe as pfe
@@ -24,9 +27,12 @@ HARD = (
     "he_dsb2018",
     "grains_mlography",
 )
+MITOCHONDRIA = "mitochondria_tem"  # among much else, so no first Run can know what is wanted
+PRESETS = FIRST_RUN_PRESETS | {MITOCHONDRIA: "objects"}
 CLASS_SETS = ("sem_superalloy", "blood_wbc", "he_glas")
 MOST_OBJECTS = 150
 COUNTS = (10, 25, 50, MOST_OBJECTS)
+FEW_COUNTS = (5, 10)
 N_STROKED = 3  # images
 PLOT = Path(__file__).resolve().parents[1] / "docs" / "images" / "teaching.png"
 
@@ -73,16 +79,50 @@ class Split:
         )
 
     def score(self, model=None):
-        scores = []
-        for micrograph in self.others:
-            labels = pfe.segment(
-                micrograph.image,
-                PRESETS[self.name],
-                model=model,
-                channel_axis=micrograph.channel_axis,
-            )
-            scores.append(score(self.name, labels, micrograph.truth))
-        return float(np.mean(scores))
+        return mean_score(self.name, self.others, model)
+
+
+def mean_score(name, images, model=None):
+    def one(micrograph):
+        keywords = {"model": model, "channel_axis": micrograph.channel_axis}
+        labels = pfe.segment(micrograph.image, PRESETS[name], **keywords)
+        return score(name, labels, micrograph.truth)
+
+    return float(np.mean([one(micrograph) for micrograph in images]))
+
+
+def some_objects(truth, count):
+    """So many at random, among those that the image's edge does not cut."""
+    whole = np.unique(clear_border(truth))[1:]
+    return truth * np.isin(truth, np.random.default_rng(0).permutation(whole)[:count])
+
+
+def from_single_objects(name, micrograph, count):
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # that it is no better
+        return pfe.teach(
+            micrograph.image,
+            some_objects(micrograph.truth, count),
+            PRESETS[name],
+            complete=False,
+            channel_axis=micrograph.channel_axis,
+        )
+
+
+def with_and_without_few(data, name):
+    """The score on all but the first image: untaught, and from so many objects of that one."""
+    first, *rest = micrographs(data, name)
+    models = [None, *(from_single_objects(name, first, count) for count in FEW_COUNTS)]
+    return [mean_score(name, rest, model) for model in models]
+
+
+def few(data):
+    header("Set", "Untaught", *(f"{count} single objects" for count in FEW_COUNTS))
+    for names in (OTHER_SHAPES, PANEL, [MITOCHONDRIA]):
+        scores = each(partial(with_and_without_few, data), names)
+        for name, cells in zip(names, scores, strict=True):
+            row(name, *cells)
+        if len(names) > 1:
+            row("Mean", *np.mean(scores, axis=0))
 
 
 def before_and_after(data, counts, name):
@@ -94,7 +134,7 @@ def before_and_after(data, counts, name):
 def others(data):
     """The rest of the panel, and EM by Rand error."""
     header("Set", "Untaught", f"{MOST_OBJECTS} objects")
-    names = [*(name for name in PANEL if name not in HARD), "em_isbi2012"]
+    names = [*(name for name in PANEL if name not in HARD), MITOCHONDRIA, "em_isbi2012"]
     scores = each(partial(before_and_after, data, [MOST_OBJECTS]), names)
     for name, cells in zip(names, scores, strict=True):
         row(name, *cells)
@@ -194,14 +234,38 @@ for _ in range(2):
 """
 
 
+_TIMING_OF_FEW = """
+from pathlib import Path
+import napari_pfe as pfe
+from datasets import micrographs
+from teaching import some_objects
+first = micrographs(Path({data!r}), {name!r})[0]
+labels = some_objects(first.truth, 5)
+pfe.segment(first.image, "objects")  # the panel has loaded the kernels by then
+result = []
+
+def note(share, stage):
+    if stage == "Looking at the rest":
+        result.append(time.perf_counter() - start)
+
+start = time.perf_counter()
+pfe.segment(first.image, model=pfe.teach(first.image, labels, complete=False, progress=note))
+result.append(time.perf_counter() - start)
+"""
+
+
 def speed(data):
-    header("Set", "First time, with JAX's import and compilation, s", "Again, s", "Peak GB")
+    header("Set", "First time, with JAX's import, s", "Again, s", "Peak GB")
     for name in ("he_monuseg", "phase_hela"):
         seconds, peak = in_new_process(_TIMING.format(data=str(data), name=name), cores=2)
         row(name, *(f"{time:.1f}" for time in seconds), f"{peak:.2f}")
+    header("Five single objects", "To the reading, s", "To the taught labels, s")
+    for name in ("phase_usiigaci", "classes_consep"):
+        seconds, _ = in_new_process(_TIMING_OF_FEW.format(data=str(data), name=name), cores=2)
+        row(name, *(f"{time:.1f}" for time in seconds))
 
 
 if __name__ == "__main__":
-    folder, chosen = command_line(__doc__, curve, others, classes, speed)
+    folder, chosen = command_line(__doc__, few, curve, others, classes, speed)
     for part in chosen:
         part(folder)

@@ -302,6 +302,29 @@ def forget(widget):
     widget.models.use(None)
 
 
+def finding_more(viewer, widget):
+    image, unwanted = two_kinds(0)
+    centres = pictures.jittered_grid(image.shape, 40, 8)
+    wanted = [centre for centre in centres if not (centre == unwanted).all(axis=1).any()]
+    viewer.layers.clear()
+    viewer.add_image(image, name="well")
+    widget.form.preset.value = "objects"
+    run(widget)
+    labels = viewer.layers.selection.active
+    labels.contour = 2
+    labels.opacity = 1
+    click_tab(widget.panel, "Correct")
+    for key, places in (("N", wanted[20::15]), ("W", unwanted[10::12])):
+        type_key(viewer, key)
+        for centre in places:
+            stroke(viewer, labels, centre)
+    type_key(viewer, "Escape")
+    press(widget.panel.tab(CorrectTab).find_more.button)
+    settle(widget)
+    shoot("find_more")
+    forget(widget)
+
+
 def teaching(viewer, widget):
     image, unwanted = two_kinds(0)
     viewer.layers.clear()
@@ -339,6 +362,7 @@ SCENES = (
     cells_and_table,
     answers,
     tracking,
+    finding_more,
     teaching,
     classes,
 )

@@ -96,3 +96,17 @@ def test_corrections_find_the_rest_and_one_step_goes_back(viewer, segment, lesso
     labels.redo()
     use(tab, tab.find_more.back)
     assert session.settings == tuned and not tab.find_more.widget.visible
+
+
+def test_objects_are_found_within_a_deleted_well(viewer, segment, lessons):
+    viewer.add_image(NUCLEI)
+    labels = find_nuclei(viewer)
+    tab = correcting(segment)
+    session = segment.session
+    session.edit(lambda old, _: np.ones_like(old))
+    session.edit(lambda old, _: 0 * old)
+    session.edit(lambda *_: TRUTH * (TRUTH == 7))
+    use(tab, tab.find_more.button)
+    assert object_f1(labels.data, TRUTH) == 1
+    labels.undo()
+    assert len(np.unique(labels.data)) == 2 and session.result.marks(session.frame).all()

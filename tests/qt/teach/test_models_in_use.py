@@ -39,6 +39,10 @@ def test_examples_and_runs_take_their_channels_by_name(viewer, segment, tmp_path
     pause()
     (ticked,) = segment.source.channels.used.value
     assert np.array_equal(ticked.layer.data, np.float32(NUCLEI))
+    open_channels(viewer, tmp_path / "d.ome.tif", GFP=CYTOPLASM, Hoechst=NUCLEI)
+    click_tab(segment.panel, "Segment")
+    run(segment)
+    assert "Taking Hoechst for DAPI" in segment.message.value
 
 
 @pytest.mark.parametrize("pixel_size", [None, 0.1])

@@ -115,3 +115,15 @@ def test_the_command_takes_single_objects_and_what_is_unwanted(tmp_path, monkeyp
 def test_arguments_that_will_not_do_get_advice(labels, keywords, message):
     with pytest.raises(ValueError, match=message):
         pfe.teach(IMAGE, labels, **keywords)
+
+
+@pytest.mark.parametrize("complete", [True, False])
+def test_right_examples_do_not_cost_the_objects_that_look_different(complete):
+    centres = pictures.jittered_grid((160, 160), 32, 5)
+    image, truth = pictures.balls((160, 160), centres, 16, heights=[1] * 5 + [0.3] * 20)
+    where = np.indices(truth.shape)[0] < 32
+    with pytest.warns(UserWarning, match="no better"):
+        model = pfe.teach(
+            pictures.noisy(image, 0.02), truth * where, where=where, complete=complete
+        )
+    assert not model.is_trained

@@ -34,7 +34,7 @@ def patches_of(channels: np.ndarray, counted: np.ndarray | None) -> np.ndarray:
     grid = (planes.shape[1], *(planes.shape[2:] // sides))
     picked = np.unique(np.linspace(0, math.prod(grid) - 1, _MOST_PATCHES).astype(int))
     plane, row, column = (place[:, None] for place in np.unravel_index(picked, grid))
-    down, across = np.indices(sides).reshape(2, -1)
+    down, across = np.indices(tuple(sides)).reshape(2, -1)
     pixels = (plane, row * sides[0] + down, column * sides[1] + across)
     patches = planes[:, *pixels].astype(float)
     is_whole = np.isfinite(patches).all(axis=(0, 2))

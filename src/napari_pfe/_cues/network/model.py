@@ -35,7 +35,8 @@ class Model:
     preset : str
         What it was taught: "objects", "membranes" or "classes".
     object_size : float
-        The median diameter of the examples, in units of the spacing that they were given.
+        The median diameter of the examples, in units of the spacing that they were given; from
+        single objects, the size of the reading that they chose.
     pixel_size : float or None
         The examples' finest spacing, if they were given one.
     unit : str or None

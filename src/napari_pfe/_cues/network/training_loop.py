@@ -196,7 +196,7 @@ class TrainingPlan:
 def cache_on_disk() -> None:
     """Keep what JAX compiles for the next process, unless it has been told of a place already."""
     folder = user_cache_path("napari-pfe") / "jax"
-    if jax.config.jax_compilation_cache_dir is not None:
+    if jax.config.values["jax_compilation_cache_dir"] is not None:
         return
     with suppress(OSError):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -12,6 +12,7 @@ from napari_pfe._qt.common.elements import allow, row, say, text
 from napari_pfe._qt.common.tab import Tab
 from napari_pfe._qt.common.worker import Post
 from napari_pfe._qt.segment.segment_tab import SegmentTab
+from napari_pfe._result import edits
 from napari_pfe._result.lengths import restated
 from napari_pfe._runtime.progress import Progress, part_of
 from napari_pfe._runtime.threads import one_blas_thread
@@ -27,7 +28,7 @@ _READING_SHARE = 0.15  # of the time
 _TEACHING = "This is the reading that suits them best. Teaching goes on."
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class _Search:
     """One press of the button."""
 
@@ -120,9 +121,19 @@ class FindMore:
         self._last = search
         self._segment.run(part=search.request.part, undo_group=search)
 
+    def _open_containers(self, search: _Search) -> None:
+        """Nothing could be found in them while they count as corrected."""
+        session = search.session
+        points = search.corrected.containers
+        points = points[session.labels[tuple(points.T)] == 0]
+        if len(points):
+            release = edits.mark(session.result, session.frame, points, 0)
+            session.result.do(replace(release, group=search))
+
     def _show_reading(self, search: _Search, reading: Settings) -> None:
         if self._is_shown(search):
             self._show_settings(search, search.corrected.with_reading(reading))
+            self._open_containers(search)
             say(self.outcome, _TEACHING)
             self._run(search)
 

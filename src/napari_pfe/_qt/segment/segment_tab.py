@@ -240,6 +240,7 @@ class SegmentTab(Tab):
         self.readings.thumbnails.mark(None)
         with self.reporting():
             request = replace(self.request(tiled, part), undo_group=undo_group)
+            lead = f"{lead} {request.warning or ''}".strip()
             self.source.channels.note_run()
             filler = run_layers.SeriesFiller(self.viewer, request)
             started = time.perf_counter()

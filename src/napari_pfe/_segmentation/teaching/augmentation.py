@@ -37,6 +37,7 @@ _OFF_SCALE_OCTAVES = (1.1, 2.2)
 _SMOOTHEST_BLANK = 5.0  # a blur, in working pixels; the search for the size enlarges noise too
 _ON_ANY_PIXEL = 0.3  # the share of windows that are not placed on an object
 _ON_A_GUESS = 0.4  # the share that are placed on the guessed labels, if there are any
+_TRUST = 0.5  # the weight of guessed labels, beside that of the given ones
 _GUESSED_BACKGROUND = -1  # in an example's labels
 
 
@@ -188,7 +189,7 @@ def _place(
 
 
 def _object_example(
-    random: np.random.Generator, training_planes: list[TrainingPlane], fills: bool, trust: float
+    random: np.random.Generator, training_planes: list[TrainingPlane], fills: bool
 ) -> Example:
     plane, pixel = _place(random, training_planes)
     # Only a few examples need every angle, and it costs some sharpness.
@@ -210,16 +211,16 @@ def _object_example(
         hints=hints,
         labels=np.where(is_guessed & (window.labels == 0), _GUESSED_BACKGROUND, window.labels),
         wanted=wanted,
-        weights=weights * (window.given + np.float32(trust) * is_guessed),
+        weights=weights * (window.given + np.float32(_TRUST) * is_guessed),
     )
     return example.turned(random, _BOX)
 
 
 def object_batch(
-    random: np.random.Generator, training_planes: list[TrainingPlane], fills: bool, trust: float
+    random: np.random.Generator, training_planes: list[TrainingPlane], fills: bool
 ) -> Batch:
-    """`fills` says that cells fill the image. `trust` is the weight of guessed labels."""
-    return Batch.of([_object_example(random, training_planes, fills, trust) for _ in range(_BATCH)])
+    """`fills` says that cells fill the image."""
+    return Batch.of([_object_example(random, training_planes, fills) for _ in range(_BATCH)])
 
 
 def doubting_the_background(outputs: np.ndarray, batch: Batch) -> Batch:

@@ -18,7 +18,7 @@ _STAGE = "Choosing the reading"
 # These are scores.
 FAIR = 0.5  # a reading below this says little about the right size
 _CLEARLY_BETTER = 0.05  # among so few examples, a smaller lead is chance
-_BETTER_THAN_THE_USUAL_CUE = 0.2  # the examples do not show how much else another cue finds
+_FAR_BETTER = 0.25  # the examples do not show what else a polarity loses, or another cue finds
 
 
 def _best(
@@ -48,7 +48,8 @@ def best_reading(exam: Exam, earlier: Graded, progress: Progress) -> Graded:
     best = _best(exam, best, alone)
 
     progress(0.4, _STAGE)
-    best = _best(exam, best, [replace(best.settings, polarity=each) for each in _POLARITIES])
+    polarities = [replace(best.settings, polarity=each) for each in _POLARITIES]
+    best = _best(exam, best, polarities, _FAR_BETTER)
 
     progress(0.6, _STAGE)
     sizes = [replace(best.settings, object_size=rounded_size(size * each)) for each in _OTHER_SIZES]
@@ -61,6 +62,6 @@ def best_reading(exam: Exam, earlier: Graded, progress: Progress) -> Graded:
         for cue in (sorted(cues) if given.model is None else ())
         for polarity in _POLARITIES
     ]
-    best = _best(exam, best, other_cues, _BETTER_THAN_THE_USUAL_CUE)
+    best = _best(exam, best, other_cues, _FAR_BETTER)
     lead = _CLEARLY_BETTER if earlier.score >= FAIR else 0
     return earlier if earlier.score + lead > best.score else best

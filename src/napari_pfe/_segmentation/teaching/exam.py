@@ -137,7 +137,7 @@ class Exam:
 
     def grade(self, settings: Settings, progress: Progress = silent) -> Graded:
         tallies = [np.zeros(3)]
-        estimates = []
+        estimates: list[ImageStatistics] = []
         for specimen, parts in zip(self.specimens, self._parts, strict=True):
             progress(len(estimates) / len(self.specimens), "Checking on the examples")
             own = self.settings_for(specimen, settings)

@@ -46,7 +46,6 @@ class Course:
     """How the training for objects suits the examples."""
 
     is_short: bool = False
-    trust: float = 0  # the weight of guessed labels, beside that of the given ones
     hint: Hint | None = None  # that the network starts from, and then no longer needs
     is_cautious: bool = False  # there is little to go by, and the start is fair
 
@@ -98,7 +97,7 @@ def fine_tune(
     if metadata.classes:
         draw = partial(class_batch, random, training_planes, metadata.classes)
     else:
-        draw = partial(object_batch, random, training_planes, fills, course.trust)
+        draw = partial(object_batch, random, training_planes, fills)
     plan = training_loop.TrainingPlan(
         loss=training_loop.class_loss if metadata.classes else training_loop.object_loss,
         optimiser=training_loop.adam,

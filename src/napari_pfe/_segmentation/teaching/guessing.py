@@ -38,6 +38,7 @@ _REJECTED_SHARE = 0.25  # of the wanted objects; fewer are mere debris
 class Guess:
     labelled: Labelled  # with the guesses among its labels
     rejects_many: bool  # whether many things of the examples' size are not wanted
+    is_told: bool  # whether the user has left any such out, or they merely look different
     colours_apart: list[int]  # those in which brightness tells them from the examples
 
 
@@ -96,7 +97,7 @@ def guess(
     """`settings` are the reading's, and `groups` the channels of each of the model's colours."""
     labelled = specimen.labelled
     if not labelled.labels.any():
-        return Guess(labelled=labelled, rejects_many=False, colours_apart=[])
+        return Guess(labelled=labelled, rejects_many=False, is_told=False, colours_apart=[])
     box = specimen.around(specimen.things()[0], _REACH[labelled.labels.ndim])
     found = label(specimen.embed(box, settings, statistics), settings)
     upright = upright_input(labelled.sample, groups)
@@ -109,8 +110,11 @@ def guess(
     is_unwanted = ~in_example & (_shares_in(found, labelled.known[box]) > 0.5)
     in_size, in_colour = examples.deviations(others)
     nearness = others[is_unwanted].distances(others) / np.maximum(examples.distances(others), 1e-9)
-    is_rejected = is_unwanted | (~in_example & ((in_colour > _UNLIKE) | (nearness < _NEARER)))
-    is_kept = ~in_example & (np.maximum(in_colour, np.abs(in_size)) < _LIKE) & (nearness >= 1)
+    is_rejected = is_unwanted | (~in_example & (nearness < _NEARER))
+    is_kept = ~in_example & (nearness >= 1)
+    if not labelled.is_complete:  # complete labels say themselves what is not wanted
+        is_rejected |= ~in_example & (in_colour > _UNLIKE)
+        is_kept &= np.maximum(in_colour, np.abs(in_size)) < _LIKE
     if fills:  # there is no background
         is_rejected[:] = False
         is_kept[:] = True
@@ -118,12 +122,15 @@ def guess(
     n_wanted = np.count_nonzero(in_example | is_kept)
     enough = max(_FEWEST_REJECTED, _REJECTED_SHARE * n_wanted)
     rejected = others[is_rejected & examples.are_as_large(others)]
+    is_told = bool(is_unwanted.any())
     if len(rejected) < enough and not fills:
+        is_told = True
         faint = Looks.of(_in_a_control(specimen, box, settings), toned[:, *box])
         rejected = faint[examples.are_as_large(faint)]
     rejects_many = len(rejected) >= enough
     return Guess(
         labelled=_with_guesses(specimen, box, found, kept=is_kept, rejected=is_rejected),
         rejects_many=rejects_many,
+        is_told=is_told,
         colours_apart=examples.colours_apart(rejected) if rejects_many else [],
     )

@@ -28,8 +28,6 @@ NO_BETTER = "Teaching does no better on these examples"
 _LEAST_GAIN = 0.9  # times what it adds to the score to be rid of one false object
 _NO_WORSE = 0.05  # a score
 _SELF_SUFFICIENT = 25  # objects in complete labels, from which on nothing is guessed
-_TRUST = 0.5  # the weight of a perfect reading's guesses, beside that of the examples
-_LEAST_TRUST = 0.1
 
 
 @dataclass(kw_only=True)
@@ -106,7 +104,7 @@ class Lesson:
             for specimen, statistics in zip(exam.specimens, reading.statistics, strict=True)
         }
         # What is to be left out need not lie among the examples, and so cannot show in the score.
-        has_more_to_learn = any(each.rejects_many for each in guesses.values())
+        has_more_to_learn = any(each.rejects_many and each.is_told for each in guesses.values())
         gain = -_NO_WORSE if has_more_to_learn else _LEAST_GAIN / (2 * self.n_objects + 1)
         to_beat = self._before.score + gain
         if to_beat >= 1:
@@ -114,11 +112,11 @@ class Lesson:
         examples = self.examples
         if not self._is_complete or self.n_objects < _SELF_SUFFICIENT:
             examples = [guesses[each].labelled if each in guesses else each for each in examples]
+        rejects_many = any(each.rejects_many for each in guesses.values())
         course = Course(
             is_short=not self._is_complete,
-            trust=max(_TRUST * reading.score**2, _LEAST_TRUST),
             hint=self._hint(reading),
-            is_cautious=not (self._is_complete or has_more_to_learn) and reading.score >= FAIR,
+            is_cautious=not (self._is_complete or rejects_many) and reading.score >= FAIR,
         )
         colours_apart = {colour for each in guesses.values() for colour in each.colours_apart}
         model = self._trained(

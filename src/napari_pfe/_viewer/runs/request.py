@@ -117,6 +117,12 @@ class Request:
     def part(self) -> Selection:
         return self.pixels.selection
 
+    @property
+    def warning(self) -> str | None:
+        """That a model is given channels with other names than its own."""
+        first = self.inputs.source(next(self.part.axes.frames()))
+        return first.match_channels(self.settings).warning
+
 
 def _by_index(settings: Settings, source: Source) -> Settings:
     """Return the settings with their channels as indices, since layers can be renamed."""

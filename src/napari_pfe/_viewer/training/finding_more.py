@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
+from napari_pfe._image.boxes import corner
 from napari_pfe._result.lengths import model_spacing, restated
 from napari_pfe._segmentation.presets import TEACHABLE
 from napari_pfe._segmentation.source import Source
@@ -23,6 +25,22 @@ def why_no_more(session: Session, preset: str) -> str | None:
     return None
 
 
+def _without_containers(deleted: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What is unwanted, and a pixel of each deleted region that is not.
+
+    A well that was taken for one object is deleted, but what is wanted lies within it.
+    """
+    patches, _ = ndimage.label(deleted, np.ones((3,) * deleted.ndim))
+    containers = []
+    for number, box in enumerate(ndimage.find_objects(patches), start=1):
+        patch = patches[box] == number
+        enclosed = np.count_nonzero(ndimage.binary_fill_holes(patch) & (wanted[box] != 0))
+        if 0 < enclosed < np.count_nonzero(patch):
+            containers.append(np.argwhere(patch)[0] + corner(box))
+            patches[box][patch] = 0
+    return patches > 0, np.reshape(containers, (-1, deleted.ndim)).astype(int)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Corrected:
     """A copy of what the user has said about one frame, which can go to another thread."""
@@ -32,6 +50,7 @@ class Corrected:
     unit: str | None
     wanted: np.ndarray
     unwanted: np.ndarray
+    containers: np.ndarray  # a pixel of each deleted region that holds wanted objects
 
     @classmethod
     def of(cls, session: Session, source: Source, settings: Settings) -> "Corrected":
@@ -41,6 +60,7 @@ class Corrected:
         wanted = labels * np.isin(labels, np.unique(labels[is_marked]))
         if not wanted.any():
             raise ValueError(_NOTHING_WANTED)
+        unwanted, containers = _without_containers(is_marked & (labels == 0), wanted)
         part = session.part
         size = session.pixel_size
         spacing = model_spacing(size, 1.0 if part is None else part.along("ZYX", part.binning))
@@ -49,7 +69,8 @@ class Corrected:
             settings=restated(settings, spacing),
             unit=size.in_micrometres().unit,
             wanted=wanted,
-            unwanted=is_marked & (labels == 0),
+            unwanted=unwanted,
+            containers=containers,
         )
 
     def lesson(self) -> Lesson:
