@@ -9,6 +9,7 @@ import pytest
 import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 from roifile import ROI_TYPE, ImagejRoi, roiwrite
 from skimage.measure import grid_points_in_poly
 
@@ -108,3 +109,20 @@ def test_each_file_of_a_batch_has_its_own_annotations(tiles):
     assert objects[objects.touches_border].annotation.tolist() == ["'=right"]
     summary = pd.read_csv("out/summary.csv")
     assert summary[summary.image == "b.tif"].density.iloc[0] == pytest.approx(3 / (32 * 96))
+
+
+def test_a_batch_reads_a_slide_only_where_it_is_annotated(monkeypatch):
+    monkeypatch.setattr("napari_pfe._io.formats.lazy._CHUNK_SIDE", 512)
+    slide = np.zeros((4096, 4096), np.uint8)
+    slide[3000:3128, 1000:1160] = 200 * NUCLEI.clip(0, 1)
+    tifffile.imwrite("a.tif", slide, tile=(512, 512), compression="zlib")
+    with tifffile.TiffFile("a.tif") as tiff:
+        first_tile = tiff.pages[0].dataoffsets[0]
+    with open("a.tif", "r+b") as file:  # whoever reads this tile fails
+        file.seek(first_tile)
+        file.write(b"\xff" * 20)
+    write_features("a.geojson", feature(box(3000, 1000, 3064, 1096)))
+    assert writers.segment("a.tif", "--annotations", "a.geojson", "--overlay", "--geojson") == 0
+    assert len(writers.objects()) == 6
+    assert len(json.loads(Path("out/a_outlines.geojson").read_text())["features"]) == 6
+    assert Image.open("out/a_overlay.png").size == (96, 64)

@@ -17,6 +17,7 @@ import zarr
 
 from napari_pfe._editing.boxes import Box, corner, hull, shape_of
 from napari_pfe._image.sparse import note_sparse
+from napari_pfe._io.chunk_cache import CachedArray, chunk_box
 from napari_pfe._io.label_files import create_level
 from napari_pfe._runtime.archives import SIGNS_OF_DAMAGE, read_array, read_facts, write_archive
 
@@ -35,36 +36,29 @@ def stored_chunks(folder: Path, array: Any) -> list[Box]:
             steps = Path(parent, name).relative_to(folder).parts
             if len(steps) == array.ndim and all(map(str.isdecimal, steps)):
                 places.append(tuple(map(int, steps)))
-    return [
-        tuple(
-            slice(step * side, min((step + 1) * side, length))
-            for step, side, length in zip(place, array.chunks, array.shape, strict=True)
-        )
-        for place in sorted(places)
-    ]
+    return [chunk_box(place, array) for place in sorted(places)]
 
 
 class _Level:
     """One zarr array as dask sees it. It keeps its store, and so any clean-up, waiting."""
 
-    def __init__(self, folder: Path, array: Any, store: "LabelStore") -> None:
-        self.shape = array.shape
-        self.ndim = array.ndim
-        self.dtype = array.dtype
-        self._folder = folder
-        self._array = array
+    def __init__(self, cached: CachedArray, store: "LabelStore") -> None:
+        self.shape = cached.array.shape
+        self.ndim = cached.array.ndim
+        self.dtype = cached.array.dtype
+        self._cached = cached
         self._store = store
 
     def __getitem__(self, key: Any) -> Any:
-        return self._array[key]
+        return self._cached[key]
 
     def filled(self) -> list[Box]:
-        return stored_chunks(self._folder, self._array)
+        return stored_chunks(self._cached.folder, self._cached.array)
 
     def lazy(self) -> da.Array:
         meta = np.zeros((0,) * self.ndim, self.dtype)
-        lazy = da.from_array(self, self._array.chunks, name=False, meta=meta)
-        note_sparse(lazy, self)
+        lazy = da.from_array(self, self._cached.array.chunks, name=False, meta=meta)
+        note_sparse(lazy, self.filled)
         return lazy
 
 
@@ -76,11 +70,11 @@ class LabelStore:
         group: Any = zarr.open_group(str(path), mode="r+", zarr_format=2)
         (image,) = group.attrs["multiscales"]
         self._names = [str(number) for number in range(len(image["datasets"]))]
-        self._labels = [group[name] for name in self._names]
+        self._labels = [CachedArray(group[name], path / name) for name in self._names]
         self._is_halved = np.array([axis["name"] in "yx" for axis in image["axes"]])
         self.letters = "".join(axis["name"][0].upper() for axis in image["axes"])
-        self.shape: tuple[int, ...] = self._labels[0].shape
-        self.chunks: tuple[int, ...] = self._labels[0].chunks
+        self.shape: tuple[int, ...] = self._labels[0].array.shape
+        self.chunks: tuple[int, ...] = self._labels[0].array.chunks
         self.highest: int | None = None  # until it is known
         self._finish_pending()
 
@@ -100,7 +94,7 @@ class LabelStore:
             level.dtype == np.int32
             and level.metadata.dimension_separator == "/"
             and level.shape == tuple(-(-np.array(self.shape) // self._strides(number)))
-            for number, level in enumerate(self._labels)
+            for number, level in enumerate(each.array for each in self._labels)
         )
 
     def _strides(self, level: int) -> np.ndarray:
@@ -111,31 +105,30 @@ class LabelStore:
         return self.path / _MARKS
 
     @cached_property
-    def _marks(self) -> list[Any]:
+    def _marks(self) -> list[CachedArray]:
         group = zarr.open_group(str(self._marks_folder), mode="a", zarr_format=2)
-        return [
-            group[name]
-            if name in group
-            else create_level(group, name, level.shape, level.chunks, "uint8")
-            for name, level in zip(self._names, self._labels, strict=True)
-        ]
+        for name, labels in zip(self._names, self._labels, strict=True):
+            if name not in group:
+                create_level(group, name, labels.array.shape, labels.array.chunks, "uint8")
+        return [CachedArray(group[name], self._marks_folder / name) for name in self._names]
 
     def levels(self) -> list[da.Array]:
         """Return the labels from the finest level to the coarsest. They follow each edit."""
-        pairs = zip(self._names, self._labels, strict=True)
-        return [_Level(self.path / name, level, self).lazy() for name, level in pairs]
+        return [_Level(level, self).lazy() for level in self._labels]
+
+    def finest(self) -> da.Array:
+        return _Level(self._labels[0], self).lazy()
 
     def mark_levels(self) -> list[da.Array]:
-        pairs = zip(self._names, self._marks, strict=True)
-        return [_Level(self._marks_folder / name, level, self).lazy() for name, level in pairs]
+        return [_Level(level, self).lazy() for level in self._marks]
 
     def filled(self) -> list[Box]:
         """Return the chunks that hold any label."""
-        return stored_chunks(self.path / "0", self._labels[0])
+        return stored_chunks(self.path / "0", self._labels[0].array)
 
     def marked(self) -> list[Box]:
         """Return the chunks that hold any mark."""
-        return stored_chunks(self._marks_folder / "0", self._labels[0])
+        return stored_chunks(self._marks_folder / "0", self._labels[0].array)
 
     @staticmethod
     def is_corrected(path: Path) -> bool:
@@ -153,7 +146,7 @@ class LabelStore:
     def marks(self, box: Box) -> np.ndarray:
         if not self._marks_folder.is_dir():
             return np.zeros(shape_of(box), np.uint8)
-        return np.asarray(self._marks[0][box])
+        return self._marks[0].read(box)
 
     def find_highest(self) -> int:
         """Return an id that none exceeds. Only the first call reads the labels."""
@@ -179,14 +172,16 @@ class LabelStore:
             if self.highest is not None:
                 self.highest = max(self.highest, int(labels.max()))
 
-    def _write_levels(self, levels: Sequence[Any], box: Box, values: np.ndarray) -> None:
+    def _write_levels(self, levels: Sequence[CachedArray], box: Box, values: np.ndarray) -> None:
         for number, level in enumerate(levels):
             strides = self._strides(number)
             first = -(-corner(box) // strides)
             offsets = first * strides - corner(box)
             picked = values[tuple(map(slice, offsets, values.shape, strides))]
             if picked.size:
-                level[tuple(map(slice, first.tolist(), (first + picked.shape).tolist()))] = picked
+                level.write(
+                    tuple(map(slice, first.tolist(), (first + picked.shape).tolist())), picked
+                )
 
     def _finish_pending(self) -> None:
         pending = self.path / CORRECTIONS / _PENDING

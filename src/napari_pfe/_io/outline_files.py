@@ -13,9 +13,10 @@ import dask.array as da
 import numpy as np
 from roifile import ROI_TYPE, ImagejRoi
 
-from napari_pfe._editing.boxes import as_labels
+from napari_pfe._editing.boxes import as_labels, corner
 from napari_pfe._editing.measure import checked_cells
 from napari_pfe._image.layout import as_array
+from napari_pfe._image.sparse import filled_chunks, note_sparse
 from napari_pfe._labels.classifier import numbers_in
 from napari_pfe._labels.measuring.columns import Table
 from napari_pfe._labels.measuring.tracing import Outline, Polygon, outlines
@@ -37,16 +38,20 @@ def _in_whole_frame(labels: Any, part: Selection | None) -> Any:
     """Put a crop at its place, and a coarse level in the finest pixels. Neither takes memory."""
     if part is None or not (part.is_cut("ZYX") or part.level):
         return labels
-    whole: Any = da.from_array(labels, name=False)
+    whole: Any = da.asarray(labels, name=False)
+    firsts = []
     places = zip(part.along("ZYX", part.starts), part.along("ZYX", part.binning), strict=True)
     for axis, (start, binning) in enumerate(places):
         first, stop = np.rint(binning * np.array([start, start + labels.shape[axis]])).astype(int)
+        firsts.append(first)
         if binning != 1:
             coarse = ((np.arange(first, stop) + 0.5) / binning).astype(int) - start
             whole = da.take(whole, coarse.clip(0, labels.shape[axis] - 1), axis=axis)
         if first:
             shape = (*whole.shape[:axis], first, *whole.shape[axis + 1 :])
             whole = da.concatenate([da.zeros(shape, dtype=labels.dtype), whole], axis=axis)
+    own = [box for box in filled_chunks(whole) if (corner(box) >= firsts).all()]
+    note_sparse(whole, lambda: own)
     return whole
 
 
@@ -63,7 +68,7 @@ def _upside_down(frame: Any, part: Selection | None) -> Any:
 def _in_whole_image(result: Result, objects: LabelSet) -> list[Any]:
     """Return the set's frames with their axes as ZYX, each at its number in the series."""
     spatial = result.axes.label_letters.replace("T", "")
-    order = [spatial.index(letter) for letter in "ZYX" if letter in spatial]
+    order = tuple(spatial.index(letter) for letter in "ZYX" if letter in spatial)
     frames = [
         _in_whole_frame(objects.frame(frame), result.source.part).transpose(order)
         for frame in result.axes.frames()

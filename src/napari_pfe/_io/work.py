@@ -172,7 +172,7 @@ def _read(path: Path, archive: zipfile.ZipFile, facts: Facts) -> Work:
     store = _open_tiles(path, facts["tiles"]) if "tiles" in facts else None
     if store is not None:
         letters = facts["view"]["letters"]
-        arrays["labels"] = with_axes(store.levels()[0], letters)
+        arrays["labels"] = with_axes(store.finest(), letters)
         arrays["marks"] = with_axes(store.mark_levels()[0], letters)
     labels = arrays["labels"]
     marks = arrays["marks"]

@@ -25,6 +25,9 @@ def test_a_small_annotation_reads_and_covers_only_its_box(model, tmp_path):
     assert tuple(labels.translate) == (1280, 1600)
     assert slide.pixels_read < 5e6
     relabel_layer(model, labels, level=0.1)  # it has its embedding
+    save_layer(model, labels, tmp_path / "a.zip")
+    outlined = pfe.load_annotations(tmp_path / "a.zip", slide.shape)
+    assert np.array_equal(np.asarray(outlined[1280:1408, 1600:1760]) > 0, labels.data > 0)
 
 
 def test_annotations_from_a_file_keep_their_names_holes_and_place(model, tmp_path):

@@ -34,17 +34,21 @@ class FrameTable:
 
 
 def _replaced(table: TiledTable, ids: np.ndarray, fresh: TiledTable) -> TiledTable:
-    """Return the table with the `fresh` rows in place of those with these ids."""
+    """Return the table with the `fresh` rows in place of those with these rising ids."""
     known = table.columns["label"]
-    stays = np.flatnonzero(~np.isin(known, ids))
-    places = np.searchsorted(known[stays], fresh.columns["label"])
-    rows = np.insert(stays, places, len(known) + np.arange(len(places)))
-    columns = {
-        name: np.concatenate([column, fresh.columns[name]]).take(rows)
-        for name, column in table.columns.items()
-    }
-    bounds = np.concatenate([table.bounds, fresh.bounds]).take(rows, axis=0)
-    return TiledTable(columns=columns, bounds=bounds)
+    starts = np.searchsorted(known, ids)
+    stops = np.searchsorted(known, ids, side="right")
+    firsts = np.searchsorted(fresh.columns["label"], ids)
+    lasts = np.searchsorted(fresh.columns["label"], ids, side="right")
+
+    def spliced(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+        parts = [old[: starts[0]]]
+        for first, last, stop, end in zip(firsts, lasts, stops, [*starts[1:], None], strict=True):
+            parts += [new[first:last], old[stop:end]]
+        return np.concatenate(parts)
+
+    columns = {name: spliced(old, fresh.columns[name]) for name, old in table.columns.items()}
+    return TiledTable(columns=columns, bounds=spliced(table.bounds, fresh.bounds))
 
 
 def _boxes_of(table: TiledTable, ids: np.ndarray) -> list[Box]:
@@ -86,7 +90,7 @@ class TiledTables:
         layout = self._layout
         n_changes = len(tiles.changes)
         last = self._last[frame] if self.has(frame, measured) else None
-        labels = tiles.store.levels()[0][frame].reshape(layout.solved_shape)
+        labels = tiles.store.finest()[frame].reshape(layout.solved_shape)
         grid = Grid(
             shape=layout.solved_shape,
             spacing=layout.solved_spacing(measured.pixel_size.steps),

@@ -3,6 +3,7 @@
 import io
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -10,6 +11,8 @@ from scipy import ndimage
 
 from napari_pfe._batch.folders.opening import Opened
 from napari_pfe._batch.sampling import standard
+from napari_pfe._editing.boxes import Box, corner, hull, overlap
+from napari_pfe._image.limits import is_slide
 from napari_pfe._io.exports import overlay_picture
 from napari_pfe._io.label_store import LabelStore
 from napari_pfe._result.object_sets import PointSet
@@ -32,17 +35,40 @@ def _boxes_around(points: np.ndarray, plane: list[int], box: list[slice], step: 
     return np.asarray(ndimage.maximum_filter(marks, _SPOT_BOX))
 
 
+def _parts_shown(opened: Opened, box: list[slice]) -> list[Box]:
+    """Of an annotated slide, nothing but the annotations' boxes is read."""
+    mask = standard(opened.frames[0]).mask
+    if mask is None or not is_slide(opened.header.axes):
+        return [tuple(box)]
+    return list(filter(None, (overlap(each[-2:], tuple(box)) for each in mask.boxes())))
+
+
+def _thinned(array: Any, box: list[slice], parts: list[Box], step: int) -> np.ndarray:
+    """Return every `step`th pixel of a box in the last two axes. Only the `parts` are filled in."""
+    sides = [len(range(side.start, side.stop, step)) for side in box]
+    thinned = np.zeros((*array.shape[:-2], *sides), array.dtype)
+    for part in parts:
+        first = -((corner(tuple(box)) - corner(part)) // step)
+        starts = (corner(tuple(box)) + first * step).tolist()
+        view = (slice(start, side.stop, step) for start, side in zip(starts, part, strict=True))
+        values = np.asarray(array[..., *view])
+        thinned[..., *map(slice, first, first + values.shape[-2:])] = values
+    return thinned
+
+
 def _picture(opened: Opened, result: Result, box: list[slice], side: int) -> Image.Image:
     """Draw the first frame's middle plane. Of many channels, the segmented ones are shown."""
     source = standard(opened.frames[0])
     shape = source.layout.shape
     step = math.ceil(max(each.stop - each.start for each in box) / side)
     plane = [length // 2 for length in shape[:-2]]
-    view = (*plane, *(slice(each.start, each.stop, step) for each in box))
+    parts = _parts_shown(opened, box)
+
+    def seen(array: Any) -> np.ndarray:
+        return _thinned(array[..., *plane, :, :], box, parts, step)
+
     first = next(result.axes.frames())
-    sets = [
-        np.asarray(each.frame(first).reshape(shape)[view]) for each in result.label_sets.values()
-    ]
+    sets = [seen(each.frame(first).reshape(shape)) for each in result.label_sets.values()]
     for each in result.sets.values():
         if isinstance(each, PointSet) and first in each.points:
             points = each.points[first][:, opened.frames[0].layout.solved_axes]
@@ -50,7 +76,7 @@ def _picture(opened: Opened, result: Result, box: list[slice], side: int) -> Ima
     by_interest = dict.fromkeys([*source.used_channels(opened.settings), *range(len(source.names))])
     shown = sorted(list(by_interest)[:_CHANNELS])
     pixels = overlay_picture(
-        channels=np.asarray(source.image[:, *view][shown]),
+        channels=seen(source.image[shown]),
         sets=sets,
     )
     return Image.fromarray(pixels)
@@ -62,7 +88,9 @@ def _plane_shape(opened: Opened) -> tuple[int, ...]:
 
 def write_overlay(path: Path, opened: Opened, result: Result) -> None:
     whole = [slice(0, length) for length in _plane_shape(opened)]
-    _picture(opened, result, whole, _OVERLAY_SIDE).save(path, format="PNG")
+    _picture(opened, result, list(hull(_parts_shown(opened, whole))), _OVERLAY_SIDE).save(
+        path, format="PNG"
+    )
 
 
 def _middle(opened: Opened, result: Result, tiles: Path) -> list[int]:

@@ -58,7 +58,7 @@ def regrow_tiles(
         layout = source.layout
         seeds = _Seeds(store=store, frame=frame, layout=layout)
         table = measure_tiled(
-            store.levels()[0][frame],
+            store.finest()[frame],
             None,
             source,
             settings.spacing,

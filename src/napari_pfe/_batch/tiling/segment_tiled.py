@@ -95,7 +95,7 @@ def lazy_labels(path: Path, temporary: Path | None = None) -> da.Array:
     store = LabelStore(path)
     if temporary is not None:
         weakref.finalize(store, shutil.rmtree, temporary, ignore_errors=True)
-    return store.levels()[0]
+    return store.finest()
 
 
 def tile_temporarily(

@@ -92,7 +92,7 @@ def _export_zarr(session: TiledSession, path: Path, progress: Progress) -> None:
     header = _header(session)
     header = replace(header, axes=header.axes.frames_first())
     with replacing(path) as draft:
-        copy_labels(session.tiles.store.levels()[0], draft, header, progress)
+        copy_labels(session.tiles.store.finest(), draft, header, progress)
 
 
 def _export_tiff(session: TiledSession, path: Path, progress: Progress) -> None:

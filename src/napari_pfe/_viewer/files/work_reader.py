@@ -43,7 +43,7 @@ def _saved_map(work: Work, name: str, part: Selection) -> PixelMap | None:
         drawn = annotations_over(unpack_annotations(facts["annotations"]), part)
         return PixelMap.from_annotations(facts["name"], part, drawn)
     if facts and work._store is not None and name == "mask":
-        stored = LabelStore(work._store.path / MASK).levels()[0]
+        stored = LabelStore(work._store.path / MASK).finest()
         is_same = facts["same_in_all_frames"]
         return PixelMap(
             name=facts["name"],

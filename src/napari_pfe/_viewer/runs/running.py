@@ -48,7 +48,7 @@ def compute(
     sources = [request.inputs.source(frame) for frame in frames]
     if request.tiled:
         tiles, choices = segment_in_tiles(request, sources, progress)
-        return RunOutput(labels=tiles.store.levels()[0], tiles=tiles, choices=choices)
+        return RunOutput(labels=tiles.store.finest(), tiles=tiles, choices=choices)
     if len(frames) == 1:
         return _one_frame(request, sources[0], progress)
 

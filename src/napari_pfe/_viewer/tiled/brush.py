@@ -82,6 +82,7 @@ class _Brush:
         painted[where] = self._shown[where]  # until the edit is made, which a lock may prevent
         self._n_changes = -1
         session.paint(self._frame, np.transpose(where) + corner(self._box), values)
+        self._follow()
 
     def _follow(self) -> None:
         tiles = self._session.tiles

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import dask.array as da
 
@@ -35,6 +36,7 @@ class TiledLiveTable(LiveTable):
         self.frames = TiledTables(tiles)
         self._source = source
         self._is_wanted = is_wanted
+        self._unread: tuple[Any, Any] = (None, None)  # slicing a slide takes dask a while
 
     @property
     def count(self) -> int:
@@ -55,13 +57,21 @@ class TiledLiveTable(LiveTable):
     def is_quick(self, frame: Frame) -> bool:
         return self.frames.has(frame, self._measured())
 
+    def channels(self, frame: Frame) -> Any:
+        """Return those that are measured, unread and squeezed; an empty list without an image."""
+        seen = self._source.intensities
+        key = (self._measured(), frame)
+        if seen is not None and self._unread[0] != key:
+            channels = standard(seen.pixels.source(frame)).image
+            if len(seen.chosen) < len(channels):
+                channels = da.asarray(channels, name=False)[seen.chosen]
+            self._unread = (key, channels)
+        return [] if seen is None else self._unread[1]
+
     def frame_task(self, frame: Frame) -> Callable[[Progress], FrameTable]:
         measured = self._measured()
-        seen = self._source.intensities
         shape = Layout.of_labels(self._result.axes.lengths("ZYX")).solved_shape
-        channels = standard(seen.pixels.source(frame)).image if seen else []
-        if seen and len(seen.chosen) < len(channels):
-            channels = da.asarray(channels, name=False)[seen.chosen]
+        channels = self.channels(frame)
         mask = self._result.mask(frame)
         mask = None if mask is None else sliceable(mask).reshape(shape)
         return self.frames.task(frame, measured, channels=channels, mask=mask)

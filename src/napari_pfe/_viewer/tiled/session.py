@@ -1,5 +1,6 @@
 """The session of tiled labels. It has proofreading and a table, but no embedding or derived set."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,6 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
 from napari_pfe._batch.correcting.tiled_edits import TiledFrame, Tiles
-from napari_pfe._batch.sampling import sliceable
 from napari_pfe._editing.boxes import Box
 from napari_pfe._editing.guide import Guide
 from napari_pfe._io.label_store import LabelStore
@@ -58,7 +58,7 @@ class TiledSession(Session):
         layer.editable = False
         if marks := self.find(layers.LOCKS):
             layers.discard(self.viewer, marks)
-        self._draw()
+        self.refresh()
 
     @property
     def labels(self) -> Any:
@@ -78,12 +78,9 @@ class TiledSession(Session):
     def _guide(self) -> Guide:
         shape = self.tiles.shape
         steps = np.array(self.pixel_size.steps)
-        channels = None
-        if (seen := self.source.intensities) is not None:
-            image = seen.pixels.renewed().source(self.frame)
-            channels = image.layout.channels_first(sliceable(image.image)).reshape(-1, *shape)
+        channels = self.table.channels(self.frame)
         return Guide(
-            channels=channels,
+            channels=channels.reshape(-1, *shape) if len(channels) else None,
             spacing=steps / steps[np.array(shape) > 1].min(),
             corrected=self.tiles.corrected(self.frame),
         )
@@ -99,20 +96,21 @@ class TiledSession(Session):
         self.do(replace(self._commands, frame=frame).paint(pixels, values))
 
     def do(self, command: Command) -> None:
-        self.result.do(command)
-        self._draw()
+        self._drawing(lambda: self.result.do(command))
 
     def undo(self) -> None:
-        self.result.history.undo()
-        self._draw()
+        self._drawing(self.result.history.undo)
 
     def redo(self) -> None:
-        self.result.history.redo()
-        self._draw()
+        self._drawing(self.result.history.redo)
 
-    def _draw(self) -> None:
-        for layer in filter(None, [self.layer, self.is_open and self.find(layers.LOCKS)]):
-            reload(layer)
+    def _drawing(self, write: Callable[[], None]) -> None:
+        count = len(self.tiles.changes)
+        write()
+        if self.is_open and (marks := self.find(layers.LOCKS)):
+            reload(marks)
+        if len(self.tiles.changes) > count:
+            reload(self.layer)
         self.refresh()
 
     def new_marks_layer(self) -> Any:
