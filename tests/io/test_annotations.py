@@ -112,7 +112,7 @@ def test_each_file_of_a_batch_has_its_own_annotations(tiles):
 
 
 def test_a_batch_reads_a_slide_only_where_it_is_annotated(monkeypatch):
-    monkeypatch.setattr("napari_pfe._io.formats.lazy._CHUNK_SIDE", 512)
+    monkeypatch.setattr("napari_pfe._io.stored.LAZY_ABOVE", 0)
     slide = np.zeros((4096, 4096), np.uint8)
     slide[3000:3128, 1000:1160] = 200 * NUCLEI.clip(0, 1)
     tifffile.imwrite("a.tif", slide, tile=(512, 512), compression="zlib")

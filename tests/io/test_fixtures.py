@@ -9,7 +9,7 @@ import napari_pfe as pfe
 from napari_pfe._io.recipes import Recipe
 from napari_pfe._result.choices.steps import ClassParts, Spots
 
-from scenes import exported, reopened
+from scenes import centre, exported, reopened
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 DISCS = tifffile.imread(FIXTURES / "batch_v2" / "discs.tif")
@@ -94,3 +94,11 @@ def test_a_version_3_batch_keeps_its_corrections_as_saved_work():
     work = pfe.load_work(FIXTURES / "batch_v3" / ".napari-pfe" / "discs.pfe")
     automatic = tifffile.imread(FIXTURES / "batch_v2" / "discs_labels.tif")
     assert work.kept.sum() == (automatic == 2).sum() and not work.labels[work.kept].any()
+
+
+def test_version_3_tiled_work(model, tmp_path):
+    work = pfe.load_work(FIXTURES / "work_v3_tiled.pfe")
+    assert work.kept[centre(1)] and not work.labels[centre(1)] and work.locked[centre(2)]
+    table = exported(model, reopened(model, FIXTURES / "work_v3_tiled.pfe"), tmp_path)
+    assert table.annotation.value_counts().to_dict() == {"left": 5, "right": 2}
+    assert table.touches_border.sum() == 2

@@ -248,7 +248,7 @@ def segment(
     min_size, max_size : float, optional
         Remove objects whose diameter is below or above these, in units of `spacing`.
     exclude_border : bool
-        Remove objects that touch the image's border.
+        Remove objects that touch the border of the image or of `mask`.
     grow_distance : float, optional
         Return cells in place of the objects: each grown by at most this, in units of `spacing`.
     grow_channel : int or str, optional

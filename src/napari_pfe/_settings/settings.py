@@ -224,7 +224,7 @@ class Settings:
         default=False,
         stage=Stage.CLEAN_UP,
         label="Drop at border",
-        help="Remove objects that touch the image's border.",
+        help="Remove objects that touch the border of the image or its mask.",
     )
     grow_distance: float | None = setting(
         Positive(),

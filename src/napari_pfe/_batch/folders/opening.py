@@ -111,8 +111,7 @@ def open_for(entry: Entry, job: Job) -> Opened:
     notes = list(image.notes)
     header = with_axes(image, job, notes)
     header, settings = with_pixel_size(header, job, notes)
-    is_read_in_part = job.annotations is not None and is_slide(header.axes)
-    data = image.levels[0] if is_read_in_part else image.pixels()
+    data = image.pixels()
     axes = _with_alpha_settled(header.axes, data, settings, notes)
     count = Layout.of(axes.lengths("CZYX"), axes.channel_axis).n_channels
     maps = None

@@ -57,7 +57,9 @@ def _save_work(session: TiledSession, path: Path) -> None:
         _check_replaceable(folder, session)
         with replacing(folder) as draft:
             shutil.copytree(session.tiles.store.path, draft)
-        session.move_to(LabelStore(folder), path)
+        store = LabelStore(folder)
+        store.mark_levels()  # made now, so that the work opens in a read-only folder too
+        session.move_to(store, path)
     write_facts(session, path)
     if earlier is not None and earlier != path and unsaved.is_unsaved(earlier):
         unsaved.discard(earlier)
