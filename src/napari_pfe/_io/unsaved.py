@@ -1,7 +1,6 @@
 """Where tiled results live until they are saved. Corrected ones outlast their process."""
 
 import os
-import shutil
 import socket
 import tempfile
 import uuid
@@ -14,6 +13,7 @@ import psutil
 
 from napari_pfe._io.label_store import LabelStore
 from napari_pfe._io.work import SUFFIX, tiles_beside
+from napari_pfe._runtime.atomic import PARTIAL, remove
 
 VARIABLE = "NAPARI_PFE_UNSAVED"
 _WORK = f"unsaved{SUFFIX}"
@@ -82,7 +82,16 @@ def hold(work: Path, store: LabelStore) -> None:
 
 
 def discard(work: Path) -> None:
-    shutil.rmtree(work.parent, ignore_errors=True)
+    """Whatever the user has saved in its folder stays."""
+    with suppress(OSError):
+        for path in (
+            work,
+            tiles_beside(work),
+            work.with_name(_OWNER),
+            *work.parent.glob(f"{PARTIAL}*"),
+        ):
+            remove(path)
+        work.parent.rmdir()
 
 
 def left_behind() -> list[Path]:

@@ -234,3 +234,11 @@ def test_the_brush_paints_through_and_spares_locks(model, small_tiles):
     assert brush.data[centre(2)] == 2
     brush.undo()
     assert np.array_equal(np.asarray(labels.data[0]), TRUTH) and brush.data[30, 30] == 0
+
+
+def test_work_that_is_saved_in_its_unsaved_folder_stays(model, small_tiles):
+    labels = add_tiled(model)
+    delete(model, labels, centre(3))
+    path = known_tiles(labels).work.with_name("mine.pfe")
+    save_layer(model, labels, path)
+    assert sorted(each.name for each in path.parent.iterdir()) == ["mine.pfe", "mine.pfe.zarr"]

@@ -52,7 +52,8 @@ def _thinned(array: Any, box: list[slice], parts: list[Box], step: int) -> np.nd
         starts = (corner(tuple(box)) + first * step).tolist()
         view = (slice(start, side.stop, step) for start, side in zip(starts, part, strict=True))
         values = np.asarray(array[..., *view])
-        thinned[..., *map(slice, first, first + values.shape[-2:])] = values
+        rows, columns = map(slice, first, first + values.shape[-2:])
+        thinned[..., rows, columns] = values
     return thinned
 
 

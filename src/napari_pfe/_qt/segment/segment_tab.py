@@ -194,6 +194,8 @@ class SegmentTab(Tab):
 
     def _why_not_live(self) -> str | None:
         """Why the sliders cannot change the labels at once."""
+        if self.state.tiled is not None:
+            return "For tiled labels, these apply at the next Run."
         session = self.state.run_session
         if session is None or session.source.inputs is None:
             return "After a Run, these change the labels at once."

@@ -26,6 +26,8 @@ def obstacle(session: Session) -> str | None:
         return "The view includes an axis that is not one of space. Use the usual 2D view."
     if len(shown) < dims.ndisplay:
         return "These labels are flat. Use the 2D view."
+    if dims.ndisplay == 3 and not isinstance(layer.data, np.ndarray):
+        return "Tiled labels are corrected plane by plane. Use the 2D view."
     if not session.is_frame_shown:
         return "These labels are of another frame. Go back to it, or press Run on this one."
     if layer.show_selected_label:
@@ -40,7 +42,7 @@ def under_cursor(layer: Labels, event: Any) -> np.ndarray | None:
     near, far = layer.get_ray_intersections(
         event.position, event.view_direction, event.dims_displayed
     )
-    if near is None:
+    if near is None or not isinstance(layer.data, np.ndarray):  # a ray would read many chunks
         return None
     count = 2 + int(_SAMPLES_PER_PIXEL * np.linalg.norm(far - near))
     ray = np.rint(np.linspace(near, far, count)).astype(int)
