@@ -141,7 +141,7 @@ def write_rois(path: Path, outlined: Outlined) -> None:
     with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
         for frame, outline in outlined.each():
             place = f"-t{frame}" * is_series + f"-z{outline.plane}" * is_volume
-            given = _row_of(outlined.tables.get(frame), outline.label).get(CLASS)
+            given = _row_of(outlined.tables.get(frame), outline.label).get(CLASS, "")
             for part, polygons in (("", outline.polygons), ("-cell", outline.cell_polygons)):
                 if not polygons:
                     continue

@@ -22,8 +22,8 @@ def numbers_in(table: Mapping[str, Any], column: str) -> np.ndarray:
     """A column as floats, or an error that names it."""
     if column not in table:
         raise ValueError(
-            f"The table has no column {column!r}. Its columns are {', '.join(map(str, table))}. "
-            "Check the name, and what measure was asked for."
+            f"The table has no column {column!r}. Check the name, and what is measured. "
+            f"Its columns are {', '.join(map(str, table))}."
         )
     values = np.asarray(table[column])
     if values.dtype.kind not in "biuf":

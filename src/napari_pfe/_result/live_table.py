@@ -73,7 +73,7 @@ class LiveTable:
         self.columns: Table = {}  # empty until the first measurement
         self.wanted: str | None = None  # a further table: that of another set, or the SUMMARY
         self.further: dict[str, Table] = {}
-        self.problem: str | None = None  # why the background, children and classes are left out
+        self.problem: str | None = None  # why the classes, and perhaps more, are left out
         self.frame: Frame | None = None  # the one that was last asked for
         self.is_current = False
         self._result = result
@@ -129,8 +129,7 @@ class LiveTable:
             blank = np.full(len(table["label"]), np.nan)
             return table | {name: blank for name in table if name.startswith(unknown)}
 
-        def in_full(measurer: Measurer) -> MeasuredFrame:
-            measured = blanked(measurer.table(objects, result.measuring.background))
+        def in_full(measured: Table) -> MeasuredFrame:
             columns = frame_table(result, frame, measured)
             further = {}
             if wanted == SUMMARY:
@@ -141,10 +140,12 @@ class LiveTable:
 
         def measure() -> MeasuredFrame:
             measurer = self._measurer(result, frame)
+            measured = None
             try:
-                return in_full(measurer)
+                measured = blanked(measurer.table(objects, result.measuring.background))
+                return in_full(measured)
             except ValueError as error:  # such as a rule on a channel that is no longer measured
-                measured = blanked(measurer.table(replace(objects, children={})))
+                measured = measured or blanked(measurer.table(replace(objects, children={})))
                 plain = frame_table(replace(result, measuring=Measuring()), frame, measured)
                 return MeasuredFrame(request=request, columns=plain, problem=str(error))
 

@@ -32,7 +32,9 @@ def is_pending(result: Result) -> bool:
 
 def next_task(result: Result, shown: Frame) -> tuple[Frame, Task] | None:
     """Return one piece of what `renew` would do, and its frame. The `shown` frame comes first."""
-    waiting = [(kind, *each) for kind in (derived, nested) for each in kind.outdated(result)]
+    waiting = [
+        (kind, name, frame) for kind in (derived, nested) for name, frame in kind.outdated(result)
+    ]
     if link_frames.is_outdated(result) and all(each[2] != shown for each in waiting):
         return shown, link_frames.task(result)
     if not waiting:

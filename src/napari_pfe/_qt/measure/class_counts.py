@@ -54,7 +54,7 @@ class ClassCounts(QTreeWidget):
             item.setData(0, Qt.ItemDataRole.DecorationRole, QColor(colour))
             item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
         if colours and (chosen in colours or self.currentItem() is None):
-            self.choose(chosen if chosen in colours else next(iter(colours)))
+            self.choose(str(chosen) if chosen in colours else next(iter(colours)))
         self.blockSignals(False)
         self.setFixedHeight(_ROW_HEIGHT * min(len(colours), _MOST_ROWS) + 2 * self.frameWidth() + 2)
         self.setVisible(bool(colours))

@@ -1,5 +1,6 @@
 """The Measure tab: what is measured, the table and histogram, linking, and the exports."""
 
+from textwrap import shorten
 from typing import Any
 
 from magicgui.widgets import PushButton
@@ -43,6 +44,7 @@ from napari_pfe._viewer.sessions.image_matching import (
 )
 
 _BUTTONS_IN_A_ROW = 3
+_LONGEST_PROBLEM = 160  # characters; the list of all columns would fill the tab
 _PINNED = ("Export table", "Export summary", "Save work")
 
 
@@ -180,7 +182,7 @@ class MeasureTab(Tab):
         not_measured = why_not or (None if session else "Press Measure these labels first.")
         self.view.follow(session, not_measured)
         problems = [*nested.problems(session.result), session.table.problem] if session else []
-        say(self.problem, " ".join(filter(None, problems)))
+        say(self.problem, " ".join(shorten(each, _LONGEST_PROBLEM) for each in problems if each))
         self.classes.follow(session, not_measured)
         if labels is not None and is_tiled(labels):  # what follows needs labels in memory
             session = None

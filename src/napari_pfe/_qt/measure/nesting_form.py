@@ -9,7 +9,16 @@ from magicgui.widgets import Label, LineEdit, PushButton, Slider
 from napari.layers import Points
 from qtpy.QtWidgets import QSlider
 
-from napari_pfe._qt.common.elements import Choice, LayerChoice, allow, column, offer, row, symbol_of
+from napari_pfe._qt.common.elements import (
+    Choice,
+    LayerChoice,
+    allow,
+    column,
+    offer,
+    plain_name,
+    row,
+    symbol_of,
+)
 from napari_pfe._qt.common.tab import Tab
 from napari_pfe._result.answers import nested
 from napari_pfe._result.choices.steps import LONGEST_NAME, ClassParts, Spots, Step
@@ -173,7 +182,11 @@ class NestingForm:
 
     def _on_separate(self) -> None:
         label = self.of_class.value
-        self._add(given_layers.name_for(self.of_class.current_choice), lambda _: ClassParts(label))
+        title = self.of_class.current_choice
+        self._add(
+            given_layers.name_for(plain_name(label) if title.isdigit() else title),
+            lambda _: ClassParts(label),
+        )
 
     def _on_within(self, layer: Any) -> None:
         session = self._tab.state.session

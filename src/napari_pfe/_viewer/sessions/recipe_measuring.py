@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from napari_pfe._result.answers import nested
 from napari_pfe._result.choices.measuring import Measuring
-from napari_pfe._result.choices.steps import Given, Segmenting, Step
+from napari_pfe._result.choices.steps import ClassParts, Given, Segmenting, Step
 from napari_pfe._result.lengths import restated
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.images.layer_channels import names_in_file
@@ -56,6 +56,10 @@ def for_files(session: Session, pixel_width: float) -> tuple[Measuring, list[str
         for name, step in measuring.steps.items()
         if isinstance(step, Given)
     }
+    if result.provenance.by_scribbles:  # only a taught model finds these classes in other images
+        given |= {
+            name: None for name, step in measuring.steps.items() if isinstance(step, ClassParts)
+        }
     measuring = measuring.with_steps(given).for_pixels(pixel_width, result.ndim)
     if pixels := _measured(session):
         measuring = measuring.with_channels_named(_in_file(pixels))
