@@ -79,11 +79,8 @@ def scale(_):
         image = np.random.default_rng(0).integers(0, 4096, (*labels.shape, 2), np.uint16)
         points = np.argwhere(np.ones((across, across))) * 12 + 6
         seconds = []
-        for keywords in (
-            {},
-            {"background": "auto", "children": {"foci": points}},
-            {"extra": ["length", "feret"]},
-        ):
+        slow = [{"extra": ["length", "feret"]}] if across <= 100 else []
+        for keywords in ({}, {"background": "auto", "children": {"foci": points}}, *slow):
             start = time.process_time()
             table = pfe.measure(labels, image, **keywords)
             if "children" in keywords:

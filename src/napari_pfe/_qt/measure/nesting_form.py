@@ -53,7 +53,7 @@ class NestingForm:
         self.count = PushButton(text="Count", tooltip="Count its objects in each of these.")
         self.of_class = Choice(tooltip="One of the classes that these labels show.")
         self.separate = PushButton(
-            text="Make objects", tooltip="Each connected part of the class becomes an object."
+            text="Separate", tooltip="Each connected part of the class becomes an object."
         )
         self.within = LayerChoice(
             tab.viewer,
