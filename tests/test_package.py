@@ -113,7 +113,7 @@ def test_the_tutorial_finds_the_answers_that_it_simulated(tmp_path, monkeypatch)
             Path("damage.toml").write_text(code, "utf-8")
         else:
             assert main(code.split()[1:]) == 0
-    assert names["wells"].round(1).to_numpy().tolist() == [[75, 0], [50, 2], [12.5, 4]]
+    assert names["wells"].to_numpy().tolist() == [[75, 0], [50, 2], [12.5, 4]]
     assert names["summary"]["count"].tolist() == [16] * 6
     by_command = names["nuclei"].query("image.str.startswith('A02_1')", engine="python")
     assert names["table"]["mean_Ki67"] == pytest.approx(by_command.mean_Ki67.to_numpy(), 1e-4)
