@@ -21,6 +21,7 @@ from napari_pfe._viewer.sessions.session import Session
 
 _HEIGHT = 130  # screen pixels
 _FONT_SIZE = 8
+_RIM_WIDTH = 2.5  # points
 _DIGITS = 3
 _NOT_PLOTTED = ("label", "track", "time")
 _HOW = "Click an object, or its row in the table."
@@ -30,7 +31,7 @@ def _figures(tracks: Tracks, track: int, length: str) -> str:
     own = {name: values[track - 1] for name, values in tracks.motion.tracks.items()}
     time = time_symbol(tracks.linking)
     units = {
-        "duration": time,
+        "duration": time.replace("frame", "frames"),
         "path_length": length,
         "displacement": length,
         "mean_speed": f"{length}/{time}",
@@ -133,7 +134,8 @@ class TrackPlot:
         axes.clear()
         for track, (times, values) in courses.items():
             colour = ink if linked is None else linked.colormap.map(np.array([track]))[0]
-            axes.plot(times, values, marker=".", color=colour, label=str(track))
+            axes.plot(times, values, color=ink, linewidth=_RIM_WIDTH)  # some colours are dark
+            axes.plot(times, values, marker=".", color=colour, markeredgecolor=ink, mew=0.5)
             if mother := courses.get(tracks.lineage.tracks["parent"][track - 1]):
                 axes.plot([mother[0][-1], times[0]], [mother[1][-1], values[0]], ":", color=ink)
         axes.set_xlabel(f"time ({time_symbol(tracks.linking)})", color=ink, size=_FONT_SIZE)
