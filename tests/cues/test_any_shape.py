@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 
 import napari_pfe as pfe
+from napari_pfe._cues.learned.estimator import looks_empty
 from napari_pfe.metrics import object_f1
 
 import pictures
@@ -72,6 +73,15 @@ def test_long_rods_among_short_ones_stay_whole(contrast):
     truth = tubes(long + short, width=10, shape=(320, 320))
     labels = pfe.segment(recorded(contrast * (truth > 0), offset=600), "objects")
     assert object_f1(labels, truth) == 1
+
+
+def test_a_field_of_objects_far_larger_than_the_size_is_not_taken_for_empty():
+    def is_empty(light):
+        return looks_empty(pfe.embed(recorded(light), "objects", object_size=12)._solved.statistics)
+
+    light = 400 * (discs([40] * 10, side=200) > 0)
+    assert not is_empty(light)
+    assert is_empty(0 * light)
 
 
 def worms():

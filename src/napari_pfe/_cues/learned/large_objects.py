@@ -14,17 +14,23 @@ Box = tuple[slice, ...]
 
 WIDER_VIEW = 4.0  # times the object size
 _LARGE = 2.0  # likewise
+_RIM = 0.1  # likewise; the wide view draws an outline no better than this
 _SURE = 0.6  # the confidence that a large object needs, and a small one that lies within it
-_SOLID = 0.9  # the mean foreground that the small one needs too
+_SOLID = 0.9  # a mean foreground
 _WHOLE = 0.7  # an object is left as it is if the near view has found this share of it
 
 
 def _sure_areas(near: Maps, region: np.ndarray, size: float, spacing: np.ndarray) -> np.ndarray:
-    """The pixels of each sure object in a `region`, from its box's maps."""
+    """The pixels of each sure object in a `region`, from its box's maps.
+
+    A faint one on the region's outline is only a sliver of the large object itself.
+    """
     objects = rough_objects(near, size, spacing, region)
     is_sure = objects.mean(near.planes[Output.CONFIDENCE]) > _SURE
     is_solid = objects.mean(near.foreground) > _SOLID
-    return np.asarray(objects.sizes[is_sure & is_solid])
+    beside_the_outline = local_maximum(np.float32(1) * ~region, _RIM * size / spacing)
+    is_inner = objects.maximum(beside_the_outline) == 0
+    return np.asarray(objects.sizes[is_sure & (is_solid | is_inner)])
 
 
 def _enlarged(plane: np.ndarray, factors: Sequence[int], box: Box) -> np.ndarray:

@@ -11,7 +11,7 @@ from napari_pfe._cues.network.runtime import shipped_network
 from napari_pfe._cues.network.views import View
 
 # These are amounts of `sureness`, chosen on the sets of benchmarks/teaching.py.
-NOTHING_THERE = 0.35  # noise stays below it, and every real image so far is above 0.5
+NOTHING_THERE = 0.35  # noise stays below it, and real images at their own size are above
 _CLEARLY_SURER = 0.015
 _OWN_ADVANTAGE = 0.15
 # It fades where objects measure less than this share of the model's size. They may be smaller
@@ -19,13 +19,13 @@ _OWN_ADVANTAGE = 0.15
 _FULL_ADVANTAGE_FROM = 0.75
 
 
-def sureness(view: View) -> float:
-    """How sure the network is, where it is at all, that it sees objects at the right size.
+def sureness(view: View, of: Output = Output.AT_SCALE) -> float:
+    """How sure the network is, where it is at all; by default, of objects at the right size.
 
     Unlike the network's `quality`, teaching trains this.
     """
-    at_scale = view.probability(Output.AT_SCALE)
-    return float(np.sum(at_scale**2) / max(np.sum(at_scale), 1e-9))
+    chances = view.probability(of)
+    return float(np.sum(chances**2) / max(np.sum(chances), 1e-9))
 
 
 def _raised(size: float, search: SizeSearch) -> float:

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 from napari_pfe._cues.learned.model_size import size_for_model, sureness
 from napari_pfe._cues.learned.network_input import NetworkInput, shipped_input, taught_input
 from napari_pfe._cues.learned.size_search import SizeSearch, quality
+from napari_pfe._cues.network.architecture import Output
 from napari_pfe._cues.network.colouring import Colouring
 from napari_pfe._cues.network.inference import Inference
 from napari_pfe._cues.network.model import Model, model_of
@@ -17,6 +18,9 @@ from napari_pfe._settings import Settings
 
 
 class NetworkSource(Protocol):
+    sign_of_objects: Output
+    """The output by which an image with objects is told from an empty one."""
+
     def normalise(self, sample: Sample, settings: Settings) -> NetworkInput:
         """The sample as this network expects it."""
 
@@ -41,6 +45,8 @@ def _in_units(pixels: float, sample: Sample) -> float:
 
 
 class ShippedNetwork(NetworkSource):
+    sign_of_objects = Output.FOREGROUND  # of any size
+
     def normalise(self, sample: Sample, settings: Settings) -> NetworkInput:
         return shipped_input(sample)
 
@@ -66,6 +72,8 @@ def given_model(settings: Settings) -> Model:
 
 
 class TaughtNetwork(NetworkSource):
+    sign_of_objects = Output.AT_SCALE
+
     def normalise(self, sample: Sample, settings: Settings) -> NetworkInput:
         return taught_input(sample, given_model(settings)._metadata)
 
