@@ -155,12 +155,13 @@ def test_save_and_reopen_goes_on_without_solving(
     labels, _ = segmented(viewer, segment, "membranes")
     type_key(viewer, "Q")
     stroke(viewer, labels, (12, 12))
-    choose_file(tmp_path / "work")
     for name, button in correct.saves.items():
         if name in ("Export cells", "Export tracks"):
             assert not button.enabled and "There are no" in button.tooltip
         else:
+            choose_file(tmp_path / ("summary" if name == "Export summary" else "work"))
             press(button)
+            wait_until(lambda: not any(tab.worker.busy for tab in correct.panel.tabs), seconds=30)
     suffixes = {path.suffix for path in tmp_path.glob("work.*")}
     assert suffixes == {".pfe", ".tif", ".csv", ".zip", ".geojson"}
     viewer.layers.clear()
