@@ -17,7 +17,7 @@ from napari_pfe._image.medians import weighted_median
 _FINEST_TRIED = 10.0  # and then twice as large, again and again
 _SMALLEST_SIZE = 4.0
 _CUT_WEIGHT = 0.1  # of an object that a window's edge cuts, beside a whole one
-_PRIOR_OBJECTS = 1.0  # of quality 0, so that one sure object, maybe a well, says less than ten
+_PRIOR_OBJECTS = 0.6  # of quality 0, so that one sure object, maybe a well, says less than ten
 _COARSER_COST = 0.03  # of quality for each octave, since a colony can pass for one object
 _SURE_OF_SPOTS = 0.75  # a quality
 _NOISE_QUALITY = 0.1  # a view below this shows nothing that could be measured
