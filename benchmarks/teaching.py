@@ -3,10 +3,8 @@
 import warnings
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 from panel import OTHER_SHAPES, PANEL, score
 from panel import PRESETS as FIRST_RUN_PRESETS
 from scipy import ndimage
@@ -34,7 +32,6 @@ MOST_OBJECTS = 150
 COUNTS = (10, 25, 50, MOST_OBJECTS)
 FEW_COUNTS = (5, 10)
 N_STROKED = 3  # images
-PLOT = Path(__file__).resolve().parents[1] / "docs" / "images" / "teaching.png"
 
 
 def count_objects(truth):
@@ -142,22 +139,14 @@ def others(data):
 
 def curve(data):
     header("Set", "Untaught", *(f"{count} objects" for count in COUNTS))
-    figure = Figure((7, 3.6), layout="constrained")
-    axes = figure.subplots()
     scores = each(partial(before_and_after, data, COUNTS), HARD)
-    lines = {}
     for name, cells in zip(HARD, scores, strict=True):
         row(name, *cells)
-        (lines[name],) = axes.plot((0, *COUNTS), cells, marker=".", label=name)
     row("Mean", *np.mean(scores, axis=0))
     name = "cells_tcells"
     scored = Split(name, micrographs(data, name)).others
     theirs = float(np.mean([score(name, m.beside("cellpose_finetuned"), m.truth) for m in scored]))
     row(f"{name}, fine-tuned Cellpose", *[""] * len(COUNTS), theirs)
-    axes.axhline(theirs, color=lines[name].get_color(), linestyle=":", label=f"{name}, Cellpose")
-    axes.set(xlabel="Objects taught, at most", ylabel="F1", ylim=(0, 1), xticks=(0, *COUNTS))
-    figure.legend(loc="outside right upper")
-    figure.savefig(PLOT, dpi=100)
 
 
 def true_classes(micrograph):

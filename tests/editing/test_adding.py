@@ -35,8 +35,8 @@ def test_a_second_point_grows_the_object_and_one_outside_takes_a_part_away(shape
     assert overlap(editing.add(empty, left, image, outside=right) == 1, truth == 1) > 0.7
 
 
-def test_the_points_hold_where_the_image_shows_nothing():
-    labels = editing.add(np.zeros((40, 40), int), (20, 20), np.zeros((40, 40)), outside=(20, 24))
+def test_the_points_hold_without_an_image():
+    labels = editing.add(np.zeros((40, 40), int), (20, 20), outside=(20, 24))
     assert (labels[20, 20], labels[20, 24]) == (1, 0)
     with pytest.raises(ValueError, match="both in point and in outside"):
         editing.add(labels, (20, 20), outside=(20, 20))

@@ -10,6 +10,7 @@ import napari_pfe as pfe
 from napari_pfe._cli.main import main
 from napari_pfe._segmentation.source import Source
 from napari_pfe._segmentation.teaching import fine_tuning, lesson
+from napari_pfe._segmentation.teaching.augmentation import object_batch
 from napari_pfe._segmentation.teaching.labelled import read_labelled
 from napari_pfe._settings import Settings
 from napari_pfe.metrics import object_f1
@@ -127,3 +128,24 @@ def test_right_examples_do_not_cost_the_objects_that_look_different(complete):
             pictures.noisy(image, 0.02), truth * where, where=where, complete=complete
         )
     assert not model.is_trained
+
+
+@pytest.mark.parametrize("preset", ["objects", "membranes"], ids=["volume", "walled cells"])
+def test_the_guesses_around_one_example_are_the_other_objects(preset, monkeypatch):
+    planes = []
+    taught = models.untaught(preset=preset)
+    monkeypatch.setattr(lesson, "_LEAST_GAIN", -np.inf)
+    monkeypatch.setattr(
+        lesson, "fine_tune", lambda _, given, *a, **k: planes.extend(given) or taught
+    )
+    image, truth = pictures.cells()
+    if preset == "objects":
+        centres = [(12, row, column) for row in (12, 36) for column in (12, 36)]
+        image, truth = pictures.balls((24, 48, 48), centres, 14)
+    pfe.teach(pictures.noisy(image, 0.02), only(truth, 2), preset, complete=False)
+    plane = max((each.labelled_plane for each in planes), key=lambda each: each.given.sum())
+    wanted = truth if plane.normal is None else truth.take(plane.place, plane.normal)
+    assert object_f1(plane.labels, wanted) > 0.9
+    assert plane.given[wanted == 2].all() and plane.given.mean() < 0.25
+    batch = object_batch(np.random.default_rng(0), planes, fills=preset == "membranes")
+    assert np.isfinite(batch.planes).all() and batch.weights.any()

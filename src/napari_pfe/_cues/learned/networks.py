@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, Protocol
 
-from napari_pfe._cues.learned.model_size import size_for_model, sureness
+from napari_pfe._cues.learned.model_size import NOTHING_THERE, size_for_model, sureness
 from napari_pfe._cues.learned.network_input import NetworkInput, shipped_input, taught_input
 from napari_pfe._cues.learned.size_search import SizeSearch, quality
 from napari_pfe._cues.network.architecture import Output
@@ -97,9 +97,10 @@ class TaughtNetwork(NetworkSource):
     ) -> Iterator[float]:
         remembered = self.remembered_size(sample, settings)
         in_pixels = remembered / float(sample.spacing.min())
-        # A control shows nothing at the right size, and a search would find something at another.
         may_find_none = bool(given_model(settings)._metadata.exposures)
-        pixels = in_pixels if may_find_none else size_for_model(search, in_pixels)
+        # A control shows nothing at the right size, and a search would find something at another.
+        is_control = may_find_none and sureness(search.view(in_pixels)) < NOTHING_THERE
+        pixels = in_pixels if is_control else size_for_model(search, in_pixels)
         yield remembered if pixels == in_pixels else _in_units(pixels, sample)
         yield from (_in_units(search.refined(size), sample) for size in search.ranked(sureness))
 
