@@ -20,10 +20,10 @@ from napari_pfe._batch.tiling.segment_tiled import lazy_labels
 from napari_pfe._cli.main import main
 from napari_pfe._result.choices.measuring import Measuring
 from napari_pfe._result.derived import add_finished
-from napari_pfe._result.lengths import PixelSize
-from napari_pfe._result.provenance import Provenance
+from napari_pfe._result.parts.lengths import PixelSize
+from napari_pfe._result.parts.provenance import Provenance
+from napari_pfe._result.parts.result_source import FixedSource
 from napari_pfe._result.result import Result
-from napari_pfe._result.result_source import FixedSource
 from napari_pfe._runtime.progress import silent
 from napari_pfe._segmentation.source import Source
 

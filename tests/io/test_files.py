@@ -12,7 +12,7 @@ from PIL import Image
 
 import napari_pfe as pfe
 from napari_pfe._io import stored
-from napari_pfe._io.exports import write_csv
+from napari_pfe._io.exporting.exports import write_csv
 from napari_pfe._io.images import open_image
 
 import pictures

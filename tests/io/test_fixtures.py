@@ -6,7 +6,7 @@ import numpy as np
 import tifffile
 
 import napari_pfe as pfe
-from napari_pfe._io.recipes import Recipe
+from napari_pfe._io.recipe_files.recipes import Recipe
 from napari_pfe._result.choices.steps import ClassParts, Spots
 
 from scenes import centre, exported, reopened

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 import napari_pfe as pfe
-from napari_pfe._io.recipe_text import read_entries, text_of
-from napari_pfe._io.recipes import Recipe
+from napari_pfe._io.recipe_files.recipe_text import read_entries, text_of
+from napari_pfe._io.recipe_files.recipes import Recipe
 from napari_pfe._settings import Settings
 
 import models

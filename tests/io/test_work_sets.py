@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 import napari_pfe as pfe
-from napari_pfe._io.work import Work, write_work
+from napari_pfe._io.saved_work.work import Work, write_work
 from napari_pfe._result import edits
-from napari_pfe._result.object_sets import LabelSet, PointSet
+from napari_pfe._result.parts.object_sets import LabelSet, PointSet
 from napari_pfe._result.result import MAIN, Result
 
 

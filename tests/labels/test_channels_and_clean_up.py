@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import napari_pfe as pfe
-from napari_pfe._io.recipes import Recipe
+from napari_pfe._io.recipe_files.recipes import Recipe
 from napari_pfe._settings import Settings
 
 import pictures

@@ -8,18 +8,18 @@ import pytest
 from stained import CENTRES, FOCI, FOCI_COUNTS, IMAGE, IS_POSITIVE, LABELS, MARKER, NAMES, POSITIVE
 
 import napari_pfe as pfe
-from napari_pfe._io.recipes import Recipe
-from napari_pfe._io.work import Work, write_work
+from napari_pfe._io.recipe_files.recipes import Recipe
+from napari_pfe._io.saved_work.work import Work, write_work
 from napari_pfe._result import derived, edits
 from napari_pfe._result.answers import classes, nested
 from napari_pfe._result.answers.distribution import otsu_threshold, statistics_of
 from napari_pfe._result.choices.measuring import Measuring
-from napari_pfe._result.lengths import PixelSize
 from napari_pfe._result.live_table import LiveTable
-from napari_pfe._result.provenance import Provenance
+from napari_pfe._result.parts.lengths import PixelSize
+from napari_pfe._result.parts.provenance import Provenance
+from napari_pfe._result.parts.result_source import FixedSource
 from napari_pfe._result.renewal import renew
 from napari_pfe._result.result import Result
-from napari_pfe._result.result_source import FixedSource
 from napari_pfe._result.table import summary_rows, whole_table
 from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings

@@ -18,10 +18,10 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 
 from napari_pfe import editing
 from napari_pfe._editing.corrections import LOCKED
-from napari_pfe._io.work import Work, load_work, write_work
+from napari_pfe._io.saved_work.work import Work, load_work, write_work
 from napari_pfe._result import edits, relabelling
 from napari_pfe._result.live_table import LiveTable
-from napari_pfe._result.packed import Packed
+from napari_pfe._result.parts.packed import Packed
 from napari_pfe._result.result import Result
 from napari_pfe._settings import Settings
 

@@ -7,13 +7,13 @@ import pytest
 from scipy import ndimage
 
 from napari_pfe._result import derived, edits, link_frames, relabelling
-from napari_pfe._result.lengths import PixelSize
 from napari_pfe._result.live_table import LiveTable
-from napari_pfe._result.object_sets import LabelSet, PointSet
+from napari_pfe._result.parts.lengths import PixelSize
+from napari_pfe._result.parts.object_sets import LabelSet, PointSet
+from napari_pfe._result.parts.result_source import FixedSource
+from napari_pfe._result.parts.tracks import Linking
 from napari_pfe._result.result import MAIN, Result
-from napari_pfe._result.result_source import FixedSource
 from napari_pfe._result.table import whole_table
-from napari_pfe._result.tracks import Linking
 from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings
 

@@ -5,7 +5,7 @@ import pytest
 
 import napari_pfe as pfe
 from napari_pfe._cues import solving
-from napari_pfe._io.recipes import Recipe
+from napari_pfe._io.recipe_files.recipes import Recipe
 from napari_pfe._segmentation.presets import PRESETS
 from napari_pfe._settings import Settings
 

@@ -36,8 +36,8 @@ def flag():
 def panel():
     from magicgui.widgets import CheckBox, ComboBox
 
-    from napari_pfe._io.recipes import Recipe
-    from napari_pfe._result.lengths import restated
+    from napari_pfe._io.recipe_files.recipes import Recipe
+    from napari_pfe._result.parts.lengths import restated
 
     window = napari.Viewer()
     window.add_image(IMAGE)

@@ -14,14 +14,14 @@ from napari_pfe._batch.tiling.tile_answers import TiledFrame
 from napari_pfe._batch.tiling.tile_steps import find_in_tiles
 from napari_pfe._batch.tiling.tile_tables import measure_tiled
 from napari_pfe._image.sparse import filled_chunks
-from napari_pfe._io.exports import write_table
+from napari_pfe._io.exporting.exports import write_table
 from napari_pfe._io.header import Header
 from napari_pfe._io.label_files import create_zarr, write_tiff
 from napari_pfe._labels.measuring.columns import Table
 from napari_pfe._result.answers import classes, nested
 from napari_pfe._result.choices.measuring import Measuring
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.result import MAIN, Result
-from napari_pfe._result.selection import Frame
 from napari_pfe._result.table import frame_table, measure_frame, measurer_for, whole_table
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._segmentation.source import Source

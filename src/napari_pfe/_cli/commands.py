@@ -20,7 +20,7 @@ from napari_pfe._batch.runs.folder_tables import OBJECTS, SUMMARY
 from napari_pfe._batch.runs.segment_files import segment_files, summary
 from napari_pfe._cues.network.model import SUFFIX, load_model
 from napari_pfe._image.axes import check_letters
-from napari_pfe._io.recipes import KEYS, Recipe
+from napari_pfe._io.recipe_files.recipes import KEYS, Recipe
 from napari_pfe._io.stored import Entry
 from napari_pfe._labels.classifier import load_classifier
 from napari_pfe._labels.measuring.background import parsed_background

@@ -9,8 +9,8 @@ from qtpy.QtCore import QTimer
 from napari_pfe._qt.common.state import PanelState
 from napari_pfe._qt.common.worker import Worker
 from napari_pfe._result.link_frames import last_tracks
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.renewal import next_task
-from napari_pfe._result.selection import Frame
 from napari_pfe._viewer.sessions.session import Session, derive_in_background
 
 

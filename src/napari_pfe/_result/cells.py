@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_pfe._result.lengths import restated
+from napari_pfe._result.parts.lengths import restated
+from napari_pfe._result.parts.result_source import Guidance
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.relabelling import uncleaned
 from napari_pfe._result.result import Result
-from napari_pfe._result.result_source import Guidance
-from napari_pfe._result.selection import Frame
 from napari_pfe._segmentation.labelling import cells_of
 from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings

@@ -3,9 +3,9 @@
 import numpy as np
 
 from napari_pfe._labels.measuring.runs import distinct
-from napari_pfe._result.object_sets import Column
+from napari_pfe._result.parts.object_sets import Column
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.result import Result
-from napari_pfe._result.selection import Frame
 from napari_pfe._segmentation.doubts.confidence import confidence
 
 CONFIDENCE = "confidence"  # the column

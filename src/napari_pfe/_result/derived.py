@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from napari_pfe._result.cells import CELLS, CellRule
-from napari_pfe._result.history import Assignment, Command
-from napari_pfe._result.object_sets import DerivedSet, LabelSet, Rule
-from napari_pfe._result.packed import Packed, checksum
-from napari_pfe._result.repainted import Repainted
+from napari_pfe._result.parts.history import Assignment, Command
+from napari_pfe._result.parts.object_sets import DerivedSet, LabelSet, Rule
+from napari_pfe._result.parts.packed import Packed, checksum
+from napari_pfe._result.parts.repainted import Repainted
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.result import MAIN, Result
-from napari_pfe._result.selection import Frame
 from napari_pfe._settings import Settings
 
 

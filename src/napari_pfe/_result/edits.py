@@ -18,12 +18,12 @@ from napari_pfe._editing.corrections import (
     touched_regions,
 )
 from napari_pfe._editing.guide import Guide
-from napari_pfe._result.history import ArrayPatch, Assignment, Command, Index
-from napari_pfe._result.object_sets import Column, ObjectSet
-from napari_pfe._result.packed import Packed
-from napari_pfe._result.provenance import Corrections, Provenance
+from napari_pfe._result.parts.history import ArrayPatch, Assignment, Command, Index
+from napari_pfe._result.parts.object_sets import Column, ObjectSet
+from napari_pfe._result.parts.packed import Packed
+from napari_pfe._result.parts.provenance import Corrections, Provenance
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.result import Result
-from napari_pfe._result.selection import Frame
 from napari_pfe._settings import Settings
 
 EditingTool = Callable[[np.ndarray, Guide], np.ndarray]

@@ -10,10 +10,10 @@ from napari_pfe._labels.measuring.runs import distinct
 from napari_pfe._labels.tracking.lineage import Lineage
 from napari_pfe._labels.tracking.links import Decisions, Link, Place
 from napari_pfe._labels.tracking.spots import NONE
-from napari_pfe._result.history import Assignment, Command
 from napari_pfe._result.link_frames import current_tracks
+from napari_pfe._result.parts.history import Assignment, Command
+from napari_pfe._result.parts.tracks import Anchor, LinkEdit
 from napari_pfe._result.result import Result
-from napari_pfe._result.tracks import Anchor, LinkEdit
 
 _ONE_FRAME = "Those objects are in one frame. Click one, go to another frame, and click the other."
 

@@ -14,11 +14,11 @@ from napari_pfe._labels.measuring.measurer import Measurer
 from napari_pfe._labels.tracking.lineage import lineage_of
 from napari_pfe._labels.tracking.links import Link, Place
 from napari_pfe._labels.tracking.motion import motion_of
-from napari_pfe._result.object_sets import Column, frame_index
-from napari_pfe._result.packed import checksum
+from napari_pfe._result.parts.object_sets import Column, frame_index
+from napari_pfe._result.parts.packed import checksum
+from napari_pfe._result.parts.selection import Frame
+from napari_pfe._result.parts.tracks import Anchor, LinkEdit, Linking, SeenFrame, Tracking, Tracks
 from napari_pfe._result.result import Result
-from napari_pfe._result.selection import Frame
-from napari_pfe._result.tracks import Anchor, LinkEdit, Linking, SeenFrame, Tracking, Tracks
 
 NOT_LINKED = "There are no tracks. Press Link frames first."
 

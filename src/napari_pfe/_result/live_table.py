@@ -13,8 +13,8 @@ from napari_pfe._labels.measuring.runs import distinct
 from napari_pfe._result.answers import nested
 from napari_pfe._result.answers.summary import as_table
 from napari_pfe._result.choices.measuring import Measuring
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.result import Result
-from napari_pfe._result.selection import Frame
 from napari_pfe._result.table import (
     frame_objects,
     frame_table,

@@ -8,11 +8,11 @@ import numpy as np
 
 from napari_pfe._labels.cleaning import cleaned
 from napari_pfe._result.edits import Proposal, accept, propose, with_corrections
-from napari_pfe._result.history import Assignment, Command
-from napari_pfe._result.lengths import restated, with_settings_of
-from napari_pfe._result.packed import Packed
+from napari_pfe._result.parts.history import Assignment, Command
+from napari_pfe._result.parts.lengths import restated, with_settings_of
+from napari_pfe._result.parts.packed import Packed
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.result import Result
-from napari_pfe._result.selection import Frame
 from napari_pfe._segmentation.labelling import label
 from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._settings import Settings, Stage, names_in

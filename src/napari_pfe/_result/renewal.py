@@ -5,8 +5,8 @@ from functools import partial
 
 from napari_pfe._result import derived, link_frames
 from napari_pfe._result.answers import nested
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.result import Result
-from napari_pfe._result.selection import Frame
 
 Task = Callable[[], Callable[[], None]]
 """Work for any thread. It returns what puts the outcome into the result, if it still holds."""

@@ -12,16 +12,16 @@ from napari_pfe._image.annotations import Annotations
 from napari_pfe._image.axes import Axes
 from napari_pfe._labels.measuring.masking import named_annotations
 from napari_pfe._result.choices.measuring import Measuring
-from napari_pfe._result.findings import Findings, PointEdits
-from napari_pfe._result.history import Command, History
-from napari_pfe._result.lengths import PixelSize, with_settings_of
-from napari_pfe._result.object_sets import LabelSet, ObjectSet
-from napari_pfe._result.packed import Packed
-from napari_pfe._result.provenance import Provenance
-from napari_pfe._result.repainted import Repainted
-from napari_pfe._result.result_source import FixedSource, ResultSource
-from napari_pfe._result.selection import Frame
-from napari_pfe._result.tracks import Tracking
+from napari_pfe._result.parts.findings import Findings, PointEdits
+from napari_pfe._result.parts.history import Command, History
+from napari_pfe._result.parts.lengths import PixelSize, with_settings_of
+from napari_pfe._result.parts.object_sets import LabelSet, ObjectSet
+from napari_pfe._result.parts.packed import Packed
+from napari_pfe._result.parts.provenance import Provenance
+from napari_pfe._result.parts.repainted import Repainted
+from napari_pfe._result.parts.result_source import FixedSource, ResultSource
+from napari_pfe._result.parts.selection import Frame
+from napari_pfe._result.parts.tracks import Tracking
 from napari_pfe._segmentation.doubts.evidence import Evidence
 from napari_pfe._segmentation.embedding import Embedding
 from napari_pfe._segmentation.hierarchy import RegionTree, build_tree

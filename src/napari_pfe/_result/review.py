@@ -9,10 +9,10 @@ from napari_pfe._editing.corrections import LOCKED
 from napari_pfe._labels.measuring.runs import distinct
 from napari_pfe._result import link_frames
 from napari_pfe._result.doubts import Doubt, doubt_of_tracks, doubts_in
-from napari_pfe._result.packed import checksum
+from napari_pfe._result.parts.packed import checksum
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.relabelling import cleaned_up
 from napari_pfe._result.result import Result
-from napari_pfe._result.selection import Frame
 from napari_pfe._result.table import centroid_axes
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._settings import DEFAULT_SENSITIVITY

@@ -16,9 +16,9 @@ from napari_pfe._result.answers.summary import Row, by_annotation, summary_of
 from napari_pfe._result.choices.measuring import CLASS
 from napari_pfe._result.confidence import CONFIDENCE, confidence_of
 from napari_pfe._result.link_frames import track_columns
-from napari_pfe._result.object_sets import LabelSet, PointSet
+from napari_pfe._result.parts.object_sets import LabelSet, PointSet
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.result import MAIN, Result
-from napari_pfe._result.selection import Frame
 
 CLASS_COLUMNS = ("name", "fraction")
 _ALSO_NUMBERED = ("mean", "min", "max")

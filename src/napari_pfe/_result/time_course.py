@@ -7,9 +7,9 @@ import numpy as np
 from napari_pfe._labels.measuring.columns import Table
 from napari_pfe._result import derived
 from napari_pfe._result.live_table import snapshot
+from napari_pfe._result.parts.tracks import Tracks
 from napari_pfe._result.result import Result
 from napari_pfe._result.table import frame_table, measuring_task
-from napari_pfe._result.tracks import Tracks
 from napari_pfe._runtime.progress import Progress
 
 Course = tuple[np.ndarray, np.ndarray]  # times and values

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from napari_pfe._result.link_frames import link_with
-from napari_pfe._result.tracks import Linking
+from napari_pfe._result.parts.tracks import Linking
 from napari_pfe._viewer.files.saving import stated_interval
 from napari_pfe._viewer.sessions.session import Session
 

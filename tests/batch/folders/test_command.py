@@ -17,7 +17,7 @@ from napari_pfe._batch.folders.job import Job
 from napari_pfe._batch.runs.segment_files import segment_files
 from napari_pfe._cli.main import main
 from napari_pfe._io.images import open_image
-from napari_pfe._io.recipes import Recipe
+from napari_pfe._io.recipe_files.recipes import Recipe
 from napari_pfe._runtime.progress import Cancelled
 from napari_pfe._settings import Settings
 

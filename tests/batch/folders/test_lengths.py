@@ -7,7 +7,7 @@ import tifffile
 import napari_pfe as pfe
 from napari_pfe._batch.folders.job import Job, Preview
 from napari_pfe._batch.runs.segment_files import segment_files
-from napari_pfe._io.recipes import Recipe
+from napari_pfe._io.recipe_files.recipes import Recipe
 from napari_pfe._settings import Settings
 
 from scenes import NUCLEI, write_calibrated

@@ -17,7 +17,7 @@ from napari_pfe._batch.records.staging import Target
 from napari_pfe._batch.runs.target import attempt
 from napari_pfe._cli.main import main
 from napari_pfe._io.images import only_image
-from napari_pfe._io.recipes import Recipe
+from napari_pfe._io.recipe_files.recipes import Recipe
 from napari_pfe._runtime.progress import silent
 from napari_pfe._settings import Settings
 

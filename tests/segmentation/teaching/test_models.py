@@ -19,7 +19,7 @@ from scipy import ndimage
 import napari_pfe as pfe
 from napari_pfe._cli.main import main
 from napari_pfe._cues.learned import model_size
-from napari_pfe._io.recipes import Recipe
+from napari_pfe._io.recipe_files.recipes import Recipe
 from napari_pfe._settings import Settings
 from napari_pfe.metrics import object_f1
 

@@ -9,7 +9,7 @@ from napari.layers import Image, Labels
 from napari.layers._source import layer_source
 
 from napari_pfe._io.images import SUFFIXES, open_image
-from napari_pfe._result.lengths import PixelSize
+from napari_pfe._result.parts.lengths import PixelSize
 from napari_pfe._viewer.files import image_reader as opening
 from napari_pfe._viewer.images.layer_channels import layers_for, names_of, places_in_file
 from napari_pfe._viewer.images.layer_metadata import read_axes, read_pixel_size

@@ -13,8 +13,8 @@ from napari.components import ViewerModel
 import napari_pfe as pfe
 from napari_pfe import editing
 from napari_pfe._batch.tiling import tile_plan
-from napari_pfe._io import unsaved
 from napari_pfe._io.label_store import LabelStore
+from napari_pfe._io.saved_work import unsaved
 from napari_pfe._viewer.canvas.canvas_tools import TOOLS
 from napari_pfe._viewer.tiled.brush import paint_in_view
 from napari_pfe._viewer.tiled.session import known_tiles

@@ -20,11 +20,11 @@ from napari_pfe._editing.boxes import (
 from napari_pfe._io.label_store import LabelStore
 from napari_pfe._labels.measuring.runs import distinct
 from napari_pfe._result import edits
-from napari_pfe._result.history import Command
-from napari_pfe._result.packed import Packed
-from napari_pfe._result.provenance import Provenance
+from napari_pfe._result.parts.history import Command
+from napari_pfe._result.parts.packed import Packed
+from napari_pfe._result.parts.provenance import Provenance
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.result import Result
-from napari_pfe._result.selection import Frame
 
 
 @dataclass(frozen=True, kw_only=True)

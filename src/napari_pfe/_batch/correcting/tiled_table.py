@@ -11,8 +11,8 @@ from napari_pfe._batch.tiling.tile_tables import TiledTable, measure_boxes
 from napari_pfe._editing.boxes import Box
 from napari_pfe._image.layout import Layout
 from napari_pfe._labels.measuring.columns import Grid, Table
-from napari_pfe._result.lengths import PixelSize
-from napari_pfe._result.selection import Frame
+from napari_pfe._result.parts.lengths import PixelSize
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._runtime.progress import Progress
 
 

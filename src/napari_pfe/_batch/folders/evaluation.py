@@ -12,7 +12,7 @@ from napari_pfe._batch.folders.opening import Opened, open_for
 from napari_pfe._batch.folders.partners import partner
 from napari_pfe._batch.records.staging import Outcome
 from napari_pfe._batch.tasks import WORKERS_DIED, checkpoint, compute, task
-from napari_pfe._io.exports import write_csv
+from napari_pfe._io.exporting.exports import write_csv
 from napari_pfe._io.stored import Entry
 from napari_pfe._io.truths import read_truths
 from napari_pfe._runtime.atomic import replacing

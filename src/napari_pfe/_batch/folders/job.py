@@ -7,7 +7,7 @@ from typing import Any
 
 from napari_pfe._batch.folders.partners import annotation_file, boundary_file
 from napari_pfe._io.header import Header
-from napari_pfe._io.recipes import Recipe
+from napari_pfe._io.recipe_files.recipes import Recipe
 from napari_pfe._io.stored import Entry
 from napari_pfe._result.choices.measuring import Measuring
 from napari_pfe._segmentation.labelling import clusters_wanted

@@ -15,7 +15,7 @@ from napari_pfe._image.axes import RGBA, Axes
 from napari_pfe._image.layout import Layout
 from napari_pfe._image.limits import is_slide
 from napari_pfe._io.annotation_files import read_annotations
-from napari_pfe._io.exports import unit_name
+from napari_pfe._io.exporting.exports import unit_name
 from napari_pfe._io.header import Header
 from napari_pfe._io.stored import Entry
 from napari_pfe._result.derived import set_names

@@ -25,21 +25,21 @@ from napari_pfe._batch.tiling.pyramid import add_pyramid
 from napari_pfe._batch.tiling.segment_tiled import lazy_labels, tile_frames
 from napari_pfe._batch.tiling.tile_plan import cores
 from napari_pfe._image.axes import Axes
-from napari_pfe._io.exports import write_table
+from napari_pfe._io.exporting.exports import write_table
+from napari_pfe._io.exporting.outline_files import WRITERS, Outlined
+from napari_pfe._io.exporting.track_files import write_tracks
 from napari_pfe._io.header import Header
 from napari_pfe._io.label_files import create_zarr, write_tiff
-from napari_pfe._io.outline_files import WRITERS, Outlined
-from napari_pfe._io.track_files import write_tracks
 from napari_pfe._labels.measuring.tracing import TooLargeToTraceError
 from napari_pfe._labels.tracking.lineage import Lineage
 from napari_pfe._result.confidence import CONFIDENCE
 from napari_pfe._result.derived import DERIVATIONS, add_finished, set_names
-from napari_pfe._result.lengths import PixelSize
 from napari_pfe._result.link_frames import link_tables
-from napari_pfe._result.packed import Packed
-from napari_pfe._result.provenance import Provenance
+from napari_pfe._result.parts.lengths import PixelSize
+from napari_pfe._result.parts.packed import Packed
+from napari_pfe._result.parts.provenance import Provenance
+from napari_pfe._result.parts.result_source import FixedSource
 from napari_pfe._result.result import MAIN, Result
-from napari_pfe._result.result_source import FixedSource
 from napari_pfe._result.table import (
     CLASS_COLUMNS,
     summary_rows,

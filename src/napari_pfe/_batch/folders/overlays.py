@@ -13,9 +13,9 @@ from napari_pfe._batch.folders.opening import Opened
 from napari_pfe._batch.sampling import standard
 from napari_pfe._editing.boxes import Box, corner, hull, overlap
 from napari_pfe._image.limits import is_slide
-from napari_pfe._io.exports import overlay_picture
+from napari_pfe._io.exporting.exports import overlay_picture
 from napari_pfe._io.label_store import LabelStore
-from napari_pfe._result.object_sets import PointSet
+from napari_pfe._result.parts.object_sets import PointSet
 from napari_pfe._result.result import Result
 
 _CHANNELS = 3

@@ -12,7 +12,7 @@ from napari_pfe._batch.folders.job import Job
 from napari_pfe._batch.folders.opening import Opened, open_for
 from napari_pfe._batch.folders.partners import partner, with_partners
 from napari_pfe._cues.network.model import Model
-from napari_pfe._io.recipes import Recipe
+from napari_pfe._io.recipe_files.recipes import Recipe
 from napari_pfe._io.stored import Entry
 from napari_pfe._io.truths import read_truths
 from napari_pfe._runtime.progress import Progress

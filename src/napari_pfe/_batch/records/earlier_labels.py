@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._io.exports import open_csv
+from napari_pfe._io.exporting.exports import open_csv
 
 _ROUNDING = 1e-6  # relatively
 

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_pfe._io.work import Work, load_work, write_work
+from napari_pfe._io.saved_work.work import Work, load_work, write_work
 from napari_pfe._result.derived import DERIVATIONS
-from napari_pfe._result.lengths import with_settings_of
-from napari_pfe._result.object_sets import DerivedSet
+from napari_pfe._result.parts.lengths import with_settings_of
+from napari_pfe._result.parts.object_sets import DerivedSet
 from napari_pfe._result.result import Result
 from napari_pfe._settings import Settings, Stage
 

@@ -15,7 +15,7 @@ from typing import Any
 
 from napari_pfe._batch.records.record import digest_of
 from napari_pfe._batch.records.shared_files import Earlier
-from napari_pfe._io.exports import as_cell, open_csv
+from napari_pfe._io.exporting.exports import as_cell, open_csv
 from napari_pfe._runtime.progress import Progress
 
 _LAST_COLUMNS = ("object_size", "unit", "warning", "state")

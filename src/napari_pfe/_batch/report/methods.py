@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from napari_pfe._batch.records.listed import ListedImage
-from napari_pfe._io.recipes import Recipe
+from napari_pfe._io.recipe_files.recipes import Recipe
 from napari_pfe._result.choices.measuring import Measuring
 from napari_pfe._result.choices.steps import Spots
 from napari_pfe._segmentation.presets import cue_identity

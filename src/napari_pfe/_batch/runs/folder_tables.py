@@ -17,7 +17,7 @@ from napari_pfe._batch.report.methods import Method
 from napari_pfe._batch.report.page import write_report
 from napari_pfe._batch.runs.recorded import finished_records
 from napari_pfe._batch.runs.stored_jobs import current_versions, read_job
-from napari_pfe._io.exports import write_csv
+from napari_pfe._io.exporting.exports import write_csv
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._runtime.progress import Progress, silent
 

@@ -27,7 +27,7 @@ from napari_pfe._batch.runs.renewing import (
 )
 from napari_pfe._batch.runs.stored_jobs import read_job
 from napari_pfe._io.images import images_of_set
-from napari_pfe._io.recipes import Recipe
+from napari_pfe._io.recipe_files.recipes import Recipe
 from napari_pfe._io.stored import Entry
 from napari_pfe._result.derived import DERIVATIONS
 from napari_pfe._result.result import MAIN, Result

@@ -13,7 +13,7 @@ from typing import Any
 from napari_pfe._batch.folders.job import Job, Preview
 from napari_pfe._batch.records.record import FOLDER, JOB, digest_of, relocated
 from napari_pfe._cues.network.model import SUFFIX, Model
-from napari_pfe._io.recipes import Recipe
+from napari_pfe._io.recipe_files.recipes import Recipe
 from napari_pfe._runtime.atomic import remove, replacing
 
 _RECIPE = ".toml"

@@ -29,9 +29,9 @@ from napari_pfe._labels.measuring.nesting import (
 )
 from napari_pfe._labels.measuring.runs import distinct
 from napari_pfe._result.answers import nested
-from napari_pfe._result.object_sets import PointSet
+from napari_pfe._result.parts.object_sets import PointSet
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.result import MAIN, Result
-from napari_pfe._result.selection import Frame
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._segmentation.source import Source
 

@@ -14,7 +14,7 @@ from napari_pfe._batch.report.methods import counted
 from napari_pfe._batch.review.teaching import NONE_CORRECTED, Taught, teach_corrected
 from napari_pfe._batch.runs.folder_tables import REPORT
 from napari_pfe._batch.runs.segment_files import segment_files, summary
-from napari_pfe._io.recipes import Recipe
+from napari_pfe._io.recipe_files.recipes import Recipe
 from napari_pfe._qt.batch.review import Review
 from napari_pfe._qt.batch.wording import in_panel_words
 from napari_pfe._qt.common.elements import allow, column, grid, row, say, text

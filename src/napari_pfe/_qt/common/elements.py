@@ -15,7 +15,7 @@ from qtpy.QtWidgets import (
     QTabBar,
 )
 
-from napari_pfe._result.lengths import PixelSize
+from napari_pfe._result.parts.lengths import PixelSize
 
 GAP = 4  # screen pixels between rows; tight, so that a laptop's screen holds a whole tab
 

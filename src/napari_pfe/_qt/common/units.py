@@ -3,7 +3,7 @@
 from napari_pfe._labels.measuring.columns import Table, unit_of
 from napari_pfe._qt.common.elements import symbol_of
 from napari_pfe._result.link_frames import last_tracks
-from napari_pfe._result.tracks import Linking
+from napari_pfe._result.parts.tracks import Linking
 from napari_pfe._viewer.sessions.session import Session
 
 

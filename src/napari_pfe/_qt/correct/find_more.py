@@ -13,7 +13,7 @@ from napari_pfe._qt.common.tab import Tab
 from napari_pfe._qt.common.worker import Post
 from napari_pfe._qt.segment.segment_tab import SegmentTab
 from napari_pfe._result import edits
-from napari_pfe._result.lengths import restated
+from napari_pfe._result.parts.lengths import restated
 from napari_pfe._runtime.progress import Progress, part_of
 from napari_pfe._runtime.threads import one_blas_thread
 from napari_pfe._segmentation.teaching.fine_tuning import why_not_teachable

@@ -8,10 +8,10 @@ from typing import Any
 
 from magicgui.widgets import PushButton
 
-from napari_pfe._io import histogram_files
-from napari_pfe._io.exports import export_summary, export_table
-from napari_pfe._io.outline_files import export_outlines
-from napari_pfe._io.work import SUFFIX
+from napari_pfe._io.exporting import histogram_files
+from napari_pfe._io.exporting.exports import export_summary, export_table
+from napari_pfe._io.exporting.outline_files import export_outlines
+from napari_pfe._io.saved_work.work import SUFFIX
 from napari_pfe._qt.common.elements import allow
 from napari_pfe._qt.common.tab import Tab
 from napari_pfe._qt.measure.results_view import ResultsView

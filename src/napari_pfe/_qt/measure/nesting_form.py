@@ -22,7 +22,7 @@ from napari_pfe._qt.common.elements import (
 from napari_pfe._qt.common.tab import Tab
 from napari_pfe._result.answers import nested
 from napari_pfe._result.choices.steps import LONGEST_NAME, ClassParts, Spots, Step
-from napari_pfe._result.object_sets import PointSet
+from napari_pfe._result.parts.object_sets import PointSet
 from napari_pfe._settings.kinds import Positive
 from napari_pfe._viewer.sessions import given_layers
 from napari_pfe._viewer.sessions.session import Session

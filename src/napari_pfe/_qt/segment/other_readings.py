@@ -12,7 +12,7 @@ from napari_pfe._qt.common.tab import Tab
 from napari_pfe._qt.common.worker import Post, Worker
 from napari_pfe._qt.segment.segment_forms import SegmentForms
 from napari_pfe._qt.segment.thumbnails import Thumbnail, Thumbnails
-from napari_pfe._result.lengths import restated
+from napari_pfe._result.parts.lengths import restated
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._segmentation.readings import each_reading
 from napari_pfe._settings import Settings

@@ -11,7 +11,7 @@ from napari_pfe._qt.common.tab import Tab
 from napari_pfe._qt.segment.settings_form import SettingsForm
 from napari_pfe._qt.segment.source_form import SourceForm
 from napari_pfe._result import relabelling
-from napari_pfe._result.lengths import restated, rounded, with_settings_of
+from napari_pfe._result.parts.lengths import restated, rounded, with_settings_of
 from napari_pfe._settings import STAINS, Settings, Stage, names_in
 from napari_pfe._viewer.sessions.image_matching import index_in_run
 from napari_pfe._viewer.sessions.session import Session

@@ -8,13 +8,13 @@ from qtpy.QtWidgets import QApplication
 
 from napari_pfe._batch.folders.job import Job, Preview
 from napari_pfe._cues.network.model import Model, model_of
-from napari_pfe._io.model_links import saved_path
-from napari_pfe._io.recipes import Recipe
+from napari_pfe._io.recipe_files.model_links import saved_path
+from napari_pfe._io.recipe_files.recipes import Recipe
 from napari_pfe._qt.common.elements import plain_name, row
 from napari_pfe._qt.common.tab import Tab
 from napari_pfe._qt.segment.recipe_measuring import RecipeMeasuring
 from napari_pfe._qt.segment.segment_forms import SegmentForms
-from napari_pfe._result.lengths import held_in_pixels, model_spacing, restated
+from napari_pfe._result.parts.lengths import held_in_pixels, model_spacing, restated
 from napari_pfe._settings import Settings
 from napari_pfe._viewer.images.layer_channels import names_in_file
 from napari_pfe._viewer.images.split_channels import split_of

@@ -3,10 +3,10 @@
 import weakref
 from dataclasses import replace
 
-from napari_pfe._io.recipes import Recipe
+from napari_pfe._io.recipe_files.recipes import Recipe
 from napari_pfe._qt.common.state import PanelState
 from napari_pfe._result.choices.measuring import Measuring
-from napari_pfe._result.lengths import Spacing
+from napari_pfe._result.parts.lengths import Spacing
 from napari_pfe._viewer.sessions.attaching import own_sessions
 from napari_pfe._viewer.sessions.recipe_measuring import for_files, for_layers
 from napari_pfe._viewer.sessions.session import Session

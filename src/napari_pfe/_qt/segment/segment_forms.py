@@ -11,7 +11,7 @@ from napari_pfe._qt.segment.model_choice import ModelChoice
 from napari_pfe._qt.segment.post_processing_form import PostProcessingForm
 from napari_pfe._qt.segment.settings_form import SettingsForm
 from napari_pfe._qt.segment.source_form import SourceForm
-from napari_pfe._result.lengths import Spacing, restated
+from napari_pfe._result.parts.lengths import Spacing, restated
 from napari_pfe._settings import DECLARATIONS, Settings
 from napari_pfe._viewer.images.layer_channels import LayerChannel
 

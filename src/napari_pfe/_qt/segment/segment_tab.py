@@ -23,8 +23,8 @@ from napari_pfe._qt.segment.run_report import RunReport, has_objects
 from napari_pfe._qt.segment.segment_forms import SegmentForms
 from napari_pfe._qt.segment.sizes import Sizes
 from napari_pfe._qt.segment.slide_buttons import SlideButtons
-from napari_pfe._result.lengths import converted
-from napari_pfe._result.selection import Selection
+from napari_pfe._result.parts.lengths import converted
+from napari_pfe._result.parts.selection import Selection
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._settings import Settings

@@ -15,7 +15,7 @@ from qtpy.QtGui import QColor, QPainter, QPainterPath, QPen
 from qtpy.QtWidgets import QWidget
 
 from napari_pfe._image.axes import Axes
-from napari_pfe._result.lengths import PixelSize
+from napari_pfe._result.parts.lengths import PixelSize
 from napari_pfe._viewer.images.layer_metadata import scene_factors, world_steps
 
 # A bright line on a dark one shows on any image. Widths are in screen pixels.

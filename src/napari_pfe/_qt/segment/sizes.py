@@ -3,7 +3,7 @@
 from napari_pfe._qt.common.tab import Tab
 from napari_pfe._qt.segment.segment_forms import SegmentForms
 from napari_pfe._qt.segment.size_circle import SizeCircle, scene_diameters
-from napari_pfe._result.lengths import converted, restated
+from napari_pfe._result.parts.lengths import converted, restated
 from napari_pfe._settings import Settings
 from napari_pfe._viewer.sessions.session import Session
 from napari_pfe._viewer.sessions.voxel_shape import show_voxel_shape

@@ -2,8 +2,8 @@
 
 from magicgui.widgets import PushButton
 
-from napari_pfe._io import unsaved
 from napari_pfe._io.annotation_files import ANNOTATION_SUFFIXES
+from napari_pfe._io.saved_work import unsaved
 from napari_pfe._qt.common.elements import allow
 from napari_pfe._qt.common.tab import Tab
 from napari_pfe._qt.segment.source_form import SourceForm

@@ -12,8 +12,8 @@ from napari_pfe._image.axes import Axes
 from napari_pfe._image.limits import is_slide
 from napari_pfe._qt.common.elements import Choice, LayerChoice, row, symbol_of, text, unit_symbol
 from napari_pfe._qt.segment.channel_form import ChannelForm
-from napari_pfe._result.lengths import PixelSize, Spacing
-from napari_pfe._result.selection import Selection
+from napari_pfe._result.parts.lengths import PixelSize, Spacing
+from napari_pfe._result.parts.selection import Selection
 from napari_pfe._settings.typed_spacing import parse_spacing
 from napari_pfe._viewer.images.layer_metadata import read_axes, read_pixel_size
 from napari_pfe._viewer.images.pixel_maps import PixelMap

@@ -10,7 +10,7 @@ from napari_pfe._labels.tracking.matching import DEFAULT_GAP
 from napari_pfe._qt.common.elements import allow, column, symbol_of
 from napari_pfe._qt.common.tab import Tab
 from napari_pfe._result import link_frames
-from napari_pfe._result.tracks import Linking, Tracks
+from napari_pfe._result.parts.tracks import Linking, Tracks
 from napari_pfe._viewer.files.saving import stated_interval
 from napari_pfe._viewer.linking import ask_for_tracks
 from napari_pfe._viewer.sessions.session import Session

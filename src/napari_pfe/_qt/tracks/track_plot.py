@@ -13,9 +13,9 @@ from napari_pfe._qt.common.tab import Tab
 from napari_pfe._qt.common.units import headings_of, time_symbol
 from napari_pfe._qt.common.worker import Worker
 from napari_pfe._result.link_frames import NOT_LINKED, last_tracks
+from napari_pfe._result.parts.tracks import Tracks
 from napari_pfe._result.renewal import is_pending
 from napari_pfe._result.time_course import Course, TimeCourses
-from napari_pfe._result.tracks import Tracks
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.sessions.session import Session
 

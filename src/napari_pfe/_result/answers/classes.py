@@ -12,9 +12,9 @@ from napari_pfe._labels.classifier import Classifier, fitted
 from napari_pfe._labels.measuring.columns import Table
 from napari_pfe._result.choices.measuring import CLASS, Measuring
 from napari_pfe._result.edits import Proposal, accept
-from napari_pfe._result.history import Assignment, Command
+from napari_pfe._result.parts.history import Assignment, Command
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.result import Result
-from napari_pfe._result.selection import Frame
 
 
 def has_classes(result: Result) -> bool:

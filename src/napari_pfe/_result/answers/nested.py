@@ -13,13 +13,13 @@ from scipy import ndimage
 
 from napari_pfe._editing.spots import SpotCandidates, spot_candidates
 from napari_pfe._result.choices.steps import ClassParts, Given, Segmenting, Spots, Step
-from napari_pfe._result.findings import Findings, PointEdits
-from napari_pfe._result.history import Assignment, Command
-from napari_pfe._result.lengths import model_spacing, restated
-from napari_pfe._result.object_sets import Column, LabelSet, ObjectSet, PointSet
-from napari_pfe._result.packed import checksum
+from napari_pfe._result.parts.findings import Findings, PointEdits
+from napari_pfe._result.parts.history import Assignment, Command
+from napari_pfe._result.parts.lengths import model_spacing, restated
+from napari_pfe._result.parts.object_sets import Column, LabelSet, ObjectSet, PointSet
+from napari_pfe._result.parts.packed import checksum
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.result import MAIN, Result
-from napari_pfe._result.selection import Frame
 from napari_pfe._segmentation.labelling import label
 from napari_pfe._segmentation.pipeline import embed_source
 from napari_pfe._segmentation.source import Source

@@ -20,7 +20,7 @@ from napari_pfe._result.choices.steps import (
     checked_step_name,
     steps_from,
 )
-from napari_pfe._result.lengths import rounded
+from napari_pfe._result.parts.lengths import rounded
 from napari_pfe._settings.kinds import Name, Names
 
 CLASS = "class"  # the column

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from napari_pfe._result.object_sets import ObjectSet
+from napari_pfe._result.parts.object_sets import ObjectSet
 from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._settings import (
     DECLARATIONS,

@@ -8,8 +8,8 @@ import numpy as np
 
 from napari_pfe._labels.tracking.links import Place
 from napari_pfe._result import link_edits
-from napari_pfe._result.history import Command
 from napari_pfe._result.link_frames import current_tracks
+from napari_pfe._result.parts.history import Command
 from napari_pfe._result.result import Result
 from napari_pfe._viewer.canvas.canvas_tools import Tool
 from napari_pfe._viewer.canvas.outlines import clear_outline, outline_pixels, show_outline

@@ -12,7 +12,7 @@ from napari_pfe._editing.adding import without_part
 from napari_pfe._editing.guide import Guide
 from napari_pfe._editing.windows import near
 from napari_pfe._image.boxes import bounding_box
-from napari_pfe._result.selection import Frame
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._viewer.sessions.session import Session
 
 _NEARLY_TOUCHING = 2  # pixels

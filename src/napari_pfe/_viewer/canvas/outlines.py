@@ -8,7 +8,7 @@ from napari.layers import Points
 from scipy import ndimage
 
 from napari_pfe._editing.boxes import bounding_box, corner
-from napari_pfe._result.selection import Frame
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.canvas.highlight import bring_into_sight
 from napari_pfe._viewer.images.layer_metadata import scene_factors

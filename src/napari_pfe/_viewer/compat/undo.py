@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels
 
-from napari_pfe._result.history import ArrayPatch, Command, History, Index
-from napari_pfe._result.object_sets import LabelSet
+from napari_pfe._result.parts.history import ArrayPatch, Command, History, Index
+from napari_pfe._result.parts.object_sets import LabelSet
 
 _NO_PIXELS = (slice(0, 0), 0, 0)
 

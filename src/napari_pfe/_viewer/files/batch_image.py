@@ -22,10 +22,10 @@ from napari_pfe._image.axes import RGBA
 from napari_pfe._io.label_store import LabelStore
 from napari_pfe._io.stored import StoredImage
 from napari_pfe._result.derived import DERIVATIONS
-from napari_pfe._result.object_sets import DerivedSet
-from napari_pfe._result.provenance import Provenance
+from napari_pfe._result.parts.object_sets import DerivedSet
+from napari_pfe._result.parts.provenance import Provenance
+from napari_pfe._result.parts.selection import Selection
 from napari_pfe._result.result import Result
-from napari_pfe._result.selection import Selection
 from napari_pfe._runtime.progress import Progress
 from napari_pfe._segmentation.pipeline import embed_source
 from napari_pfe._viewer import layers

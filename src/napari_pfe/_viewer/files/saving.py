@@ -10,17 +10,17 @@ import numpy as np
 
 from napari_pfe._editing.linking import Linked
 from napari_pfe._io.annotation_files import pack_annotations
-from napari_pfe._io.exports import export_table
+from napari_pfe._io.exporting.exports import export_table
+from napari_pfe._io.exporting.outline_files import WRITERS, export_outlines
+from napari_pfe._io.exporting.track_files import save_tracks, write_tracks
 from napari_pfe._io.label_files import write_tiff
-from napari_pfe._io.outline_files import WRITERS, export_outlines
-from napari_pfe._io.track_files import save_tracks, write_tracks
-from napari_pfe._io.work import SUFFIX, Work, write_work
+from napari_pfe._io.saved_work.work import SUFFIX, Work, write_work
 from napari_pfe._result.answers import nested
 from napari_pfe._result.derived import DERIVATIONS, lacks_input
 from napari_pfe._result.link_frames import current_tracks
 from napari_pfe._result.live_table import snapshot
+from napari_pfe._result.parts.tracks import Tracks
 from napari_pfe._result.result import MAIN, Result
-from napari_pfe._result.tracks import Tracks
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.files.label_header import label_header
 from napari_pfe._viewer.images.pixel_maps import PixelMap

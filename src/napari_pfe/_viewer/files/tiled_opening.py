@@ -8,10 +8,10 @@ from napari.layers import Labels
 from napari_pfe._batch.sampling import sliceable
 from napari_pfe._batch.tiling.copying import copy_labels
 from napari_pfe._image.axes import Axes
-from napari_pfe._io import unsaved
 from napari_pfe._io.header import Header
 from napari_pfe._io.label_store import LabelStore
-from napari_pfe._io.work import tiles_beside
+from napari_pfe._io.saved_work import unsaved
+from napari_pfe._io.saved_work.work import tiles_beside
 from napari_pfe._result.result import Result
 from napari_pfe._runtime.progress import silent
 from napari_pfe._viewer import layers

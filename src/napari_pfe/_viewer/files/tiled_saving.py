@@ -9,13 +9,13 @@ import numpy as np
 
 from napari_pfe._batch.tiling.copying import copy_labels
 from napari_pfe._image.limits import require_memory
-from napari_pfe._io import unsaved
-from napari_pfe._io.exports import export_summary, write_table
+from napari_pfe._io.exporting.exports import export_summary, write_table
+from napari_pfe._io.exporting.outline_files import WRITERS, Outlined, write_geojson
 from napari_pfe._io.header import Header
 from napari_pfe._io.label_files import write_tiff
 from napari_pfe._io.label_store import LabelStore
-from napari_pfe._io.outline_files import WRITERS, Outlined, write_geojson
-from napari_pfe._io.work import SUFFIX, Work, tiles_beside, write_work
+from napari_pfe._io.saved_work import unsaved
+from napari_pfe._io.saved_work.work import SUFFIX, Work, tiles_beside, write_work
 from napari_pfe._labels.measuring.columns import Table
 from napari_pfe._result.table import whole_table
 from napari_pfe._runtime.atomic import replacing

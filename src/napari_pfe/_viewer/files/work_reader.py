@@ -9,12 +9,12 @@ import napari
 import numpy as np
 from napari.layers import Labels, Layer
 
-from napari_pfe._io import unsaved
 from napari_pfe._io.annotation_files import unpack_annotations
 from napari_pfe._io.label_store import MASK, LabelStore
-from napari_pfe._io.work import SUFFIX, Work, load_work
+from napari_pfe._io.saved_work import unsaved
+from napari_pfe._io.saved_work.work import SUFFIX, Work, load_work
 from napari_pfe._result.derived import derived_sets
-from napari_pfe._result.selection import Selection
+from napari_pfe._result.parts.selection import Selection
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.images.drawn_annotations import annotations_over
 from napari_pfe._viewer.images.pixel_maps import PixelMap

@@ -11,7 +11,7 @@ from napari.layers import Image, Layer, Shapes
 from napari_pfe._image.annotations import Annotation, Annotations, ellipse, signed_area
 from napari_pfe._image.axes import Axes
 from napari_pfe._io.annotation_files import read_annotations
-from napari_pfe._result.selection import Selection
+from napari_pfe._result.parts.selection import Selection
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.images.file_headers import file_header
 

@@ -10,7 +10,7 @@ from pint import get_application_registry
 
 from napari_pfe._image.axes import Axes, letter_of
 from napari_pfe._image.layout import ChannelAxis, Layout
-from napari_pfe._result.lengths import PixelSize, rounded
+from napari_pfe._result.parts.lengths import PixelSize, rounded
 from napari_pfe._viewer.images.file_headers import file_header
 from napari_pfe._viewer.images.splits import remembered
 from napari_pfe._viewer.images.stretch import stretch_of

@@ -10,7 +10,7 @@ from napari.layers import Image
 from napari_pfe._batch.sampling import sliceable
 from napari_pfe._image.axes import Axes
 from napari_pfe._image.layout import as_array
-from napari_pfe._result.selection import Selection
+from napari_pfe._result.parts.selection import Selection
 from napari_pfe._viewer.images.layer_metadata import level_data, scene_factors
 
 

@@ -13,8 +13,8 @@ from napari_pfe._batch.sampling import sliceable
 from napari_pfe._editing.boxes import bounding_box
 from napari_pfe._image.annotations import Annotations
 from napari_pfe._image.layout import as_array
-from napari_pfe._result.object_sets import frame_index
-from napari_pfe._result.selection import Frame, Selection
+from napari_pfe._result.parts.object_sets import frame_index
+from napari_pfe._result.parts.selection import Frame, Selection
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.images.drawn_annotations import annotations_over, drawn_annotations
 from napari_pfe._viewer.images.layer_metadata import level_data

@@ -10,8 +10,8 @@ from typing import Any
 import dask.array as da
 from napari.layers import Image
 
-from napari_pfe._io.work import fingerprint
-from napari_pfe._result.selection import Frame, Selection
+from napari_pfe._io.saved_work.work import fingerprint
+from napari_pfe._result.parts.selection import Frame, Selection
 from napari_pfe._segmentation.source import Source
 from napari_pfe._viewer.images.layer_channels import (
     LayerChannel,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from napari_pfe._image.channels import channel_index, indices_by_name
-from napari_pfe._result.selection import Frame, Selection
+from napari_pfe._result.parts.selection import Frame, Selection
 from napari_pfe._segmentation.source import Source
 from napari_pfe._viewer.images.pixel_maps import PixelMap
 from napari_pfe._viewer.images.pixels import Pixels

@@ -8,7 +8,7 @@ from napari.components import ViewerModel
 from napari_pfe._batch.tiling.tile_plan import within
 from napari_pfe._editing.boxes import Box, bounding_box, overlap, shape_of, shifted
 from napari_pfe._image.limits import is_slide
-from napari_pfe._result.provenance import Provenance
+from napari_pfe._result.parts.provenance import Provenance
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.runs.request import Request
 from napari_pfe._viewer.sessions.attaching import own_sessions

@@ -8,8 +8,8 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
 from napari_pfe._image.limits import check_editable, is_slide
-from napari_pfe._result.lengths import PixelSize, model_spacing, restated
-from napari_pfe._result.selection import Selection
+from napari_pfe._result.parts.lengths import PixelSize, model_spacing, restated
+from napari_pfe._result.parts.selection import Selection
 from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._segmentation.source import Source
 from napari_pfe._settings import Settings

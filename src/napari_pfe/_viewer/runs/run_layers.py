@@ -11,10 +11,10 @@ from napari_pfe._cues.network.model import model_of
 from napari_pfe._result import derived, edits
 from napari_pfe._result.choices.measuring import Measuring
 from napari_pfe._result.choices.steps import Given
-from napari_pfe._result.packed import Packed
-from napari_pfe._result.provenance import Provenance
+from napari_pfe._result.parts.packed import Packed
+from napari_pfe._result.parts.provenance import Provenance
+from napari_pfe._result.parts.selection import Frame, Selection
 from napari_pfe._result.relabelling import cleaned_up
-from napari_pfe._result.selection import Frame, Selection
 from napari_pfe._segmentation.doubts.evidence import Evidence
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.runs.outgrown import Outgrown

@@ -9,7 +9,7 @@ import numpy as np
 from napari_pfe._batch.frames import SegmentedFrame, each_frame
 from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._editing.scribbles import propagate
-from napari_pfe._result.selection import Frame
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._runtime.progress import Progress, part_of
 from napari_pfe._segmentation.choices import Choices
 from napari_pfe._segmentation.doubts.evidence import Evidence

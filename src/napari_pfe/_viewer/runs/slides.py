@@ -10,7 +10,7 @@ from napari.layers import Image, Layer
 from napari_pfe._editing.boxes import Box, bounding_box, hull, shape_of
 from napari_pfe._image.annotations import Annotations
 from napari_pfe._image.limits import fits_in_memory, is_slide
-from napari_pfe._result.selection import Selection
+from napari_pfe._result.parts.selection import Selection
 from napari_pfe._viewer.images.pixel_maps import PixelMap, own_part
 
 # One piece has an embedding, and so live sliders. It is worth some idle pixels around the mask:

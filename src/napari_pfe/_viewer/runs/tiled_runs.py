@@ -14,13 +14,13 @@ from napari_pfe._batch.tiling.pyramid import add_pyramid
 from napari_pfe._batch.tiling.segment_tiled import outermost, tile_frames
 from napari_pfe._cues.network.model import model_of
 from napari_pfe._editing.boxes import corner
-from napari_pfe._io import unsaved
 from napari_pfe._io.header import Header
 from napari_pfe._io.label_store import MASK, LabelStore
-from napari_pfe._io.work import tiles_beside
-from napari_pfe._result.provenance import Provenance
+from napari_pfe._io.saved_work import unsaved
+from napari_pfe._io.saved_work.work import tiles_beside
+from napari_pfe._result.parts.provenance import Provenance
+from napari_pfe._result.parts.selection import Selection
 from napari_pfe._result.result import Result
-from napari_pfe._result.selection import Selection
 from napari_pfe._runtime.progress import Progress, part_of
 from napari_pfe._segmentation.choices import Choices
 from napari_pfe._segmentation.source import Source

@@ -6,8 +6,8 @@ from typing import Any
 
 from napari.layers import Image
 
-from napari_pfe._result.lengths import PixelSize
-from napari_pfe._result.selection import Selection
+from napari_pfe._result.parts.lengths import PixelSize
+from napari_pfe._result.parts.selection import Selection
 from napari_pfe._viewer.images.layer_metadata import own_pixel_size, read_pixel_size
 from napari_pfe._viewer.images.parts import fits
 from napari_pfe._viewer.images.pixels import Pixels

@@ -9,8 +9,8 @@ from napari.layers import Image, Labels, Layer
 from napari_pfe._editing.boxes import as_labels
 from napari_pfe._image.axes import Axes
 from napari_pfe._image.limits import check_editable
-from napari_pfe._result.lengths import PixelSize
-from napari_pfe._result.object_sets import plain_letters
+from napari_pfe._result.parts.lengths import PixelSize
+from napari_pfe._result.parts.object_sets import plain_letters
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.sessions.alignment import ORIGIN
 from napari_pfe._viewer.sessions.image_matching import find_image, likeliest_pixels

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from napari.layers import Labels
 
 from napari_pfe._result import derived
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.result import Result
-from napari_pfe._result.selection import Frame
 from napari_pfe._viewer.compat.undo import lend_history
 from napari_pfe._viewer.sessions.layer_group import LayerGroup
 
@@ -24,7 +24,7 @@ class CellPaint:
     def watch(self, layer: Labels) -> None:
         if layer not in self._watched:
             self._watched.add(layer)
-            lend_history(layer, self._result.history)
+            lend_history(layer, self._result.parts.history)
             layer.events.paint.connect(self._on_paint)
             layer.events.set_data.connect(self._on_written)
             layer.events.labels_update.connect(self._on_written)

@@ -11,7 +11,7 @@ from napari_pfe._cues.solved import SolvedImage
 from napari_pfe._editing.boxes import Box
 from napari_pfe._editing.corrections import EDITED, LOCKED
 from napari_pfe._image.axes import Axes
-from napari_pfe._result.history import Index
+from napari_pfe._result.parts.history import Index
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.sessions.colour_view import colour_view
 from napari_pfe._viewer.sessions.placement import Placement

@@ -11,9 +11,9 @@ from napari_pfe._editing.boxes import as_labels
 from napari_pfe._result.answers import nested
 from napari_pfe._result.choices.steps import LONGEST_NAME, Given
 from napari_pfe._result.derived import DERIVATIONS
-from napari_pfe._result.object_sets import Column, LabelSet, ObjectSet, PointSet
-from napari_pfe._result.packed import checksum
-from napari_pfe._result.selection import Selection
+from napari_pfe._result.parts.object_sets import Column, LabelSet, ObjectSet, PointSet
+from napari_pfe._result.parts.packed import checksum
+from napari_pfe._result.parts.selection import Selection
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.images.drawn_annotations import drawn_annotations
 from napari_pfe._viewer.images.layer_metadata import level_data, scene_factors

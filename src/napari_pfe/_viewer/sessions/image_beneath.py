@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
 from napari_pfe._image.axes import Axes
-from napari_pfe._result.selection import Selection
+from napari_pfe._result.parts.selection import Selection
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.images.layer_channels import layers_for
 from napari_pfe._viewer.images.layer_metadata import level_data, read_axes, scene_factors

@@ -9,7 +9,7 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
-from napari_pfe._result.selection import Selection
+from napari_pfe._result.parts.selection import Selection
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.images.layer_channels import LayerChannel, layers_for
 from napari_pfe._viewer.images.layer_metadata import read_pixel_size

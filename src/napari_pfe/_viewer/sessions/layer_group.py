@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Labels, Layer
 
 from napari_pfe._result.derived import DERIVATIONS
-from napari_pfe._result.selection import Frame
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.images.parts import data_point
 from napari_pfe._viewer.sessions.companions import Companion

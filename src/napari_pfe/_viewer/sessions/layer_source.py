@@ -10,9 +10,9 @@ from napari.layers import Labels
 
 from napari_pfe._image.axes import Axes
 from napari_pfe._io.header import Header
-from napari_pfe._result.lengths import PixelSize
-from napari_pfe._result.result_source import Guidance, one_channel
-from napari_pfe._result.selection import Frame, Selection
+from napari_pfe._result.parts.lengths import PixelSize
+from napari_pfe._result.parts.result_source import Guidance, one_channel
+from napari_pfe._result.parts.selection import Frame, Selection
 from napari_pfe._viewer.images.file_headers import file_header
 from napari_pfe._viewer.images.layer_metadata import own_pixel_size
 from napari_pfe._viewer.images.pixels import Pixels

@@ -9,7 +9,7 @@ from napari.layers import Image, Layer
 from napari.utils.transforms import CompositeAffine
 
 from napari_pfe._image.axes import Axes
-from napari_pfe._result.selection import Selection
+from napari_pfe._result.parts.selection import Selection
 from napari_pfe._viewer.images.layer_metadata import level_data
 
 TRANSFORM = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")

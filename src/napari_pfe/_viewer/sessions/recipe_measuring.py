@@ -5,7 +5,7 @@ from dataclasses import replace
 from napari_pfe._result.answers import nested
 from napari_pfe._result.choices.measuring import Measuring
 from napari_pfe._result.choices.steps import ClassParts, Given, Segmenting, Step
-from napari_pfe._result.lengths import restated
+from napari_pfe._result.parts.lengths import restated
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.images.layer_channels import names_in_file
 from napari_pfe._viewer.images.pixels import Pixels

@@ -15,13 +15,13 @@ from napari_pfe._editing.boxes import Box, bounding_box
 from napari_pfe._result import derived, edits, link_frames
 from napari_pfe._result.answers import classes, nested
 from napari_pfe._result.choices.measuring import Measuring
-from napari_pfe._result.history import Command
-from napari_pfe._result.lengths import PixelSize
 from napari_pfe._result.live_table import LiveTable, MeasuredFrame
-from napari_pfe._result.provenance import Provenance
+from napari_pfe._result.parts.history import Command
+from napari_pfe._result.parts.lengths import PixelSize
+from napari_pfe._result.parts.provenance import Provenance
+from napari_pfe._result.parts.selection import Selection
 from napari_pfe._result.renewal import is_pending, renew
 from napari_pfe._result.result import Result
-from napari_pfe._result.selection import Selection
 from napari_pfe._settings import Settings
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.compat.undo import LayerHistory

@@ -7,9 +7,9 @@ from napari.layers import Layer
 from napari.layers import Tracks as TracksLayer
 
 from napari_pfe._result.link_frames import last_tracks
+from napari_pfe._result.parts.tracks import Tracks
 from napari_pfe._result.result import Result
 from napari_pfe._result.table import centroid_axes
-from napari_pfe._result.tracks import Tracks
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.sessions import companions
 from napari_pfe._viewer.sessions.layer_group import LayerGroup

@@ -5,7 +5,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
 from napari_pfe._image.axes import Axes
-from napari_pfe._result.lengths import PixelSize
+from napari_pfe._result.parts.lengths import PixelSize
 from napari_pfe._viewer.images.layer_metadata import own_pixel_size
 from napari_pfe._viewer.images.stretch import stretch, stretch_of
 from napari_pfe._viewer.layers import is_segmentation, is_source

@@ -14,8 +14,8 @@ from napari_pfe._labels.measuring.columns import Table
 from napari_pfe._result.answers.summary import as_table
 from napari_pfe._result.choices.measuring import Measuring
 from napari_pfe._result.live_table import SUMMARY, LiveTable, MeasuredFrame, snapshot
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.result import Result
-from napari_pfe._result.selection import Frame
 from napari_pfe._result.table import frame_table, summary_rows
 from napari_pfe._runtime.progress import Cancelled, Progress, silent
 from napari_pfe._viewer.sessions.layer_source import LayerSource

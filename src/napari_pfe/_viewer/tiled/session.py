@@ -14,9 +14,9 @@ from napari_pfe._editing.boxes import Box
 from napari_pfe._editing.guide import Guide
 from napari_pfe._io.label_store import LabelStore
 from napari_pfe._result import edits
-from napari_pfe._result.history import Command
+from napari_pfe._result.parts.history import Command
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.result import Result
-from napari_pfe._result.selection import Frame
 from napari_pfe._viewer import layers
 from napari_pfe._viewer.compat.lazy_layers import reload, take_over_undo
 from napari_pfe._viewer.images.layer_metadata import level_data

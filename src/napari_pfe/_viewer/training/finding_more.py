@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_pfe._image.boxes import corner
-from napari_pfe._result.lengths import model_spacing, restated
+from napari_pfe._result.parts.lengths import model_spacing, restated
 from napari_pfe._segmentation.presets import TEACHABLE
 from napari_pfe._segmentation.source import Source
 from napari_pfe._segmentation.teaching.labelled import read_labelled

@@ -13,10 +13,10 @@ import numpy as np
 from napari_pfe._editing.boxes import Box
 from napari_pfe._editing.corrections import keep_corrections
 from napari_pfe._labels.cleaning import cleaned
-from napari_pfe._result.lengths import Spacing, model_spacing
-from napari_pfe._result.packed import checksum
+from napari_pfe._result.parts.lengths import Spacing, model_spacing
+from napari_pfe._result.parts.packed import checksum
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.relabelling import uncleaned
-from napari_pfe._result.selection import Frame
 from napari_pfe._viewer.images.pixels import Pixels
 from napari_pfe._viewer.sessions.session import Session
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._io.work_parts import Facts, example_member
+from napari_pfe._io.saved_work.work_parts import Facts, example_member
 from napari_pfe._viewer.sessions.session import Session
 from napari_pfe._viewer.training.marked_examples import ExampleFrame, MarkedExample
 

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from napari_pfe._editing.spots import SpotCandidates
-from napari_pfe._io.work_parts import Arrays, beneath, prefixed, require
+from napari_pfe._io.saved_work.work_parts import Arrays, beneath, prefixed, require
 from napari_pfe._labels.classifier import classifier_from, content_of
 from napari_pfe._result.answers import nested
 from napari_pfe._result.choices.measuring import RANGES_KEY, Measuring
 from napari_pfe._result.choices.steps import Given
-from napari_pfe._result.findings import Findings, PointEdits
-from napari_pfe._result.object_sets import PointSet
-from napari_pfe._result.repainted import Repainted
+from napari_pfe._result.parts.findings import Findings, PointEdits
+from napari_pfe._result.parts.object_sets import PointSet
+from napari_pfe._result.parts.repainted import Repainted
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.result import Result
-from napari_pfe._result.selection import Frame
 from napari_pfe._settings.kinds import Positive
 
 

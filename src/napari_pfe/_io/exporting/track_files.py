@@ -7,9 +7,9 @@ import numpy as np
 import tifffile
 
 from napari_pfe._editing.linking import Linked
-from napari_pfe._io.exports import unit_name, write_csv
-from napari_pfe._result.lengths import PixelSize
-from napari_pfe._result.tracks import Tracks
+from napari_pfe._io.exporting.exports import unit_name, write_csv
+from napari_pfe._result.parts.lengths import PixelSize
+from napari_pfe._result.parts.tracks import Tracks
 from napari_pfe._runtime.atomic import replacing
 
 _FEWEST_DIGITS = 3  # of a frame's number in the name of its mask

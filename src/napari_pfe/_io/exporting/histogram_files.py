@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_pfe._io.exports import write_csv
+from napari_pfe._io.exporting.exports import write_csv
 from napari_pfe._result.answers.distribution import histogram_of, in_words, statistics_of
 from napari_pfe._runtime.atomic import replacing
 

@@ -22,9 +22,9 @@ from napari_pfe._labels.measuring.columns import Table
 from napari_pfe._labels.measuring.tracing import Outline, Polygon, outlines
 from napari_pfe._result.answers.classes import has_classes
 from napari_pfe._result.choices.measuring import CLASS
-from napari_pfe._result.object_sets import LabelSet
+from napari_pfe._result.parts.object_sets import LabelSet
+from napari_pfe._result.parts.selection import Selection
 from napari_pfe._result.result import Result
-from napari_pfe._result.selection import Selection
 from napari_pfe._result.table import frame_table, measure_frame
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._settings import ClassNames, names_by_value

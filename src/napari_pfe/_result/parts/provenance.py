@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from napari_pfe._result.packed import Packed
+from napari_pfe._result.parts.packed import Packed
 from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._settings import Settings
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from napari_pfe._io.model_links import link_to, with_linked_model
+from napari_pfe._io.recipe_files.model_links import link_to, with_linked_model
 from napari_pfe._labels.classifier import content_of, load_classifier
 
 _NAME_DIGITS = 8  # of the digest in a classifier's file name, so that no other is replaced

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from napari_pfe._editing.spots import SpotCandidates
-from napari_pfe._result.selection import Frame
+from napari_pfe._result.parts.selection import Frame
 
 _SAME_SPOT = 1.5  # pixels; another size or channel moves a spot by less
 SAME_POINT = 1e-3  # pixels; a layer may round a position

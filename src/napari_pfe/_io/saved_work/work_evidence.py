@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._io.work_parts import Arrays, beneath, prefixed, require
+from napari_pfe._io.saved_work.work_parts import Arrays, beneath, prefixed, require
 from napari_pfe._pfe.graph.arcs import Arcs
 from napari_pfe._result.result import Result
 from napari_pfe._segmentation.doubts.evidence import Evidence

@@ -9,9 +9,9 @@ import numpy as np
 
 from napari_pfe._editing.corrections import EDITED, LOCKED, touched_regions
 from napari_pfe._image.axes import Axes
-from napari_pfe._result.history import Index
-from napari_pfe._result.packed import Packed, checksum
-from napari_pfe._result.selection import Frame
+from napari_pfe._result.parts.history import Index
+from napari_pfe._result.parts.packed import Packed, checksum
+from napari_pfe._result.parts.selection import Frame
 
 
 def frame_index(axes: Axes, frame: Frame) -> Index:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from napari_pfe._cues.network.model import model_of
-from napari_pfe._io.work_evidence import pack_evidence, unpack_evidence
-from napari_pfe._io.work_measuring import (
+from napari_pfe._io.saved_work.work_evidence import pack_evidence, unpack_evidence
+from napari_pfe._io.saved_work.work_measuring import (
     pack_measuring,
     pack_point_edits,
     pack_repainted,
@@ -20,7 +20,7 @@ from napari_pfe._io.work_measuring import (
     unpack_point_edits,
     unpack_repainted,
 )
-from napari_pfe._io.work_parts import (
+from napari_pfe._io.saved_work.work_parts import (
     VIEW,
     Arrays,
     Facts,
@@ -31,17 +31,17 @@ from napari_pfe._io.work_parts import (
     unpack_embedding,
     unpack_hierarchy,
 )
-from napari_pfe._io.work_sets import pack_sets, unpack_sets
-from napari_pfe._io.work_tracking import pack_tracking, unpack_tracking
-from napari_pfe._result.lengths import PixelSize
-from napari_pfe._result.object_sets import plain_letters
-from napari_pfe._result.packed import Packed
-from napari_pfe._result.provenance import Corrections, Provenance
+from napari_pfe._io.saved_work.work_sets import pack_sets, unpack_sets
+from napari_pfe._io.saved_work.work_tracking import pack_tracking, unpack_tracking
+from napari_pfe._result.parts.lengths import PixelSize
+from napari_pfe._result.parts.object_sets import plain_letters
+from napari_pfe._result.parts.packed import Packed
+from napari_pfe._result.parts.provenance import Corrections, Provenance
+from napari_pfe._result.parts.result_source import FixedSource
+from napari_pfe._result.parts.selection import Selection
+from napari_pfe._result.parts.tracks import Linking, Tracking
 from napari_pfe._result.relabelling import uncleaned
 from napari_pfe._result.result import Result
-from napari_pfe._result.result_source import FixedSource
-from napari_pfe._result.selection import Selection
-from napari_pfe._result.tracks import Linking, Tracking
 from napari_pfe._segmentation.presets import preset_for
 from napari_pfe._settings import Settings
 

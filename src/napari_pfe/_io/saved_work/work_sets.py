@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from napari_pfe._image.axes import Axes
-from napari_pfe._io.work_parts import Arrays, Facts, beneath, prefixed, require
-from napari_pfe._result.object_sets import Column, DerivedSet, LabelSet, ObjectSet, PointSet
+from napari_pfe._io.saved_work.work_parts import Arrays, Facts, beneath, prefixed, require
+from napari_pfe._result.parts.object_sets import Column, DerivedSet, LabelSet, ObjectSet, PointSet
+from napari_pfe._result.parts.selection import Frame
 from napari_pfe._result.result import MAIN, Result
-from napari_pfe._result.selection import Frame
 
 
 def _frame_numbers(by_frame: Mapping[Frame, Any], axes: Axes) -> np.ndarray:

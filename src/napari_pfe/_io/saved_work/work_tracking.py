@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_pfe._io.work_parts import Arrays, Facts, require
+from napari_pfe._io.saved_work.work_parts import Arrays, Facts, require
+from napari_pfe._result.parts.tracks import Anchor, LinkEdit, Linking, Tracking
 from napari_pfe._result.result import Result
-from napari_pfe._result.tracks import Anchor, LinkEdit, Linking, Tracking
 
 _PART = "linking"
 

@@ -12,7 +12,7 @@ import platformdirs
 import psutil
 
 from napari_pfe._io.label_store import LabelStore
-from napari_pfe._io.work import SUFFIX, tiles_beside
+from napari_pfe._io.saved_work.work import SUFFIX, tiles_beside
 from napari_pfe._runtime.atomic import PARTIAL, remove
 
 VARIABLE = "NAPARI_PFE_UNSAVED"

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from napari_pfe._image.channels import channel_index
-from napari_pfe._result.lengths import PixelSize
-from napari_pfe._result.selection import Frame, Selection
+from napari_pfe._result.parts.lengths import PixelSize
+from napari_pfe._result.parts.selection import Frame, Selection
 from napari_pfe._segmentation.source import Source
 
 

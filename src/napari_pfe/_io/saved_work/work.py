@@ -17,17 +17,17 @@ from napari_pfe._editing.corrections import LOCKED
 from napari_pfe._image.layout import as_array
 from napari_pfe._image.limits import TooLargeError
 from napari_pfe._io.label_store import LabelStore, with_axes
-from napari_pfe._io.model_links import MODELS_FOLDER, pack_models, unpack_models
-from napari_pfe._io.recipes import from_version_1
-from napari_pfe._io.work_parts import (
+from napari_pfe._io.recipe_files.model_links import MODELS_FOLDER, pack_models, unpack_models
+from napari_pfe._io.recipe_files.recipes import from_version_1
+from napari_pfe._io.saved_work.work_parts import (
     VIEW,
     Arrays,
     Facts,
     check_view,
     require,
 )
-from napari_pfe._io.work_result import pack_parts, pack_view, unpack_result
-from napari_pfe._result.object_sets import plain_letters
+from napari_pfe._io.saved_work.work_result import pack_parts, pack_view, unpack_result
+from napari_pfe._result.parts.object_sets import plain_letters
 from napari_pfe._result.result import Result
 from napari_pfe._runtime.archives import (
     SIGNS_OF_DAMAGE,

@@ -16,7 +16,7 @@ from napari_pfe._cues.network.model import (
     model_facts,
     read_model,
 )
-from napari_pfe._io.recipe_text import BACKSLASH_HINT
+from napari_pfe._io.recipe_files.recipe_text import BACKSLASH_HINT
 
 CHECKSUM_KEY = "model_checksum"
 _NAME_DIGITS = 8  # of the checksum, in the names that are made up for a model

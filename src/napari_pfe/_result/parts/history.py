@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from napari_pfe._result.packed import Packed
+from napari_pfe._result.parts.packed import Packed
 
 Index = tuple[Any, ...]
 

@@ -9,9 +9,14 @@ from typing import Any
 
 from napari_pfe._cues.network.model import Model, model_of
 from napari_pfe._image.axes import check_letters
-from napari_pfe._io.model_links import CHECKSUM_KEY, link_to, saved_path, with_linked_model
-from napari_pfe._io.recipe_links import with_linked_files, with_links
-from napari_pfe._io.recipe_text import read_entries, text_of
+from napari_pfe._io.recipe_files.model_links import (
+    CHECKSUM_KEY,
+    link_to,
+    saved_path,
+    with_linked_model,
+)
+from napari_pfe._io.recipe_files.recipe_links import with_linked_files, with_links
+from napari_pfe._io.recipe_files.recipe_text import read_entries, text_of
 from napari_pfe._result.choices.measuring import MEASURING_KEYS, Measuring
 from napari_pfe._runtime.atomic import replacing
 from napari_pfe._segmentation.presets import PRESETS, preset_for

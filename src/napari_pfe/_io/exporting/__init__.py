@@ -1,0 +1,1 @@
+"""Tables, pictures, outlines and tracks for other programs."""

@@ -1,0 +1,1 @@
+"""Recipes, and the models and classifiers that they name."""

@@ -1,0 +1,1 @@
+"""Saved work: the file, and each part of a result as facts and arrays."""
