@@ -24,7 +24,7 @@ class CellPaint:
     def watch(self, layer: Labels) -> None:
         if layer not in self._watched:
             self._watched.add(layer)
-            lend_history(layer, self._result.parts.history)
+            lend_history(layer, self._result.history)
             layer.events.paint.connect(self._on_paint)
             layer.events.set_data.connect(self._on_written)
             layer.events.labels_update.connect(self._on_written)

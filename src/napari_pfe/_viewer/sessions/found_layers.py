@@ -54,7 +54,7 @@ class FoundLayers:
         return np.vstack(parts)
 
     def _ring_size(self, name: str) -> float:
-        candidates = self._result.parts.findings[name].candidates.values()
+        candidates = self._result.findings[name].candidates.values()
         step = self._result.source.pixel_size.steps[-1]
         widths = [each.size[-1] / step for each in candidates if each.size]
         return _RING_SIZE * float(np.median(widths or [_USUAL_SPOT]))
@@ -76,14 +76,14 @@ class FoundLayers:
                 **group.placement.keywords(),
             )
             layer.events.data.connect(self._on_points)
-            lend_history(layer, self._result.parts.history)
+            lend_history(layer, self._result.history)
         layers.claim(layer, group, nested.set_key(name))
-        self._revisions[name] = self._result.parts.findings[name].revision
+        self._revisions[name] = self._result.findings[name].revision
         return layer
 
     def _update(self, layer: Any, name: str) -> None:
         objects = self._result.sets[nested.set_key(name)]
-        self._revisions[name] = self._result.parts.findings[name].revision
+        self._revisions[name] = self._result.findings[name].revision
         if isinstance(objects, LabelSet):
             companions.found(name, objects.labels).update(layer, self._group.placement)
         elif isinstance(objects, PointSet) and not _are_the_same(self._rows(objects), layer.data):
@@ -94,7 +94,7 @@ class FoundLayers:
 
     def draw(self) -> None:
         group = self._group
-        findings = self._result.parts.findings
+        findings = self._result.findings
         kinds = {key: isinstance(each, PointSet) for key, each in self._result.sets.items()}
         self._revisions = {name: each for name, each in self._revisions.items() if name in findings}
         for layer in group.owned_layers():
@@ -120,7 +120,7 @@ class FoundLayers:
     def _on_points(self, event: Any) -> None:
         if self._is_drawing or event.action not in FINISHED_EDITS or not self._group.is_open:
             return
-        for name in list(self._result.parts.findings):
+        for name in list(self._result.findings):
             if self._group.find(nested.set_key(name)) is event.source:
                 points = points_by_frame(np.asarray(event.source.data, float), self._group.axes)
                 if command := nested.edit_points(self._result, name, points):
