@@ -84,6 +84,12 @@ def test_a_field_of_objects_far_larger_than_the_size_is_not_taken_for_empty():
     assert is_empty(0 * light)
 
 
+def test_the_noise_between_the_holes_of_a_mask_holds_no_objects():
+    image, truth = pictures.nuclei()
+    between = ~ndimage.binary_dilation(truth > 0, iterations=4)
+    assert not pfe.segment(image, "objects", object_size=16, mask=between).any()
+
+
 def worms():
     along = np.linspace(0, 1, 300)
     paths = [

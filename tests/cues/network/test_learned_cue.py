@@ -168,7 +168,7 @@ def test_a_small_object_counts_where_it_stands_alone_but_not_as_a_fragment():
         touching=np.array([[0, 1], [1, 2]]),
         ndim=2,
         looks_empty=False,
-        is_taught=False,
+        drops_fragments=True,
     )
     assert (doubt < 0.5).tolist() == [True, True, False, True]
     assert doubt[0] == doubt[1] < doubt[3]

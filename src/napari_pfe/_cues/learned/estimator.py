@@ -36,13 +36,13 @@ def _bright_share(view: View, fills: bool) -> float:
     return float(contrast.clip(0).sum()) / total if total else 1
 
 
-def _signal(view: View, sign_of_objects: Output) -> IntensityStatistics:
+def _signal(view: View, signs_of_objects: tuple[Output, ...]) -> IntensityStatistics:
     """How sure the network is of the clearest walls; the noise is 1 if it sees nothing at all."""
     boundary = view.probability(Output.BOUNDARY)[view.counted]
     clear = float(np.percentile(boundary, _CLEAR_WALLS)) if boundary.size else 0
     return IntensityStatistics(
         contrast=max(clear, _FAINTEST_WALLS),
-        noise=float(sureness(view, of=sign_of_objects) < NOTHING_THERE),
+        noise=float(sureness(view, of=signs_of_objects) < NOTHING_THERE),
     )
 
 
@@ -101,7 +101,7 @@ class Estimator:
         statistics = ImageStatistics(
             ranges=upright.ranges,
             object_size=self._object_size,
-            signal=_signal(self._view, self._network.sign_of_objects),
+            signal=_signal(self._view, self._network.signs_of_objects),
             colouring=upright.colouring,
             quality=self._network.quality(self._view),
         )

@@ -1,5 +1,6 @@
 """The object size for a taught model: its own, unless the image is clearly at another scale."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,12 +20,12 @@ _OWN_ADVANTAGE = 0.15
 _FULL_ADVANTAGE_FROM = 0.75
 
 
-def sureness(view: View, of: Output = Output.AT_SCALE) -> float:
+def sureness(view: View, of: Sequence[Output] = (Output.AT_SCALE,)) -> float:
     """How sure the network is, where it is at all; by default, of objects at the right size.
 
     Unlike the network's `quality`, teaching trains this.
     """
-    chances = view.probability(of)
+    chances = np.prod([view.probability(output) for output in of], axis=0)
     return float(np.sum(chances**2) / max(np.sum(chances), 1e-9))
 
 

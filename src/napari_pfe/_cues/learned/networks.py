@@ -18,8 +18,8 @@ from napari_pfe._settings import Settings
 
 
 class NetworkSource(Protocol):
-    sign_of_objects: Output
-    """The output by which an image with objects is told from an empty one."""
+    signs_of_objects: tuple[Output, ...]
+    """The outputs by whose product an image with objects is told from an empty one."""
 
     def normalise(self, sample: Sample, settings: Settings) -> NetworkInput:
         """The sample as this network expects it."""
@@ -45,7 +45,7 @@ def _in_units(pixels: float, sample: Sample) -> float:
 
 
 class ShippedNetwork(NetworkSource):
-    sign_of_objects = Output.FOREGROUND  # of any size
+    signs_of_objects = (Output.FOREGROUND, Output.CONFIDENCE)  # of any size
 
     def normalise(self, sample: Sample, settings: Settings) -> NetworkInput:
         return shipped_input(sample)
@@ -72,7 +72,7 @@ def given_model(settings: Settings) -> Model:
 
 
 class TaughtNetwork(NetworkSource):
-    sign_of_objects = Output.AT_SCALE
+    signs_of_objects = (Output.AT_SCALE,)
 
     def normalise(self, sample: Sample, settings: Settings) -> NetworkInput:
         return taught_input(sample, given_model(settings)._metadata)
