@@ -90,6 +90,13 @@ def test_the_noise_between_the_holes_of_a_mask_holds_no_objects():
     assert not pfe.segment(image, "objects", object_size=16, mask=between).any()
 
 
+def test_a_mask_may_leave_no_background():
+    image, truth = pictures.nuclei()
+    cores = ndimage.binary_erosion(truth > 0, iterations=2)
+    labels = pfe.segment(image, "objects", object_size=16, mask=cores)
+    assert object_f1(labels, truth * cores) == 1
+
+
 def worms():
     along = np.linspace(0, 1, 300)
     paths = [

@@ -230,8 +230,8 @@ def add(labels: Any, point: Any, guide: Any = None, *, outside: Any = None) -> n
 
     Examples
     --------
-    >>> image = np.zeros((40, 40))
-    >>> image[15:25, 15:25] = 1
+    >>> image = np.random.default_rng(0).normal(0, 0.05, (40, 40))
+    >>> image[15:25, 15:25] += 1
     >>> labels = add(np.zeros((40, 40), int), (20, 20), image)
     >>> np.flatnonzero(labels[20]).tolist()
     [15, 16, 17, 18, 19, 20, 21, 22, 23, 24]

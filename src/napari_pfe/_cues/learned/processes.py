@@ -44,7 +44,7 @@ def with_processes_attached(arcs: Arcs, solved: SolvedImage, leaf_of: np.ndarray
     contacts, contact_of = arcs.between(object_of)
     roots = _roots(
         contacts,
-        areas=np.bincount(owners, solved.superpixels.sizes),
+        areas=np.bincount(owners, solved.superpixels.sizes, n_objects + 1),
         outlines=sum_at_nodes(around.pairs, around.length, n_objects + 1),
     )
     at_root = np.isin(contact_of, roots)
