@@ -6,6 +6,7 @@ from scipy import ndimage
 
 import napari_pfe as pfe
 from napari_pfe._cues.learned.estimator import looks_empty
+from napari_pfe._cues.learned.processes import with_processes_attached
 from napari_pfe.metrics import object_f1
 
 import pictures
@@ -90,11 +91,11 @@ def test_the_noise_between_the_holes_of_a_mask_holds_no_objects():
     assert not pfe.segment(image, "objects", object_size=16, mask=between).any()
 
 
-def test_a_mask_may_leave_no_background():
-    image, truth = pictures.nuclei()
-    cores = ndimage.binary_erosion(truth > 0, iterations=2)
-    labels = pfe.segment(image, "objects", object_size=16, mask=cores)
-    assert object_f1(labels, truth * cores) == 1
+def test_processes_are_sought_among_objects_that_leave_no_background():
+    solved = pfe.embed(pictures.cells()[0], "membranes")._solved
+    leaf_of = np.arange(solved.superpixels.n_nodes)
+    attached = with_processes_attached(solved.arcs, solved, leaf_of)
+    assert np.array_equal(attached.strength, solved.arcs.strength)
 
 
 def worms():

@@ -140,7 +140,9 @@ def test_spots_are_edited_and_a_saved_recipe_gives_the_same_answers(
     press(nuclei.recipes.save)
     arguments = f"segment {tmp_path}/well.ome.tif --recipe {tmp_path}/recipe.toml --measurements"
     assert main([*arguments.split(), "--out", str(tmp_path / "out")]) == 0
-    batch = pd.read_csv(tmp_path / "out" / "objects.csv", keep_default_na=False)
+    batch = pd.read_csv(
+        tmp_path / "out" / "objects.csv", keep_default_na=False, float_precision="round_trip"
+    )
     for column in ("class", "foci_count", "mean_marker"):
         assert by_nucleus(batch, column) == by_nucleus(table, column)
 
