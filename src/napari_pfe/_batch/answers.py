@@ -35,10 +35,6 @@ def step_endings(measuring: Measuring) -> list[str]:
     return [form.format(name) for name in measuring.steps for form in (_TABLE, *_LABELS)]
 
 
-def _is_in_memory(result: Result) -> bool:
-    return isinstance(result.objects.labels, np.ndarray)
-
-
 def _copy_chunk(labels: np.ndarray, out: Any, where: tuple[Any, ...]) -> None:
     out[where] = labels
 
@@ -77,7 +73,7 @@ class Answers:
             write_table(
                 folder / _TABLE.format(name), whole_table(result, key, self.by_set[key]), result
             )
-            if key in result.label_sets and _is_in_memory(result):
+            if key in result.label_sets and not result.is_tiled:
                 write_tiff(folder / _LABELS[0].format(name), result.label_sets[key].labels, header)
             elif key in result.label_sets:
                 _write_tiles(folder / _LABELS[1].format(name), result, key, header, progress)
@@ -85,7 +81,7 @@ class Answers:
 
 def _geometry(result: Result, frame: Frame, source: Source, progress: Progress) -> Table:
     labels = result.objects.frame(frame)
-    if _is_in_memory(result):
+    if not result.is_tiled:
         return measurer_for(result, channels=None).geometry(labels)
     steps = result.source.pixel_size.steps
     return measure_tiled(labels, None, source, steps, in_full=False, progress=progress)
@@ -99,7 +95,7 @@ def answers_of(
     Unless it is `in_full` or the result asks for more, only the geometry is, which reads no pixel.
     """
     frames = list(result.axes.frames())
-    if _is_in_memory(result):
+    if not result.is_tiled:
         for frame in frames:
             progress(0, "Measuring")
             nested.update(result, [frame])
@@ -112,7 +108,7 @@ def answers_of(
         progress(0, "Measuring")
         if not (in_full or result.measuring.entries()):
             tables = [_geometry(result, frame, source, progress)]
-        elif _is_in_memory(result):
+        elif not result.is_tiled:
             tables = [measure_frame(result, frame, key) for key in keys]
         else:
             tables = list(map(TiledFrame(result, frame, source, progress).table, keys))

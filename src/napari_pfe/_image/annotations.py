@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from napari_pfe._image.boxes import selected_box
+
 _TOUCH = 1e-6  # pixels; a centre this near to the outline lies within it
 _ELLIPSE_ERROR = 0.05  # pixels, at most, between an ellipse and its polygon
 _PIXELS_AT_ONCE = 2**22
@@ -143,13 +145,12 @@ class Annotations:
 
     def __getitem__(self, key: Any) -> Any:
         """A box stays unread."""
-        sides = key if isinstance(key, tuple) else (key,)
-        is_box = all(isinstance(side, slice) and side.step in (None, 1) for side in sides)
-        if not is_box or len(sides) != self.ndim:
+        box = selected_box(key, self.shape)
+        if box is None:
             return np.asarray(self)[key]
-        spans = [range(length)[side] for length, side in zip(self.shape, sides, strict=True)]
-        row, column = np.add(self.origin, [spans[axis].start for axis in self.plane]).tolist()
-        return replace(self, shape=tuple(map(len, spans)), origin=(row, column))
+        row, column = np.add(self.origin, [box[axis].start for axis in self.plane]).tolist()
+        shape = tuple(side.stop - side.start for side in box)
+        return replace(self, shape=shape, origin=(row, column))
 
     def reshape(self, shape: tuple[int, ...]) -> Any:
         """Add or drop axes of length 1."""

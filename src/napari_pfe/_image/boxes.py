@@ -21,3 +21,13 @@ def bounding_box(mask: np.ndarray, margin: int | Sequence[int] = 0) -> Box | Non
 
 def corner(box: Box) -> np.ndarray:
     return np.array([side.start for side in box])
+
+
+def selected_box(key: object, shape: Sequence[int]) -> Box | None:
+    """What an index cuts out of this shape; None unless it is a plain slice for each axis."""
+    sides = key if isinstance(key, tuple) else (key,)
+    is_box = all(isinstance(side, slice) and side.step in (None, 1) for side in sides)
+    if not is_box or len(sides) != len(shape):
+        return None
+    spans = (range(length)[side] for length, side in zip(shape, sides, strict=True))
+    return tuple(slice(span.start, span.start + len(span)) for span in spans)

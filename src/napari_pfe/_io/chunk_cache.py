@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from napari_pfe._editing.boxes import Box, corner, overlap, shape_of, shifted
+from napari_pfe._image.boxes import selected_box
 
 Place = tuple[int, ...]
 
@@ -62,12 +63,8 @@ class CachedArray:
         return values
 
     def __getitem__(self, key: Any) -> Any:
-        sides = key if isinstance(key, tuple) else (key,)
-        is_box = all(isinstance(side, slice) and side.step in (None, 1) for side in sides)
-        if not is_box or len(sides) != self.array.ndim:
-            return self.array[key]
-        spans = (range(length)[side] for length, side in zip(self.array.shape, sides, strict=True))
-        return self.read(tuple(slice(span.start, span.start + len(span)) for span in spans))
+        box = selected_box(key, self.array.shape)
+        return self.array[key] if box is None else self.read(box)
 
     def read(self, box: Box) -> np.ndarray:
         found = np.empty(shape_of(box), self.array.dtype)

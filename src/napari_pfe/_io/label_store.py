@@ -15,7 +15,7 @@ import dask.array as da
 import numpy as np
 import zarr
 
-from napari_pfe._editing.boxes import Box, corner, hull, shape_of
+from napari_pfe._editing.boxes import Box, corner, shape_of
 from napari_pfe._image.sparse import note_sparse
 from napari_pfe._io.chunk_cache import CachedArray, chunk_box
 from napari_pfe._io.label_files import create_level
@@ -202,12 +202,6 @@ class LabelStore:
             ) from error
         self._apply(box, labels, marks)
         pending.unlink()
-
-
-def stored_box(path: Path) -> Box | None:
-    """Return a box around all labels in a store, to the nearest chunk; None if it has none."""
-    filled = LabelStore(path).filled()
-    return hull(filled) if filled else None
 
 
 def with_axes(stored: Any, letters: str) -> Any:

@@ -70,6 +70,11 @@ class Result:
         self.history.do(command)
 
     @property
+    def is_tiled(self) -> bool:
+        """Whether its labels stay on disk, as a dask array."""
+        return not isinstance(self.objects.labels, np.ndarray)
+
+    @property
     def label_sets(self) -> dict[str, LabelSet]:
         return {name: each for name, each in self.sets.items() if isinstance(each, LabelSet)}
 

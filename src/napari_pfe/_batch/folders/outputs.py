@@ -93,10 +93,6 @@ def result_of(sets: Mapping[str, Any], opened: Opened, job: Job) -> Result:
     return result
 
 
-def is_tiled(result: Result) -> bool:
-    return not isinstance(result.objects.labels, np.ndarray)
-
-
 def companions(job: Job) -> list[str]:
     """Return the outputs that the recipe may add to the labels."""
     derived = [name for name in set_names(job.recipe.settings) if name != MAIN]
@@ -180,7 +176,7 @@ def add_embedding(folder: Path, opened: Opened, job: Job, progress: Progress) ->
 
 def write_label_files(folder: Path, opened: Opened, result: Result) -> None:
     """Write the labels and what grows from them, unless they are tiles and so on disk already."""
-    if not is_tiled(result):
+    if not result.is_tiled:
         for name in set_names(opened.settings):
             write_tiff(folder / endings(name)[0], result.label_sets[name].labels, opened.header)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_pfe._batch.folders.outputs import LABELS, is_tiled
+from napari_pfe._batch.folders.outputs import LABELS
 from napari_pfe._batch.folders.overlays import preview
 from napari_pfe._batch.runs.recorded import Recorded
 
@@ -20,7 +20,7 @@ def glimpse(out: Path, name: str) -> Glimpse:
     image = Recorded.of(out, name)
     result = image.result()
     count = None
-    if not is_tiled(result):
+    if not result.is_tiled:
         frames = map(result.objects.frame, result.axes.frames())
         count = float(np.median([np.count_nonzero(np.unique(labels)) for labels in frames]))
     tiles = image.target.output(LABELS[1])

@@ -8,7 +8,6 @@ import numpy as np
 
 from napari_pfe._batch.folders.job import Job
 from napari_pfe._batch.folders.opening import Opened
-from napari_pfe._batch.folders.outputs import is_tiled
 from napari_pfe._batch.runs.recorded import Recorded, finished_records
 from napari_pfe._cues.network.model import SUFFIX, Model, model_of
 from napari_pfe._runtime.progress import Progress
@@ -33,7 +32,7 @@ class Taught:
 def _corrected_frames(image: Recorded) -> list[tuple[Opened, Source, np.ndarray]]:
     """Of a series, only the frames with a correction have been looked at for certain."""
     result = image.result()
-    if is_tiled(result):
+    if result.is_tiled:
         return []
     pairs = zip(result.axes.frames(), image.opened.frames, strict=True)
     return [

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_pfe._batch.folders.job import Job
 from napari_pfe._batch.folders.opening import Opened
-from napari_pfe._batch.folders.outputs import LABELS, is_tiled, result_of
+from napari_pfe._batch.folders.outputs import LABELS, result_of
 from napari_pfe._batch.records.kept_tiles import keep_tiles, write_corrections
 from napari_pfe._batch.records.kept_work import keep_work
 from napari_pfe._batch.records.record import TILES, UNFINISHED, WORK, Place, Record
@@ -102,7 +102,7 @@ def with_corrections(
     progress: Progress,
 ) -> Result:
     """Return the fresh result with the corrections. Tiled labels are changed in `folder`."""
-    if not is_tiled(fresh):
+    if not fresh.is_tiled:
         if isinstance(corrections, LabelStore):
             corrections = _in_memory(corrections, opened, job)
         return _carried_in_memory(corrections, fresh)

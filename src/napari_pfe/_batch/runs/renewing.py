@@ -9,7 +9,6 @@ from napari_pfe._batch.folders.outputs import (
     LABELS,
     add_embedding,
     endings,
-    is_tiled,
     write_label_files,
     write_outputs,
 )
@@ -62,7 +61,7 @@ def label_stamps(place: Place) -> dict[str, list[str]]:
 def stage_hidden_files(folder: Path, opened: Opened, result: Result, *, tiles: Path) -> None:
     """`tiles` is where the labels are if they are tiled."""
     (folder / PREVIEW).write_bytes(preview(opened, result, tiles))
-    if is_tiled(result):
+    if result.is_tiled:
         keep_tiles(tiles, folder / TILES)
     else:
         keep_work(folder / WORK, result)

@@ -11,7 +11,6 @@ from napari_pfe._batch.folders.opening import Opened, open_for
 from napari_pfe._batch.folders.outputs import (
     LABELS,
     companions,
-    is_tiled,
     segment,
     write_label_files,
     write_outputs,
@@ -48,16 +47,18 @@ from napari_pfe._runtime.resources import available_memory
 
 def _of_input(record: Record, target: Target, files: list[Path], settings: object) -> Record:
     """Return the record with the input as it is now."""
-    now = (str(target.image.path), signature(files, settings), digest_of(settings))
-    if (record.source, record.signature, record.settings) == now:
+    source = str(target.image.path)
+    state = signature(files, settings)
+    digest = digest_of(settings)
+    if (record.source, record.signature, record.settings) == (source, state, digest):
         return record
     return replace(
         record,
-        source=str(target.image.path),
+        source=source,
         image=target.image.part,
-        signature=signature(files, settings),
+        signature=state,
         contents=contents_of(files),
-        settings=digest_of(settings),
+        settings=digest,
     )
 
 
@@ -104,7 +105,7 @@ def _verdict(target: Target, earlier: Record | None, opened: Opened, result: Res
         return earlier.verdict if earlier else ""
     with suppress(ValueError):  # they are gone, or have another shape
         accepted = read_labels(target.output(LABELS[0]), opened)
-        if not is_tiled(result) and np.array_equal(accepted, result.objects.labels):
+        if not result.is_tiled and np.array_equal(accepted, result.objects.labels):
             return "accepted"
     return ""
 

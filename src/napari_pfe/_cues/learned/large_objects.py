@@ -8,9 +8,8 @@ from scipy import ndimage
 from napari_pfe._cues.learned.pieces import rough_objects
 from napari_pfe._cues.network.architecture import Output
 from napari_pfe._cues.network.maps import Maps
+from napari_pfe._image.boxes import Box
 from napari_pfe._image.filters import local_maximum, stretch
-
-Box = tuple[slice, ...]
 
 WIDER_VIEW = 4.0  # times the object size
 _LARGE = 2.0  # likewise

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from napari_pfe._image.axes import letter_of
+from napari_pfe._image.boxes import Box
 from napari_pfe._io import stored
 from napari_pfe._io.formats.arranging import POSITION
 
-Box = tuple[slice, ...]
 ReadBox = Callable[[Box], Any]
 """Opens its file anew for each call, so that it can be sent to other processes."""
 

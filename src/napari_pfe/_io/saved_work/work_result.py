@@ -107,7 +107,7 @@ def pack_view(result: Result, viewer_facts: Facts, viewer_arrays: Arrays) -> tup
     if aside := result.provenance.aside:
         arrays["aside_labels"] = np.asarray(aside.labels)
         arrays["aside_marks"] = np.asarray(aside.marks)
-    is_in_memory = isinstance(result.objects.labels, np.ndarray)
+    is_in_memory = not result.is_tiled
     if is_in_memory and result.solved is None and result.settings.cleans_up:
         frames = [uncleaned(result, frame, result.settings) for frame in result.axes.frames()]
         arrays["uncleaned"] = np.stack(frames)

@@ -9,6 +9,7 @@ import numpy as np
 from napari_pfe._image.annotations import Annotations
 from napari_pfe._labels.cleaning import mask_edge
 from napari_pfe._labels.measuring.columns import Table
+from napari_pfe._labels.measuring.nesting import most_overlapped
 from napari_pfe._labels.measuring.runs import Runs
 
 ANNOTATION = "annotation"
@@ -55,13 +56,7 @@ class MaskCensus:
     def _numbers(self, ids: np.ndarray) -> np.ndarray:
         """For each id, the annotation that holds most of it, or 0."""
         rows = self.overlaps[np.isin(self.overlaps[:, 0], ids)]
-        pairs, which = np.unique(rows[:, :2], axis=0, return_inverse=True)
-        shared = np.bincount(which.ravel(), rows[:, 2], len(pairs))
-        ranked = pairs[np.lexsort([-shared, pairs[:, 0]])]
-        held, best = np.unique(ranked[:, 0], return_index=True)
-        numbers = np.zeros(len(ids), int)
-        numbers[np.searchsorted(ids, held)] = ranked[best, 1]
-        return numbers
+        return most_overlapped(ids, rows.T)
 
     def added_to(self, table: Table, mask: Any) -> Table:
         ids = table["label"]

@@ -10,7 +10,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
 from napari_pfe._batch.folders.geometry import with_axes
-from napari_pfe._batch.folders.outputs import LABELS, is_tiled
+from napari_pfe._batch.folders.outputs import LABELS
 from napari_pfe._batch.records.kept_work import keep_work
 from napari_pfe._batch.records.record import Verdict
 from napari_pfe._batch.review.decisions import Edit, settle
@@ -95,7 +95,7 @@ def _pixel_map(name: str, frames: list[Any], part: Selection) -> PixelMap | None
 
 def _new_session(loaded: LoadedImage, name: str, placement: Placement) -> tuple[Labels, Session]:
     result = loaded.result
-    if not is_tiled(result):
+    if not result.is_tiled:
         layer = companions.labels(result.objects.labels).layer(name, placement)
         return layer, Session(layer, result)
     store = LabelStore(loaded.recorded.target.output(LABELS[1]))  # corrected where it lies
